@@ -1,0 +1,1 @@
+"""The science: recordings, features, stores, methods and their evaluation."""

@@ -1,0 +1,88 @@
+"""What every reader produces: recordings whose signal is read on demand."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Interval(NamedTuple):
+    """Seconds from the start of a recording; `end` is exclusive."""
+
+    start: float
+    end: float
+
+
+class Signal(Protocol):
+    """A picklable handle on a recording's samples, which several threads may read at once."""
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The absolute paths that the samples come from; their contents name a feature store."""
+
+    def read(self, start: int, stop: int) -> NDArray[np.float32]:
+        """Samples `start` to `stop` as (channels, samples): microvolts, always finite, zero in gaps.
+
+        A sample has the same value whichever range it is read in.
+        """
+
+
+@dataclass(frozen=True)
+class Clip:
+    """The label of a recording that was published already cut for prediction."""
+
+    state: Literal["preictal", "interictal"]
+    hour: int  # shared by the consecutive clips of one person and state
+    sequence: int  # the place within that hour, from 1
+
+
+@dataclass(frozen=True)
+class Recording:
+    name: str  # unique within its dataset
+    person: str  # where people are unknown, the recording's own name
+    channels: tuple[str, ...]
+    sampling_rate: float
+    samples: int  # on a timeline that includes the gaps
+    signal: Signal | None  # None when only the annotations are on disk
+    seizures: tuple[Interval, ...] = ()  # in order, not overlapping
+    gaps: tuple[Interval, ...] = ()  # in order, not overlapping
+    start: float | None = None  # seconds on the person's own timeline; never a calendar date
+    labelled: bool = True  # False when nothing says whether it holds seizures
+    clip: Clip | None = None
+
+    @property
+    def seconds(self) -> float:
+        return self.samples / self.sampling_rate
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Recordings in a fixed order: by person, then by time. One person's share channels and rate."""
+
+    name: str
+    recordings: tuple[Recording, ...]
+    simulated: bool = False
+    people_known: bool = True
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def people(self) -> list[str]:
+        return list(dict.fromkeys(recording.person for recording in self.recordings))
+
+    def summary(self) -> dict[str, Any]:
+        """The `dataset` object of result.json."""
+        seizures = [seizure for recording in self.recordings for seizure in recording.seizures]
+        rates = {recording.sampling_rate for recording in self.recordings}
+        return {
+            "name": self.name,
+            "simulated": self.simulated,
+            "subjects": len(self.people) if self.people_known else None,
+            "recordings": len(self.recordings),
+            "seizures": len(seizures),
+            "seizure_seconds": round(sum(end - start for start, end in seizures), 3),
+            "seconds": round(sum(recording.seconds for recording in self.recordings), 3),
+            "channels": list(dict.fromkeys(name for recording in self.recordings for name in recording.channels)),
+            "sampling_rate": rates.pop() if len(rates) == 1 else None,
+        }

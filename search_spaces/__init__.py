@@ -1,0 +1,1 @@
+"""One YAML file a method: reference values, ranges and sensitivity grids."""
