@@ -1,0 +1,154 @@
+"""From probabilities by the second to seizures, and their SzCORE scores."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+
+from pipelines.evaluation.metrics import Metrics, ratio
+from pipelines.evaluation.stretches import runs_of
+
+Events = tuple[tuple[int, int], ...]
+
+SMOOTHING_SECONDS = (1, 5, 11, 21)
+SHORTEST_SECONDS = (1, 5, 10)
+THRESHOLDS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995)
+# A daily rate needs this much background, in stretches at least that long.
+RATE_BACKGROUND_SECONDS = 3600
+RATE_STRETCH_SECONDS = 300
+LATENCY_LIMIT_SECONDS = 10
+DAY = 86_400
+
+
+@dataclass(frozen=True)
+class EventRule:
+    smoothing_seconds: int
+    threshold: float
+    shortest_seconds: int
+
+    def events(self, probabilities: NDArray[np.floating]) -> Events:
+        smooth = uniform_filter1d(probabilities.astype(np.float64), self.smoothing_seconds, mode="nearest")
+        return tuple(run for run in runs_of(smooth >= self.threshold) if run[1] - run[0] >= self.shortest_seconds)
+
+
+@dataclass
+class _Run:
+    """Consecutive seconds of one recording."""
+
+    subject: str
+    seizures: Events
+    probabilities: NDArray[np.float32]
+    weights: NDArray[np.float64]
+    known: dict[Events, NDArray[np.float64]] = field(default_factory=dict)
+
+    def counts(self, detections: Events) -> NDArray[np.float64]:
+        """Seizures, those found, false alarms and seconds; the last two weighted."""
+        from timescoring.annotations import Annotation
+        from timescoring.scoring import EventScoring
+
+        if detections not in self.known:
+            seconds = len(self.weights)
+            scoring = EventScoring(
+                Annotation(list(self.seizures), 1, seconds), Annotation(list(detections), 1, seconds)
+            )
+            false_alarms = sum(
+                self.weights[int(start)]
+                for start, end in scoring.hyp.events
+                if not scoring.tpMask[round(start * scoring.fs) : round(end * scoring.fs)].any()
+            )
+            self.known[detections] = np.array([scoring.refTrue, scoring.tp, false_alarms, self.weights.sum()])
+        return self.known[detections]
+
+
+def _runs(table: pd.DataFrame) -> list[_Run]:
+    subjects, labels, probabilities, weights = (
+        table[name].to_numpy() for name in ("subject", "label", "probability", "weight")
+    )
+    starts = np.flatnonzero(np.diff(table["run"].to_numpy(), prepend=-1)).tolist()
+    return [
+        _Run(subjects[start], tuple(runs_of(labels[start:stop] == 1)), probabilities[start:stop], weights[start:stop])
+        for start, stop in itertools.pairwise([*starts, len(table)])
+    ]
+
+
+def _mean(values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return ratio(sum(known), len(known))
+
+
+def _szcore(runs: Sequence[_Run], detections: Sequence[Events]) -> Metrics:
+    """Counts are added within a person, and the scores averaged over people."""
+    totals: dict[str, NDArray[np.float64]] = defaultdict(lambda: np.zeros(4))
+    for run, events in zip(runs, detections, strict=True):
+        totals[run.subject] += run.counts(events)
+    people = list(totals.values())
+    return {
+        "event_f1": _mean([ratio(2 * found, seizures + found + false) for seizures, found, false, _ in people]),
+        "event_sensitivity": _mean([ratio(found, seizures) for seizures, found, _, _ in people]),
+        "false_alarms_per_day": _mean([ratio(false * DAY, seconds) for _, _, false, seconds in people]),
+    }
+
+
+def _latency(runs: Sequence[_Run], detections: Sequence[Events]) -> Metrics:
+    """Tian's count: a seizure that is flagged in its first second has a latency of 1 s."""
+    delays = [
+        min((max(start, onset) - onset + 1 for start, stop in events if stop > onset and start < end), default=np.inf)
+        for run, events in zip(runs, detections, strict=True)
+        for onset, end in run.seizures
+        if onset >= LATENCY_LIMIT_SECONDS
+    ]
+    prompt = [delay for delay in delays if delay <= LATENCY_LIMIT_SECONDS]
+    return {"latency_seconds": _mean(prompt), "detected_within_10_s": ratio(len(prompt), len(delays))}
+
+
+def why_no_rate(table: pd.DataFrame) -> str | None:
+    background = table.loc[(table["label"] == 0) & (table["stretch_seconds"] >= RATE_STRETCH_SECONDS), "weight"].sum()
+    if background >= RATE_BACKGROUND_SECONDS:
+        return None
+    return (
+        f"A daily rate needs {RATE_BACKGROUND_SECONDS // 60} minutes of background in continuous recordings of at least "
+        f"{RATE_STRETCH_SECONDS // 60} minutes, and there are {int(background // 60)}."
+    )
+
+
+def event_metrics(parts: Sequence[tuple[pd.DataFrame, EventRule]]) -> tuple[Metrics, dict[str, str]]:
+    """The scores of tables that each have their own rule, and the reason for each figure that is null."""
+    ruled = [(run, rule) for table, rule in parts for run in _runs(table)]
+    runs, detections = [run for run, _ in ruled], [rule.events(run.probabilities) for run, rule in ruled]
+    metrics, reasons = _szcore(runs, detections) | _latency(runs, detections), {}
+    if reason := why_no_rate(pd.concat([table for table, _ in parts])):
+        metrics["false_alarms_per_day"], reasons["false_alarms_per_day"] = None, reason
+    if metrics["detected_within_10_s"] is None:
+        reasons["latency_seconds"] = f"No seizure has {LATENCY_LIMIT_SECONDS} s of signal before its onset."
+    elif metrics["latency_seconds"] is None:
+        reasons["latency_seconds"] = f"No seizure was detected within {LATENCY_LIMIT_SECONDS} s."
+    return metrics, reasons
+
+
+def choose_event_rule(table: pd.DataFrame, threshold: float, max_false_alarms: float | None) -> EventRule:
+    """The rule with the best event F1 on out-of-fold predictions; `threshold` is the best one for single seconds.
+
+    SzCORE rewards an alarm that never ends on short recordings, so no threshold may flag most of the background.
+    """
+    runs = _runs(table)
+    background = table[table["label"] == 0]
+    usable = [
+        level
+        for level in THRESHOLDS
+        if len(background) and np.average(background["probability"] >= level, weights=background["weight"]) <= 0.25
+    ]
+    # Among equals the first wins, so the order goes from the rule for single seconds outwards.
+    levels = sorted({threshold, *usable}, key=lambda level: abs(level - threshold))
+    rules = [EventRule(*values) for values in itertools.product(SMOOTHING_SECONDS, levels, SHORTEST_SECONDS)]
+
+    def merit(rule: EventRule) -> tuple[float, float]:
+        scores = _szcore(runs, [rule.events(run.probabilities) for run in runs])
+        excess = 0.0 if max_false_alarms is None else max(0.0, (scores["false_alarms_per_day"] or 0) - max_false_alarms)
+        return -excess, scores["event_f1"] or 0.0
+
+    return max(rules, key=merit)

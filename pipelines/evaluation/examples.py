@@ -1,0 +1,102 @@
+"""The table of examples that every trial is scored on, and the windows that serve them.
+
+Columns: subject, recording, onset, duration, label, weight, group; `run`, shared by consecutive examples;
+`stretch_seconds`; `seizure`, which a pre-ictal clip leads to;
+and `second`, `first`, `last`, the example's place and its window's limits among the frames.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
+
+from pipelines.evaluation.stretches import Stretch, runs_of
+from pipelines.methods.method import Method
+from pipelines.store.spans import Span
+from pipelines.store.windows import CONTEXT_SECONDS, Frames, Windows
+
+MOST_WINDOWS_A_CLIP = 60
+
+
+def _context_spans(stretch: Stretch, weights: NDArray[np.float64]) -> list[tuple[int, int]]:
+    # A window that slides inwards at the stretch's end reaches twice as far the other way.
+    needed = maximum_filter1d(weights > 0, 2 * CONTEXT_SECONDS + 1)
+    for edge in (slice(None, 2 * CONTEXT_SECONDS), slice(-2 * CONTEXT_SECONDS, None)):
+        needed[edge] |= (weights[edge] > 0).any()
+    return runs_of(needed)
+
+
+def lay_out(selection: Iterable[tuple[Stretch, NDArray[np.float64]]], seed: int = 0) -> tuple[list[Span], pd.DataFrame]:
+    """The spans to compute and the examples in them, for stretches with a weight for each second."""
+    spans: list[Span] = []
+    columns = []
+    position = runs = 0
+    previous_read = False
+    for stretch, weights in selection:
+        recording, clip = stretch.recording, stretch.clip
+        labels, groups = stretch.labels(), stretch.groups(seed)
+        for first, last in _context_spans(stretch, weights):
+            spans.append(Span(recording, stretch.start + first, stretch.start + last, stretch.start, stretch.stop))
+            seconds = np.zeros(1, np.int64) if clip else first + np.flatnonzero(weights[first:last])
+            begins_run = np.diff(seconds, prepend=-2) > 1
+            if stretch.follows and previous_read:
+                begins_run[0] = False
+            values = {
+                "subject": np.array(recording.person, dtype=object),
+                "recording": np.array(clip.recording if clip else recording.name, dtype=object),
+                "onset": clip.onset if clip else stretch.start + seconds,
+                "duration": stretch.seconds if clip else 1,
+                "label": labels[seconds],
+                "weight": weights[seconds],
+                "group": groups[seconds],
+                "run": runs + np.cumsum(begins_run),
+                "stretch_seconds": stretch.seconds,
+                "seizure": clip.seizure if clip else 0,
+                "second": position + seconds - first,
+                "first": position,
+                "last": position + last - first,
+            }
+            columns.append({name: np.broadcast_to(value, len(seconds)) for name, value in values.items()})
+            runs += int(begins_run.sum())
+            position += last - first
+        previous_read = bool(weights.any())
+    return spans, pd.DataFrame({name: np.concatenate([part[name] for part in columns]) for name in columns[0]})
+
+
+def _windows(frames: Frames, examples: pd.DataFrame, each: int) -> Windows:
+    """`each` evenly spaced windows an example."""
+    second, duration, first, last, label = (
+        np.repeat(examples[name].to_numpy(np.int64), each) for name in ("second", "duration", "first", "last", "label")
+    )
+    places = np.tile(np.arange(each) + 0.5, len(examples))
+    return Windows(frames, second + (places * duration / each).astype(np.int64), first, last, label)
+
+
+def _windows_an_example(examples: pd.DataFrame, window_seconds: int) -> int:
+    return int(np.clip(examples["duration"].min() // window_seconds, 1, MOST_WINDOWS_A_CLIP))
+
+
+def training_windows(frames: Frames, examples: pd.DataFrame, window_seconds: int) -> Windows:
+    """For clips, Liu's overlap augmentation adds a window across the join of each two training clips in a row."""
+    windows = _windows(frames, examples, _windows_an_example(examples, window_seconds))
+    if examples["duration"].min() == 1:
+        return windows
+    joined = examples[examples["run"].diff().eq(0) & examples["first"].eq(examples["last"].shift())]
+    joins = joined["second"].to_numpy(np.int64)
+    return Windows(
+        frames,
+        np.concatenate([windows.centres, joins]),
+        np.concatenate([windows.firsts, examples["first"].shift()[joined.index].to_numpy(np.int64)]),
+        np.concatenate([windows.lasts, joined["last"].to_numpy(np.int64)]),
+        np.concatenate([windows.labels, joined["label"].to_numpy(np.int64)]),
+    )
+
+
+def probabilities(method: Method, frames: Frames, examples: pd.DataFrame) -> NDArray[np.float32]:
+    """One for each example; a clip's is the mean over its windows."""
+    each = _windows_an_example(examples, method.settings.window_seconds)
+    labelled = _windows(frames, examples, each)
+    unlabelled = Windows(frames, labelled.centres, labelled.firsts, labelled.lasts)
+    return np.asarray(method.predict(unlabelled), np.float32).reshape(len(examples), each).mean(axis=1)

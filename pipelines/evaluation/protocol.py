@@ -1,0 +1,176 @@
+"""From a dataset and the user's choices to who is trained on, scored and tested."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from pipelines.datasets.options import Task
+from pipelines.datasets.recording import Dataset, Recording
+from pipelines.errors import InputError, unknown_name
+from pipelines.evaluation.detection import detection_stretches
+from pipelines.evaluation.examples import lay_out
+from pipelines.evaluation.prediction import PredictionTimes, prediction_stretches
+from pipelines.evaluation.sampling import sampled_weights
+from pipelines.evaluation.splits import Round, make_rounds
+from pipelines.evaluation.stretches import Split, Stretch
+from pipelines.methods.method import Montage
+from pipelines.store.spans import Span
+
+EVERYONE = ""
+# One to test, and two so that every fold has one to train on.
+FEWEST_GROUPS = 3
+
+
+@dataclass(frozen=True)
+class Rules:
+    task: Task = "detection"
+    split: Split = "subject"
+    folds: int = 5
+    seed: int = 0
+    test_subjects: tuple[str, ...] = ()
+    nested: bool = False
+    background_minutes: float = 30
+    times: PredictionTimes = field(default_factory=PredictionTimes)
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The people who share a model: EVERYONE, or one person."""
+
+    name: str
+    montage: Montage
+    stretches: list[Stretch]
+    spans: list[Span]
+    examples: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Protocol:
+    rules: Rules
+    cohorts: list[Cohort]
+    rounds: list[Round]
+    left_out: dict[str, str]  # person -> reason
+
+
+def _check_dataset(dataset: Dataset, rules: Rules) -> None:
+    if not any(recording.labelled for recording in dataset.recordings):
+        raise InputError(f"The {dataset.name} recordings carry no seizure labels. Give them with --annotations TABLE.")
+    clips = any(recording.clip for recording in dataset.recordings)
+    if clips and rules.task == "detection":
+        raise InputError(
+            "These clips are labelled pre-ictal or inter-ictal and hold no seizures. Add --task prediction."
+        )
+    if not dataset.people_known and (rules.task == "prediction" or rules.split == "within-subject"):
+        raise InputError(f"The {dataset.name} data name no people or times. Use --task detection and --split subject.")
+    if rules.test_subjects and (rules.nested or rules.split != "subject"):
+        raise InputError("--test-subjects needs --split subject and cannot go with --nested. Leave one of them out.")
+
+
+def _shortfall(stretches: Sequence[Stretch], recordings: Sequence[Recording], rules: Rules) -> str | None:
+    """Why a person cannot take part."""
+    if not stretches:
+        if rules.task == "prediction" and any(
+            recording.start is None and not recording.clip for recording in recordings
+        ):
+            return "the start times of the recordings are not known"
+        return "no labelled example"
+    if rules.split != "within-subject":
+        return None
+    labels = [(stretch.group, stretch.labels()) for stretch in stretches]
+    positive = len({group for group, values in labels if values.any()})
+    negative = len({group for group, values in labels if not values.all()})
+    kinds = ("seizures", "seizures with background")
+    if rules.task == "prediction":
+        kinds = ("seizures with pre-ictal clips", "inter-ictal hours")
+    for count, kind in zip((positive, negative), kinds, strict=True):
+        if count < FEWEST_GROUPS:
+            return f"too few {kind}: {count}, where {FEWEST_GROUPS} are needed"
+    return None
+
+
+def stretches_by_person(dataset: Dataset, rules: Rules) -> tuple[dict[str, list[Stretch]], dict[str, str]]:
+    """The stretches of those who can take part, and the reason for each of the others."""
+    by_person: dict[str, list[Recording]] = defaultdict(list)
+    for recording in dataset.recordings:
+        if recording.labelled:
+            by_person[recording.person].append(recording)
+    taking_part, left_out = (
+        {},
+        {person: "no labelled recording" for person in dataset.people if person not in by_person},
+    )
+    for person, recordings in by_person.items():
+        if rules.task == "detection":
+            stretches = detection_stretches(recordings, rules.split)
+        else:
+            stretches = prediction_stretches(recordings, rules.split, rules.times)
+        if reason := _shortfall(stretches, recordings, rules):
+            left_out[person] = reason
+        else:
+            taking_part[person] = stretches
+    return taking_part, left_out
+
+
+def _cohort(name: str, people: Sequence[list[Stretch]], rules: Rules) -> Cohort:
+    stretches = [stretch for person in people for stretch in person]
+    montages = {
+        Montage(each.recording.channels, each.recording.sampling_rate): each.recording.name for each in stretches
+    }
+    if len(montages) > 1:
+        first, second, *_ = montages.values()
+        raise InputError(
+            f"{first} and {second} differ in channels or sampling rate, so they cannot share a model. "
+            "Use --split within-subject, or choose with --subjects, --channels and --sampling-rate."
+        )
+    weights = [each for person in people for each in sampled_weights(person, 60 * rules.background_minutes, rules.seed)]
+    spans, examples = lay_out(zip(stretches, weights, strict=True), rules.seed)
+    return Cohort(name, next(iter(montages)), stretches, spans, examples)
+
+
+def sides(examples: pd.DataFrame, round_: Round, fold: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The examples that a fold trains on, and those that it scores."""
+    scored = examples["group"].isin(round_.folds[fold])
+    return examples[examples["group"].isin(round_.development) & ~scored], examples[scored]
+
+
+def _check_classes(cohorts: Sequence[Cohort], round_: Round) -> None:
+    for cohort in cohorts:
+        for fold in range(len(round_.folds)):
+            training, scored = sides(cohort.examples, round_, fold)
+            if len(scored) and training["label"].nunique() < 2:
+                raise InputError(
+                    f"Without {', '.join(round_.folds[fold][:5])}, only one class is left to train on. "
+                    "Both seizures and background must occur in at least two groups of the search."
+                )
+
+
+def _test_people(names: Sequence[str], people: Sequence[str]) -> Iterator[str]:
+    by_lower_case = {person.lower(): person for person in people}
+    for name in names:
+        if name not in people and name.lower() not in by_lower_case:
+            raise unknown_name("person in --test-subjects", name, people)
+        yield name if name in people else by_lower_case[name.lower()]
+
+
+def make_protocol(dataset: Dataset, rules: Rules) -> Protocol:
+    _check_dataset(dataset, rules)
+    people, left_out = stretches_by_person(dataset, rules)
+    if not people:
+        reasons = "; ".join(f"{person}: {reason}" for person, reason in list(left_out.items())[:30])
+        raise InputError(f"Nobody can take part in {rules.task} with --split {rules.split}. {reasons}.")
+    if rules.split == "within-subject":
+        cohorts = [_cohort(person, [stretches], rules) for person, stretches in people.items()]
+    else:
+        cohorts = [_cohort(EVERYONE, list(people.values()), rules)]
+    rounds = make_rounds(
+        [cohort.examples.groupby("group")["label"].any().to_dict() for cohort in cohorts],
+        rules.folds,
+        rules.seed,
+        list(dict.fromkeys(_test_people(rules.test_subjects, list(people)))),
+        rules.nested,
+        by_stratum=rules.split == "within-subject",
+    )
+    for round_ in rounds:
+        _check_classes(cohorts, round_)
+    return Protocol(rules, cohorts, rounds, left_out)

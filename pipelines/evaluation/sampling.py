@@ -1,0 +1,51 @@
+"""The seconds that a search reads: every seizure, and a weighted sample of the background."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipelines.evaluation.stretches import Stretch
+from pipelines.hashing import derived_seed
+
+BLOCK_SECONDS = 120
+# SzCORE forgives a detection this long after a seizure, so these seconds are always read with it.
+SEIZURE_SURROUND_SECONDS = 60
+
+
+def _background_blocks(stretch: Stretch) -> list[slice]:
+    labels = stretch.labels()
+    length = stretch.seconds if stretch.clip else BLOCK_SECONDS
+    return [
+        slice(start, min(start + length, stretch.seconds))
+        for start in range(0, stretch.seconds, length)
+        if not labels[max(start - SEIZURE_SURROUND_SECONDS, 0) : start + length + SEIZURE_SURROUND_SECONDS].any()
+    ]
+
+
+def sampled_weights(stretches: Sequence[Stretch], background_seconds: float, seed: int) -> list[NDArray[np.float64]]:
+    """For one person's stretches, how many seconds each second stands for; 0 where it is not read.
+
+    Each group is sampled by itself, so what is read on one side of a split never depends on the other.
+    """
+    weights = [np.ones(stretch.seconds) for stretch in stretches]
+    blocks_by_group: dict[str | None, list[tuple[int, slice]]] = defaultdict(list)
+    for index, stretch in enumerate(stretches):
+        for block in _background_blocks(stretch):
+            blocks_by_group[stretch.group].append((index, block))
+    seconds: Counter[str | None] = Counter()
+    for group, blocks in blocks_by_group.items():
+        seconds[group] = sum(block.stop - block.start for _, block in blocks)
+    share = min(1.0, background_seconds / max(seconds.total(), 1))
+    for group, blocks in blocks_by_group.items():
+        count = max(1, round(share * len(blocks)))
+        # Evenly spaced from a random start, so that sleep and waking are both met.
+        start = np.random.default_rng(derived_seed(seed, stretches[0].recording.person, group)).random()
+        chosen = [blocks[int((start + number) * len(blocks) / count)] for number in range(count)]
+        weight = seconds[group] / sum(block.stop - block.start for _, block in chosen)
+        for index, block in blocks:
+            weights[index][block] = 0
+        for index, block in chosen:
+            weights[index][block] = weight
+    return weights

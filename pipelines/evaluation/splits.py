@@ -1,0 +1,72 @@
+"""Dealing groups into a test side and folds."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from pipelines.errors import InputError
+from pipelines.hashing import digest
+
+TEST_SHARE = 0.2
+OUTER_FOLDS = 5
+
+
+@dataclass(frozen=True)
+class Round:
+    """One search: the folds that score its trials, and the groups that it never sees."""
+
+    folds: tuple[tuple[str, ...], ...]
+    test: tuple[str, ...]
+
+    @property
+    def development(self) -> tuple[str, ...]:
+        return tuple(group for fold in self.folds for group in fold)
+
+
+def _strata(positive: Mapping[str, bool], seed: int) -> list[list[str]]:
+    """The groups with and without positive examples, each in a seeded order that depends on names alone."""
+    ordered = sorted(positive, key=lambda group: digest(seed, group))
+    return [[group for group in ordered if positive[group] == wanted] for wanted in (True, False)]
+
+
+def _deal(strata: Sequence[Sequence[str]], hands: int, by_stratum: bool) -> list[list[str]]:
+    """With `by_stratum`, each stratum starts again at the first hand, so that early folds hold both classes."""
+    if by_stratum:
+        return [[group for stratum in strata for group in stratum[hand::hands]] for hand in range(hands)]
+    groups = [group for stratum in strata for group in stratum]
+    return [groups[hand::hands] for hand in range(hands)]
+
+
+def _merged(hands_by_cohort: Sequence[Sequence[Sequence[str]]]) -> tuple[tuple[str, ...], ...]:
+    hands = [tuple(sorted(group for part in parts for group in part)) for parts in zip(*hands_by_cohort, strict=True)]
+    return tuple(hand for hand in hands if hand)
+
+
+def make_rounds(
+    cohorts: Sequence[Mapping[str, bool]], folds: int, seed: int, test: Sequence[str], nested: bool, by_stratum: bool
+) -> list[Round]:
+    """Each of `cohorts` shares a model, and maps its groups to whether they hold a positive example."""
+    strata_by_cohort = [_strata(positive, seed) for positive in cohorts]
+    if nested:
+        tests = list(_merged([_deal(strata, OUTER_FOLDS, by_stratum) for strata in strata_by_cohort]))
+    elif test:
+        tests = [tuple(sorted(test))]
+    else:
+        shares = [
+            stratum[: max(round(TEST_SHARE * len(stratum)), len(stratum) >= 3)]
+            for strata in strata_by_cohort
+            for stratum in strata
+        ]
+        tests = [tuple(sorted(group for share in shares for group in share))]
+    rounds = []
+    for held_out in tests:
+        rest = [
+            [[group for group in stratum if group not in held_out] for stratum in strata] for strata in strata_by_cohort
+        ]
+        with_seizures = min(len(strata[0]) for strata in rest)
+        if with_seizures < 2 or not held_out:
+            raise InputError(
+                f"Too few people with seizures: the search needs two and the test one, but {len(held_out)} would be "
+                f"tested and {with_seizures} with seizures left. Add people, or use --split within-subject."
+            )
+        rounds.append(Round(_merged([_deal(strata, folds, by_stratum) for strata in rest]), held_out))
+    return rounds

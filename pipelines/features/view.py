@@ -1,0 +1,49 @@
+"""What every view has in common."""
+
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from pipelines.hashing import digest
+
+# A view may look this far beyond a frame, so frames are the same however a recording is cut into pieces.
+MARGIN_SECONDS = 4
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """Signal with MARGIN_SECONDS to spare at both ends, and where each whole second between them starts."""
+
+    samples: NDArray[np.float32]  # (channels, samples), microvolts
+    sampling_rate: float
+    second_starts: NDArray[np.int64]
+
+    def frames(self, frame_seconds: int = 1) -> NDArray[np.float32]:
+        """The samples as (frames, channels, samples of a frame)."""
+        length = int(frame_seconds * self.sampling_rate)
+        runs = sliding_window_view(self.samples, length, axis=1).transpose(1, 0, 2)
+        return runs[self.second_starts[::frame_seconds]]
+
+
+@dataclass(frozen=True)
+class View(ABC):
+    """A way to turn signal into frames. Its fields are its settings; raise `version` when its numbers change."""
+
+    name: ClassVar[str]
+    version: ClassVar[int] = 1
+    frame_seconds: int = 1
+
+    @abstractmethod
+    def compute(self, excerpt: Excerpt) -> NDArray[np.floating]:
+        """Finite numbers shaped (frames, ...); float16 is stored as such, anything else as float32."""
+
+    def description(self) -> dict[str, Any]:
+        return {"name": self.name, "version": self.version, "settings": asdict(self)}
+
+    @property
+    def key(self) -> str:
+        return f"{self.name}-{digest(self.description(), length=8)}"

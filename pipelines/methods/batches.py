@@ -1,0 +1,54 @@
+"""Windows as tensors on the device that trains on them."""
+
+import weakref
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+from pipelines.features.view import View
+from pipelines.store.windows import Windows
+
+_on_device: dict[tuple[int, str], Tensor] = {}
+
+
+def _tensor(frames: NDArray[Any], device: torch.device) -> Tensor:
+    """A copy on an accelerator lives as long as the array does, so it is made once and not once a fit."""
+    if device.type == "cpu":
+        return torch.from_numpy(frames)
+    key = (id(frames), str(device))
+    if key not in _on_device:
+        _on_device[key] = torch.from_numpy(frames).to(device)
+        weakref.finalize(frames, _on_device.pop, key, None)
+    return _on_device[key]
+
+
+class Batches:
+    """`batches(rows)` is those windows as float32 (rows, frames, ...)."""
+
+    def __init__(self, windows: Windows, view: View, seconds: int, device: torch.device | str) -> None:
+        self.frames = _tensor(windows.frames[view], torch.device(device))
+        self.positions = torch.from_numpy(windows.positions(view, seconds)).to(device)
+
+    def __call__(self, rows: Tensor | slice) -> Tensor:
+        positions = self.positions[rows]
+        return self.frames.index_select(0, positions.flatten()).unflatten(0, positions.shape).float()
+
+
+def device_of(network: nn.Module) -> torch.device:
+    return next(network.parameters()).device
+
+
+def apply_in_batches(
+    function: Callable[..., Tensor], sources: Sequence[Batches], batch_size: int = 256
+) -> NDArray[np.float32]:
+    """`function` of each source's batch, for every window, without gradients."""
+    with torch.inference_mode():
+        outputs = [
+            function(*(source(slice(first, first + batch_size)) for source in sources))
+            for first in range(0, len(sources[0].positions), batch_size)
+        ]
+        return torch.cat(outputs).float().cpu().numpy()

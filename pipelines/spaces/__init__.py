@@ -1,0 +1,1 @@
+"""Search spaces: their YAML format, overrides and checks."""

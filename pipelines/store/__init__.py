@@ -1,0 +1,1 @@
+"""Dask computes views into chunked Zarr arrays; readers serve windows from them."""

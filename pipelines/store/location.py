@@ -1,0 +1,131 @@
+"""A place in a folder or on S3-compatible storage, where a file or folder appears whole or not at all."""
+
+import contextlib
+import os
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+UNFINISHED_PREFIX = ".unfinished-"
+
+
+@cache
+def _s3() -> Any:
+    from pyarrow.fs import S3FileSystem
+
+    # Without this the client would look for a region and credentials at a cloud metadata address.
+    os.environ.setdefault("AWS_EC2_METADATA_DISABLED", "true")
+    return S3FileSystem(
+        endpoint_override=os.environ.get("AWS_ENDPOINT_URL"),
+        region=os.environ.get("AWS_DEFAULT_REGION", "us-east-1"),
+        connect_timeout=5,
+        request_timeout=30,
+    )
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f"{UNFINISHED_PREFIX}{uuid.uuid4().hex}")
+    try:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def drafted_folder(path: Path) -> Iterator[Path]:
+    """An empty sibling folder that takes the place of `path` when the block ends well."""
+    draft = path.with_name(f"{UNFINISHED_PREFIX}{uuid.uuid4().hex}")
+    draft.mkdir(parents=True)
+    try:
+        yield draft
+        shutil.rmtree(path, ignore_errors=True)
+        draft.rename(path)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+@dataclass(frozen=True)
+class Location:
+    """An absolute path, or s3://bucket/prefix."""
+
+    address: str
+
+    def __truediv__(self, name: str) -> "Location":
+        return Location(f"{self.address.rstrip('/')}/{name}")
+
+    def __str__(self) -> str:
+        return self.address
+
+    @property
+    def is_remote(self) -> bool:
+        return self.address.startswith("s3://")
+
+    @property
+    def name(self) -> str:
+        return self.address.rsplit("/", 1)[-1]
+
+    def filesystem(self) -> tuple[Any, str]:
+        """The pyarrow file system and the path within it."""
+        from pyarrow.fs import LocalFileSystem
+
+        return (_s3(), self.address.removeprefix("s3://")) if self.is_remote else (LocalFileSystem(), self.address)
+
+    def read(self) -> bytes | None:
+        """The file's content, or None if there is none."""
+        try:
+            if not self.is_remote:
+                return Path(self.address).read_bytes()
+            filesystem, path = self.filesystem()
+            with filesystem.open_input_stream(path, compression=None) as stream:
+                return bytes(stream.read())
+        except FileNotFoundError:
+            return None
+
+    def write(self, content: bytes) -> None:
+        if not self.is_remote:
+            write_atomically(Path(self.address), content)
+            return
+        filesystem, path = self.filesystem()
+        with filesystem.open_output_stream(path, compression=None) as stream:
+            stream.write(content)
+
+    def sizes(self) -> dict[str, int]:
+        """The size in bytes of every file below this folder, by relative path."""
+        from pyarrow.fs import FileSelector
+
+        filesystem, path = self.filesystem()
+        found = filesystem.get_file_info(FileSelector(path, allow_not_found=True, recursive=True))
+        return {entry.path[len(path) :].lstrip("/"): entry.size for entry in found if entry.is_file}
+
+    def remove(self) -> None:
+        filesystem, path = self.filesystem()
+        with contextlib.suppress(FileNotFoundError):
+            if filesystem.get_file_info(path).is_file:
+                filesystem.delete_file(path)
+            else:
+                filesystem.delete_dir(path)
+
+    @contextlib.contextmanager
+    def drafted(self, last: str) -> Iterator[Path]:
+        """A local folder to fill, published here afterwards. Object stores cannot rename, so `last` marks it whole."""
+        if not self.is_remote:
+            with drafted_folder(Path(self.address)) as draft:
+                yield draft
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            yield Path(folder)
+            files = [path for path in Path(folder).rglob("*") if path.is_file()]
+            for path in sorted(files, key=lambda path: path.name == last):
+                (self / path.relative_to(folder).as_posix()).write(path.read_bytes())
+
+    def copy_to(self, folder: Path) -> None:
+        with drafted_folder(folder) as draft:
+            for name in self.sizes():
+                write_atomically(draft / name, (self / name).read() or b"")

@@ -1,0 +1,70 @@
+"""The pieces of signal that frames are computed from."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipelines.datasets.recording import Recording
+from pipelines.errors import InputError, StudyError
+from pipelines.features.view import MARGIN_SECONDS, Excerpt, View
+
+LONGEST_SPAN_SECONDS = 600
+# Together they bound the memory of one task, and keep tiny files from making thousands of arrays.
+PART_SAMPLES = 6_000_000
+PART_SPANS = 64
+
+
+@dataclass(frozen=True)
+class Span:
+    """Whole seconds `start` to `stop` of a recording. Nothing outside `first` to `last` is read for them."""
+
+    recording: Recording
+    start: int
+    stop: int
+    first: int
+    last: int
+
+    @property
+    def seconds(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def samples(self) -> int:
+        return round(self.seconds * self.recording.sampling_rate) * len(self.recording.channels)
+
+    def read(self) -> Excerpt:
+        """The signal with its margins, which are mirrored where they would pass `first` or `last`."""
+        recording = self.recording
+        if recording.signal is None:
+            raise InputError(f"{recording.name} is listed in the annotations, but its signal file is missing.")
+        rate = recording.sampling_rate
+        start, stop = round((self.start - MARGIN_SECONDS) * rate), round((self.stop + MARGIN_SECONDS) * rate)
+        first, last = max(start, round(self.first * rate)), min(stop, round(self.last * rate), recording.samples)
+        samples = np.pad(recording.signal.read(first, last), ((0, 0), (first - start, stop - last)), mode="reflect")
+        return Excerpt(samples, rate, np.rint(np.arange(self.start, self.stop) * rate).astype(np.int64) - start)
+
+
+def in_parts(spans: Iterable[Span]) -> list[list[Span]]:
+    """The same seconds in the same order, as runs of spans that one task can hold."""
+    parts: list[list[Span]] = []
+    room = 0
+    for span in spans:
+        for start in range(span.start, span.stop, LONGEST_SPAN_SECONDS):
+            piece = replace(span, start=start, stop=min(start + LONGEST_SPAN_SECONDS, span.stop))
+            if piece.samples > room or len(parts[-1]) == PART_SPANS:
+                parts.append([])
+                room = PART_SAMPLES
+            parts[-1].append(piece)
+            room -= piece.samples
+    return parts
+
+
+def compute_frames(view: View, excerpts: Sequence[Excerpt]) -> NDArray[np.floating]:
+    frames = np.concatenate([view.compute(excerpt) for excerpt in excerpts])
+    if frames.dtype != np.float16:
+        frames = frames.astype(np.float32, copy=False)
+    if not np.isfinite(frames).all():
+        raise StudyError(f"The {view.name} view gave a value that is not finite.")
+    return frames

@@ -1,0 +1,92 @@
+"""Windows of any length, served as runs of frames."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipelines.features.view import View
+
+# Frames are kept this far beyond each scored second, so a method may look that far to either side.
+CONTEXT_SECONDS = 32
+KEPT_BYTES = 2_000_000_000
+
+Indices = NDArray[np.int64]
+
+
+class Frames:
+    """The frames of some spans, end to end. A view is loaded on first use and kept while there is room."""
+
+    def __init__(self, load: Callable[[View], NDArray[np.floating]]) -> None:
+        self._load = load
+        self._kept: OrderedDict[View, NDArray[np.floating]] = OrderedDict()
+
+    def __getitem__(self, view: View) -> NDArray[np.floating]:
+        if view not in self._kept:
+            self._kept[view] = self._load(view)
+        self._kept.move_to_end(view)
+        return self._kept[view]
+
+    def trim(self) -> None:
+        """Forget the views used longest ago. Called between fits, so no fit reloads a view that it is using."""
+        while len(self._kept) > 1 and sum(frames.nbytes for frames in self._kept.values()) > KEPT_BYTES:
+            self._kept.popitem(last=False)
+
+
+@dataclass(frozen=True)
+class Windows:
+    """What a method trains on or scores: moments in time, each with the limits that its window must keep within."""
+
+    frames: Frames
+    centres: Indices  # seconds, counted through the spans end to end
+    firsts: Indices
+    lasts: Indices
+    known_labels: NDArray[np.int64] | None = None
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    @property
+    def labels(self) -> NDArray[np.int64]:
+        if self.known_labels is None:
+            raise ValueError("Windows that are being scored have no labels.")
+        return self.known_labels
+
+    def __getitem__(self, rows: slice | NDArray[np.integer] | NDArray[np.bool_]) -> "Windows":
+        labels = None if self.known_labels is None else self.known_labels[rows]
+        return Windows(self.frames, self.centres[rows], self.firsts[rows], self.lasts[rows], labels)
+
+    def shifted(self, seconds: int) -> tuple["Windows", NDArray[np.bool_]]:
+        """Each window's neighbour that far away, and whether it exists within the same limits."""
+        wanted = self.centres + seconds
+        centres = np.clip(wanted, self.firsts, self.lasts - 1)
+        return replace(self, centres=centres, known_labels=None), centres == wanted
+
+    def positions(self, view: View, seconds: int) -> Indices:
+        """The frame numbers of each window, as (windows, frames).
+
+        A window that would pass a limit slides inwards, so nothing in it tells how near the edge its centre is.
+        Only where the limits are closer together than its length is it padded, by mirroring.
+        """
+        step = view.frame_seconds
+        length = max(1, seconds // step)
+        firsts, available = self.firsts // step, (self.lasts - self.firsts) // step
+        starts = np.clip(self.centres // step - length // 2 - firsts, 0, np.maximum(available - length, 0))
+        offsets = starts[:, None] + np.arange(length)
+        short = available < length
+        if short.any():
+            period = 2 * available[short, None]
+            offsets[short] = np.minimum(offsets[short] % period, period - 1 - offsets[short] % period)
+        return firsts[:, None] + offsets
+
+    def take(self, view: View, seconds: int) -> NDArray[np.float32]:
+        """The windows as (windows, frames, ...)."""
+        return self.frames[view][self.positions(view, seconds)].astype(np.float32, copy=False)
+
+    def sample_frames(self, view: View, seconds: int, at_most: int = 4096) -> NDArray[np.float32]:
+        """Evenly spread frames from within these windows, for fitting a scaler."""
+        spread = self[:: max(1, len(self) // at_most)]
+        positions = np.unique(spread.positions(view, seconds))
+        return self.frames[view][positions[:: -(-len(positions) // at_most)]].astype(np.float32, copy=False)
