@@ -1,0 +1,1 @@
+"""One file format a module: what a file holds, and its samples as stored."""

@@ -1,0 +1,55 @@
+"""Opening a recording of any supported format."""
+
+from pathlib import Path
+
+from pipelines.datasets.formats.bonn_text import open_bonn
+from pipelines.datasets.formats.edf import EdfReader, open_edf
+from pipelines.datasets.formats.kaggle_mat import open_mat
+from pipelines.datasets.formats.wfdb_record import ANNOTATORS, WfdbReader, open_wfdb, read_wfdb_events
+from pipelines.datasets.source import Event, Source
+from pipelines.errors import InputError
+
+_OPENERS = {
+    ".edf": open_edf,
+    ".bdf": open_edf,
+    ".rec": open_edf,
+    ".hea": open_wfdb,
+    ".txt": open_bonn,
+    ".mat": open_mat,
+}
+RECORDING_SUFFIXES = (".edf", ".bdf", ".rec", ".hea")
+UNSUPPORTED_SUFFIXES = (".vhdr", ".set", ".fif", ".cnt", ".gdf", ".trc", ".nwb", ".mefd", ".e")
+
+
+def main_file(path: Path) -> Path:
+    """A WFDB record goes by its header, whichever of its files was named."""
+    for header in (path.with_name(f"{path.name}.hea"), path.with_name(f"{path.stem}.hea")):
+        if path.suffix.lower() not in RECORDING_SUFFIXES and not path.is_dir() and header.is_file():
+            return header
+    return path
+
+
+def open_source(path: Path) -> Source:
+    opener = _OPENERS.get(path.suffix.lower())
+    if opener is None:
+        raise InputError(f"{path} is not EDF, BDF, WFDB (.hea), Bonn text or a Kaggle .mat clip. Export it as EDF.")
+    try:
+        return opener(path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from None
+
+
+def own_events(source: Source) -> list[Event] | None:
+    """The annotations in or beside a recording; None where it has no place for any."""
+    path, reader = source.files[0], source.reader
+    if isinstance(reader, WfdbReader):
+        frame_rate = source.traces[0].rate / reader.samples_per_frame[0]
+        events, beside = None, [path.with_suffix(f".{annotator}") for annotator in ANNOTATORS]
+    else:
+        frame_rate = source.traces[0].rate
+        events = reader.events() if isinstance(reader, EdfReader) and reader.annotation_columns else None
+        beside = [path.with_name(f"{path.name}.seizures")]
+    for file in beside:
+        if file.is_file():
+            events = (events or []) + read_wfdb_events(file, frame_rate)
+    return events

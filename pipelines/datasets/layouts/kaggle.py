@@ -1,0 +1,76 @@
+"""Kaggle's American Epilepsy Society contest: ten-minute clips, labelled by file name."""
+
+import hashlib
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from pipelines.datasets.findings import Findings
+from pipelines.datasets.folders import find_files
+from pipelines.datasets.formats.kaggle_mat import ClipHeader, open_mat, read_clip_header
+from pipelines.datasets.options import DataOptions
+from pipelines.datasets.people import KAGGLE_CLIP, choose_people
+from pipelines.datasets.recording import Clip
+from pipelines.datasets.source import Entry
+from pipelines.errors import InputError
+
+_HIGHEST_RATE = 400.0
+_WORTH_REMEMBERING_BYTES = 2**20
+
+
+def read_kaggle(root: Path, options: DataOptions, findings: Findings, scratch: Path) -> list[Entry]:
+    clips: dict[tuple[str, str, int], Path] = {}
+    for path in find_files(root):
+        if named := KAGGLE_CLIP.fullmatch(path.name):
+            first = clips.setdefault((named["person"], named["state"].lower(), int(named["number"])), path)
+            if first != path:
+                raise InputError(f"{first} and {path} are the same clip twice. Remove one.")
+        elif path.suffix.lower() == ".mat":
+            findings.note("Not named like Dog_1_preictal_segment_0001.mat, so left out", path.name)
+    people = choose_people((person for person, _, _ in clips), options.subjects)
+    entries = []
+    hours: dict[tuple[str, str], dict[int, int]] = {}
+    for (person, state, number), path in sorted(clips.items()):
+        if person not in people:
+            continue
+        with findings.reading(path.name):
+            header = _remembered_header(path, scratch)
+            clip = None
+            if state == "test":
+                findings.note("Test clips have no label and are left out of training", path.name)
+            elif header.sequence is None or header.sequence < 1:
+                raise InputError(f"{path} has no sequence (1 to 6), so its hour is unknown. Use the contest's file.")
+            else:
+                # The clips of an hour count up together with their file numbers, even when some are missing.
+                known = hours.setdefault((person, state), {})
+                hour = known.setdefault(number - header.sequence, len(known))
+                clip = Clip("preictal" if state == "preictal" else "interictal", hour, header.sequence)
+            entries.append(Entry(path.name, person, open_mat(path, header), labelled=clip is not None, clip=clip))
+    return entries
+
+
+def working_rate(entries: Sequence[Entry]) -> float:
+    """One person's rate: the dogs' 399.6 Hz is kept, and the humans' 5000 Hz is far more than any method uses."""
+    return min(_HIGHEST_RATE, *(entry.source.traces[0].rate for entry in entries if entry.source))
+
+
+def _remembered_header(path: Path, scratch: Path) -> ClipHeader:
+    """`sequence` lies behind the samples, so without this every launch would read the contest's 100 GB."""
+    try:
+        status = path.stat()
+        if status.st_size < _WORTH_REMEMBERING_BYTES:
+            return read_clip_header(path)
+        key = hashlib.sha256(repr((str(path), status.st_size, status.st_mtime_ns)).encode()).hexdigest()
+        note = scratch / "clip-headers" / f"{key[:32]}.json"
+        try:
+            return ClipHeader(*json.loads(note.read_bytes()))
+        except (OSError, ValueError, TypeError):
+            header = read_clip_header(path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from None
+    note.parent.mkdir(parents=True, exist_ok=True)
+    draft = note.with_suffix(f".{os.getpid()}")
+    draft.write_text(json.dumps(header))
+    draft.replace(note)
+    return header

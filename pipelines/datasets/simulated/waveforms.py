@@ -1,0 +1,141 @@
+"""A simulated person's EEG: background, seizures, and what is mistaken for them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipelines.datasets.channels import BIPOLAR_PAIRS
+
+Samples = NDArray[np.float32]
+
+# Where each bipolar pair lies on the head: left to right, and back to front.
+_PLACES = np.array(
+    [(x, y) for x in (-0.9, -0.45, 0.45, 0.9) for y in (0.75, 0.25, -0.25, -0.75)] + [(0, 0.25), (0, -0.25)]
+)
+
+
+@dataclass(frozen=True)
+class Person:
+    channels: int
+    rate: int
+    microvolts: float
+    channel_gains: NDArray[np.float64]
+    slope: float
+    alpha_hz: float
+    alpha_strength: float
+    focus: int
+    seizure_hz: float
+    seizure_strength: float
+    spikiness: float
+    restlessness: float
+
+    @classmethod
+    def draw(cls, random: np.random.Generator, channels: int, rate: int) -> "Person":
+        if not 1 <= channels <= len(BIPOLAR_PAIRS) or rate < 32:
+            raise ValueError(f"A cohort needs 1 to 18 channels and at least 32 Hz, not {channels} at {rate} Hz")
+        return cls(
+            channels=channels,
+            rate=rate,
+            microvolts=25 * random.lognormal(0, 0.25),
+            channel_gains=random.lognormal(0, 0.12, (channels, 1)),
+            slope=random.uniform(0.75, 1.05),
+            alpha_hz=random.uniform(8, 11.5),
+            alpha_strength=random.uniform(0.2, 0.8),
+            focus=int(random.integers(channels)),
+            seizure_hz=random.uniform(4.5, 9),
+            seizure_strength=random.uniform(1.3, 2.3),
+            spikiness=random.uniform(0.3, 0.7),
+            restlessness=random.uniform(0.6, 1.4),
+        )
+
+    def field(self, centre: int, width: float) -> NDArray[np.float64]:
+        """How strongly each channel sees a source, as a column."""
+        distances = np.linalg.norm(_PLACES[: self.channels] - _PLACES[centre], axis=1, keepdims=True)
+        return np.exp(-((distances / width) ** 2))
+
+
+def coloured_noise(random: np.random.Generator, rows: int, samples: int, amplitudes: NDArray[np.float64]) -> Samples:
+    """Noise of unit variance with the given amplitude at each frequency of a real FFT."""
+    from scipy.fft import irfft
+
+    spectrum = random.standard_normal((rows, 2 * len(amplitudes)), np.float32).view(np.complex64)
+    spectrum *= (amplitudes * samples / (2 * np.linalg.norm(amplitudes))).astype(np.float32)
+    return irfft(spectrum, samples)
+
+
+def band_noise(random: np.random.Generator, rows: int, samples: int, rate: int, hz: float, width: float) -> Samples:
+    frequencies = np.fft.rfftfreq(samples, 1 / rate)
+    return coloured_noise(random, rows, samples, np.exp(-(((frequencies - hz) / width) ** 2)) + 1e-9)
+
+
+def wander(random: np.random.Generator, samples: int, step: float) -> NDArray[np.float64]:
+    """A slow random curve of about unit size that turns every `step` samples."""
+    knots = random.standard_normal(int(samples / step) + 3)
+    return np.interp(np.arange(samples) / step + random.random(), np.arange(len(knots)), knots)
+
+
+def background(random: np.random.Generator, person: Person, samples: int) -> Samples:
+    """Ongoing activity of about unit size, shared between neighbours, with a waxing and waning alpha rhythm."""
+    frequencies = np.fft.rfftfreq(samples, 1 / person.rate)
+    amplitudes = (frequencies + 1) ** -person.slope * np.minimum(frequencies / 0.5, 1)
+    mixing = np.hstack([person.field(channel, 0.4) for channel in range(person.channels)])
+    mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
+    signal = mixing.astype(np.float32) @ coloured_noise(random, person.channels, samples, amplitudes)
+    signal *= np.exp(0.15 * wander(random, samples, 40 * person.rate)).astype(np.float32)
+    alpha = band_noise(random, 1, samples, person.rate, person.alpha_hz, 0.8)
+    alpha *= person.alpha_strength * np.exp(0.5 * wander(random, samples, 10 * person.rate))
+    signal += (0.6 - 0.6 * _PLACES[: person.channels, 1:]).astype(np.float32) * alpha
+    return signal
+
+
+def add_seizure(random: np.random.Generator, person: Person, stretch: Samples) -> None:
+    """A sharp rhythm that starts faintly at the focus, then grows, slows and spreads."""
+    samples = stretch.shape[1]
+    progress = np.linspace(0, 1, samples)
+    hz = person.seizure_hz * random.uniform(0.85, 1.15) * (1 - 0.55 * progress)
+    phase = 2 * np.pi * np.cumsum(hz * (1 + 0.06 * wander(random, samples, person.rate / 2))) / person.rate
+    lagged = phase + random.uniform(-1, 1, (person.channels, 1))
+    harmonics = [order for order in range(1, 6) if order * hz[0] < 0.45 * person.rate] or [1]
+    wave = sum(person.spikiness ** (order - 1) * np.cos(order * lagged) for order in harmonics)
+    envelope = np.interp(progress, [0, 0.35, 0.9, 1], [0.35, 1, 1, 0.4])
+    envelope *= np.exp(0.25 * wander(random, samples, 2 * person.rate))
+    reach = person.field(person.focus, 0.55) * (1 - progress) + person.field(person.focus, 1.3) * progress
+    stretch += person.seizure_strength * random.uniform(0.75, 1.25) * envelope * reach * wave
+
+
+def add_artefacts(random: np.random.Generator, person: Person, signal: Samples) -> None:
+    """Blinks, muscle, electrode pops and harmless rhythmic bursts, during seizures as often as outside them."""
+    rate, samples = person.rate, signal.shape[1]
+    kinds = ((_blink, 6, 0.25, 0.5), (_muscle, 1.2, 1, 8), (_pop, 0.5, 1, 3), (_rhythmic_burst, 0.7, 2, 7))
+    for make, per_minute, shortest, longest in kinds:
+        for _ in range(random.poisson(per_minute * person.restlessness * samples / rate / 60)):
+            length = min(int(random.uniform(shortest, longest) * rate), samples)
+            start = random.integers(samples - length + 1)
+            signal[:, start : start + length] += make(random, person, length)
+
+
+def _blink(random: np.random.Generator, person: Person, samples: int) -> NDArray[np.float64]:
+    frontal = np.maximum(_PLACES[: person.channels, 1:], 0) ** 2
+    return random.uniform(4, 10) * frontal * np.hanning(samples)
+
+
+def _muscle(random: np.random.Generator, person: Person, samples: int) -> NDArray[np.float64]:
+    noise = band_noise(random, person.channels, samples, person.rate, min(45, 0.4 * person.rate), 20)
+    field = person.field(int(random.integers(person.channels)), 0.9)
+    return random.uniform(0.5, 2.5) * field * noise * np.hanning(samples) ** 0.5
+
+
+def _pop(random: np.random.Generator, person: Person, samples: int) -> NDArray[np.float64]:
+    field = person.field(int(random.integers(person.channels)), 0.1)
+    return random.choice([-1, 1]) * random.uniform(4, 12) * field * np.exp(-np.linspace(0, 6, samples))
+
+
+def _rhythmic_burst(random: np.random.Generator, person: Person, samples: int) -> NDArray[np.float64]:
+    wave = np.sin(2 * np.pi * random.uniform(2, 7) * np.arange(samples) / person.rate)
+    field = person.field(int(random.integers(person.channels)), 0.9)
+    return random.uniform(1, 2.5) * field * wave * np.hanning(samples) ** 0.5
+
+
+def in_microvolts(person: Person, signal: Samples) -> Samples:
+    return signal * (person.microvolts * person.channel_gains).astype(np.float32)

@@ -1,0 +1,67 @@
+"""A recording as it is stored, before channels and rate are chosen."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipelines.datasets.recording import Clip, Interval
+
+MAX_CHANNELS = 2048
+MAX_SAMPLING_RATE = 100_000.0
+MAX_SECONDS = 366 * 86_400.0
+
+
+class Trace(NamedTuple):
+    """One stored signal."""
+
+    label: str
+    unit: str
+    rate: float
+    samples: int
+    eeg: bool | None = None  # None leaves it to the label and the unit
+    calibrated: bool = True
+
+
+class Event(NamedTuple):
+    onset: float
+    duration: float | None
+    text: str
+
+
+class SampleReader(Protocol):
+    def read(self, traces: list[int], start: int, stop: int) -> NDArray[np.float32]:
+        """A range that lies within traces of one rate, in their own units; NaN where a sample is invalid."""
+
+
+@dataclass(frozen=True)
+class Source:
+    files: tuple[Path, ...]
+    traces: tuple[Trace, ...]
+    seconds: float
+    reader: SampleReader
+    gaps: tuple[Interval, ...] = ()
+    clock: float | None = None  # the start in seconds since 1970; it goes no further than `assemble`
+    repairs: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What a layout knows about one recording."""
+
+    name: str
+    person: str
+    source: Source | None
+    seizures: tuple[Interval, ...] = ()
+    annotated_in: str = ""  # where the seizures were written down, for messages
+    start: float | None = None  # seconds on any clock that the person's recordings share
+    labelled: bool = True
+    clip: Clip | None = None
+    stated_seconds: float = 0.0  # these two stand in for a source that is not on disk
+    stated_rate: float = 256.0
+
+    @property
+    def seconds(self) -> float:
+        return self.source.seconds if self.source else self.stated_seconds

@@ -1,0 +1,65 @@
+"""The one place that decodes users' text files."""
+
+import codecs
+import re
+from pathlib import Path
+
+from pipelines.errors import InputError
+
+MAX_TEXT_BYTES = 64 * 2**20
+
+# UTF-32 comes first: its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_LINE_END = re.compile("\r*\n|[\r\u2028\u2029]")
+
+
+def read_text(path: Path | str, max_bytes: int = MAX_TEXT_BYTES) -> str:
+    """The file's text, without byte-order marks and with every line ending in a line feed."""
+    try:
+        with Path(path).open("rb") as file:
+            raw = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from None
+    if len(raw) > max_bytes:
+        raise InputError(f"{path} is larger than the limit of {max_bytes:,} bytes for text. Is it the right file?")
+    encoding = _wide_encoding(raw)
+    try:
+        text = raw.decode(encoding) if encoding else decode_narrow(raw.removeprefix(codecs.BOM_UTF8))
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path} is not valid {encoding} text at byte {error.start}. Save it as UTF-8.") from None
+    # DOS tools end a file with Ctrl-Z, and files that were joined keep a mark at each seam.
+    text = text.rstrip("\x00\x1a").replace("\ufeff", "")
+    if "\x00" in text:
+        raise InputError(f"{path} holds binary data where text was expected. Save it as plain UTF-8 text.")
+    return _LINE_END.sub("\n", text)
+
+
+def decode_narrow(raw: bytes) -> str:
+    """UTF-8 where the bytes allow it, else the Western Windows code page."""
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return raw.decode("latin-1")
+
+
+def _wide_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # Without a mark, the zero bytes of ASCII characters give the width and the byte order away.
+    head = raw[:4096]
+    if b"\x00" not in head:
+        return None
+    for encoding, width in (("utf-32-le", 4), ("utf-32-be", 4), ("utf-16-le", 2), ("utf-16-be", 2)):
+        text = head.decode(encoding, errors="ignore")
+        readable = sum(character.isascii() and (character.isprintable() or character.isspace()) for character in text)
+        if len(raw) % width == 0 and readable > len(head) / width / 2:
+            return encoding
+    return None
