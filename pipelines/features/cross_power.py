@@ -1,0 +1,28 @@
+"""Qi's cross-power matrices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipelines.features.segments import periodograms
+from pipelines.features.view import Excerpt, View
+
+BANDS_HZ = {"theta": (4, 7), "alpha": (8, 13), "beta": (14, 30)}
+
+
+@dataclass(frozen=True)
+class CrossPowerView(View):
+    """Frames of (bands, channel pairs): the upper triangle of the real cross-power matrix in each band."""
+
+    name = "cross_power"
+
+    def compute(self, excerpt: Excerpt) -> NDArray[np.float32]:
+        frequencies, spectra = periodograms(excerpt)
+        rows, columns = np.triu_indices(spectra.shape[1])
+        bands = []
+        for low, high in BANDS_HZ.values():
+            # With real and imaginary parts side by side, a real product gives the real part of X X*.
+            parts = np.ascontiguousarray(spectra[..., (frequencies >= low) & (frequencies <= high)]).view(np.float32)
+            bands.append((parts @ parts.transpose(0, 2, 1))[:, rows, columns])
+        return np.stack(bands, axis=1)

@@ -1,0 +1,96 @@
+"""A user's torch module or scikit-learn estimator as a method. Its constructor's arguments become parameters."""
+
+import inspect
+import sys
+from typing import Any, ClassVar
+
+from pydantic import ConfigDict, Field, create_model
+
+from pipelines.errors import InputError
+from pipelines.methods.method import FitContext, FitError, Method
+from pipelines.methods.tables.classifier import Classifier
+from pipelines.methods.tables.estimators import Estimator
+from pipelines.methods.tables.inputs import InputSettings
+from pipelines.methods.tables.method import InputSettingsType, TableMethod
+from pipelines.methods.tables.rows import Labels, Table
+
+SHAPE_ARGUMENT = "input_shape"
+PLAIN_TYPES = {kind.__name__: kind for kind in (bool, int, float, str)}
+
+
+class UserSettings(InputSettings):
+    window_seconds: int = Field(4, ge=1, description="Length of the window around each scored moment")
+    max_rows: int = Field(10_000, ge=8, description="Most training windows used; the rarer class gets up to half")
+
+
+class UserMethod(TableMethod[InputSettingsType]):
+    user_class: ClassVar[type[Any]]
+
+    def construct(self) -> Any:
+        """The user's object. An argument that the space leaves out keeps the constructor's default."""
+        accepted = inspect.signature(self.user_class).parameters
+        arguments = self.settings.model_dump(include=set(accepted) & self.settings.model_fields_set)
+        arguments |= self.settings.model_extra or {}
+        if SHAPE_ARGUMENT in accepted:
+            arguments[SHAPE_ARGUMENT] = self.row_shape
+        return self.user_class(**arguments)
+
+
+class UserEstimator(Estimator):
+    def fit(self, table: Table, labels: Labels, context: FitContext) -> None:
+        try:
+            super().fit(table, labels, context)
+        except ValueError as error:  # how scikit-learn refuses a setting
+            raise FitError(f"{type(self.estimator).__name__} cannot be fitted: {error}") from error
+
+
+class EstimatorMethod(UserMethod[UserSettings]):
+    settings_type = UserSettings
+
+    def new_classifier(self) -> Classifier:
+        return UserEstimator(self.construct())
+
+
+def _field(argument: inspect.Parameter, owner: str) -> tuple[Any, Any]:
+    annotation = argument.annotation
+    # A default of 1.0 marks a real number, so that a range written [1, 100] is not searched in whole steps.
+    kind = PLAIN_TYPES.get(getattr(annotation, "__name__", str(annotation)))
+    kind = kind or (float | str | None if type(argument.default) is float else Any)
+    default = ... if argument.default is argument.empty else argument.default
+    return kind, Field(default, description=f"Argument of {owner}")
+
+
+def _base_for(cls: type[Any]) -> type[UserMethod[Any]]:
+    # A class cannot be a torch module unless torch is imported, and an estimator should not have to wait for it.
+    if "torch" in sys.modules and issubclass(cls, sys.modules["torch"].nn.Module):
+        from pipelines.methods.module_adapter import ModuleMethod
+
+        return ModuleMethod
+    scores = hasattr(cls, "predict_proba") or hasattr(cls, "decision_function")
+    if scores and hasattr(cls, "fit") and hasattr(cls, "get_params"):
+        return EstimatorMethod
+    raise InputError(
+        f"{cls.__name__} cannot be a method. Give a torch.nn.Module, a subclass of pipelines.methods.method.Method, "
+        "or a scikit-learn classifier with fit, get_params and either predict_proba or decision_function."
+    )
+
+
+def adapt(cls: type[Any]) -> type[Method[Any]]:
+    base = _base_for(cls)
+    # torch's own constructor declares *args and **kwargs but takes neither.
+    inherited = cls.__init__.__module__.startswith("torch.") if inspect.isfunction(cls.__init__) else True
+    arguments = [] if inherited else list(inspect.signature(cls).parameters.values())
+    fields: dict[str, Any] = {
+        argument.name: _field(argument, cls.__name__)
+        for argument in arguments
+        if argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY)
+        and argument.name not in (SHAPE_ARGUMENT, *base.settings_type.model_fields)
+    }
+    takes_any = any(argument.kind is argument.VAR_KEYWORD for argument in arguments)
+    settings_type = create_model(
+        f"{cls.__name__}Settings",
+        __base__=base.settings_type,
+        __config__=ConfigDict(extra="allow" if takes_any else "forbid", protected_namespaces=()),
+        **fields,
+    )
+    return type(f"{cls.__name__}Method", (base,), {"user_class": cls, "settings_type": settings_type})

@@ -1,0 +1,150 @@
+"""Views, a reducer for each, and a classifier: Tian's model, and every cell of the tables it is compared with."""
+
+from typing import get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipelines.features.segments import STEPS_A_SECOND
+from pipelines.features.spectrum import SpectrumView
+from pipelines.features.view import View
+from pipelines.features.waveform import WaveformView
+from pipelines.features.wavelet_packets import WaveletPacketView
+from pipelines.methods.batches import device_of
+from pipelines.methods.layers import load_weights
+from pipelines.methods.method import Explanation, FitContext, Method, State
+from pipelines.methods.multiview_tsk.fuzzy import FuzzySystem
+from pipelines.methods.multiview_tsk.networks import ViewNetwork
+from pipelines.methods.multiview_tsk.oversampling import smote, without_sliding
+from pipelines.methods.multiview_tsk.rules import explain_system
+from pipelines.methods.multiview_tsk.settings import TskSettings, ViewName
+from pipelines.methods.tables.classifier import Classifier
+from pipelines.methods.tables.estimators import simple_classifier
+from pipelines.methods.tables.networks import apply_to_rows, train_on_labels
+from pipelines.methods.tables.reducers import Projection, fit_reducer
+from pipelines.methods.tables.rows import Labels, Table, flat, in_chunks, pooled, training_sample
+from pipelines.methods.tables.svm import Svm
+from pipelines.methods.training import Schedule, seed_stage
+from pipelines.store.windows import Windows
+
+# The fuzzy system solves for rules times features at once, so wider inputs are cut to their leading components.
+MOST_FUZZY_INPUTS = 256
+SCALER_ROWS = 512
+
+
+class MultiviewTsk(Method[TskSettings]):
+    settings_type = TskSettings
+    view_parameters = ("views", "networks")
+    row_shapes: dict[str, tuple[int, int, int]]
+    reducers: dict[str, ViewNetwork | Projection]
+    classifier: FuzzySystem | Classifier
+
+    @property
+    def uses_gpu(self) -> bool:
+        return self.settings.reducer == "deep"
+
+    def _inputs(self) -> dict[ViewName, tuple[View, int]]:
+        """Each view in use, and the columns that its window is averaged down to."""
+        settings = self.settings
+        inputs: dict[ViewName, tuple[View, int]] = {
+            "time": (WaveformView(samples=256 if settings.networks == "published" else 128), settings.window_seconds),
+            "frequency": (SpectrumView(), 1),
+            "time_frequency": (WaveletPacketView(), STEPS_A_SECOND),
+        }
+        return {name: inputs[name] for name in get_args(ViewName) if settings.views in ("all", name)}
+
+    def views(self) -> list[View]:
+        return [view for view, _ in self._inputs().values()]
+
+    def _tables(self, windows: Windows) -> list[Table]:
+        seconds = self.settings.window_seconds
+        return [pooled(windows, view, seconds, columns) for view, columns in self._inputs().values()]
+
+    def _training_tables(self, windows: Windows, seed: int) -> tuple[list[Table], Labels]:
+        settings = self.settings
+        if settings.oversampling != "sliding":
+            windows = without_sliding(windows, settings.window_seconds)
+        row_values = sum(table.size for table in self._tables(windows[:1]))
+        sample = training_sample(windows, settings.max_rows, row_values, seed)
+        if settings.oversampling == "smote":
+            return smote(self._tables(sample), sample.labels, seed)
+        return self._tables(sample), sample.labels
+
+    def _fit_reducer(
+        self, name: ViewName, table: Table, labels: Labels, context: FitContext
+    ) -> ViewNetwork | Projection:
+        settings = self.settings
+        if settings.reducer == "none" and settings.classifier == "tsk" and table[0].size > MOST_FUZZY_INPUTS:
+            return fit_reducer("pca", flat(table), labels, MOST_FUZZY_INPUTS, context.seed)
+        if settings.reducer != "deep":
+            return fit_reducer(settings.reducer, flat(table), labels, settings.feature_size, context.seed)
+        seed_stage(context, name)
+        network = ViewNetwork(name, self.row_shapes[name], settings)
+        network.standardize.fit(table[:: max(1, len(table) // SCALER_ROWS)].reshape(-1, *table.shape[2:]))
+        schedule = Schedule(
+            settings.steps, settings.batch_size, settings.optimizer, settings.learning_rate, settings.weight_decay
+        )
+        train_on_labels(name, network, table, labels, schedule, context)
+        return network
+
+    def _features(self, tables: list[Table]) -> list[Table]:
+        return [
+            reducer(flat(table))
+            if isinstance(reducer, Projection)
+            else apply_to_rows(reducer.features, table, device_of(reducer))
+            for reducer, table in zip(self.reducers.values(), tables, strict=True)
+        ]
+
+    def _plain_classifier(self) -> Classifier | None:
+        match self.settings.classifier:
+            case "tsk":
+                return None
+            case "svm":
+                return Svm(self.settings)
+            case name:
+                return simple_classifier(name, self.settings)
+
+    def fit(self, windows: Windows, context: FitContext) -> None:
+        tables, labels = self._training_tables(windows, context.seed)
+        named = dict(zip(self._inputs(), tables, strict=True))
+        self.row_shapes = {name: table.shape[1:] for name, table in named.items()}
+        self.reducers = {name: self._fit_reducer(name, table, labels, context) for name, table in named.items()}
+        features = self._features(tables)
+        if plain := self._plain_classifier():
+            plain.fit(np.hstack(features), labels, context)
+        self.classifier = plain or FuzzySystem.fit(features, labels, self.settings)
+
+    def _predict_chunk(self, windows: Windows) -> NDArray[np.floating]:
+        features = self._features(self._tables(windows))
+        if isinstance(self.classifier, FuzzySystem):
+            return self.classifier.predict(features)
+        return self.classifier.predict(np.hstack(features))
+
+    def predict(self, windows: Windows) -> NDArray[np.floating]:
+        return in_chunks(self._predict_chunk, windows)
+
+    def state(self) -> State:
+        return {
+            "row_shapes": {name: np.array(shape) for name, shape in self.row_shapes.items()},
+            "reducers": {
+                name: reducer.state() if isinstance(reducer, Projection) else reducer.state_dict()
+                for name, reducer in self.reducers.items()
+            },
+            "classifier": self.classifier.state(),
+        }
+
+    def restore(self, state: State) -> None:
+        self.row_shapes = {name: tuple(shape.tolist()) for name, shape in state["row_shapes"].items()}
+        self.reducers = {}
+        for name in self._inputs():
+            if self.settings.reducer == "deep":
+                self.reducers[name] = network = ViewNetwork(name, self.row_shapes[name], self.settings)
+                load_weights(network, state["reducers"][name])
+            else:
+                self.reducers[name] = Projection(**state["reducers"][name])
+        if plain := self._plain_classifier():
+            plain.restore(state["classifier"])
+        self.classifier = plain or FuzzySystem.restore(state["classifier"])
+
+    def explain(self) -> list[Explanation]:
+        return explain_system(self.classifier, list(self.reducers)) if isinstance(self.classifier, FuzzySystem) else []

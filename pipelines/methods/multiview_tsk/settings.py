@@ -1,0 +1,31 @@
+"""The parameters of Tian's model and of the grid that it is compared with."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from pipelines.methods.tables.classifier import NeighbourAndTreeSettings, SvmSettings
+from pipelines.methods.training import OptimizerName
+
+ViewName = Literal["time", "frequency", "time_frequency"]
+Oversampling = Literal["sliding", "smote", "none"]
+
+
+class TskSettings(NeighbourAndTreeSettings, SvmSettings):
+    views: Literal["all", "time", "frequency", "time_frequency"] = Field(description="Which views are used")
+    reducer: Literal["deep", "none", "pca", "lda"] = Field(description="How each view's features are reduced")
+    classifier: Literal["tsk", "svm", "knn", "naive_bayes", "tree"] = Field(description="The final classifier")
+    oversampling: Oversampling = Field(description="How the rarer class is multiplied")
+    networks: Literal["compact", "published"] = Field(description="Small CNNs, or the paper's, which need a GPU")
+    feature_size: int = Field(ge=1, le=1024, description="Deep features or principal components of each view")
+    filters: int = Field(ge=1, le=512, description="Compact CNNs: maps of each convolution")
+    dense_width: int = Field(ge=1, le=8192, description="Compact CNNs: units before the feature layer")
+    weight_decay: float = Field(ge=0, description="L2 penalty of the CNNs")
+    optimizer: OptimizerName = Field(description="Optimiser")
+    learning_rate: float = Field(gt=0, description="Learning rate")
+    batch_size: int = Field(ge=1, description="Windows in a training step")
+    steps: int = Field(ge=1, description="Training steps of each CNN")
+    rules: int = Field(ge=1, le=16, description="Fuzzy rules of each view (M)")
+    lambda1: float = Field(gt=0, description="Penalty on the rules' squared consequents (lambda 1)")
+    lambda2: float = Field(ge=0, description="Penalty on disagreement between views (lambda 2)")
+    lambda3: float = Field(gt=0, description="How sharply the view weights follow the mean squared error (lambda 3)")

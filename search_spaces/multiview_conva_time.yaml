@@ -1,0 +1,6 @@
+extends: multiview_conva
+summary: Multi-view ConvA on the signal itself
+parameters:
+  domain: time
+  stft_window: {choices: null, sensitivity: []}
+  window_seconds: {range: [1, 4], sensitivity: [1, 3, 5]}

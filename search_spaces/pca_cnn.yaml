@@ -1,0 +1,4 @@
+extends: multiview_cnn
+summary: The convolutional stream of the PCA view alone
+parameters:
+  views: pca

@@ -1,0 +1,21 @@
+format: 1
+summary: Stacked autoencoders under the correntropy loss on cross-power matrices, fine-tuned with a softmax
+paper: Qi 2014
+class: pipelines.methods.robust_sae.method:RobustSae
+parameters:
+  window_seconds: {reference: 5, range: [2, 30], log: true, sensitivity: [1, 3, 5, 10, 20]}
+  band: {reference: fisher, sensitivity: [fisher, theta, alpha, beta]}
+  compression: log
+  reconstruction: correntropy
+  sigma: {reference: 0.05, range: [0.01, 0.5], log: true, sensitivity: [0.01, 0.02, 0.05, 0.1, 0.2]}
+  hidden_size: {reference: 50, range: [10, 100], log: true, sensitivity: [10, 25, 50, 100]}
+  feature_count: {reference: 10, range: [3, 20], sensitivity: [3, 5, 10, 15, 20]}
+  weight_decay: {reference: 0.003, range: [0.0001, 0.1], log: true, sensitivity: [0.0003, 0.003, 0.03]}
+  beta: {reference: 3, range: [0.1, 10], log: true, sensitivity: [0, 1, 3, 10]}
+  rho: {reference: 0.1, range: [0.02, 0.5], log: true, sensitivity: [0.02, 0.05, 0.1, 0.3]}
+  fine_tune: true
+  learning_rate: {reference: 0.01, range: [0.001, 0.03], log: true}
+  batch_size: 128
+  pretrain_steps: 300
+  steps: 300
+  max_rows: 20000

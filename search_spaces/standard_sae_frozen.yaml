@@ -1,0 +1,4 @@
+extends: standard_sae
+summary: S-SAE without fine-tuning
+parameters:
+  fine_tune: false

@@ -1,0 +1,4 @@
+extends: multiview_conva
+summary: ConvA with intra-channel features only
+parameters:
+  views: intra

@@ -1,0 +1,4 @@
+extends: stft_cconva
+summary: ConvA with intra-channel features only, and no channel competition
+parameters:
+  alpha: {reference: 1, range: null, sensitivity: []}
