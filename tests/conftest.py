@@ -1,7 +1,25 @@
+import json
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
+from filelock import FileLock
+
+from pipelines.datasets.simulated import Cohort, write_cohort
+from study.network import silence_libraries
+from tests.running import QUICK, run_study
+
+silence_libraries()
+
+
+class Finished(NamedTuple):
+    workspace: Path
+    result: dict
+
+    @property
+    def folder(self):
+        return self.workspace / "studies" / self.result["name"]
 
 
 @pytest.fixture(scope="session")
@@ -10,3 +28,36 @@ def real_data():
     if not folder:
         pytest.skip("STUDY_TEST_DATA does not name a folder of real EEG")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def made_once(tmp_path_factory):
+    """`made_once(name, make)` is a folder that `make` fills once for all of pytest's processes."""
+    root = tmp_path_factory.getbasetemp()
+    root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+
+    def folder(name, make):
+        with FileLock(root / f"{name}.lock"):
+            if not (root / f"{name}.done").exists():
+                make(root / name)
+                (root / f"{name}.done").touch()
+        return root / name
+
+    return folder
+
+
+@pytest.fixture(scope="session")
+def cohort(made_once):
+    tiny = Cohort(people=8, recordings=1, seconds=240, channels=4, sampling_rate=128)
+    return made_once("cohort", lambda folder: write_cohort(folder, tiny))
+
+
+@pytest.fixture(scope="session")
+def finished_study(made_once, cohort):
+    """Eight trials named "first". Copy the workspace before changing it."""
+
+    def launch(workspace):
+        run_study("launch", *QUICK, "--trials", 8, "--name", "first", "--data", cohort, "--workspace", workspace)
+
+    workspace = made_once("workspace", launch)
+    return Finished(workspace, json.loads((workspace / "studies" / "first" / "result.json").read_text()))

@@ -111,8 +111,8 @@ def why_no_rate(table: pd.DataFrame) -> str | None:
     if background >= RATE_BACKGROUND_SECONDS:
         return None
     return (
-        f"A daily rate needs {RATE_BACKGROUND_SECONDS // 60} minutes of background in continuous recordings of at least "
-        f"{RATE_STRETCH_SECONDS // 60} minutes, and there are {int(background // 60)}."
+        f"A daily rate needs {RATE_BACKGROUND_SECONDS // 60} minutes of background in continuous recordings of "
+        f"at least {RATE_STRETCH_SECONDS // 60} minutes, and there are {int(background // 60)}."
     )
 
 

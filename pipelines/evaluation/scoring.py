@@ -48,7 +48,7 @@ def score(parts: Sequence[tuple[pd.DataFrame, Decision]]) -> tuple[Metrics, dict
     return metrics | figures, reasons | event_reasons
 
 
-def validation_metrics(out_of_fold: pd.DataFrame, objective: str, max_false_alarms: float | None) -> Metrics:
+def validation_metrics(out_of_fold: pd.DataFrame, objective: str, max_false_alarms: float | None) -> dict[str, float]:
     """A trial's figures. Choosing an event rule is slow, so it is done only for an objective that needs one."""
     decision = choose_decision(out_of_fold, objective in EVENT_METRICS, max_false_alarms)
     return {name: value for name, value in score([(out_of_fold, decision)])[0].items() if value is not None}

@@ -44,7 +44,7 @@ class Parameter(BaseModel):
 
 
 def overridden(current: Mapping[str, Any], change: Any, origin: str) -> dict[str, Any]:
-    """A parameter's fields after a change: a value fixes it, a list gives choices, a mapping changes the keys it names."""
+    """The fields after a change: a value fixes it, a list gives choices, a mapping sets the keys that it names."""
     if isinstance(change, list):
         change = {"choices": change}
     elif not isinstance(change, dict):

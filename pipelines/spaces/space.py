@@ -1,7 +1,7 @@
 """A method with its search space, complete in itself: it can be stored with a study and sent to a worker."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 
@@ -59,11 +59,13 @@ class Space(BaseModel):
             for value in parameter.extremes()
         ]
 
-    def views(self, montage: Montage) -> list[View]:
-        """Every view that some trial may read."""
+    def view_variants(self) -> list[Params]:
+        """The reference with each combination of the choices that change the views."""
         names = [name for name in self.method_type.view_parameters if name in self.parameters]
         options = [
             dict.fromkeys((self.parameters[name].reference, *self.parameters[name].extremes())) for name in names
         ]
-        variants = [self.reference() | dict(zip(names, values, strict=True)) for values in itertools.product(*options)]
+        return [self.reference() | dict(zip(names, values, strict=True)) for values in itertools.product(*options)]
+
+    def views(self, variants: Iterable[Params], montage: Montage) -> list[View]:
         return list(dict.fromkeys(view for params in variants for view in self.build(params, montage).views()))

@@ -51,10 +51,10 @@ class StoreBuild:
             frame_bytes[view] * self._frames(view, index) for index in self.missing for view in self.missing[index]
         )
 
-    def run(self, compute: Compute, advance: Callable[[int], None]) -> None:
+    def run(self, compute: Callable[[], Compute], advance: Callable[[int], None]) -> None:
         jobs = [Job(self.parts[index], partial(_write_parts, targets)) for index, targets in self.missing.items()]
         if jobs:
-            compute.run(jobs, advance)
+            compute().run(jobs, advance)
         for view, store in self.stores.items():
             store.write_manifest(view, [self._frames(view, index) for index in range(len(self.parts))])
 

@@ -11,6 +11,7 @@ from pipelines.features.view import View
 
 # Frames are kept this far beyond each scored second, so a method may look that far to either side.
 CONTEXT_SECONDS = 32
+LONGEST_WINDOW_SECONDS = 60
 KEPT_BYTES = 2_000_000_000
 
 Indices = NDArray[np.int64]
@@ -29,9 +30,13 @@ class Frames:
         self._kept.move_to_end(view)
         return self._kept[view]
 
+    @property
+    def nbytes(self) -> int:
+        return sum(frames.nbytes for frames in self._kept.values())
+
     def trim(self) -> None:
         """Forget the views used longest ago. Called between fits, so no fit reloads a view that it is using."""
-        while len(self._kept) > 1 and sum(frames.nbytes for frames in self._kept.values()) > KEPT_BYTES:
+        while len(self._kept) > 1 and self.nbytes > KEPT_BYTES:
             self._kept.popitem(last=False)
 
 

@@ -1,0 +1,63 @@
+"""Applying a saved model to new recordings."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from pipelines.datasets.load import load_recordings, person_of
+from pipelines.datasets.recording import Recording
+from pipelines.errors import InputError
+from pipelines.evaluation.detection import whole_stretches
+from pipelines.evaluation.events import EventRule
+from pipelines.evaluation.model import Member, Model
+from pipelines.evaluation.prediction import unlabelled_clips
+from pipelines.evaluation.streaming import stream
+from pipelines.evaluation.stretches import Stretch
+from pipelines.store.compute import Compute
+
+
+def _stretches(model: Model, recording: Recording) -> list[Stretch]:
+    if model.clip_seconds is None:
+        stretches = whole_stretches(recording, recording.person)
+    else:
+        stretches = unlabelled_clips(recording, model.clip_seconds)
+    if not stretches:
+        raise InputError(
+            f"{recording.name} has no {model.clip_seconds or 1} s of continuous signal, which this model needs."
+        )
+    return stretches
+
+
+def _files_by_member(model: Model, paths: Sequence[Path], subject: str | None) -> Iterator[tuple[Member, list[Path]]]:
+    by_person: dict[str, list[Path]] = {}
+    for path in paths:
+        by_person.setdefault(model.member_for(subject or person_of(path)).person, []).append(path)
+    return ((model.member_for(person), files) for person, files in by_person.items())
+
+
+def score_files(
+    model: Model, paths: Sequence[Path], subject: str | None, compute: Compute
+) -> Iterator[tuple[Recording, pd.DataFrame]]:
+    """Each recording with its probabilities. Every file is checked before the first is scored."""
+    work = []
+    for member, files in _files_by_member(model, paths, subject):
+        method = member.restore(model.space, model.params)
+        recordings = load_recordings(files, member.montage.channels, member.montage.sampling_rate)
+        work += [(method, recording, _stretches(model, recording)) for recording in recordings]
+    for method, recording, stretches in work:
+        yield recording, stream({"probability": method}, stretches, compute)
+
+
+def szcore_events(recording: Recording, table: pd.DataFrame, rule: EventRule) -> pd.DataFrame:
+    """SzCORE's annotation table; a recording without a detection has one row of background."""
+    rows = [
+        (run["onset"].iloc[start], stop - start, "sz", f"{run['probability'].iloc[start:stop].mean():.2f}")
+        for _, run in table.groupby("run")
+        for start, stop in rule.events(run["probability"].to_numpy())
+    ] or [(0, recording.seconds, "bckg", "n/a")]
+    events = pd.DataFrame(rows, columns=["onset", "duration", "eventType", "confidence"]).astype(
+        {"onset": float, "duration": float}
+    )
+    # The date stays out: with it, a recording could be traced to its patient.
+    return events.assign(channels="n/a", dateTime="n/a", recordingDuration=recording.seconds)

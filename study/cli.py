@@ -1,0 +1,75 @@
+"""The `study` program: its commands, and how their errors become exit codes."""
+
+import errno
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from cyclopts import App, CycloptsError, Parameter
+
+from pipelines.errors import InputError, StudyError
+from study import __version__
+from study.commands import (
+    compare,
+    describe,
+    download,
+    launch,
+    methods,
+    predict,
+    prepare,
+    report,
+    sensitivity,
+    status,
+    stores,
+    ui,
+)
+
+app = App(
+    name="study",
+    help="Tune EEG seizure models and judge them on people they have never seen.",
+    version=__version__,
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+)
+COMMANDS = (
+    launch.launch,
+    methods.methods,
+    describe.describe,
+    download.download,
+    prepare.prepare,
+    status.status,
+    sensitivity.sensitivity,
+    compare.compare,
+    report.report,
+    predict.predict,
+    stores.stores,
+    ui.ui,
+)
+for order, command in enumerate(COMMANDS):
+    app.command(command, sort_key=order)
+
+
+def _stop(message: object, code: int) -> NoReturn:
+    print(message, file=sys.stderr)
+    sys.exit(code)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    # A scheduler's polite stop is as clean as Ctrl-C. Shells start background jobs with SIGINT ignored.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
+        command(*bound.args, **bound.kwargs)
+    except (InputError, CycloptsError) as error:
+        _stop(f"Error: {error}", 2)
+    except StudyError as error:
+        _stop(f"Error: {error}", 1)
+    except KeyboardInterrupt:
+        _stop("Stopped. Run the same command again to go on.", 130)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        place = f" at {error.filename}" if error.filename else ""
+        _stop(f"Error: The disk is full{place}. Free some space, then run the same command again to go on.", 1)

@@ -1,0 +1,40 @@
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from study.commands.closing import print_closing
+from study.commands.compare import print_comparison
+from study.commands.shared import ClusterOptions, DataOptions, JsonOption, SearchOptions, WorkspaceOption, print_json
+from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search
+
+
+def launch(
+    *,
+    method: Annotated[str, Parameter(help="A name from `study methods` or a YAML file; a,b,c compares several.")],
+    trials: Annotated[int, Parameter(help="Trials in all, the finished ones included.")] = 50,
+    data_options: DataOptions = Data(),
+    search: SearchOptions = Search(),
+    cluster: ClusterOptions = Cluster(),
+    workspace: WorkspaceOption = DEFAULT_WORKSPACE,
+    json: JsonOption = False,
+) -> None:
+    """Build features, search, test and report. Run it again to resume; raise --trials to extend."""
+    from study.workflows.launch import launch_all
+
+    results = launch_all(method, trials, data_options, search, cluster, workspace)
+    comparison = None
+    if len(results) > 1:
+        from study.workflows.compare import compare
+
+        comparison = compare([result["name"] for result in results], workspace=workspace)
+    if json:
+        print_json(results[0] if comparison is None else {"studies": results, "comparison": comparison})
+        return
+    for result in results:
+        print_closing(result, workspace)
+    if comparison is not None:
+        print_comparison(comparison)
+    if results[0]["dataset"]["simulated"]:
+        print("\nThese figures come from simulated EEG and say nothing about real patients. To use real recordings:")
+        print(f"  study launch --method {method} --trials {trials} --data PATH")
+        print("`study describe --data PATH` checks a folder first, and `study download chbmit` fetches a public one.")

@@ -1,0 +1,35 @@
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from study.commands.shared import JsonOption, WorkspaceOption, print_json, print_table
+from study.options import DEFAULT_WORKSPACE
+
+
+def predict(
+    name: Annotated[str, Parameter(help="A study, or a model folder.")],
+    /,
+    *files: Annotated[Path, Parameter(help="Recordings, or folders of them.")],
+    out: Annotated[Path, Parameter(help="The folder to write to.")],
+    subject: Annotated[str | None, Parameter(help="Whose part of a within-subject model to use.")] = None,
+    trust_code: Annotated[bool, Parameter(help="Run the user-written class that the model carries.")] = False,
+    workspace: WorkspaceOption = DEFAULT_WORKSPACE,
+    json: JsonOption = False,
+) -> None:
+    """Apply the best model to new recordings."""
+    from study.workflows.predict import predict
+
+    result = predict(name, files, out, subject=subject, trust_code=trust_code, workspace=workspace)
+    if json:
+        print_json(result)
+        return
+    if result["recordings"]:
+        rows = [
+            [each["recording"], each.get("seizures"), each.get("events", each["probabilities"])]
+            for each in result["recordings"]
+        ]
+        print_table(["recording", "seizures found", "written to"], rows)
+    if result["submission"]:
+        print(f"Submission: {result['submission']}")
+    print(result["notice"])

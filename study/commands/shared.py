@@ -1,0 +1,39 @@
+"""The options and the printing that commands share."""
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from study.options import Cluster, Data, Search
+
+DataOptions = Annotated[Data, Parameter(name="*", group="Data")]
+SearchOptions = Annotated[Search, Parameter(name="*", group="Search")]
+ClusterOptions = Annotated[Cluster, Parameter(name="*", group="Cluster")]
+WorkspaceOption = Annotated[Path, Parameter(help="The folder that holds stores, studies and MLflow's database.")]
+JsonOption = Annotated[bool, Parameter(help="Print the result alone, as JSON.")]
+
+
+def print_json(result: Any) -> None:
+    print(json.dumps(result, indent=2, allow_nan=False))
+
+
+def cell(value: Any) -> str:
+    return "-" if value is None else f"{value:.3f}" if isinstance(value, float) else str(value)
+
+
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column in columns:
+        table.add_column(column, overflow="fold")
+    for row in rows:
+        table.add_row(*map(cell, row))
+    console = Console(markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 200
+    console.print(table)

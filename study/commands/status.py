@@ -1,0 +1,44 @@
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from study.commands.shared import JsonOption, WorkspaceOption, print_json, print_table
+from study.options import DEFAULT_WORKSPACE
+
+
+def status(
+    name: Annotated[str | None, Parameter(help="One study; by default all.")] = None,
+    /,
+    *,
+    workspace: WorkspaceOption = DEFAULT_WORKSPACE,
+    json: JsonOption = False,
+) -> None:
+    """List studies, their progress and their best result."""
+    from study.workflows.status import status
+
+    studies = status(name, workspace=workspace)
+    if json:
+        print_json(studies if name is None else studies[0])
+        return
+    if not studies:
+        print(f"{workspace} holds no study. Start one with `study launch --method multiview_cnn`.")
+        return
+    rows = []
+    for study in studies:
+        trials = study["trials"]
+        marks = ["simulated"] * study["simulated"] + ["leaky"] * (study["split"] == "random-windows")
+        progress = f"{trials['complete'] + trials['pruned'] + trials['failed']}/{trials['target']}"
+        rows.append(
+            [
+                study["name"],
+                study["state"],
+                progress,
+                study["metric"],
+                study["validation"],
+                study["test"],
+                ", ".join(marks),
+            ]
+        )
+    print_table(["study", "state", "trials", "metric", "validation", "test", "note"], rows)
+    if name is not None:
+        print(f"\nBest settings: {studies[0]['best_params']}\nCommand: {studies[0]['command']}")

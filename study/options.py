@@ -1,0 +1,143 @@
+"""The options that the command line and the Python API share. Their docstrings are the help text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+DEFAULT_WORKSPACE = Path("workspace")
+
+
+def names(value: str | Sequence[str] | None) -> tuple[str, ...]:
+    """`a, b` or a sequence, as a tuple."""
+    parts = value.split(",") if isinstance(value, str) else value or ()
+    return tuple(part.strip() for part in parts if part.strip())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Data:
+    """Which recordings to read.
+
+    Attributes
+    ----------
+    data
+        A folder or file of recordings. Without it, a simulated cohort is used.
+    dataset
+        simulated, bonn, chbmit, kaggle, bids or files. Recognised from the path when left out.
+    annotations
+        A CSV, TSV or xlsx table of seizures: file, onset, duration or end, and optionally subject.
+    subjects
+        Only these people, separated by commas.
+    channels
+        Only these channels, separated by commas.
+    sampling_rate
+        Resample to this rate in Hz.
+    seizure_labels
+        The annotation texts that mark a seizure, separated by commas.
+    bonn_sets
+        Which of Bonn's sets are compared.
+    skip_bad
+        Skip and list damaged recordings instead of stopping.
+    task
+        Detect seizures second by second, or predict them from clips.
+    preictal_minutes
+        Prediction: the length of the pre-ictal period.
+    horizon_minutes
+        Prediction: the time between the pre-ictal period and the onset.
+    interictal_hours
+        Prediction: the least distance of an inter-ictal clip from any seizure.
+    clip_minutes
+        Prediction: the length of a clip.
+    """
+
+    data: Path | None = None
+    dataset: str | None = None
+    annotations: Path | None = None
+    subjects: str | None = None
+    channels: str | None = None
+    sampling_rate: float | None = None
+    seizure_labels: str | None = None
+    bonn_sets: str | None = None
+    skip_bad: bool = False
+    task: Literal["detection", "prediction"] = "detection"
+    preictal_minutes: float = 60
+    horizon_minutes: float = 5
+    interictal_hours: float = 4
+    clip_minutes: float = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Search:
+    """What is searched, and how it is judged.
+
+    Attributes
+    ----------
+    name
+        The study's name. By default it follows from the settings, so the same command resumes.
+    seed
+        Decides the splits, the sampler and the training.
+    folds
+        Cross-validation folds that score each trial.
+    test_subjects
+        The people to test on, separated by commas. By default a seeded fifth.
+    split
+        By default subject for detection and within-subject for prediction. random-windows is leaky.
+    nested
+        Repeat the search in each of five outer folds, so that everyone is tested once.
+    metric
+        What the search maximises. By default auprc for detection and auroc for prediction.
+    max_false_alarms
+        Choose the event rule among those with at most this many false alarms a day.
+    background_minutes
+        Background that the search reads of each person. By default 30, or 600 for prediction.
+    space
+        A YAML file that changes the method's search space.
+    set
+        Change one parameter: depth=3, depth=1..5 or optimizer=[sgd,adam]. May be repeated.
+    timeout
+        Start no trial after this long: seconds, or a time such as 10m or 2h.
+    """
+
+    name: str | None = None
+    seed: int = 0
+    folds: int = 5
+    test_subjects: str | None = None
+    split: Literal["subject", "within-subject", "random-windows"] | None = None
+    nested: bool = False
+    metric: Literal["auprc", "auroc", "f1", "accuracy", "event_f1"] | None = None
+    max_false_alarms: float | None = None
+    background_minutes: float | None = None
+    space: Path | None = None
+    set: tuple[str, ...] = ()
+    timeout: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cluster:
+    """Where the work runs. By default, on this machine alone.
+
+    Attributes
+    ----------
+    address
+        A running Ray cluster: HOST:PORT, or auto inside a Ray job.
+    storage
+        A shared folder or s3://bucket/prefix for feature stores, fold results and checkpoints.
+    tracking_uri
+        An MLflow server. By default SQLite in the workspace.
+    dask_scheduler
+        Build features on this Dask scheduler instead of on Ray.
+    cpus_per_trial
+        Cores that each trial reserves.
+    gpus_per_trial
+        GPUs that each trial reserves; a fraction shares one. By default 0.25 where there are GPUs to use.
+    parallel_trials
+        Trials at a time. By default as many as fit; give more to make an autoscaler add nodes.
+    """
+
+    address: str | None = None
+    storage: str | None = None
+    tracking_uri: str | None = None
+    dask_scheduler: str | None = None
+    cpus_per_trial: float = 1
+    gpus_per_trial: float | None = None
+    parallel_trials: int | None = None

@@ -1,0 +1,1 @@
+"""Ray Tune, Optuna, racing and resuming."""

@@ -1,0 +1,130 @@
+"""The Optuna storage, which is the record of a study, and its trials as plain values."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import optuna
+from optuna.storages import JournalStorage
+from optuna.storages.journal import JournalFileBackend
+from optuna.trial import FrozenTrial, TrialState
+
+from pipelines.hashing import digest
+from pipelines.spaces.parameter import Params
+
+State = Literal["complete", "pruned", "failed", "unfinished"]
+STATES: dict[TrialState, State] = {
+    TrialState.COMPLETE: "complete",
+    TrialState.PRUNED: "pruned",
+    TrialState.FAIL: "failed",
+}
+SENSITIVITY = "sensitivity"
+BY_PERSON = "by person"
+
+
+def search_name(round_index: int) -> str:
+    return f"search {round_index}"
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A configuration, and which of several training seeds it runs with."""
+
+    params: Params
+    repeat: int = 0
+
+    @property
+    def key(self) -> str:
+        return digest(self.params, self.repeat)
+
+
+@dataclass(frozen=True)
+class FoldReport:
+    fold: int
+    pooled: dict[str, float]  # the metrics of this fold and the ones before it together
+    metrics: dict[str, float]
+    seconds: float
+    fits: int
+    node: str
+    device: str
+    curves: dict[str, list[list[float]]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class TrialRecord:
+    search: str
+    number: int
+    state: State
+    candidate: Candidate
+    score: float | None  # over the folds that it ran
+    folds: list[FoldReport]
+    error: str | None
+    started: float  # seconds since 1970
+    finished: float
+
+    @classmethod
+    def of(cls, search: str, trial: FrozenTrial) -> "TrialRecord":
+        notes: dict[str, Any] = trial.user_attrs
+        folds = sorted((FoldReport(**notes[name]) for name in notes if name.startswith("fold ")), key=lambda f: f.fold)
+        started = trial.datetime_start.timestamp() if trial.datetime_start else 0.0
+        return cls(
+            search,
+            trial.number,
+            STATES.get(trial.state, "unfinished"),
+            Candidate(**notes.get("candidate", {"params": {}})),
+            None if trial.state == TrialState.FAIL else trial.intermediate_values.get(len(folds) - 1),
+            folds,
+            notes.get("error") if trial.state == TrialState.FAIL else None,
+            started,
+            trial.datetime_complete.timestamp() if trial.datetime_complete else started,
+        )
+
+
+def best_trial(trials: list[TrialRecord]) -> TrialRecord | None:
+    """Only a trial that finished every fold can win; among equals, the earliest."""
+    return max(
+        (trial for trial in trials if trial.state == "complete"), key=lambda trial: trial.score or 0, default=None
+    )
+
+
+class _NoLock:
+    """The study's own lock already makes the driver the only writer, and unlike Optuna's it cannot go stale."""
+
+    def acquire(self) -> bool:
+        return True
+
+    def release(self) -> None:
+        pass
+
+
+def _storage(path: Path) -> JournalStorage:
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    return JournalStorage(JournalFileBackend(str(path), lock_obj=_NoLock()))  # type: ignore[arg-type]
+
+
+def open_journal(path: Path) -> JournalStorage:
+    """For the holder of the study's lock. A line that a crash or a full disk cut short is dropped."""
+    if path.exists():
+        os.truncate(path, path.read_bytes().rfind(b"\n") + 1)
+    return _storage(path)
+
+
+def read_trials(path: Path) -> dict[str, list[TrialRecord]]:
+    """The finished trials of each search in a journal. Safe while the study runs."""
+    if not path.exists():
+        return {}
+    storage = _storage(path)
+    return {
+        name: [
+            TrialRecord.of(name, trial)
+            for trial in optuna.load_study(study_name=name, storage=storage).get_trials(deepcopy=False, states=STATES)
+        ]
+        for name in optuna.get_all_study_names(storage)
+    }
+
+
+def searched_trials(path: Path) -> list[list[TrialRecord]]:
+    """The finished trials of the search proper: one list, or one for each outer fold of a nested study."""
+    trials = read_trials(path)
+    return [trials[search_name(index)] for index in range(len(trials)) if search_name(index) in trials]

@@ -1,0 +1,150 @@
+"""One Optuna study: the trials that it still owes, and what became of each."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+
+import optuna
+from optuna.storages import BaseStorage
+from optuna.trial import Trial, TrialState
+
+from pipelines.errors import StudyError
+from pipelines.hashing import derived_seed
+from pipelines.spaces.parameter import Params
+from pipelines.spaces.space import Space
+from study.search.journal import STATES, Candidate, FoldReport, TrialRecord
+from study.search.racing import Race
+
+EARLY_FAILURES = 5
+
+
+class Ledger:
+    """Trials that are given as a list and run on every fold."""
+
+    def __init__(self, storage: BaseStorage, name: str, metric: str, folds: int) -> None:
+        self.name, self.metric, self.folds = name, metric, folds
+        self.on_finished: Callable[[TrialRecord], None] = lambda record: None
+        self._storage = storage
+        self.study = optuna.create_study(storage=storage, study_name=name, direction="maximize", load_if_exists=True)
+        self.records = [TrialRecord.of(name, trial) for trial in self.study.get_trials(deepcopy=False, states=STATES)]
+        self.target = len(self.study.get_trials(deepcopy=False))
+        self._open: dict[int, Trial] = {}
+        self._doubtful_failures: dict[int, str] = {}
+        self.put_back_unfinished()
+
+    def plan(self, candidates: Sequence[Candidate]) -> None:
+        known = {TrialRecord.of(self.name, trial).candidate.key for trial in self.study.get_trials(deepcopy=False)}
+        for key, candidate in {candidate.key: candidate for candidate in candidates}.items():
+            if key not in known:
+                self.study.enqueue_trial({}, user_attrs={"candidate": asdict(candidate)})
+                self.target += 1
+
+    def put_back_unfinished(self) -> None:
+        """An interrupted trial waits, and later goes on under its own number: none is lost or counted twice."""
+        for trial in self.study.get_trials(deepcopy=False, states=[TrialState.RUNNING]):
+            self._storage.set_trial_state_values(trial._trial_id, TrialState.WAITING)
+        self._open.clear()
+
+    @property
+    def owed(self) -> int:
+        return max(self.target - len(self.records) - len(self._open), 0)
+
+    def begin(self) -> tuple[int, Candidate]:
+        trial = self.study.ask()
+        self._open[trial.number] = trial
+        if "candidate" not in trial.user_attrs:
+            trial.set_user_attr("candidate", asdict(Candidate(self._suggest(trial))))
+        return trial.number, Candidate(**trial.user_attrs["candidate"])
+
+    def _suggest(self, trial: Trial) -> Params:
+        raise StudyError(f"Trial {trial.number} of {self.name!r} has no configuration: the journal is damaged.")
+
+    def _is_hopeless(self, number: int, fold: int, score: float | None) -> bool:
+        return False
+
+    def report(self, number: int, report: FoldReport) -> bool:
+        """Record a fold, and say whether the trial goes on. A retried trial reports its earlier folds again."""
+        self._confirm_failures()
+        trial, score = self._open[number], report.pooled.get(self.metric)
+        last = report.fold == self.folds - 1
+        if score is not None:
+            with warnings.catch_warnings(action="ignore"):
+                trial.report(score, report.fold)
+        trial.set_user_attr(f"fold {report.fold}", asdict(report))
+        hopeless = self._is_hopeless(number, report.fold, score)
+        if last and score is None:
+            self.fail(number, f"{self.metric} is undefined on the validation examples.")
+        elif last:
+            self._close(number, TrialState.COMPLETE, score)
+        elif hopeless:
+            self._close(number, TrialState.PRUNED)
+        return not (last or hopeless)
+
+    def fail(self, number: int, reason: str) -> None:
+        """Until something has worked, failures are held back: a fault of the set-up must not use up the trials."""
+        self._doubtful_failures[number] = reason
+        reasons = set(self._doubtful_failures.values())
+        nothing_else_to_try = self.owed == 0 and len(self._open) == len(self._doubtful_failures)
+        worked = self.records or any("fold 0" in trial.user_attrs for trial in self._open.values())
+        if not worked and len(reasons) == 1 and (len(self._doubtful_failures) >= EARLY_FAILURES or nothing_else_to_try):
+            raise StudyError(f"The first {len(self._doubtful_failures)} trial(s) all failed for one reason. {reason}")
+        if worked or len(reasons) > 1:
+            self._confirm_failures()
+
+    def _confirm_failures(self) -> None:
+        while self._doubtful_failures:
+            number, reason = self._doubtful_failures.popitem()
+            self._open[number].set_user_attr("error", reason)
+            self._close(number, TrialState.FAIL)
+
+    def _close(self, number: int, state: TrialState, score: float | None = None) -> None:
+        self.records.append(TrialRecord.of(self.name, self.study.tell(self._open.pop(number), score, state)))
+        self.on_finished(self.records[-1])
+
+
+class SearchLedger(Ledger):
+    """Trial 0 is the reference; TPE suggests the others, and they race."""
+
+    def __init__(self, storage: BaseStorage, name: str, metric: str, folds: int, space: Space, seed: int) -> None:
+        super().__init__(storage, name, metric, folds)
+        self.space = space
+        # The same seed would repeat the start-up points of a resumed study.
+        with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+            self.study.sampler = optuna.samplers.TPESampler(
+                seed=derived_seed(seed, name, self.target), multivariate=True, group=True, constant_liar=True
+            )
+        if self.target == 0:
+            reference = space.reference()
+            in_range = {name: value for name, value in reference.items() if space.parameters[name].allows(value)}
+            self.study.enqueue_trial(in_range)
+        self.race = Race()
+        for record in self.records:
+            for fold in record.folds:
+                if metric in fold.pooled:
+                    self.race.record(record.number, fold.fold, fold.pooled[metric])
+            if record.state == "complete" and record.score is not None:
+                self.race.finish(record.number, record.score)
+
+    def _suggest(self, trial: Trial) -> Params:
+        params = self.space.reference()
+        for name, parameter in self.space.parameters.items():
+            # The reference keeps its values even where the user's ranges leave them out.
+            if not parameter.applies(params) or (trial.number == 0 and not parameter.allows(parameter.reference)):
+                continue
+            match parameter.range:
+                case (int(low), int(high)):
+                    params[name] = trial.suggest_int(name, low, high, log=parameter.log)
+                case (low, high):
+                    params[name] = trial.suggest_float(name, low, high, log=parameter.log)
+                case _ if parameter.choices:
+                    params[name] = trial.suggest_categorical(name, parameter.choices)
+        return params
+
+    def _is_hopeless(self, number: int, fold: int, score: float | None) -> bool:
+        if score is None:
+            return False
+        self.race.record(number, fold, score)
+        if fold == self.folds - 1:
+            self.race.finish(number, score)
+            return False
+        return number > 0 and self.race.is_hopeless(number, fold)

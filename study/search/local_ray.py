@@ -1,0 +1,80 @@
+"""Starting Ray on this machine alone: nothing listens beyond loopback, and nothing calls out."""
+
+import contextlib
+import logging
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from unittest import mock
+
+import psutil
+
+from pipelines.errors import InputError, StudyError
+
+# Ray's sockets lie some 70 characters below its folder, and a socket's path is limited to 107.
+LONGEST_TEMPORARY_PATH = 20
+OBJECT_STORE_BYTES = 500_000_000
+
+
+def usable_cores() -> int:
+    """Within the process's affinity and its container's quota."""
+    from dask.system import cpu_count
+
+    return int(cpu_count())
+
+
+def _end(processes: set[psutil.Process]) -> None:
+    for process in processes:
+        with contextlib.suppress(psutil.Error):
+            process.kill()
+    psutil.wait_procs(processes, timeout=3)
+
+
+@contextlib.contextmanager
+def local_ray() -> Iterator[None]:
+    private = {
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this is what binds Ray to loopback
+        "RAY_AUTH_MODE": "token",  # other users of this machine can reach loopback
+        "RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32),
+    }
+    os.environ.setdefault("RAY_AUTH_TOKEN", private["RAY_AUTH_TOKEN"])  # Ray reads it once a process
+    with mock.patch.dict(os.environ, private):
+        import ray
+        from ray._private import node, ray_constants
+
+        if ray.is_initialized():
+            raise InputError('This program has already started Ray. Pass Cluster(address="auto") to use it.')
+        # Ray's API server asks cloud metadata addresses where it runs, whatever the settings; so it is never started.
+        if not (hasattr(node.Node, "start_api_server") and hasattr(ray_constants, "ENABLE_RAY_CLUSTER")):
+            raise StudyError(f"Ray {ray.__version__} cannot be kept off the network. Install the tested version.")
+        parent = tempfile.gettempdir() if len(tempfile.gettempdir()) <= LONGEST_TEMPORARY_PATH else "/tmp"
+        folder = Path(tempfile.mkdtemp(prefix="ray", dir=parent))
+        earlier = set(psutil.Process().children(recursive=True))
+        with (
+            mock.patch.object(node.Node, "start_api_server", lambda *arguments, **options: None),
+            mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
+        ):
+            try:
+                ray.init(
+                    address="local",
+                    num_cpus=usable_cores(),
+                    resources={"TPU": 0},  # detecting one asks a metadata address
+                    include_dashboard=False,
+                    object_store_memory=OBJECT_STORE_BYTES,
+                    log_to_driver=False,
+                    logging_level=logging.CRITICAL,
+                    _temp_dir=str(folder),
+                )
+                yield
+            finally:
+                started = set()
+                for process in set(psutil.Process().children(recursive=True)) - earlier:
+                    with contextlib.suppress(psutil.Error):
+                        if "ray" in " ".join(process.cmdline()):
+                            started.add(process)
+                ray.shutdown()
+                _end(started)
+                shutil.rmtree(folder, ignore_errors=True)

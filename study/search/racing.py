@@ -1,0 +1,27 @@
+"""When a trial is hopeless. All trials meet the folds in one order, so their running scores are paired."""
+
+import statistics
+from collections import defaultdict
+
+FEWEST_RIVALS = 4
+
+
+class Race:
+    def __init__(self) -> None:
+        self._scores: dict[int, dict[int, float]] = defaultdict(dict)  # fold -> trial -> running score
+        self._leader: tuple[float, int] | None = None
+
+    def record(self, trial: int, fold: int, score: float) -> None:
+        self._scores[fold][trial] = score
+
+    def finish(self, trial: int, score: float) -> None:
+        if self._leader is None or score > self._leader[0]:
+            self._leader = (score, trial)
+
+    def is_hopeless(self, trial: int, fold: int) -> bool:
+        """Behind both the median of those who came this far and the best finished trial at the same point."""
+        scores = self._scores[fold]
+        rivals = [score for rival, score in scores.items() if rival != trial]
+        if trial not in scores or len(rivals) < FEWEST_RIVALS or self._leader is None:
+            return False
+        return scores[trial] < min(statistics.median(rivals), scores.get(self._leader[1], 0.0))

@@ -1,0 +1,112 @@
+"""Running the trials that ledgers owe through Ray Tune."""
+
+import contextlib
+import json
+import os
+import sys
+import uuid
+from collections.abc import Sequence
+from typing import Any
+
+from ray import tune
+from ray.tune.schedulers import FIFOScheduler, TrialScheduler
+from ray.tune.search import Searcher
+
+from study.search.assignment import Assignment
+from study.search.dispatch import Dispatcher
+from study.search.ledger import Ledger
+from study.search.runtime import Runtime
+from study.search.worker import FoldTrainable
+
+LOST_WORKER_RETRIES = 3
+
+
+class _Unsaved:
+    """Tune pickles its parts to restore them later. Here the journal is the record, so there is nothing to save."""
+
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        super().__init__()
+        self.dispatcher = dispatcher
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Unsaved":
+        return self
+
+    def save(self, checkpoint_path: str) -> None:
+        with open(checkpoint_path, "wb"):  # noqa: PTH123
+            pass
+
+
+class OptunaSearcher(_Unsaved, Searcher):
+    """Ray's own OptunaSearch reports a stopped trial as complete and cannot take up an interrupted one."""
+
+    def suggest(self, trial_id: str) -> dict[str, Any] | str | None:
+        return Searcher.FINISHED if self.dispatcher.exhausted else self.dispatcher.start(trial_id)
+
+    def on_trial_complete(self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False) -> None:
+        if error:
+            reason = f"Its worker died {LOST_WORKER_RETRIES + 1} times, perhaps for lack of memory."
+            self.dispatcher.receive(trial_id, {"error": reason})
+
+
+class RacingScheduler(_Unsaved, FIFOScheduler):
+    def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
+        goes_on = self.dispatcher.receive(trial.trial_id, json.loads(result["outcome"]))
+        return str(TrialScheduler.CONTINUE if goes_on else TrialScheduler.STOP)
+
+
+class FatalStopper(_Unsaved, tune.Stopper):
+    def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
+        return False
+
+    def stop_all(self) -> bool:
+        return self.dispatcher.fatal is not None
+
+
+def run_trials(
+    runtime: Runtime,
+    assignment: Assignment,
+    ledgers: Sequence[Ledger],
+    deadline: float | None = None,
+    trainable: type = FoldTrainable,
+) -> None:
+    dispatcher = Dispatcher(ledgers, runtime.slots, deadline)
+    os.environ["TUNE_MAX_PENDING_TRIALS_PG"] = str(runtime.slots() + 1)
+    name = f"tune-{uuid.uuid4().hex[:8]}"
+    filesystem, path = runtime.tune_storage.filesystem()
+    tuner = tune.Tuner(
+        tune.with_resources(
+            tune.with_parameters(trainable, assignment=assignment), {"cpu": runtime.cpus, "gpu": runtime.gpus}
+        ),
+        tune_config=tune.TuneConfig(
+            search_alg=OptunaSearcher(dispatcher),
+            scheduler=RacingScheduler(dispatcher),
+            num_samples=-1,
+            reuse_actors=True,
+            trial_dirname_creator=lambda trial: trial.trial_id,
+        ),
+        run_config=tune.RunConfig(
+            name=name,
+            storage_path=path,
+            storage_filesystem=filesystem,
+            stop=FatalStopper(dispatcher),
+            failure_config=tune.FailureConfig(max_failures=LOST_WORKER_RETRIES),
+            checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
+            verbose=0,
+        ),
+    )
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            tuner.fit()
+    except tune.TuneError as error:
+        # Tune wraps whatever the driver's own code raised, such as a full disk under the journal.
+        raise (error.__cause__ or error.__context__ or error) from None
+    finally:
+        with contextlib.suppress(OSError):
+            for ledger in ledgers:
+                ledger.put_back_unfinished()
+            (runtime.tune_storage / name).remove()
+    if dispatcher.fatal:
+        raise dispatcher.fatal

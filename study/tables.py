@@ -1,0 +1,22 @@
+"""CSV in which users' text stays text."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pipelines.store.location import write_atomically
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula; an apostrophe stops that."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    texts = {name: column.map(_inert) for name, column in table.items() if not pd.api.types.is_numeric_dtype(column)}
+    safe = table.assign(**texts).rename(columns=_inert)
+    # Nine digits tell any two float32 values apart, so metrics on the file equal the reported ones.
+    write_atomically(path, safe.to_csv(index=False, float_format="%.9g", lineterminator="\n"))

@@ -1,0 +1,43 @@
+"""The model folder as an MLflow model. Its loader is this module, so nothing is pickled."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from study import __version__
+
+
+def log_model(client: Any, experiment_id: str, run_id: str, folder: Path) -> str:
+    import mlflow.pyfunc
+
+    with tempfile.TemporaryDirectory() as scratch:
+        path = str(Path(scratch) / "model")
+        requirements = [f"seizure-study=={__version__}"]
+        mlflow.pyfunc.save_model(path, loader_module=__name__, data_path=str(folder), pip_requirements=requirements)
+        model_id = str(client.create_logged_model(experiment_id, "model", run_id).model_id)
+        client.log_model_artifacts(model_id, path)
+    client.finalize_logged_model(model_id, "READY")
+    return model_id
+
+
+class _FileScorer:
+    def __init__(self, folder: Path) -> None:
+        from pipelines.evaluation.model import Model
+
+        self.model = Model.load(folder, trust_code=os.environ.get("STUDY_TRUST_CODE") == "1")
+
+    def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
+        """The probabilities of the recordings at these paths: a list, or a table with the column `path`."""
+        from pipelines.evaluation.applying import score_files
+        from pipelines.store.compute import Compute
+
+        paths = model_input["path"] if isinstance(model_input, pd.DataFrame) else model_input
+        scored = score_files(self.model, [Path(path) for path in paths], None, Compute(1))
+        return pd.concat([table for _, table in scored])[["recording", "onset", "duration", "probability"]]
+
+
+def _load_pyfunc(data_path: str) -> _FileScorer:
+    return _FileScorer(Path(data_path))

@@ -1,0 +1,76 @@
+"""A thread that copies the journal's trials to MLflow, so that a slow or absent server never holds up the search."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable
+from types import TracebackType
+
+from study.search.journal import TrialRecord
+from study.terminal import warn
+from study.tracking.client import open_client, without_secrets
+from study.tracking.runs import Ending, Heading, RunWriter
+from study.workspace import Workspace
+
+RETRY_SECONDS = 2
+PATIENCE_SECONDS = 20
+
+
+class Tracker:
+    def __init__(
+        self, workspace: Workspace, uri: str | None, heading: Heading, finished: Iterable[TrialRecord]
+    ) -> None:
+        self._workspace, self._uri, self._heading = workspace, uri, heading
+        self._trials = deque(finished)
+        self._wake = threading.Event()
+        self._closed_at: float | None = None
+        self._problem: str | None = None
+        self.ending = Ending("FINISHED")
+        self._thread = threading.Thread(target=self._run, name="mlflow", daemon=True)
+
+    def add(self, trial: TrialRecord) -> None:
+        self._trials.append(trial)
+        self._wake.set()
+
+    def __enter__(self) -> "Tracker":
+        self._thread.start()
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+        if kind is not None:
+            self.ending = Ending("KILLED" if kind is KeyboardInterrupt else "FAILED")
+        self._closed_at = time.monotonic() - (PATIENCE_SECONDS if kind else 0)
+        self._wake.set()
+        self._thread.join()
+        if self._problem:
+            warn(f"MLflow has not received everything ({self._problem}). The same command sends the rest later.")
+
+    def _write_until_closed(self) -> None:
+        artifact_root = (
+            None if self._uri and self._uri.startswith("http") else self._workspace.mlflow_artifacts.as_uri()
+        )
+        writer = RunWriter(open_client(self._workspace, self._uri), self._heading, artifact_root)
+        while True:
+            self._wake.clear()
+            closed = self._closed_at is not None
+            while self._trials:
+                writer.write_trial(self._trials[0])
+                self._trials.popleft()
+            if closed:
+                writer.write_ending(self.ending)
+                return
+            self._wake.wait()
+
+    def _run(self) -> None:
+        while True:
+            try:
+                self._write_until_closed()
+                self._problem = None
+                return
+            except Exception as error:
+                if self._problem is None and self._closed_at is None:
+                    warn("MLflow cannot be written to. The study goes on, and its runs will follow.")
+                self._problem = without_secrets(f"{type(error).__name__}: {error}")[:300]
+            if self._closed_at is not None and time.monotonic() - self._closed_at >= PATIENCE_SECONDS:
+                return
+            time.sleep(RETRY_SECONDS)

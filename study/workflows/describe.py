@@ -1,0 +1,38 @@
+"""What was read from a dataset."""
+
+from pathlib import Path
+from typing import Any
+
+from pipelines.datasets.recording import Dataset
+from pipelines.evaluation.prediction import prediction_stretches
+from pipelines.evaluation.protocol import stretches_by_person
+from study.options import DEFAULT_WORKSPACE, Data, Search
+from study.workflows import inputs
+from study.workspace import Workspace
+
+
+def _people(dataset: Dataset, data: Data) -> dict[str, dict[str, Any]]:
+    rules = inputs.make_rules(data, Search())
+    left_out = stretches_by_person(dataset, rules)[1] if data.task == "prediction" else {}
+    people: dict[str, dict[str, Any]] = {}
+    for person in dataset.people:
+        recordings = [recording for recording in dataset.recordings if recording.person == person]
+        people[person] = {
+            "recordings": len(recordings),
+            "seizures": sum(len(recording.seizures) for recording in recordings),
+            "seconds": round(sum(recording.seconds for recording in recordings), 3),
+        }
+        if data.task == "prediction":
+            labels = [
+                each.clip.label for each in prediction_stretches(recordings, rules.split, rules.times) if each.clip
+            ]
+            clips = {"preictal_clips": labels.count(1), "interictal_clips": labels.count(0)}
+            people[person] |= clips | {"left_out": left_out.get(person)}
+    return people
+
+
+def describe(data: Data = Data(), *, workspace: Path | str = DEFAULT_WORKSPACE) -> dict[str, Any]:
+    """The dataset's figures, each person's, and everything that was skipped, repaired or doubtful."""
+    dataset = inputs.read_dataset(data, Workspace(workspace))
+    people = _people(dataset, data) if dataset.people_known else {}
+    return dataset.summary() | {"people": people, "warnings": list(dataset.warnings)}

@@ -1,0 +1,107 @@
+"""Checking a user's options and turning them into a dataset and rules."""
+
+import math
+import re
+from pathlib import Path
+
+from pipelines.datasets.load import load_dataset
+from pipelines.datasets.options import DataOptions
+from pipelines.datasets.recording import Dataset
+from pipelines.errors import InputError, unknown_name
+from pipelines.evaluation.prediction import PredictionTimes
+from pipelines.evaluation.protocol import Rules
+from pipelines.evaluation.scoring import OBJECTIVES
+from pipelines.evaluation.splits import OUTER_FOLDS
+from pipelines.store.location import Location
+from study.options import Data, Search, names
+from study.workspace import Workspace
+
+SPLITS = ("subject", "within-subject", "random-windows")
+MOST_FOLDS = 16 * OUTER_FOLDS
+
+
+def absolute(path: Path | str | None) -> Path | None:
+    return None if path is None else Path(path).expanduser().absolute()
+
+
+def at_least(option: str, value: float, lowest: float) -> None:
+    if not (math.isfinite(value) and value >= lowest):
+        raise InputError(f"--{option} is {value:g}. Give {lowest:g} or more.")
+
+
+def read_dataset(data: Data, workspace: Workspace) -> Dataset:
+    if data.task not in ("detection", "prediction"):
+        raise unknown_name("--task", data.task, ("detection", "prediction"))
+    options = DataOptions(
+        data=absolute(data.data),
+        dataset=data.dataset,
+        annotations=absolute(data.annotations),
+        subjects=names(data.subjects),
+        channels=names(data.channels),
+        sampling_rate=data.sampling_rate,
+        seizure_labels=names(data.seizure_labels),
+        bonn_sets=data.bonn_sets,
+        skip_bad=data.skip_bad,
+        task=data.task,
+    )
+    return load_dataset(options, workspace.scratch)
+
+
+def prediction_times(data: Data) -> PredictionTimes:
+    at_least("clip-minutes", data.clip_minutes, 0.5)
+    at_least("preictal-minutes", data.preictal_minutes, data.clip_minutes)
+    at_least("horizon-minutes", data.horizon_minutes, 0)
+    # Any nearer, and the same signal would be both pre-ictal and inter-ictal.
+    at_least("interictal-hours", data.interictal_hours, (data.preictal_minutes + data.horizon_minutes) / 60)
+    minutes = (data.preictal_minutes, data.horizon_minutes, 60 * data.interictal_hours, data.clip_minutes)
+    return PredictionTimes(*(round(60 * value) for value in minutes))
+
+
+def make_rules(data: Data, search: Search) -> Rules:
+    predicting = data.task == "prediction"
+    split = search.split or ("within-subject" if predicting else "subject")
+    if split not in SPLITS:
+        raise unknown_name("--split", split, SPLITS)
+    if not 2 <= search.folds <= MOST_FOLDS:
+        raise InputError(f"--folds is {search.folds}. Give 2 to {MOST_FOLDS}.")
+    background = search.background_minutes if search.background_minutes is not None else 600 if predicting else 30
+    at_least("background-minutes", background, 1)
+    times = prediction_times(data) if predicting else PredictionTimes()
+    people = tuple(sorted(names(search.test_subjects)))
+    return Rules(data.task, split, search.folds, search.seed, people, search.nested, float(background), times)
+
+
+def objective(search: Search, rules: Rules) -> str:
+    metric = search.metric or ("auroc" if rules.task == "prediction" else "auprc")
+    if metric not in OBJECTIVES:
+        raise unknown_name("--metric", metric, OBJECTIVES)
+    if search.max_false_alarms is not None:
+        at_least("max-false-alarms", search.max_false_alarms, 0)
+    if (metric == "event_f1" or search.max_false_alarms is not None) and not has_events(rules):
+        option = "--metric event_f1" if metric == "event_f1" else "--max-false-alarms"
+        raise InputError(f"{option} needs events, so it needs --task detection and a split other than random-windows.")
+    return metric
+
+
+def has_events(rules: Rules) -> bool:
+    return rules.task == "detection" and rules.split != "random-windows"
+
+
+def timeout_seconds(timeout: str | float | None) -> float | None:
+    if timeout is None:
+        return None
+    match = re.fullmatch(r"(\d+\.?\d*)\s*(s|m|min|h|)", str(timeout).strip().lower())
+    if match is None or float(match[1]) == 0:
+        raise InputError(f"--timeout is {timeout!r}. Give seconds, or a time such as 90s, 10m or 2h.")
+    return float(match[1]) * {"m": 60, "min": 60, "h": 3600}.get(match[2], 1)
+
+
+def storage_location(storage: str | None) -> Location | None:
+    if storage is None:
+        return None
+    storage = str(storage).removeprefix("file://")
+    if "://" not in storage:
+        return Location(str(absolute(storage)))
+    if not re.fullmatch(r"s3://[^/@?]+(/[^@?]*)?", storage):
+        raise InputError("--storage must be a folder or s3://bucket/prefix, with credentials in the environment.")
+    return Location(storage.rstrip("/"))

@@ -1,0 +1,85 @@
+"""Applying a study's model to new recordings."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import torch
+
+from pipelines.errors import InputError
+from pipelines.evaluation.applying import score_files, szcore_events
+from pipelines.evaluation.model import NOTICE, Model
+from pipelines.store.compute import Compute
+from pipelines.store.location import write_atomically
+from study.options import DEFAULT_WORKSPACE
+from study.search.local_ray import usable_cores
+from study.tables import write_csv
+from study.terminal import say
+from study.workspace import Workspace
+
+# Each thread holds a piece of signal and its features.
+MOST_THREADS = 4
+
+
+def _load_model(name: str | Path, workspace: Workspace, trust_code: bool) -> Model:
+    if str(name) not in [folder.name for folder in workspace.studies()] and (path := Path(name).expanduser()).is_dir():
+        return Model.load(path / "model" if (path / "model").is_dir() else path, trust_code)
+    folder = workspace.existing_study(str(name))
+    folder.finished_result()
+    return Model.load(folder.model, trust_code)
+
+
+def _stem(name: str, taken: set[str]) -> str:
+    base = stem = "_".join(Path(name).with_suffix("").parts).removesuffix("_eeg")
+    while stem.lower() in taken:
+        stem = f"{base}-{len(taken) + 1}" if stem == base else f"{stem}_"
+    taken.add(stem.lower())
+    return stem
+
+
+def predict(
+    name: str | Path,
+    files: Sequence[Path | str],
+    out: Path | str,
+    *,
+    subject: str | None = None,
+    trust_code: bool = False,
+    workspace: Path | str = DEFAULT_WORKSPACE,
+) -> dict[str, Any]:
+    """Write each recording's probabilities and SzCORE events to `out`; for Kaggle's clips, one submission file."""
+    out = Path(out).expanduser()
+    if not files:
+        raise InputError("No recording was given. Name one or more files after the model.")
+    if any(path.is_file() for path in (out, *out.parents)):
+        raise InputError(f"--out {out} is a file, or lies below one. Name a folder.")
+    model = _load_model(name, Workspace(workspace), trust_code)
+    paths = [Path(file).expanduser().absolute() for file in files]
+    torch.set_num_threads(1)
+    listed, submission = [], []
+    stems: set[str] = set()
+    for recording, table in score_files(model, paths, subject, Compute(min(usable_cores(), MOST_THREADS))):
+        if recording.name.lower().endswith(".mat") and model.task == "prediction":
+            submission.append((Path(recording.name).name, table["probability"].mean()))
+            continue
+        stem = _stem(recording.name, stems)
+        entry: dict[str, Any] = {"recording": recording.name, "probabilities": str(out / f"{stem}_probabilities.csv")}
+        write_csv(Path(entry["probabilities"]), table[["onset", "duration", "probability"]])
+        if model.decision.events is not None:
+            events = szcore_events(recording, table, model.decision.events)
+            entry |= {"events": str(out / f"{stem}_events.tsv"), "seizures": int((events["eventType"] == "sz").sum())}
+            write_atomically(
+                Path(entry["events"]), events.to_csv(sep="\t", index=False, float_format="%.2f", lineterminator="\n")
+            )
+        listed.append(entry)
+        say(f"Scored {recording.name}")
+    if submission:
+        write_csv(out / "submission.csv", pd.DataFrame(submission, columns=["clip", "preictal"]))
+    notice = NOTICE + (" This model was trained on simulated data." if model.simulated else "")
+    write_atomically(out / "NOTICE.txt", notice + "\n")
+    return {
+        "notice": notice,
+        "threshold": model.decision.threshold,
+        "recordings": listed,
+        "submission": str(out / "submission.csv") if submission else None,
+    }

@@ -1,0 +1,36 @@
+"""Building a method's feature stores ahead of a search."""
+
+from pathlib import Path
+from typing import Any
+
+from pipelines.spaces.loading import load_space
+from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search
+from study.search.runtime import Runtime, check_cluster_options
+from study.workflows import inputs
+from study.workflows.setting import build_features, check_windows, make_setting, store_locations
+from study.workspace import Workspace
+
+
+def prepare(
+    method: str,
+    *,
+    data: Data = Data(),
+    search: Search = Search(),
+    cluster: Cluster = Cluster(),
+    workspace: Path | str = DEFAULT_WORKSPACE,
+) -> dict[str, Any]:
+    """Build the stores that a launch with the same options would read, and list them."""
+    rules, storage = inputs.make_rules(data, search), inputs.storage_location(cluster.storage)
+    check_cluster_options(cluster)
+    space = load_space(str(method), data.task, inputs.absolute(search.space), search.set)
+    home = Workspace(workspace)
+    home.create()
+    setting = make_setting(inputs.read_dataset(data, home), rules, home, storage)
+    check_windows(space, space.corners(), setting)
+    with Runtime(cluster, storage, uses_gpu=False) as runtime:
+        build_features(space, space.view_variants(), setting, home, runtime)
+    stores = store_locations(space, setting, space.view_variants())
+    return {
+        "dataset": setting.dataset.summary(),
+        "stores": [{"name": store.name, "path": str(store), "bytes": sum(store.sizes().values())} for store in stores],
+    }

@@ -1,0 +1,142 @@
+"""study.json: the settings that define a study, and the options that repeat it."""
+
+import platform
+import re
+import shlex
+import time
+import uuid
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from pipelines.errors import InputError
+from pipelines.hashing import digest
+from pipelines.spaces.space import Space
+from study import __version__
+from study.options import Data, Search
+from study.tracking.runs import Heading
+from study.workflows.inputs import absolute
+from study.workflows.setting import Setting
+from study.workspace import STUDY_FORMAT, StudyFolder, write_json
+
+LIBRARIES = ("ray", "optuna", "mlflow", "dask", "zarr", "torch", "numpy", "scipy", "scikit-learn")
+
+
+def versions() -> dict[str, str]:
+    return {"seizure-study": __version__, "python": platform.python_version()} | {
+        name: version(name) for name in LIBRARIES
+    }
+
+
+def defining_settings(space: Space, setting: Setting, metric: str, max_false_alarms: float | None) -> dict[str, Any]:
+    """Whatever would make earlier trials incomparable with new ones."""
+    rules = asdict(setting.rules)
+    times = rules.pop("times")
+    recordings = setting.dataset.recordings
+    return {
+        "method": space.name,
+        "class": space.target,
+        "code": space.source and digest(space.source),
+        "parameters": {
+            name: parameter.model_dump(mode="json", exclude={"sensitivity"}, exclude_defaults=True)
+            for name, parameter in space.parameters.items()
+        },
+        "dataset": setting.dataset.name,
+        "recordings": len(recordings),
+        "channels": len(recordings[0].channels),
+        "data_fingerprint": setting.fingerprint,
+        "metric": metric,
+        "max_false_alarms": None if max_false_alarms is None else float(max_false_alarms),
+        **rules,
+        "test_subjects": list(rules["test_subjects"]),
+        **({"prediction_seconds": times} if setting.rules.task == "prediction" else {}),
+    }
+
+
+def default_name(settings: Mapping[str, Any]) -> str:
+    method = re.sub(r"\W+", "_", settings["method"])[:60]
+    return f"{method}-{settings['dataset']}-{digest(settings, length=6)}"
+
+
+def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value
+
+
+def differences(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    old, new = dict(_flat(before)), dict(_flat(now))
+    return [
+        f"{name} was {old.get(name)!r}, now {new.get(name)!r}" for name in old | new if old.get(name) != new.get(name)
+    ]
+
+
+def _command(method: str, trials: int, *groups: Data | Search) -> str:
+    words = ["study", "launch", "--method", method, "--trials", str(trials)]
+    for group in groups:
+        for field in fields(group):
+            value, flag = getattr(group, field.name), f"--{field.name.replace('_', '-')}"
+            if value is True:
+                words.append(flag)
+            elif field.name == "set":
+                words += [word for setting in value for word in (flag, setting)]
+            elif value != field.default:
+                words += [flag, ",".join(value) if isinstance(value, list | tuple) else str(value)]
+    return shlex.join(words)
+
+
+def _plain(options: Data | Search) -> dict[str, Any]:
+    paths = ("data", "annotations", "space")
+    return {name: str(absolute(value)) if value and name in paths else value for name, value in asdict(options).items()}
+
+
+def stored_options(record: Mapping[str, Any]) -> tuple[Data, Search]:
+    data, search = record["data"], record["search"]
+    paths = {name: Path(data[name]) for name in ("data", "annotations") if data[name]}
+    return Data(**data | paths), Search(**search | {"set": tuple(search["set"])})
+
+
+def check_unchanged(folder: StudyFolder, settings: Mapping[str, Any], storage: str | None) -> None:
+    earlier = folder.record()
+    if earlier and (
+        changed := differences(earlier["settings"] | {"storage": earlier["storage"]}, {**settings, "storage": storage})
+    ):
+        raise InputError(
+            f"The study {folder.name!r} was started with other settings: {'; '.join(changed)}. "
+            "Repeat its settings to go on with it, or choose another --name."
+        )
+
+
+def update_record(folder: StudyFolder, **changes: Any) -> dict[str, Any]:
+    record = folder.record() or {"format": STUDY_FORMAT, "id": uuid.uuid4().hex, "created": time.time(), "stores": []}
+    stores = sorted({*record["stores"], *changes.pop("stores", ())})
+    record |= changes | {"stores": stores}
+    write_json(folder.record_file, record)
+    return record
+
+
+def launch_fields(method: str, trials: int, space: Space, data: Data, search: Search) -> dict[str, Any]:
+    return {
+        "trials": trials,
+        "command": _command(method, trials, data, search),
+        "space": space.model_dump(mode="json"),
+        "data": _plain(data),
+        "search": _plain(search),
+    }
+
+
+def heading(folder: StudyFolder, record: Mapping[str, Any], simulated: bool, kind: str = "study") -> Heading:
+    settings = dict(record["settings"])
+    params = dict(
+        _flat(settings | {"parameters": {name: str(entry) for name, entry in settings["parameters"].items()}})
+    )
+    tags = {"kind": kind, "trials": record["trials"]} | {
+        f"version.{name}": number for name, number in versions().items()
+    }
+    marks = {"simulated": str(simulated).lower(), "leaky": str(settings["split"] == "random-windows").lower()}
+    name = folder.name if kind == "study" else f"{folder.name} {kind}"
+    return Heading(folder.name, name, f"{record['id']}-{kind}", params, tags, record["created"], marks)

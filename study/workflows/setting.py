@@ -1,0 +1,111 @@
+"""Everything that a study is run on, checked before any long work."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock
+
+from pipelines.datasets.recording import Dataset
+from pipelines.errors import InputError
+from pipelines.evaluation.fitting import StoredCohort
+from pipelines.evaluation.protocol import Protocol, Rules, make_protocol
+from pipelines.hashing import digest
+from pipelines.spaces.parameter import Params
+from pipelines.spaces.space import Space
+from pipelines.store.build import StoreBuild, check_room
+from pipelines.store.fingerprints import fingerprint_files, source_files
+from pipelines.store.location import Location
+from pipelines.store.spans import LONGEST_SPAN_SECONDS
+from pipelines.store.stores import spans_key
+from pipelines.store.windows import LONGEST_WINDOW_SECONDS
+from study.search.runtime import Runtime
+from study.terminal import bar, say
+from study.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Setting:
+    dataset: Dataset
+    protocol: Protocol
+    cohorts: list[StoredCohort]
+    fingerprint: str  # of the signals, the labels and the people
+
+    @property
+    def rules(self) -> Rules:
+        return self.protocol.rules
+
+
+def _fingerprint(dataset: Dataset, files: dict[Path, str]) -> str:
+    return digest(
+        [
+            (
+                (recording.name, recording.person, recording.channels, recording.sampling_rate, recording.start),
+                [files[path] for path in source_files(recording)],
+                [(float(start), float(end)) for start, end in recording.seizures],
+                recording.labelled,
+            )
+            for recording in dataset.recordings
+        ]
+    )
+
+
+def make_setting(dataset: Dataset, rules: Rules, workspace: Workspace, storage: Location | None) -> Setting:
+    if absent := [recording.name for recording in dataset.recordings if recording.signal is None]:
+        raise InputError(
+            f"{len(absent)} recordings, such as {absent[0]}, have annotations but no signal file. "
+            "Fetch them with `study download`, or choose people with --subjects."
+        )
+    protocol = make_protocol(dataset, rules)
+    files = fingerprint_files(dataset.recordings, workspace.fingerprints)
+    stores = storage / "stores" if storage else Location(str(workspace.stores))
+    cohorts = [
+        StoredCohort(cohort.name, cohort.montage, cohort.examples, stores, spans_key(cohort.spans, files))
+        for cohort in protocol.cohorts
+    ]
+    return Setting(dataset, protocol, cohorts, _fingerprint(dataset, files))
+
+
+def check_windows(space: Space, variants: Sequence[Params], setting: Setting) -> None:
+    """Refuse windows and frames that the task cannot serve."""
+    clips = {int(seconds) for cohort in setting.cohorts for seconds in cohort.examples["duration"].unique()}
+    for params in variants:
+        method = space.build(params, setting.cohorts[0].montage)
+        window = method.settings.window_seconds
+        if setting.rules.task == "detection" and window > LONGEST_WINDOW_SECONDS:
+            raise InputError(f"window_seconds reaches {window}, but detection allows at most {LONGEST_WINDOW_SECONDS}.")
+        for frame in {view.frame_seconds for view in method.views()}:
+            if any(seconds % frame for seconds in (*clips, LONGEST_SPAN_SECONDS)):
+                raise InputError(
+                    f"frame_seconds is {frame}, but it must divide both {LONGEST_SPAN_SECONDS} and the {min(clips)} s "
+                    f"that {setting.rules.task} scores at a time."
+                )
+
+
+def uses_gpu(space: Space, setting: Setting) -> bool:
+    return any(space.build(params, setting.cohorts[0].montage).uses_gpu for params in space.corners())
+
+
+def store_locations(space: Space, setting: Setting, variants: Sequence[Params]) -> list[Location]:
+    return [cohort.store(view).location for cohort in setting.cohorts for view in space.views(variants, cohort.montage)]
+
+
+def build_features(
+    space: Space, variants: Sequence[Params], setting: Setting, workspace: Workspace, runtime: Runtime
+) -> None:
+    with contextlib.ExitStack() as stack:
+        # Studies share stores, so two launches must not build or remove one at the same time.
+        stack.enter_context(FileLock(workspace.stores_lock))
+        builds = [
+            StoreBuild({view: stored.store(view) for view in space.views(variants, stored.montage)}, cohort.spans)
+            for cohort, stored in zip(setting.protocol.cohorts, setting.cohorts, strict=True)
+        ]
+        missing = sum(len(build.missing) for build in builds)
+        if missing:
+            size = sum(build.estimated_bytes() for build in builds)
+            check_room(setting.cohorts[0].stores, size)
+            say(f"Building features: at most {max(size / 1e6, 0.1):,.1f} MB in {setting.cohorts[0].stores}")
+            progress = stack.enter_context(bar("Features", missing))
+        for build in builds:
+            build.run(runtime.compute, progress.advance if missing else lambda count: None)

@@ -1,0 +1,37 @@
+"""How far studies have come."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from study.options import DEFAULT_WORKSPACE
+from study.search.journal import best_trial, searched_trials
+from study.workspace import StudyFolder, Workspace
+
+
+def _status(folder: StudyFolder) -> dict[str, Any]:
+    record, result = folder.record() or {}, folder.result()
+    searches = searched_trials(folder.journal)
+    trials = [trial for search in searches for trial in search]
+    states = Counter(trial.state for trial in trials)
+    counts = {state: states[state] for state in ("complete", "pruned", "failed")}
+    settings, best = record["settings"], best_trial(trials)
+    target = max(record["trials"] * max(len(searches), 1), len(trials))
+    tested = result is not None and all(result["trials"][state] == count for state, count in counts.items())
+    return {
+        "name": folder.name,
+        **{name: settings[name] for name in ("method", "dataset", "task", "split", "metric")},
+        "simulated": record["simulated"],
+        "state": "running" if folder.is_running() else "finished" if tested and len(trials) == target else "stopped",
+        "trials": counts | {"target": target},
+        "validation": result["best"]["validation"][settings["metric"]] if result and tested else best and best.score,
+        "test": result["best"]["test"][settings["metric"]] if result and tested else None,
+        "best_params": result["best"]["params"] if result and tested else best and best.candidate.params,
+        "command": record["command"],
+    }
+
+
+def status(name: str | None = None, *, workspace: Path | str = DEFAULT_WORKSPACE) -> list[dict[str, Any]]:
+    """Every study of the workspace, or the one named."""
+    home = Workspace(workspace)
+    return [_status(folder) for folder in (home.studies() if name is None else [home.existing_study(name)])]
