@@ -15,6 +15,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _LINE_END = re.compile("\r*\n|[\r\u2028\u2029]")
 
 
@@ -40,13 +41,9 @@ def read_text(path: Path | str, max_bytes: int = MAX_TEXT_BYTES) -> str:
 
 
 def decode_narrow(raw: bytes) -> str:
-    """UTF-8 where the bytes allow it, else the Western Windows code page."""
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return raw.decode("latin-1")
+    """UTF-8, with any byte that is not UTF-8 taken from the Western Windows code page."""
+    text = raw.decode("utf-8", errors="surrogateescape")
+    return text if text.isascii() else text.translate(_WINDOWS_1252)
 
 
 def _wide_encoding(raw: bytes) -> str | None:

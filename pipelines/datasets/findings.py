@@ -12,7 +12,8 @@ def listed(names: Iterable[str], most: int = 8) -> str:
 
 
 class Findings:
-    def __init__(self, skip_bad: bool = False) -> None:
+    def __init__(self, skip_bad: bool = False, single_file: bool = False) -> None:
+        self._single_file = single_file
         self._skip_bad = skip_bad
         self._names_by_remark: dict[str, list[str]] = {}
         self.skipped: list[str] = []
@@ -30,6 +31,8 @@ class Findings:
         try:
             yield
         except InputError as error:
+            if self._single_file:
+                raise
             if not self._skip_bad:
                 raise InputError(f"{error} To go on without {name}, add --skip-bad.") from None
             self.skipped.append(f"Skipped {name}: {error}")

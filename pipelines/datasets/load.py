@@ -8,8 +8,9 @@ from pathlib import Path
 from pipelines.datasets.assemble import assemble, build_recording, in_order
 from pipelines.datasets.findings import Findings
 from pipelines.datasets.folders import absolute, find_files, publish, short_names
-from pipelines.datasets.formats.any_file import RECORDING_SUFFIXES, main_file, open_source
-from pipelines.datasets.layouts import bonn, chbmit, kaggle
+from pipelines.datasets.formats.any_file import RECORDING_SUFFIXES, main_file, open_source, recordings_among
+from pipelines.datasets.layouts import bids, bonn, chbmit, kaggle
+from pipelines.datasets.layouts.files import read_files
 from pipelines.datasets.options import DataOptions
 from pipelines.datasets.people import KAGGLE_CLIP, person_of
 from pipelines.datasets.recording import Dataset, Recording
@@ -21,7 +22,7 @@ from pipelines.errors import InputError, unknown_name
 __all__ = ["DATASETS", "load_dataset", "load_recordings", "person_of"]
 
 DATASETS = ("simulated", "bonn", "chbmit", "kaggle", "bids", "files")
-_SIMULATION_VERSION = 1  # raise it when the simulated signals change, so that workspaces write them again
+_SIMULATION_VERSION = 2  # raise it when the simulated signals change, so that workspaces write them again
 
 
 def load_dataset(options: DataOptions, scratch: Path) -> Dataset:
@@ -29,7 +30,7 @@ def load_dataset(options: DataOptions, scratch: Path) -> Dataset:
     scratch = absolute(scratch)
     root, layout = _locate(options, scratch)
     _check_options(options, layout)
-    findings = Findings(options.skip_bad)
+    findings = Findings(options.skip_bad, single_file=root.is_file() and root.suffix.lower() != ".zip")
     entries = _read_entries(layout, root, options, findings, scratch)
     if layout == "kaggle":  # electrodes are implanted, so no two subjects share channels
         recordings = []
@@ -41,10 +42,13 @@ def load_dataset(options: DataOptions, scratch: Path) -> Dataset:
     if not recordings:
         reason = f"every one is bad. {findings.skipped[0]}" if findings.skipped else "check --data and --dataset."
         raise InputError(f"{root} holds no recording that can be read as {layout}: {reason}")
+    if findings.skipped and options.task == "prediction" and layout in ("files", "bids"):
+        findings.warn("Seizures in skipped recordings are not on the timeline, so clips near them may be mislabelled.")
     ordered = in_order(recordings, findings)
     simulated = is_simulated(root)
     name = "simulated" if simulated and layout == "chbmit" else layout
-    return Dataset(name, ordered, simulated, people_known=layout != "bonn", warnings=findings.warnings)
+    people_known = any(recording.person != recording.name for recording in ordered)
+    return Dataset(name, ordered, simulated, people_known, findings.warnings)
 
 
 def load_recordings(paths: Sequence[Path], channels: Sequence[str], sampling_rate: float) -> list[Recording]:
@@ -61,15 +65,16 @@ def recording_files(paths: Sequence[Path]) -> list[Path]:
     for path in (main_file(absolute(path)) for path in paths):
         if not path.exists():
             raise InputError(f"{path} does not exist. Give a recording, or a folder of them.")
-        found = [file for file in find_files(path) if file == path or _is_recording(file)]
+        inside = find_files(path)
+        found = recordings_among(inside) + list(filter(_is_published_clip, inside)) if path.is_dir() else [path]
         if not found:
             raise InputError(f"{path} holds no EDF, BDF, WFDB, Bonn or Kaggle recording.")
         files += found
     return list(dict.fromkeys(files))
 
 
-def _is_recording(path: Path) -> bool:
-    return path.suffix.lower() in RECORDING_SUFFIXES or bonn.is_segment(path) or bool(KAGGLE_CLIP.fullmatch(path.name))
+def _is_published_clip(path: Path) -> bool:
+    return bonn.is_segment(path) or bool(KAGGLE_CLIP.fullmatch(path.name))
 
 
 def _locate(options: DataOptions, scratch: Path) -> tuple[Path, str]:
@@ -106,7 +111,8 @@ def _recognise(root: Path, options: DataOptions) -> str:
     beside = list(root.parent.iterdir()) if root.suffix.lower() in (".edf", ".bdf") else []
     if any(map(chbmit.is_summary, files + beside)):
         return "chbmit"
-    # BIDS
+    if any(bids.is_bids_recording(path) and path.parent.name in ("eeg", "ieeg") for path in files):
+        return "bids"
     if any(KAGGLE_CLIP.fullmatch(path.name) for path in files):
         return "kaggle"
     if any(path.suffix.lower() in RECORDING_SUFFIXES for path in files):
@@ -136,4 +142,5 @@ def _read_entries(layout: str, root: Path, options: DataOptions, findings: Findi
         return bonn.read_bonn(root, options, findings, scratch)
     if layout == "kaggle":
         return kaggle.read_kaggle(root, options, findings, scratch)
-    return chbmit.read_chbmit(root, options, findings)
+    readers = {"chbmit": chbmit.read_chbmit, "bids": bids.read_bids, "files": read_files}
+    return readers[layout](root, options, findings)

@@ -26,6 +26,12 @@ def tidy(cell: str) -> str:
     return text.removeprefix("'").strip()
 
 
+def is_comment(cell: str) -> bool:
+    """A leading # marks a comment, but not in a number such as #12 or a spreadsheet's error such as #DIV/0!."""
+    text = cell.strip()
+    return text.startswith("#") and not re.fullmatch(r"#\d+|#[A-Z/0_]+[!?]|#N/?[ADV]|#{4,12}", text)
+
+
 def seconds_per(unit: str) -> float | None:
     return _SECONDS_PER_UNIT.get(unit.casefold())
 

@@ -20,13 +20,17 @@ def person_named(label: str) -> str:
 
 def person_of(path: Path) -> str:
     """The best guess from the path alone."""
-    path = absolute(path)
+    return person_in_name(path) or person_named(absolute(path).parent.name)
+
+
+def person_in_name(path: Path) -> str | None:
+    """The person where the file is named as in Kaggle's contest, BIDS or CHB-MIT."""
     if clip := KAGGLE_CLIP.fullmatch(path.name):
         return clip["person"]
-    prefix = path.name.split("_")[0]
+    prefix = path.stem.split("_")[0]
     if prefix.startswith("sub-") or _CHBMIT_CASE.fullmatch(prefix):
         return person_named(prefix)
-    return person_named(path.parent.name)
+    return None
 
 
 def choose_people(people: Iterable[str], subjects: Sequence[str]) -> set[str]:

@@ -1,5 +1,6 @@
 """Opening a recording of any supported format."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from pipelines.datasets.formats.bonn_text import open_bonn
@@ -8,6 +9,7 @@ from pipelines.datasets.formats.kaggle_mat import open_mat
 from pipelines.datasets.formats.wfdb_record import ANNOTATORS, WfdbReader, open_wfdb, read_wfdb_events
 from pipelines.datasets.source import Event, Source
 from pipelines.errors import InputError
+from pipelines.text import read_text
 
 _OPENERS = {
     ".edf": open_edf,
@@ -29,10 +31,31 @@ def main_file(path: Path) -> Path:
     return path
 
 
+def recordings_among(files: Sequence[Path]) -> list[Path]:
+    """Without the WFDB headers that only describe an EDF file, or a segment of another record."""
+    found = [path for path in files if path.suffix.lower() in RECORDING_SUFFIXES]
+    headers = [path for path in found if path.suffix.lower() == ".hea"]
+    signals = set(found) - set(headers)
+    parts = set()
+    for header in headers:
+        try:
+            lines = [line.split() for line in read_text(header).split("\n") if line.strip() and line.strip()[0] != "#"]
+        except InputError:
+            continue  # reported when it is opened
+        if lines and "/" in lines[0][0]:
+            parts |= {header.parent / f"{line[0]}.hea" for line in lines[1:]}
+        elif any(header.parent / line[0] in signals for line in lines[1:]):
+            parts.add(header)
+    return [path for path in found if path not in parts]
+
+
 def open_source(path: Path) -> Source:
     opener = _OPENERS.get(path.suffix.lower())
     if opener is None:
-        raise InputError(f"{path} is not EDF, BDF, WFDB (.hea), Bonn text or a Kaggle .mat clip. Export it as EDF.")
+        raise InputError(
+            f"{path} holds no EEG that can be read: it is not EDF, BDF, WFDB, Bonn text or a Kaggle .mat clip. "
+            "Export a recording as EDF; give a table of seizures with --annotations."
+        )
     try:
         return opener(path)
     except OSError as error:

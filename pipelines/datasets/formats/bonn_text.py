@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.datasets.numerals import decimal_mark, parse_number
+from pipelines.datasets.numerals import decimal_mark, is_comment, parse_number
 from pipelines.datasets.source import Source, Trace
 from pipelines.errors import InputError
 from pipelines.text import read_text
@@ -45,11 +45,11 @@ def read_samples(path: Path) -> NDArray[np.float32]:
 def _respelt_samples(path: Path, lines: list[str]) -> list[float]:
     """The slow path, for a file that went through a spreadsheet or an editor."""
     stripped = (line.strip().rstrip(',;\t "').lstrip(';\t "') for line in lines)
-    cells = [(number, cell) for number, cell in enumerate(stripped, 1) if cell and not cell.startswith("#")]
+    cells = [(number, cell) for number, cell in enumerate(stripped, 1) if cell and not is_comment(cell)]
     headings = 0
-    while headings < min(len(cells), 5) and re.search(r"[^\W\deE_]{2}", cells[headings][1]):
-        if cells[headings][1].casefold().lstrip("+-") in ("nan", "inf", "na", "null"):
-            break
+    while headings < min(len(cells), 5) and cells[headings][1][0].isalpha():
+        if cells[headings][1].casefold() in ("nan", "inf", "na", "n/a", "null"):
+            break  # a lost sample, not a heading
         headings += 1
     cells = cells[headings:]
     mark = decimal_mark(cell for _, cell in cells)

@@ -12,7 +12,7 @@ from pipelines.text import decode_narrow
 
 _BLOCK = 256  # bytes of the fixed header, and of each signal's
 _MAX_RECORD_BYTES = 2**30
-_START, _SIZE, _KIND = slice(168, 184), slice(184, 192), slice(192, 197)
+_PATIENT, _START, _SIZE, _KIND = slice(8, 88), slice(168, 184), slice(184, 192), slice(192, 197)
 _RECORDS, _RECORD_SECONDS, _SIGNALS = slice(236, 244), slice(244, 252), slice(252, 256)
 
 
@@ -79,6 +79,16 @@ def read_header(path: Path) -> Header:
         signals=signals,
         repairs=(recounted,) if records != stated else (),
     )
+
+
+def patient_words(path: Path) -> list[str]:
+    """The name and birth date, so that they can be kept out of messages that quote annotations."""
+    if path.suffix.lower() == ".hea":
+        return []
+    with path.open("rb") as file:
+        field = decode_narrow(file.read(_BLOCK)[_PATIENT])
+    words = re.findall(r"\d\d-\w{3}-\d{4}|[^\W_]{2,}", field)
+    return [word for word in words if word.casefold() not in ("seizure", "sz")]
 
 
 def _number(path: Path, field: bytes, meaning: str) -> float:

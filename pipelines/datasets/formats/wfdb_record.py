@@ -1,5 +1,6 @@
 """WFDB records and annotation files."""
 
+import warnings
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -13,6 +14,14 @@ from pipelines.errors import InputError
 
 ANNOTATORS = ("seizures", "seizure", "sz", "atr", "ann")
 _MAX_HEADER_BYTES = 2**22
+
+
+def import_wfdb() -> Any:
+    """wfdb takes a second to import, and uses a keyword that pandas 3.1 warns about."""
+    warnings.filterwarnings("ignore", "The inplace keyword", module=r"wfdb\.")
+    import wfdb
+
+    return wfdb
 
 
 def _record_name(path: Path) -> str:
@@ -29,8 +38,7 @@ class WfdbReader:
     length_stated: bool
 
     def read(self, traces: list[int], start: int, stop: int) -> NDArray[np.float32]:
-        import wfdb
-
+        wfdb = import_wfdb()
         per_frame = self.samples_per_frame[traces[0]]
         first, skip = divmod(start, per_frame)
         # wfdb can only stop early in a record whose header gives its length.
@@ -40,8 +48,7 @@ class WfdbReader:
 
 
 def open_wfdb(path: Path) -> Source:
-    import wfdb
-
+    wfdb = import_wfdb()
     name = _record_name(path)
     if path.stat().st_size > _MAX_HEADER_BYTES:
         raise InputError(f"{path} is larger than the limit of {_MAX_HEADER_BYTES:,} bytes for a WFDB header.")
@@ -86,8 +93,7 @@ def _clock(header: Any) -> float | None:
 
 def read_wfdb_events(path: Path, frame_rate: float) -> list[Event]:
     """The notes in an annotation file. In a file named for seizures, [ and ] mark their starts and ends."""
-    import wfdb
-
+    wfdb = import_wfdb()
     annotator = path.suffix.removeprefix(".")
     try:
         annotation = wfdb.rdann(_record_name(path), annotator)

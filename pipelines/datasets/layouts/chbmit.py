@@ -41,7 +41,12 @@ def read_chbmit(root: Path, options: DataOptions, findings: Findings) -> list[En
         for case in sorted(indexed.keys() - {case.casefold() for case in cases}):
             findings.note("Listed in RECORDS but not downloaded", case)
     names = short_names(entries, folder)
-    return [replace(entry, name=names[path]) for path, entry in entries.items()]
+    # For prediction a skipped file stays, without its signal: its seizures still decide what is inter-ictal.
+    return [
+        replace(entry, name=names[path])
+        for path, entry in entries.items()
+        if entry.source or not path.exists() or options.task == "prediction"
+    ]
 
 
 def _cases(files: Sequence[Path]) -> dict[str, list[Path]]:
@@ -111,7 +116,8 @@ def _read_case(
         if key in on_disk:
             with findings.reading(name):
                 entry = replace(entry, source=open_source(path))
-        # A skipped file stays, without its signal: its seizures still decide what counts as inter-ictal.
+        else:
+            findings.note("Only the annotations are on disk, so there is no signal for", name)
         entries[path] = entry if entry.source else _without_signal(entry, record, findings)
     starts = _starts(case, list(entries.values()), records)
     return {path: replace(entry, start=starts.get(entry.name)) for path, entry in entries.items()}
@@ -149,7 +155,6 @@ def _spans(seizures: Sequence[Interval]) -> str:
 
 
 def _without_signal(entry: Entry, record: SummaryRecord | None, findings: Findings) -> Entry:
-    findings.note("Only the annotations could be read, so there is no signal for", entry.name)
     if record and record.start_clock is not None and record.end_clock is not None:
         seconds = (record.end_clock - record.start_clock) % _DAY
     else:
@@ -164,7 +169,7 @@ def _starts(case: str, entries: Sequence[Entry], records: dict[str, SummaryRecor
         letter = re.match(r"chb\d\d([a-z])_", entry.name.lower())
         admission = (case == "chb21") + ("abcdefghijklmnopqrstuvwxyz".index(letter[1]) if letter else 0)
         admissions.setdefault(admission, []).append(entry)
-    starts = {}
+    starts: dict[str, float] = {}
     for admission, own in admissions.items():
         times = _admission_times(own, records)
         origin = min(times.values(), default=0.0)

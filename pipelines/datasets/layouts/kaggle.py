@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -30,7 +31,7 @@ def read_kaggle(root: Path, options: DataOptions, findings: Findings, scratch: P
             findings.note("Not named like Dog_1_preictal_segment_0001.mat, so left out", path.name)
     people = choose_people((person for person, _, _ in clips), options.subjects)
     entries = []
-    hours: dict[tuple[str, str], dict[int, int]] = {}
+    latest: dict[tuple[str, str], tuple[int, int, int]] = {}
     for (person, state, number), path in sorted(clips.items()):
         if person not in people:
             continue
@@ -42,9 +43,11 @@ def read_kaggle(root: Path, options: DataOptions, findings: Findings, scratch: P
             elif header.sequence is None or header.sequence < 1:
                 raise InputError(f"{path} has no sequence (1 to 6), so its hour is unknown. Use the contest's file.")
             else:
-                # The clips of an hour count up together with their file numbers, even when some are missing.
-                known = hours.setdefault((person, state), {})
-                hour = known.setdefault(number - header.sequence, len(known))
+                hour, last_number, last_sequence = latest.get((person, state), (-1, 0, sys.maxsize))
+                # Within an hour the sequence counts up with the file numbers, even when some clips are missing.
+                if header.sequence - last_sequence < number - last_number:
+                    hour += 1
+                latest[person, state] = (hour, number, header.sequence)
                 clip = Clip("preictal" if state == "preictal" else "interictal", hour, header.sequence)
             entries.append(Entry(path.name, person, open_mat(path, header), labelled=clip is not None, clip=clip))
     return entries

@@ -44,7 +44,7 @@ class Person:
             alpha_strength=random.uniform(0.2, 0.8),
             focus=int(random.integers(channels)),
             seizure_hz=random.uniform(4.5, 9),
-            seizure_strength=random.uniform(1.3, 2.3),
+            seizure_strength=random.uniform(1.9, 3.1),
             spikiness=random.uniform(0.3, 0.7),
             restlessness=random.uniform(0.6, 1.4),
         )

@@ -1,0 +1,1 @@
+"""Seizure times from tables, events files and the recordings themselves."""

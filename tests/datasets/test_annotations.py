@@ -1,0 +1,199 @@
+import csv
+import io
+from datetime import time, timedelta
+
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pipelines.errors import InputError
+from tests.datasets.layouts import load, write_edf
+
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=80)
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("lab") / "eeg"
+    for name in ("p1/a.edf", "p1/night.edf", "p2/Müller b.EDF", "p2/night.edf"):
+        write_edf(folder / name, rate=1, seconds=4000)
+    return folder
+
+
+def with_table(lab, content, **options):
+    table = lab.parent / "table.csv"
+    table.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return load(lab, annotations=table, **options)
+
+
+def seizures_of(dataset):
+    return {recording.name: list(recording.seizures) for recording in dataset.recordings if recording.seizures}
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "file,onset,duration\na.edf,1200,40.5",
+        "Filename,Start Time (s),End Time (s)\nA.EDF,1200,1240.5",
+        "RECORDING;SeizureOnset;SeizureOffset\na;1.200,0;1.240,5",
+        "sep=;\nfile;onset;duration\np1\\a.edf;1200;40,5\n;;\n",
+        "Seizures of ward 3, spring\n\nfile\tstart [h:mm:ss]\tend [h:mm:ss]\nC:\\eeg\\p1\\a.edf\t0:20:00\t00:20:40.5",
+        "file,onset_min,duration_ms\na.edf,20,40500",
+        "file  onset  duration\na.edf  1200  40.5",
+        '# comment\n"file", "onset" , "duration"\n"a.edf" , "1,200.0", 40.5 s\n# another\n',
+        "file,onset,duration,label\na.edf,1200,40.5,Seizure\na.edf,5,5,artifact\nTotal,1205,45.5,\nchecked in May",
+        "file,onset,duration,type\na.edf,1200,40.5,tonic-clonic\na.edf,0,1200,bckg",
+        "file,onset,duration,seizure type\na.edf,1200,40.5,FIAS?\np1/night.edf,,,\np2/night.edf,0,0,",
+        'file,onset,end,duration,notes\na.edf,1200,1240.5,40.5,"two\nlines"\nfile,onset,end,duration,notes',
+    ],
+)
+def test_ordinary_tables(lab, table):
+    assert seizures_of(with_table(lab, table)) == {"a.edf": [(1200, 1240.5)]}
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("file,onset\na.edf,5", "no header row with the columns"),
+        ("file,onset,duration\nb.edf,5,5", r"line 2: 'b\.edf' is no recording"),
+        ("file,onset,duration\np2/a.edf,5,5", r"'p2/a\.edf' is no recording"),
+        ("subject,file,onset,duration\np2,a.edf,5,5", "is no recording of p2"),
+        ("file,onset,duration\nnight.edf,5,5", r"p1/night\.edf, p2/night\.edf"),
+        ("file,onset,duration\na.edf,3990,50", r"outside a\.edf, which lasts 4000 s"),
+        ("file,onset,duration\na.edf,-5,50", "outside"),
+        ("file,onset,end\na.edf,50,40", "lasts -10 s"),
+        ("file,onset,duration\na.edf,5,", "duration or end is missing"),
+        ("file,onset,duration\n,5,5", "file is missing"),
+        ("file,onset,duration\na.edf,12,5,40", "4 cells and the header 3"),
+        ("file;onset;duration\na.edf;1.200;40", "ambiguous"),
+        ("file,onset,duration\na.edf,12:30,40", "minutes:seconds or hours:minutes"),
+        ("onset,duration,file\n#DIV/0!,40,a.edf", "'#DIV/0!' is not a number"),
+        ("file,onset,end,duration\na.edf,5,10,20", "do not add up"),
+        ("file,onset,start,duration\na.edf,5,6,20", "both 'onset' and 'start'"),
+        ("file,onset (samples),duration\na.edf,5,6", "no header row"),
+        ("file,onset,duration,label\na.edf,5,6,Anfall", "'Anfall' is a seizure.*--seizure-labels"),
+        ("file,file start,onset,end\na.edf,0:10:00,0:20:00,0:21:00", "time of day"),
+        ('file,onset,duration,notes\na.edf,5,6,"open\na.edf,50,6,x', "line 2: a quote"),
+        ("file,onset,duration,subject\na.edf,5,6,x\na.edf,50,6,y", "'y' here and to 'x' above"),
+        (b"\xd0\xcf\x11\xe0", "old or password-protected"),
+        (b"PK\x03\x04 cut short", "Excel workbook"),
+    ],
+)
+def test_a_doubtful_table_is_refused_with_the_cause_even_with_skip_bad(lab, table, message):
+    with pytest.raises(InputError, match=message):
+        with_table(lab, table, skip_bad=True)
+
+
+@seeded
+@given(
+    st.lists(st.integers(0, 380), min_size=1, max_size=4, unique=True),
+    st.sampled_from([",.", ";,", ";.", "\t.", "\t,", ",,", "|."]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+    st.sampled_from([str, str.upper, str.title]),
+    st.permutations(range(4)),
+    st.booleans(),
+)
+def test_a_table_means_the_same_however_it_is_saved(lab, slots, marks, encoding, line_end, case, order, titled):
+    seizures = [(slot * 10 + 0.25, slot * 10 + 7.5) for slot in sorted(slots)]
+    rows = [["file", "onset", "end", "notes"]]
+    rows += [["müller b.edf", *(str(second).replace(".", marks[1]) for second in span), "a; b, c"] for span in seizures]
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=marks[0], lineterminator=line_end)
+    writer.writerows(
+        [["Our seizures"], []] * titled + [[case(row[index]) for index in order] for row in rows] + [[""] * 4]
+    )
+    assert seizures_of(with_table(lab, text.getvalue().encode(encoding))) == {"Müller b.EDF": seizures}
+
+
+@seeded
+@given(st.lists(st.sampled_from(["a.edf", "5", "1.5", ",", ",", "\n", '"', "#", " ", ";", "-", ":", "/"]), max_size=14))
+def test_any_rows_give_seizures_inside_the_recording_or_a_message(lab, pieces):
+    try:
+        found = seizures_of(with_table(lab, "file,onset,duration\n" + "".join(pieces))).get("a.edf", [])
+    except InputError as error:
+        assert "table.csv" in str(error)
+    else:
+        assert all(0 <= start < end <= 4000 for start, end in found)
+
+
+def test_a_workbook_with_a_title_excel_times_and_a_second_sheet(lab, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (
+        ["Seizures"],
+        [],
+        [None, "File", "Start", "Duration"],
+        [None, "a.edf", time(0, 20), timedelta(seconds=40)],
+    ):
+        book.active.append(row)
+    book.create_sheet("notes").append(["nothing here"])
+    more = book.create_sheet("p2")
+    more.append(["file", "onset", "duration"])
+    more.append(["p2/night", 1.234, "5"])
+    book.save(tmp_path / "t.xlsx")
+    expected = {"a.edf": [(1200, 1240)], "p2/night.edf": [(1.234, 6.234)]}
+    assert seizures_of(load(lab, annotations=tmp_path / "t.xlsx")) == expected
+    book.active["C4"].number_format = "h:mm"
+    book.save(tmp_path / "t.xlsx")
+    with pytest.raises(InputError, match=r"row 4: the onset '0:20' could be"):
+        load(lab, annotations=tmp_path / "t.xlsx")
+
+
+def test_the_subject_column_also_claims_the_files_that_it_leaves_out(lab):
+    dataset = with_table(lab, "patient id,file,onset,duration\nAnna,a,5,5\nANNA,a,50,5\np2,night,5,5")
+    assert {recording.name: recording.person for recording in dataset.recordings} == {
+        "a.edf": "Anna", "p1/night.edf": "Anna", "Müller b.EDF": "p2", "p2/night.edf": "p2"
+    }  # fmt: skip
+    assert with_table(lab, "file,onset,duration\na,5,5", subjects=("P2",)).people == ["p2"]
+
+
+def test_in_one_folder_people_come_from_the_table_or_are_unknown(tmp_path):
+    for name in ("x_1", "x_2", "y_1"):
+        write_edf(tmp_path / "eeg" / f"{name}.edf")
+    assert not with_table(tmp_path / "eeg", "file,onset,duration\nx_1,5,5").people_known
+    dataset = with_table(tmp_path / "eeg", "subject,file,onset,duration\nx,x_1,5,5\ny,y_1,,")
+    assert [recording.person for recording in dataset.recordings] == ["x", "x", "y"]
+    with pytest.raises(InputError, match=r"not whose .*y_1\.edf is"):
+        with_table(tmp_path / "eeg", "subject,file,onset,duration\nx,x_1,5,5")
+
+
+@pytest.mark.parametrize(
+    ("events", "labels"),
+    [
+        ([(3, 5, "Seizure")], ()),
+        ([(3, 5, "sz_foc_ia"), (4, None, "sz spreads"), (8, 4, "post-ictal"), (12, 2, "no seizure")], ()),
+        ([(3, None, "Seizure onset"), (8, None, "SEIZURE END"), (9, 1, "seizure?")], ()),
+        ([(3, 1, "SzStart"), (8, 1, "SzEnd")], ()),
+        ([(3, 4, "seizure"), (5, 3, "seizure")], ()),
+        ([(3, None, "Anfall start"), (8, None, "Anfall end"), (10, 2, "seizure")], ("anfall",)),
+        ([(3, 5, "crise 2")], ("crise*",)),
+    ],
+)
+def test_seizures_from_a_recordings_own_annotations(tmp_path, events, labels):
+    path = write_edf(tmp_path / "a.edf", annotations=events)
+    assert load(path, seizure_labels=labels).recordings[0].seizures == ((3, 8),)
+
+
+@pytest.mark.parametrize(
+    ("events", "labels", "message"),
+    [
+        ([(3, None, "seizure")], (), "no duration and no end mark"),
+        ([(3, None, "sz start"), (100, None, "sz start"), (110, None, "sz end")], (), "at 3 s has no duration"),
+        ([(3, None, "seizure end")], (), "never began"),
+        ([(3, 5, "Anfall")], ("anfal",), "matches no annotation.*'Anfall'"),
+    ],
+)
+def test_incomplete_own_annotations_are_refused(tmp_path, events, labels, message):
+    with pytest.raises(InputError, match=message):
+        load(write_edf(tmp_path / "a.edf", annotations=events, seconds=120), seizure_labels=labels)
+
+
+def test_an_annotation_in_a_legacy_code_page_is_read(tmp_path):
+    path = write_edf(tmp_path / "a.edf", annotations=[(3, 5, "crisX")])
+    path.write_bytes(path.read_bytes().replace(b"crisX", b"cris\xe9"))
+    assert load(path, seizure_labels=("crisé",)).recordings[0].seizures == ((3, 8),)
+
+
+def test_recordings_without_any_seizure_are_unlabelled(lab):
+    assert [recording.labelled for recording in load(lab).recordings] == [False] * 4
