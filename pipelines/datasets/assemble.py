@@ -209,5 +209,6 @@ def _checked_seizures(entry: Entry, findings: Findings) -> tuple[Interval, ...]:
         if merged and start < merged[-1].end:
             findings.note("Overlapping seizures were joined", entry.name)
             start, end = merged[-1].start, max(end, merged.pop().end)
-        merged.append(Interval(float(round(start, 6)), float(min(round(end, 6), entry.seconds))))
+        end = entry.seconds if end >= entry.seconds else min(round(end, 6), entry.seconds)
+        merged.append(Interval(float(round(start, 6)), float(end)))
     return tuple(merged)

@@ -109,7 +109,7 @@ def _recognise(root: Path, options: DataOptions) -> str:
         return "files"
     files = find_files(root)
     beside = list(root.parent.iterdir()) if root.suffix.lower() in (".edf", ".bdf") else []
-    if any(map(chbmit.is_summary, files + beside)):
+    if any(map(chbmit.reads_like_summary, files + beside)):
         return "chbmit"
     if any(bids.is_bids_recording(path) and path.parent.name in ("eeg", "ieeg") for path in files):
         return "bids"

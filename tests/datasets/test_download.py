@@ -1,4 +1,5 @@
 import hashlib
+import json
 import threading
 import zipfile
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -8,6 +9,7 @@ import pytest
 
 from pipelines.datasets.download import catalogue, download, offer, transfer
 from pipelines.errors import InputError, StudyError
+from study.commands.download import download as command
 from tests.datasets.layouts import load, write_three_layouts
 
 
@@ -122,3 +124,14 @@ def test_the_offer_tells_size_and_terms():
 def test_mistakes_are_refused_before_any_request(arguments, message):
     with pytest.raises(InputError, match=message):
         offer(*arguments)
+
+
+def test_the_command_shows_size_and_terms_and_fetches_only_when_they_are_accepted(mirror, tmp_path, capsys):
+    with pytest.raises(InputError, match="--yes"):
+        command("chbmit", subjects="chb01", mirror=mirror.address, workspace=tmp_path)
+    shown = capsys.readouterr().err
+    assert "Attribution License" in shown and "1.7 GB" in shown
+    assert mirror.requests == []
+    command("chbmit", subjects="chb01", mirror=mirror.address, workspace=tmp_path, yes=True, json=True)
+    result = json.loads(capsys.readouterr().out)
+    assert (result["folder"], result["fetched"]) == (str(tmp_path / "downloads/chbmit"), 3)

@@ -173,6 +173,7 @@ def test_bonn_sets_are_chosen_in_either_alphabet(bonn_folder, sets, letters):
     dataset = load(bonn_folder, bonn_sets=sets)
     assert [(one.name[0], bool(one.seizures)) for one in dataset.recordings] == [(one, one == "S") for one in letters]
     assert not dataset.people_known
+    assert [one.seizures for one in dataset.recordings if one.seizures] == [((0, 5 / 173.61),)]
 
 
 def test_bonn_from_a_zip_of_zips_and_beside_its_own_copy(bonn_folder, tmp_path, monkeypatch):
@@ -234,3 +235,9 @@ def test_a_dataset_needs_a_path_that_exists(tmp_path):
         load(tmp_path / "missing")
     with pytest.raises(InputError, match="holds no EDF"):
         load(tmp_path)
+
+
+def test_a_labs_own_summary_does_not_make_its_folder_chbmit(tmp_path):
+    write_edf(tmp_path / "p1/a.edf", annotations=[(3, 5, "seizure")])
+    (tmp_path / "p1/clinical-summary.txt").write_text("Two seizures in the night.")
+    assert (load(tmp_path).name, load(tmp_path).summary()["seizures"]) == ("files", 1)

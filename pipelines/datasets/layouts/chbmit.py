@@ -26,6 +26,11 @@ def is_summary(path: Path) -> bool:
     return path.name.lower().endswith("-summary.txt")
 
 
+def reads_like_summary(path: Path) -> bool:
+    """A lab's own clinical-summary.txt is not one."""
+    return is_summary(path) and (path.name.lower().startswith("chb") or "seizures in file" in read_text(path).lower())
+
+
 def read_chbmit(root: Path, options: DataOptions, findings: Findings) -> list[Entry]:
     folder = root if root.is_dir() else root.parent
     files = find_files(folder)
