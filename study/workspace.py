@@ -23,7 +23,7 @@ def write_json(path: Path, content: Any) -> None:
     write_atomically(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 
-def _read_json(path: Path) -> dict[str, Any] | None:
+def read_json(path: Path) -> dict[str, Any] | None:
     try:
         content = json.loads(path.read_bytes())
         version = int(content["format"])
@@ -71,10 +71,10 @@ class StudyFolder:
         return self.path / "model"
 
     def record(self) -> dict[str, Any] | None:
-        return _read_json(self.record_file)
+        return read_json(self.record_file)
 
     def result(self) -> dict[str, Any] | None:
-        return _read_json(self.result_file)
+        return read_json(self.result_file)
 
     def finished_result(self) -> dict[str, Any]:
         result = self.result()

@@ -39,6 +39,14 @@ class Ledger:
                 self.study.enqueue_trial({}, user_attrs={"candidate": asdict(candidate)})
                 self.target += 1
 
+    def postpone_all_but(self, candidates: Sequence[Candidate]) -> None:
+        """What an interrupted plan left waiting is passed over, until `put_back_unfinished` lets it wait again."""
+        wanted = {candidate.key for candidate in candidates}
+        for trial in self.study.get_trials(deepcopy=False, states=[TrialState.WAITING]):
+            if TrialRecord.of(self.name, trial).candidate.key not in wanted:
+                self._storage.set_trial_state_values(trial._trial_id, TrialState.RUNNING)
+                self.target -= 1
+
     def put_back_unfinished(self) -> None:
         """An interrupted trial waits, and later goes on under its own number: none is lost or counted twice."""
         for trial in self.study.get_trials(deepcopy=False, states=[TrialState.RUNNING]):

@@ -1,0 +1,1 @@
+"""Sensitivity, comparison and the report."""

@@ -1,0 +1,174 @@
+"""Finished studies compared person by person."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import InputError, unknown_name
+from pipelines.evaluation.metrics import RANKING_METRICS, THRESHOLD_METRICS
+from study.analysis.evidence import Evidence
+from study.analysis.markup import count, marks, metric_name
+from study.analysis.paired import (
+    DIGITS,
+    SIGNIFICANCE,
+    fewest_for_significance,
+    holm,
+    mean_interval,
+    signed_rank_p_value,
+)
+from study.workspace import STUDY_FORMAT
+
+COMPARABLE_METRICS = (*RANKING_METRICS, *THRESHOLD_METRICS, "event_f1", "event_sensitivity")
+Scores = dict[str, float | None]
+
+
+def _ground(study: Evidence) -> list[dict[str, Any]]:
+    """What must be equal, from causes to their consequences, so that a refusal names the cause."""
+    settings, protocol, dataset = study.record["settings"], study.result["protocol"], study.result["dataset"]
+    return [
+        {"the dataset": dataset["name"], "--task": study.result["task"], "--split": protocol["split"]}
+        | {"--nested": protocol["nested"], "the prediction times": settings.get("prediction_seconds")},
+        {
+            "the people": dataset["subjects"],
+            "the recordings": dataset["recordings"],
+            "the channels": dataset["channels"],
+        },
+        {"the data's fingerprint": dataset["fingerprint"], "--seed": protocol["seed"] if protocol["leaky"] else None},
+        {"the test side": protocol["test"]},
+        {"the folds": protocol["folds"], "the number of --folds": len(protocol["folds"])},
+    ]
+
+
+def _check_comparable(studies: Sequence[Evidence]) -> None:
+    first = studies[0]
+    for other in studies[1:]:
+        for ours, theirs in zip(_ground(first), _ground(other), strict=True):
+            found = [
+                f"{name}: {ours[name]!s:.120} against {theirs[name]!s:.120}"
+                for name in ours
+                if ours[name] != theirs[name]
+            ]
+            if found:
+                raise InputError(
+                    f"{first.name!r} and {other.name!r} cannot be compared, because they differ in {'; '.join(found)}. "
+                    "Launch them with the same data, --split, --folds and --seed; `--method a,b` does that."
+                )
+
+
+def _choose_metric(studies: Sequence[Evidence], metric: str | None) -> str:
+    if metric is not None and metric not in COMPARABLE_METRICS:
+        raise unknown_name("--metric", metric, COMPARABLE_METRICS)
+    if not studies[0].people_known:
+        if metric not in (None, "accuracy"):
+            raise InputError(f"--metric {metric} is undefined for a file that holds one class. Use accuracy.")
+        return "accuracy"
+    objectives = {study.metric for study in studies}
+    return metric or (objectives.pop() if len(objectives) == 1 else "auroc")
+
+
+def _scores(study: Evidence, metric: str) -> Scores:
+    if study.people_known:
+        return {person: figures.get(metric) for person, figures in study.result["best"]["by_person"].items()}
+    table = study.test_table
+    right = pd.Series((table["best"].to_numpy(float) >= study.thresholds) == table["label"].to_numpy(bool))
+    return {str(file): float(share) for file, share in right.groupby(table["subject"]).mean().items()}
+
+
+def _summary(study: Evidence, metric: str, scores: Sequence[float]) -> dict[str, Any]:
+    result, best = study.result, study.result["best"]
+    return {
+        "study": study.name,
+        "method": result["method"],
+        "mean": float(np.mean(scores)),
+        "pooled": best["test"].get(metric),
+        "pooled_interval": best["test_intervals"].get(metric),
+        "split_by_person": result.get("split_by_person", {}).get("test", {}).get(metric),
+        "trials": study.trial_count,
+        "fits": result["trials"]["fits"],
+        "fitting_seconds": result["seconds"]["fitting"],
+        "total_seconds": result["seconds"]["total"],
+        "model_bytes": sum(path.stat().st_size for path in study.folder.model.rglob("*") if path.is_file()),
+    }
+
+
+def paired_differences(scores: Mapping[str, Sequence[float]]) -> list[dict[str, Any]]:
+    """Every pair of studies, the one with the higher mean first."""
+    pairs: list[dict[str, Any]] = []
+    for first, second in itertools.combinations(sorted(scores, key=lambda name: -np.mean(scores[name])), 2):
+        differences = np.round(np.subtract(scores[first], scores[second]), DIGITS)
+        pairs.append(
+            {"first": first, "second": second, "difference": float(differences.mean())}
+            | {"interval": mean_interval(differences), "p_value": signed_rank_p_value(differences)}
+            | {"better": int(np.sum(differences > 0)), "worse": int(np.sum(differences < 0))}
+        )
+    adjusted = holm([pair["p_value"] for pair in pairs])
+    return [pair | {"p_holm": p, "significant": p < SIGNIFICANCE} for pair, p in zip(pairs, adjusted, strict=True)]
+
+
+def _notes(studies: Sequence[Evidence], metric: str, used: int, undefined: Sequence[str], tests: int) -> Iterator[str]:
+    first = studies[0]
+    if first.result["dataset"]["simulated"]:
+        yield "These figures come from simulated EEG and say nothing about real patients."
+    if first.result["protocol"]["leaky"]:
+        yield "LEAKY: random windows put the same people on both sides, so these figures are inflated."
+    if used < (needed := fewest_for_significance(tests)):
+        more = "Add people to the data." if first.result["protocol"]["nested"] else "Use --nested to test everyone."
+        yield (
+            f"With {count(used, *first.units)} on the test side, no difference can reach significance, however large: "
+            f"the test needs at least {needed}, and the intervals are rough. {more}"
+        )
+    if not first.people_known:
+        yield (
+            "People are not known and a file holds one class, so the score is each file's share of seconds called "
+            "rightly. Files of one person are not independent, so the intervals and p-values are too small."
+        )
+    if undefined:
+        yield f"Left out, because their {metric_name(metric)} is undefined: {', '.join(undefined)}."
+    unequal = {
+        "numbers of trials": [study.trial_count for study in studies],
+        "search objectives": [study.metric for study in studies],
+        "minutes of background": [study.record["settings"]["background_minutes"] for study in studies],
+    }
+    for what, values in unequal.items():
+        if len(set(values)) > 1:
+            yield f"The studies had different {what}: {', '.join(map(str, values))}."
+    for study in studies:
+        if (times := study.result["protocol"]["times_tested"]) > 1:
+            yield f"{study.name} has been tested {times} times on this test side."
+    yield (
+        "Intervals of differences are paired 95% t intervals, each on its own. p is from Wilcoxon's signed-rank test, "
+        "with Holm's correction over all pairs. Both hold for these fitted models, and leave out the luck of training."
+    )
+
+
+def compare_studies(studies: Sequence[Evidence], metric: str | None = None) -> dict[str, Any]:
+    _check_comparable(studies)
+    metric = _choose_metric(studies, metric)
+    by_study = {study.name: _scores(study, metric) for study in studies}
+    by_person = {person: {name: by_study[name][person] for name in by_study} for person in by_study[studies[0].name]}
+    undefined = [person for person, row in by_person.items() if None in row.values()]
+    used = len(by_person) - len(undefined)
+    if not used:
+        raise InputError(f"--metric {metric} is undefined for everyone on the test side. Use --metric accuracy.")
+    scores = {
+        name: [score for person, score in each.items() if score is not None and person not in undefined]
+        for name, each in by_study.items()
+    }
+    pairs, result = paired_differences(scores), studies[0].result
+    return {
+        "format": STUDY_FORMAT,
+        "metric": metric,
+        "dataset": result["dataset"]["name"],
+        "simulated": result["dataset"]["simulated"],
+        "leaky": result["protocol"]["leaky"],
+        "marks": marks(result),
+        "unit": studies[0].units[0],
+        "compared": used,
+        "studies": [_summary(study, metric, scores[study.name]) for study in studies],
+        "by_person": by_person,
+        "pairs": pairs,
+        "notes": list(_notes(studies, metric, used, undefined, len(pairs))),
+    }

@@ -1,0 +1,72 @@
+"""What a finished study left in its folder, read once and only when it is needed."""
+
+import json
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pipelines.errors import InputError
+from pipelines.spaces.space import Space
+from study.search.journal import TrialRecord, searched_trials
+from study.workspace import StudyFolder
+
+
+class Evidence:
+    def __init__(self, folder: StudyFolder) -> None:
+        self.folder, self.name = folder, folder.name
+        self.result = folder.finished_result()
+        self.record = folder.record() or {}
+        self.metric: str = self.result["metric"]
+        self.trial_count: int = sum(self.result["trials"][state] for state in ("complete", "pruned", "failed"))
+        self.people_known = bool(self.result["best"]["by_person"])
+        self.units = ("person", "people") if self.people_known else ("file", "files")
+        self.predicts = self.result["task"] == "prediction"
+
+    @cached_property
+    def space(self) -> Space:
+        return Space(**self.record["space"])
+
+    @cached_property
+    def searches(self) -> list[list[TrialRecord]]:
+        """Without the trials of an extension that was stopped before it reached a new result."""
+        searches = searched_trials(self.folder.journal)
+        in_order = sorted((trial for trials in searches for trial in trials), key=lambda trial: trial.finished)
+        later = {(trial.search, trial.number) for trial in in_order[self.trial_count :]}
+        return [[trial for trial in trials if (trial.search, trial.number) not in later] for trials in searches]
+
+    @cached_property
+    def test_table(self) -> pd.DataFrame:
+        try:
+            return pd.read_parquet(self.folder.test_table)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{self.folder.test_table} cannot be read ({type(error).__name__}). Restore it from a copy, or "
+                f"remove {self.folder.result_file.name} and run the study's `study launch` command again."
+            ) from None
+
+    @cached_property
+    def thresholds(self) -> NDArray[np.float64]:
+        """The best model's, for each test example: every outer fold chose its own."""
+        by_fold = [fold["best"]["threshold"] for fold in self.result.get("outer_folds", [self.result])]
+        return np.array(by_fold)[self.test_table["outer_fold"].to_numpy(int)]
+
+    @cached_property
+    def tested_units(self) -> int:
+        return int(self.test_table["subject"].nunique())
+
+    @cached_property
+    def positive_share(self) -> float:
+        return float(np.average(self.test_table["label"], weights=self.test_table["weight"]))
+
+    @property
+    def has_reference(self) -> bool:
+        return "error" not in self.result["reference"]
+
+    @property
+    def members(self) -> list[dict[str, Any]]:
+        """The saved model's parts; none if its folder has been moved away."""
+        path = self.folder.model / "model.json"
+        return list(json.loads(path.read_bytes())["members"]) if path.exists() else []

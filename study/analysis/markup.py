@@ -1,0 +1,114 @@
+"""Tables and numbers as text, Markdown and LaTeX, in which users' text stays text."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+MISSING = "-"
+METRIC_NAMES = {
+    "auroc": "AUROC",
+    "auprc": "AUPRC",
+    "f1": "F1",
+    "event_f1": "event F1",
+    "false_alarms_per_day": "false alarms a day",
+    "latency_seconds": "latency (s)",
+    "chance_p_value": "p against chance",
+}
+LATEX_ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # At the start of a row, these would be read as arguments of the line break before it.
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    @property
+    def numeric(self) -> list[bool]:
+        """Which columns are set flush right. The first names the row, so it never is."""
+        allowed = set("0123456789.,+-<%() etof")
+        return [
+            index > 0 and all(set(cell) <= allowed for row in self.rows for cell in row[index : index + 1])
+            for index in range(len(self.columns))
+        ]
+
+
+def metric_name(metric: str) -> str:
+    return METRIC_NAMES.get(metric, metric.replace("_", " "))
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def number(value: float | None, sign: str = "") -> str:
+    if value is None:
+        return MISSING
+    return f"{value:{sign},}" if isinstance(value, int) else f"{value:{sign}z.{1 if abs(value) >= 10 else 3}f}"
+
+
+def span(interval: Sequence[float] | None, sign: str = "") -> str:
+    return f"{number(interval[0], sign)} to {number(interval[1], sign)}" if interval else MISSING
+
+
+def p_value(value: float | None) -> str:
+    return "<0.001" if value is not None and value < 0.001 else number(value)
+
+
+def setting(value: Any) -> str:
+    """A parameter's value."""
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
+def count(amount: int, one: str, several: str | None = None) -> str:
+    return f"{amount:,} {one if amount == 1 else several or one + 's'}"
+
+
+def marks(result: Mapping[str, Any]) -> list[str]:
+    """What has to be said wherever a study's figures appear."""
+    return ["SIMULATED DATA"] * result["dataset"]["simulated"] + ["LEAKY SPLIT"] * result["protocol"]["leaky"]
+
+
+def marked(title: str, labels: Sequence[str]) -> str:
+    return f"{title} ({', '.join(labels)})" if labels else title
+
+
+def one_line(text: str) -> str:
+    """Control characters would end a table's row, and are not allowed in SVG."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&~$#])", r"\\\1", one_line(text))
+
+
+def latex_text(text: str) -> str:
+    return "".join(LATEX_ESCAPES.get(character, character) for character in one_line(text))
+
+
+def markdown_table(table: Table) -> str:
+    rows = [[markdown_text(cell) for cell in row] for row in (table.columns, *table.rows)]
+    rows.insert(1, ["--:" if numeric else ":--" for numeric in table.numeric])
+    return f"## {markdown_text(table.title)}\n\n" + "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def latex_table(table: Table) -> str:
+    heading, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in (table.columns, *table.rows))
+    alignment = "".join("r" if numeric else "l" for numeric in table.numeric)
+    opening = [r"\begin{table}", r"\centering\small", rf"\caption{{{latex_text(table.title)}}}"]
+    body = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", heading, r"\hline", *rows, r"\hline", r"\end{tabular}"]
+    return "\n".join([*opening, *body, r"\end{table}", ""])

@@ -1,0 +1,63 @@
+"""Statistics of scores that were measured on the same people or folds."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import stats
+
+SIGNIFICANCE = 0.05
+# Differences below this are rounding, and must neither break ties nor count as effects.
+DIGITS = 12
+
+
+def mean_interval(differences: ArrayLike) -> list[float] | None:
+    """Student's 95% interval of the mean; none for a single value."""
+    values = np.asarray(differences, float)
+    if len(values) < 2:
+        return None
+    half = stats.t.ppf(1 - SIGNIFICANCE / 2, len(values) - 1) * values.std(ddof=1) / math.sqrt(len(values))
+    return [float(values.mean() - half), float(values.mean() + half)]
+
+
+def signed_rank_p_value(differences: ArrayLike) -> float:
+    """Wilcoxon's two-sided test. Pairs that are equal carry no evidence and are left out."""
+    values = np.round(np.asarray(differences, float), DIGITS)
+    values = values[values != 0]
+    return float(stats.wilcoxon(values).pvalue) if len(values) > 1 else 1.0
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """Adjusted so that the chance of any false finding among them stays at the chosen level."""
+    order = np.argsort(p_values)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(np.asarray(p_values)[order] * np.arange(len(order), 0, -1))
+    return [float(value) for value in np.minimum(adjusted, 1)]
+
+
+def fewest_for_significance(tests: int) -> int:
+    """The people that the signed-rank test needs, even if every one of them agrees: its least p is 2 / 2**people."""
+    return math.floor(math.log2(2 * tests / SIGNIFICANCE)) + 1
+
+
+def repeated_measures_p_value(scores: NDArray[np.float64]) -> float | None:
+    """Whether the rows (values of a parameter) differ, given that the columns (folds) do.
+
+    Neighbouring values err alike, which the plain F test would take for an effect. Huynh and Feldt's
+    correction lowers the degrees of freedom to match.
+    """
+    values, folds = scores.shape
+    if values < 2 or folds < 2:
+        return None
+    within_folds = scores - scores.mean(axis=0)
+    effects = within_folds.mean(axis=1)
+    residuals = np.round(within_folds - effects[:, None], DIGITS)
+    if not residuals.any():
+        return 0.0 if np.round(effects, DIGITS).any() else 1.0
+    error = np.sum(residuals**2)
+    statistic = folds * np.sum(effects**2) * (folds - 1) / error
+    dimensions = error**2 / np.sum((residuals @ residuals.T) ** 2)
+    if folds > 2:  # two folds span one dimension, and the correction would be 0 / 0
+        dimensions = min((folds * dimensions - 2) / max(folds - 1 - dimensions, 1e-9), values - 1)
+    return float(stats.f.sf(statistic, dimensions, dimensions * (folds - 1)))

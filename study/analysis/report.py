@@ -1,0 +1,94 @@
+"""report.html: one file that opens offline, and its figures as SVG files."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from pipelines.evaluation.model import NOTICE
+from pipelines.store.location import drafted_folder, write_atomically
+from study.analysis import report_tables, sensitivity, summary
+from study.analysis.evidence import Evidence
+from study.analysis.figures import outcome, search
+from study.analysis.figures.canvas import Picture, house_style
+from study.analysis.importance import importance
+from study.analysis.markup import Table, marks, number
+from study.workspace import StudyFolder
+
+
+def _duration(seconds: float) -> str:
+    return (
+        f"{seconds:.0f} s"
+        if seconds < 120
+        else f"{seconds / 60:.0f} min"
+        if seconds < 7200
+        else f"{seconds / 3600:.1f} h"
+    )
+
+
+def _pictures(
+    study: Evidence, ranking: Mapping[str, Any], curves: Sequence[sensitivity.Curve]
+) -> dict[str, list[Picture]]:
+    labels = marks(study.result)
+    with house_style():
+        return {
+            "progress": [search.progress(study.searches, study.metric, labels)],
+            "importance": [search.importance_bars(ranking, labels)] if ranking["parameters"] else [],
+            "sensitivity": search.sensitivity_curves(curves, study.metric, labels),
+            "curves": outcome.ranking_curves(study, labels),
+            "timeline": outcome.timelines(study, labels),
+        }
+
+
+def _tables(study: Evidence, curves: Sequence[sensitivity.Curve]) -> dict[str, Table]:
+    return {
+        "scores": report_tables.scores_table(study),
+        "outer_folds": report_tables.outer_folds_table(study),
+        "settings": report_tables.settings_table(study),
+        "verdicts": sensitivity.verdict_table(curves, study.metric),
+        "points": sensitivity.points_table(curves, study.metric),
+        "people": report_tables.people_table(study),
+        "failures": report_tables.failures_table(study),
+        "groups": report_tables.groups_table(study),
+    }
+
+
+def write_report(folder: StudyFolder) -> Path:
+    """From the study's folder alone: neither the recordings nor the method's code is needed."""
+    study = Evidence(folder)
+    result, curves, ranking = study.result, sensitivity.stored_curves(folder), importance(study.searches, study.metric)
+    pictures = _pictures(study, ranking, curves)
+    best = result.get("outer_folds", [result])[0]["best"]
+    left_out = [f"{person} is left out: {reason}." for person, reason in result["protocol"]["left_out"].items()]
+    environment = Environment(
+        loader=PackageLoader("study.analysis"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    environment.filters |= {"number": number, "quote": shlex.quote, "duration": _duration}
+    page = environment.get_template("report.html").render(
+        study=study,
+        result=result,
+        marks=marks(result),
+        alerts=list(summary.alerts(study)),
+        findings=summary.findings(study),
+        practical=list(summary.practical_sentences(study)),
+        protocol=list(summary.protocol_sentences(study)),
+        null_reasons=list(report_tables.null_reasons(study)),
+        importance=ranking,
+        sensitivity_notes=sensitivity.notes(result),
+        outdated=any(curve["around"] == "best" and curve["params"] != best["params"] for curve in curves),
+        pictures=pictures,
+        tables=_tables(study, curves),
+        explanations=report_tables.explanation_tables(study),
+        data_notes=[*left_out, *result["warnings"]],
+        notice=NOTICE,
+    )
+    with drafted_folder(folder.path / "figures") as draft:
+        for group in pictures.values():
+            for picture in group:
+                (draft / f"{picture.name}.svg").write_bytes(picture.svg)
+    path = folder.path / "report.html"
+    # A file name that is not valid UTF-8 reaches Python as lone surrogates.
+    write_atomically(path, page.lstrip().encode(errors="replace"))
+    return path

@@ -1,0 +1,164 @@
+"""From the trials of a sweep to its curve and verdict, and the files that keep them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from study.analysis.markup import MISSING, Table, count, metric_name, number, p_value, setting, span
+from study.analysis.paired import SIGNIFICANCE, mean_interval, repeated_measures_p_value
+from study.analysis.sweeps import Sweep
+from study.search.journal import TrialRecord
+from study.tables import write_csv
+from study.workspace import STUDY_FORMAT, StudyFolder, read_json, write_json
+
+Curve = dict[str, Any]
+VERDICTS = {True: "within the noise", False: "matters", None: "cannot be judged"}
+COVERAGE = (
+    "A score is the mean over validation folds and training seeds; the test side is never read. An interval is the "
+    "paired 95% interval of the change from the unchanged configuration. It covers the luck of training and the "
+    "differences between folds, and is somewhat narrow because folds share training data. The verdict tests all "
+    "values of a parameter together at the 5% level. Within the noise means not shown, rather than absent."
+)
+NESTED = "This study is nested, so the configuration and the folds are those of its first outer fold."
+
+
+def curve_of(sweep: Sweep, trials: Sequence[TrialRecord], metric: str, log: bool = False) -> Curve:
+    """Each fold of each repeat has a seed of its own, so the spread of the folds' means holds the seeds' too."""
+    by_key = {trial.candidate.key: trial for trial in trials}
+    runs = {value: [by_key[each.key] for each in sweep.candidates(value)] for value in sweep.all_values}
+    # The seeds that survived would flatter a value at which training sometimes fails.
+    errors = {value: [run.error for run in each if run.state != "complete"] for value, each in runs.items()}
+    scores = {
+        value: np.array([[fold.metrics.get(metric, np.nan) for fold in run.folds] for run in each])
+        for value, each in runs.items()
+        if not errors[value]
+    }
+    defined = np.all([np.isfinite(table).all(axis=0) for table in scores.values()], axis=0)
+    by_fold = {value: table[:, defined].mean(axis=0) for value, table in scores.items() if defined.any()}
+    points = []
+    for value in runs:
+        point = dict.fromkeys(("score", "change", "interval", "seconds", "error")) | {"value": value}
+        if errors[value]:
+            point["error"] = f"{len(errors[value])} of {count(sweep.seeds, 'seed')} failed: {errors[value][0]}"
+        elif value not in by_fold:
+            point["error"] = f"No single fold has a defined {metric}."
+        else:
+            point["score"] = float(by_fold[value].mean())
+            point["seconds"] = float(np.mean([fold.seconds for run in runs[value] for fold in run.folds]))
+            if value != sweep.centre_value and sweep.centre_value in by_fold:
+                changes = by_fold[value] - by_fold[sweep.centre_value]
+                point |= {"change": float(changes.mean()), "interval": mean_interval(changes)}
+        points.append(point)
+    table = np.array(list(by_fold.values()))
+    chance = repeated_measures_p_value(table) if by_fold else None
+    return {
+        "parameter": sweep.parameter,
+        **asdict(sweep.centre),
+        "log": log,
+        "seeds": sweep.seeds,
+        "folds": table.shape[1] if by_fold else 0,
+        "effect": float(np.ptp(table.mean(axis=1))) if len(by_fold) > 1 else None,
+        "p_value": chance,
+        "within_noise": None if chance is None else chance >= SIGNIFICANCE,
+        "points": points,
+    }
+
+
+def ranked(curves: Sequence[Curve]) -> list[Curve]:
+    """Those that matter first, and then by the size of the effect."""
+    return sorted(curves, key=lambda each: (each["around"], each["within_noise"] is not False, -(each["effect"] or 0)))
+
+
+def notes(result: Mapping[str, Any]) -> list[str]:
+    return [COVERAGE, NESTED] if result["protocol"]["nested"] else [COVERAGE]
+
+
+def stored_file(folder: StudyFolder) -> Path:
+    return folder.path / "sensitivity.json"
+
+
+def stored_curves(folder: StudyFolder) -> list[Curve]:
+    return list((read_json(stored_file(folder)) or {}).get("curves", []))
+
+
+def widened(sweep: Sweep, earlier: Sequence[Curve]) -> Sweep:
+    """With the values and seeds that earlier runs tried around the same configuration."""
+    for curve in earlier:
+        same_place = (curve["parameter"], curve["around"]) == (sweep.parameter, sweep.centre.around)
+        if same_place and curve["params"] == sweep.centre.params:
+            values = (*(point["value"] for point in curve["points"]), *sweep.values)
+            return replace(sweep, values=values, seeds=max(sweep.seeds, curve["seeds"]))
+    return sweep
+
+
+def store_curves(folder: StudyFolder, result: Mapping[str, Any], new: Sequence[Curve]) -> dict[str, Any]:
+    curves = {(curve["around"], curve["parameter"]): curve for curve in (*stored_curves(folder), *new)}
+    labels = {"metric": result["metric"], "simulated": result["dataset"]["simulated"]}
+    labels |= {"leaky": result["protocol"]["leaky"]}
+    stored = {"format": STUDY_FORMAT, "name": folder.name, **labels, "notes": notes(result)}
+    stored["curves"] = ranked(list(curves.values()))
+    rows = [
+        {name: curve[name] for name in ("parameter", "around")}
+        | {name: point[name] for name in ("value", "score", "change")}
+        | dict(zip(("change_low", "change_high"), point["interval"] or (None, None), strict=True))
+        | {name: curve[name] for name in ("seeds", "folds", "p_value", "within_noise")}
+        | {"seconds_a_fold": point["seconds"], "error": point["error"], **labels}
+        for curve in stored["curves"]
+        for point in curve["points"]
+    ]
+    write_csv(stored_file(folder).with_suffix(".csv"), pd.DataFrame(rows))
+    write_json(stored_file(folder), stored)
+    return stored
+
+
+def _around(curve: Curve) -> str:
+    return "reference" if curve["around"] == "reference" else f"best (trial {curve['trial']})"
+
+
+def verdict_table(curves: Sequence[Curve], metric: str) -> Table:
+    rows = []
+    for curve in curves:
+        scored = [point for point in curve["points"] if point["score"] is not None]
+        highest = setting(max(scored, key=lambda point: point["score"])["value"]) if curve["effect"] else MISSING
+        figures = [
+            f"{curve['seeds']}",
+            f"{curve['folds']}",
+            highest,
+            number(curve["effect"]),
+            p_value(curve["p_value"]),
+        ]
+        rows.append([curve["parameter"], _around(curve), *figures, VERDICTS[curve["within_noise"]]])
+    columns = [
+        "Parameter",
+        "Around",
+        "Seeds",
+        "Folds",
+        "Highest at",
+        f"Spread of {metric_name(metric)}",
+        "p",
+        "Verdict",
+    ]
+    return Table("One parameter at a time", columns, rows)
+
+
+def points_table(curves: Sequence[Curve], metric: str) -> Table:
+    rows = [
+        [
+            curve["parameter"],
+            _around(curve),
+            setting(point["value"]),
+            number(point["score"]),
+            number(point["change"], "+"),
+            span(point["interval"], "+"),
+            number(point["seconds"]),
+            point["error"] or ("unchanged" if point["value"] == curve["params"][curve["parameter"]] else ""),
+        ]
+        for curve in curves
+        for point in curve["points"]
+    ]
+    columns = ["Parameter", "Around", "Value", metric_name(metric), "Change", "95% interval", "Seconds a fold", "Note"]
+    return Table("Every value tried", columns, rows)

@@ -1,0 +1,35 @@
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from study.commands.shared import JsonOption, WorkspaceOption, print_json, print_table
+from study.options import DEFAULT_WORKSPACE
+
+MOST_PRINTED_ROWS = 30
+
+
+def print_comparison(comparison: Mapping[str, Any]) -> None:
+    from study.analysis.comparison_files import comparison_tables
+
+    summary, pairs, by_person = comparison_tables(comparison)
+    for table in (summary, pairs, by_person) if len(by_person.rows) <= MOST_PRINTED_ROWS else (summary, pairs):
+        print(f"\n{table.title}")
+        print_table(table.columns, table.rows)
+    print("", *comparison["notes"], sep="\n")
+    print(f"Markdown, CSV and LaTeX: {comparison['folder']}")
+
+
+def compare(
+    *names: Annotated[str, Parameter(help="Two or more finished studies of the same data and split.")],
+    metric: Annotated[str | None, Parameter(help="The score compared. By default what the searches maximised.")] = None,
+    out: Annotated[Path | None, Parameter(help="A folder for the tables. By default in WORKSPACE/comparisons.")] = None,
+    workspace: WorkspaceOption = DEFAULT_WORKSPACE,
+    json: JsonOption = False,
+) -> None:
+    """Compare studies on the same people, with paired differences and cost."""
+    from study.workflows.compare import compare
+
+    comparison = compare(names, metric=metric, out=out, workspace=workspace)
+    (print_json if json else print_comparison)(comparison)

@@ -1,0 +1,53 @@
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from study.commands.shared import ClusterOptions, JsonOption, WorkspaceOption, print_json, print_table
+from study.options import DEFAULT_WORKSPACE, Cluster
+
+
+def sensitivity(
+    name: Annotated[str, Parameter(help="A finished study.")],
+    /,
+    *,
+    param: Annotated[str | None, Parameter(help="Parameters, separated by commas. By default all with a grid.")] = None,
+    around: Annotated[Literal["best", "reference"], Parameter(help="The configuration that is varied.")] = "best",
+    seeds: Annotated[int, Parameter(help="Training seeds for each value.")] = 3,
+    values: Annotated[
+        str | None, Parameter(help="Values of one --param, separated by commas.", allow_leading_hyphen=True)
+    ] = None,
+    data: Annotated[Path | None, Parameter(help="The study's recordings, if they have moved.")] = None,
+    annotations: Annotated[Path | None, Parameter(help="The study's table of seizures, if it has moved.")] = None,
+    cluster: ClusterOptions = Cluster(),
+    workspace: WorkspaceOption = DEFAULT_WORKSPACE,
+    json: JsonOption = False,
+) -> None:
+    """Vary one parameter at a time, and say which effects are within the noise."""
+    from study.analysis.importance import importance_table
+    from study.analysis.markup import marked
+    from study.analysis.sensitivity import points_table, verdict_table
+    from study.workflows.sensitivity import sensitivity
+
+    found = sensitivity(
+        name,
+        param=param,
+        around=around,
+        seeds=seeds,
+        values=values,
+        data=data,
+        annotations=annotations,
+        cluster=cluster,
+        workspace=workspace,
+    )
+    if json:
+        print_json(found)
+        return
+    labels = ["SIMULATED DATA"] * found["simulated"] + ["LEAKY SPLIT"] * found["leaky"]
+    tables = [table(found["curves"], found["metric"]) for table in (points_table, verdict_table)]
+    for table in (*tables, importance_table(found["importance"])):
+        if table.rows:
+            print(f"\n{marked(table.title, labels)}")
+            print_table(table.columns, table.rows)
+    print("", *filter(None, (found["importance"]["reason"], *found["notes"])), sep="\n")
+    print(f"Table: {Path(found['folder']) / 'sensitivity.csv'}\nCurves: {Path(found['folder']) / 'report.html'}")
