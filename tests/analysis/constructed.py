@@ -1,0 +1,135 @@
+"""Studies whose scores come from a known function, written by the product's own writers and without Ray."""
+
+import json
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from pipelines.evaluation.scoring import choose_decision, score
+from pipelines.spaces.space import Space
+from study.search.journal import FoldReport, open_journal, search_name
+from study.search.ledger import SearchLedger
+from study.workflows import outputs
+from study.workspace import STUDY_FORMAT, Workspace, write_json
+
+FOLDS = 5
+DIFFICULTY = np.array([-0.08, 0.05, 0.0, 0.06, -0.03])
+PEOPLE = tuple(f"p{number}" for number in range(8))
+SPACE = Space(
+    name="known",
+    target="unused:Unused",
+    parameters={
+        "dummy": {"reference": 0.5, "range": (0.0, 1.0), "sensitivity": (0.0, 0.25, 0.75, 1.0)},
+        "weak": {"reference": "a", "choices": ("a", "b", "c")},
+        "strong": {"reference": 0.1, "range": (0.001, 1.0), "log": True},
+    },
+)
+
+
+def known_score(params):
+    """Highest at strong = 0.01 and weak = b; dummy plays no part."""
+    return 0.85 - 0.08 * (np.log10(params["strong"]) + 2) ** 2 + 0.03 * (params["weak"] == "b")
+
+
+def run_ledger(ledger, seed=0, function=known_score, fails=lambda number, params: None):
+    random = np.random.default_rng(seed)
+    while ledger.owed:
+        number, candidate = ledger.begin()
+        if reason := fails(number, candidate.params):
+            ledger.fail(number, reason)
+            continue
+        scores = function(candidate.params) + DIFFICULTY + random.normal(0, 0.01, FOLDS)
+        for fold in range(FOLDS):
+            pooled, own = {"auprc": scores[: fold + 1].mean()}, {"auprc": scores[fold]}
+            if not ledger.report(number, FoldReport(fold, pooled, own, 1.0, 1, "node", "cpu")):
+                break
+    return ledger.records
+
+
+def search(storage, trials, seed=0, index=0, space=SPACE, **options):
+    ledger = SearchLedger(storage, search_name(index), "auprc", FOLDS, space, seed)
+    ledger.target = trials
+    return run_ledger(ledger, seed, **options)
+
+
+def examples(people, rows, task, one_class):
+    tables = []
+    for index, person in enumerate(people):
+        places = np.arange(rows)
+        labels = np.full(rows, index % 2) if person in one_class else (places >= rows // 2) & (places < rows // 2 + 30)
+        duration = 600 if task == "prediction" else 1
+        columns = {"subject": person, "recording": f"{person}.edf", "onset": places * duration, "duration": duration}
+        columns |= {"label": labels.astype(int), "weight": 1.0, "group": person, "run": index}
+        tables.append(pd.DataFrame(columns | {"stretch_seconds": rows, "seizure": 1}))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _tested(trial, table, separation, task, seed):
+    noise = np.random.default_rng(seed).normal(size=len(table))
+    table = table.assign(probability=expit(separation * (table["label"] - 0.7) + noise).astype(np.float32))
+    sample = table.groupby("subject").nth(slice(None, 2000))
+    decision = choose_decision(sample, with_events=False)
+    validation, undefined = score([(sample, decision)])
+    return SimpleNamespace(
+        trial=trial, decision=decision, validation=validation, validation_undefined=undefined, table=table
+    )
+
+
+def make_study(
+    workspace,
+    name="known",
+    *,
+    people=PEOPLE,
+    rows=120,
+    one_class=(),
+    separation=2.5,
+    trials=3,
+    task="detection",
+    split="subject",
+    nested=False,
+    people_known=True,
+    simulated=False,
+    explanations=(),
+    changes=None,
+    **search_options,
+):
+    """A finished study's folder. `changes` are laid over its result."""
+    folder = Workspace(workspace).study(name)
+    folder.state.mkdir(parents=True)
+    sides = [people[::2], people[1::2]] if nested else [people]
+    journal = open_journal(folder.journal)
+    searches = [search(journal, trials, index, index, **search_options) for index in range(len(sides))]
+    judged = []
+    for side, records in zip(sides, searches, strict=True):
+        table, complete = examples(side, rows, task, one_class), [each for each in records if each.state == "complete"]
+        judged.append({"best": _tested(max(complete, key=lambda each: each.score), table, separation, task, 1)})
+        if complete[0].number == 0:
+            judged[-1]["reference"] = _tested(complete[0], table, 1.0, task, 2)
+    outputs.write_predictions(folder, judged)
+    entries = {role: outputs.judged_entry([roles[role] for roles in judged], people_known) for role in judged[0]}
+    if "reference" not in entries:
+        entries["reference"] = outputs.failed_entry(min(searches[0], key=lambda each: each.number))
+    if nested:
+        entries["outer_folds"] = [
+            {"test": list(side)} | {role: outputs.judged_entry([each], False) for role, each in roles.items()}
+            for side, roles in zip(sides, judged, strict=True)
+        ]
+    dataset = {"name": "made", "simulated": simulated, "subjects": 20 if people_known else None, "recordings": 20}
+    dataset |= {"seizures": 20, "seconds": 7200.0, "channels": ["C3"], "sampling_rate": 256.0, "fingerprint": "abc"}
+    protocol = {"split": split, "folds": [list(side) for side in sides] if nested else [["x"], ["y"]], "seed": 0}
+    protocol |= {"test": list(people), "group": "person" if people_known else "file", "nested": nested}
+    protocol |= {"leaky": split == "random-windows", "times_tested": 1, "background_sampled": False, "left_out": {}}
+    result = {"format": STUDY_FORMAT, "name": name, "method": "known", "task": task, "metric": "auprc", **entries}
+    result |= {"dataset": dataset, "protocol": protocol, "warnings": [], "versions": {}, "command": "study launch"}
+    result["trials"] = outputs.trial_counts([record for records in searches for record in records])
+    result["seconds"] = {"total": 20.0, "fitting": 10.0}
+    for key, change in (changes or {}).items():
+        result[key] = result.get(key, {}) | change if isinstance(change, dict) else change
+    write_json(folder.result_file, result)
+    space = search_options.get("space", SPACE).model_dump(mode="json")
+    write_json(folder.record_file, {"format": STUDY_FORMAT, "space": space, "settings": {"background_minutes": 30}})
+    folder.model.mkdir()
+    (folder.model / "model.json").write_text(json.dumps({"members": [{"person": "", "explanations": explanations}]}))
+    return folder

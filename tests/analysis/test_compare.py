@@ -1,0 +1,112 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from sklearn.metrics import average_precision_score
+
+from pipelines.errors import InputError
+from study.analysis.markup import latex_text, markdown_text
+from study.commands.compare import print_comparison
+from study.workflows.compare import compare
+from tests.analysis.constructed import PEOPLE, make_study
+from tests.running import run_json
+
+
+def compared(workspace, **options):
+    make_study(workspace, "poor", separation=1, **options)
+    make_study(workspace, "good", separation=4, **options)
+    return compare(["poor", "good"], workspace=workspace)
+
+
+def test_differences_intervals_and_corrected_p_values_follow_from_the_predictions(tmp_path):
+    scores = {}
+    for name, separation in (("poor", 1), ("good", 4), ("twin", 4)):
+        table = pd.read_csv(make_study(tmp_path, name, separation=separation).path / "predictions.csv")
+        scores[name] = [
+            average_precision_score(rows["label"], rows["probability"]) for _, rows in table.groupby("subject")
+        ]
+    comparison = run_json("compare", "poor", "good", "twin", "--workspace", tmp_path, "--out", tmp_path / "out")
+    pairs = {(pair["first"], pair["second"]): pair for pair in comparison["pairs"]}
+    pair = pairs["good", "poor"]
+    assert pair["difference"] == pytest.approx(np.mean(scores["good"]) - np.mean(scores["poor"]))
+    assert pair["interval"] == pytest.approx(stats.ttest_rel(scores["good"], scores["poor"]).confidence_interval())
+    assert pair["p_holm"] == pytest.approx(3 * stats.wilcoxon(scores["good"], scores["poor"]).pvalue)
+    assert (pair["significant"], pairs["good", "twin"]["significant"]) == (True, False)
+    assert not any("reach significance" in note for note in comparison["notes"])
+    assert json.loads((tmp_path / "out" / "comparison.json").read_text())["pairs"] == comparison["pairs"]
+    assert pd.read_csv(tmp_path / "out" / "studies.csv")["mean"][0] == pytest.approx(np.mean(scores["poor"]))
+
+
+@pytest.mark.parametrize("people", [1, 3])
+def test_with_few_people_it_says_that_no_test_can_succeed(tmp_path, capsys, people):
+    comparison = compared(tmp_path, people=PEOPLE[:people])
+    print_comparison(comparison)
+    printed = capsys.readouterr().out
+    assert not comparison["pairs"][0]["significant"]
+    assert "no difference can reach significance" in printed
+    assert "--nested" in printed
+
+
+def test_files_of_one_class_are_compared_by_accuracy_at_each_outer_folds_threshold(tmp_path):
+    files = tuple(f"file{number}" for number in range(12))
+    comparison = compared(tmp_path, people=files, one_class=files, people_known=False, nested=True)
+    assert (comparison["metric"], comparison["unit"], comparison["compared"]) == ("accuracy", "file", 12)
+    assert [study["mean"] for study in comparison["studies"]] == pytest.approx(
+        [s["pooled"] for s in comparison["studies"]]
+    )
+    with pytest.raises(InputError, match="Use accuracy"):
+        compare(["poor", "good"], metric="auroc", workspace=tmp_path)
+
+
+def test_a_person_without_seizures_is_left_out_by_name(tmp_path):
+    comparison = compared(tmp_path, one_class=["p0"])
+    assert comparison["compared"] == len(PEOPLE) - 1
+    assert any("undefined: p0" in note for note in comparison["notes"])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"split": "random-windows"}, "--split: subject against random-windows"),
+        ({"changes": {"dataset": {"fingerprint": "xyz"}}}, "fingerprint: abc against xyz"),
+        ({"people": PEOPLE[:2]}, r"the test side: .* against \['p0', 'p1'\]"),
+        ({"changes": {"protocol": {"folds": [["x", "y"]]}}}, "the folds"),
+    ],
+)
+def test_other_data_or_splits_are_refused_with_the_difference(tmp_path, options, message):
+    make_study(tmp_path, "one")
+    make_study(tmp_path, "other", **options)
+    with pytest.raises(InputError, match=message):
+        compare(["one", "other"], workspace=tmp_path)
+
+
+def test_mistaken_arguments_are_refused(tmp_path):
+    compared(tmp_path)
+    (tmp_path / "file").touch()
+    for names, options, message in (
+        (["good", "good"], {}, "two different studies"),
+        (["good", "por"], {}, "Did you mean 'poor'"),
+        (["good", "poor"], {"metric": "auc"}, "Unknown --metric"),
+        (["good", "poor"], {"out": tmp_path / "file"}, "--out"),
+    ):
+        with pytest.raises(InputError, match=message):
+            compare(names, workspace=tmp_path, **options)
+
+
+def test_every_file_carries_the_marks_and_keeps_names_as_text(tmp_path):
+    people = ("=1+1", r"a_b&\c|<i>")
+    folder = Path(compared(tmp_path, people=people, simulated=True, split="random-windows")["folder"])
+    markdown, latex = ((folder / f"comparison.{suffix}").read_text() for suffix in ("md", "tex"))
+    assert markdown.count("(SIMULATED DATA, LEAKY SPLIT)") == latex.count("(SIMULATED DATA, LEAKY SPLIT)") == 3
+    assert r"| a\_b\&\\c\|\<i\> |" in markdown
+    assert r"a\_b\&\textbackslash{}c\textbar{}\textless{}i\textgreater{} & " in latex
+    assert pd.read_csv(folder / "by_person.csv")["person"][0] == "'=1+1"
+    for name in ("studies", "pairs", "by_person"):
+        assert pd.read_csv(folder / f"{name}.csv")[["simulated", "leaky"]].all(axis=None)
+
+
+def test_a_line_break_in_a_name_does_not_end_a_row():
+    assert markdown_text("a\nb") == latex_text("a\nb") == "a b"

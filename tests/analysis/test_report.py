@@ -1,0 +1,157 @@
+import html
+import re
+import shutil
+from xml.etree import ElementTree
+
+import matplotlib
+import pytest
+
+from pipelines.errors import InputError
+from study.analysis.report import write_report
+from study.analysis.sensitivity import curve_of, store_curves
+from study.analysis.sweeps import Centre, plan_sweeps
+from study.search.journal import SENSITIVITY, open_journal
+from study.search.ledger import Ledger
+from study.workflows.report import report
+from tests.analysis.constructed import FOLDS, PEOPLE, SPACE, make_study, run_ledger, search
+from tests.running import run_json
+
+ODD = "<b>$\\x{$ & 患者\x07"
+QUIET_BROWSER = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+def words(folder):
+    page = write_report(folder).read_text(encoding="utf-8")
+    return " ".join(html.unescape(re.sub(r"<style>.*</style>|<[^>]*>", " ", page, flags=re.DOTALL)).split())
+
+
+def figure_texts(folder):
+    return {path.stem: "".join(ElementTree.parse(path).getroot().itertext()) for path in folder.path.glob("figures/*")}
+
+
+def add_curves(folder, parameters, **options):
+    sweeps = plan_sweeps(SPACE, Centre("reference", 0, SPACE.reference()), parameters, None, 2)
+    ledger = Ledger(open_journal(folder.journal), SENSITIVITY, "auprc", FOLDS)
+    ledger.plan([each for sweep in sweeps for value in sweep.all_values for each in sweep.candidates(value)])
+    trials = run_ledger(ledger, **options)
+    store_curves(folder, folder.result(), [curve_of(sweep, trials, "auprc") for sweep in sweeps])
+
+
+@pytest.fixture(scope="module")
+def full(tmp_path_factory):
+    """A study with every section, and awkward text wherever a user can put it."""
+    folder = make_study(
+        tmp_path_factory.mktemp("full"),
+        people=(ODD, "p1", "p2"),
+        trials=40,
+        simulated=True,
+        fails=lambda number, params: f"Diverged {ODD}" if number == 5 else None,
+        explanations=[{"title": "Channels", "columns": ["Channel", "Share"], "rows": [[ODD, 0.5]]}],
+        changes={"warnings": [f"Skipped {ODD}"], "command": f"study launch --data '{ODD}'"},
+    )
+    add_curves(folder, ["dummy"])
+    add_curves(folder, ["strong", "weak"], fails=lambda number, params: ODD if params["weak"] == "c" else None)
+    with matplotlib.rc_context({"text.usetex": True}):
+        write_report(folder)
+    return folder
+
+
+def test_it_opens_with_the_test_figure_the_gain_and_the_optimism(full):
+    best, reference = full.result()["best"], full.result()["reference"]
+    opening = words(full).split("How it was measured")[0]
+    low, high = best["test_intervals"]["auprc"]
+    assert f"Test AUPRC {best['test']['auprc']:.3f}" in opening
+    assert f"95% interval {low:.3f} to {high:.3f}" in opening
+    assert f"Gain from tuning {best['test']['auprc'] - reference['test']['auprc']:+.3f}" in opening
+    assert f"Validation gave {best['validation']['auprc']:.3f}" in opening
+    assert "so few people is rough" in opening
+
+
+def test_every_figure_is_valid_svg_that_is_marked_and_keeps_names_as_text(full):
+    figures = figure_texts(full)
+    curves = {f"sensitivity-reference-{name}" for name in SPACE.parameters}
+    assert set(figures) == {"progress", "importance", "roc", "precision-recall", "timeline", "onsets", *curves}
+    assert all("SIMULATED DATA" in text for text in figures.values())
+    assert ODD[:-1] in figures["timeline"]
+    assert "strong: matters" in figures["sensitivity-reference-strong"]
+
+
+def test_in_a_browser_no_request_leaves_the_page_and_users_text_is_text(full):
+    sync_api = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("chromium is not on the PATH")
+    address, requests, complaints = (full.path / "report.html").as_uri(), [], []
+    with sync_api.sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium, args=QUIET_BROWSER).new_page()
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("console", lambda message: complaints.append(message.text))  # where a blocked request would show
+        page.goto(address)
+        assert [url for url in requests if not url.startswith("data:")] == [address]
+        assert complaints == []
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 9
+        assert page.locator("b, script").count() == 0
+        for section in ("summary", "people", "model", "failures", "data", "repeat"):
+            assert ODD[:-1] in page.inner_text(f"#{section}")
+        page.set_viewport_size({"width": 400, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 400
+
+
+HONEST = {"test": {"auprc": 0.123, "auroc": 0.456, "accuracy": 0.5}}
+KINDS = {
+    "one trial": ({"trials": 1}, ["Only the reference was run", "Too few trials", "short training length"]),
+    "one person": ({"people": ["p0"]}, ["no interval, because only 1 person"]),
+    "one class": ({"people": ["p0"], "one_class": ["p0"]}, ["Test AUPRC undefined", "all of one class", "no curves"]),
+    "failed reference": (
+        {"fails": lambda number, params: None if number else "Out of memory."},
+        ["The reference failed, so there is nothing to compare with: Out of memory."],
+    ),
+    "nested": ({"nested": True}, ["Each of the 8 people was tested once", "AUPRC by outer fold"]),
+    "files": ({"people_known": False, "one_class": PEOPLE}, ["8 files", "no table by person"]),
+    "leaky": (
+        {"split": "random-windows", "changes": {"split_by_person": HONEST}},
+        ["AUPRC is 0.123 instead of", "By person LEAKY SPLIT", "(not leaky)"],
+    ),
+    "leaky alone": (
+        {"split": "random-windows", "changes": {"split_by_person": {"error": "Too few people."}}},
+        ["could not be split by person: Too few people."],
+    ),
+    "prediction": (
+        {"task": "prediction", "split": "within-subject", "changes": {"protocol": {"left_out": {"p9": "no clips"}}}},
+        ["of 8 test seizures", "Time in warning", "chance", "nothing about new people", "p9 is left out: no clips."],
+    ),
+    "tested again": ({"changes": {"protocol": {"times_tested": 3}}}, ["used 3 times"]),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_study_is_explained(tmp_path, kind):
+    options, phrases = KINDS[kind]
+    text = words(make_study(tmp_path, **options))
+    assert [phrase for phrase in phrases if phrase not in text] == []
+    assert not re.search(r"\b(None|nan)\b", text)
+    assert ("LEAKY" in text) == kind.startswith("leaky")
+    assert "SIMULATED" not in text
+
+
+def test_its_size_does_not_grow_with_the_test_side(tmp_path):
+    assert write_report(make_study(tmp_path, people=PEOPLE[:2], rows=100_000)).stat().st_size < 600_000
+
+
+def test_trials_of_an_unfinished_extension_are_left_out(tmp_path):
+    folder = make_study(tmp_path)
+    before = write_report(folder).read_bytes()
+    search(open_journal(folder.journal), 6)
+    assert write_report(folder).read_bytes() == before
+
+
+def test_a_study_without_a_result_is_refused(tmp_path):
+    make_study(tmp_path).result_file.unlink()
+    with pytest.raises(InputError, match="has no result yet"):
+        report("known", workspace=tmp_path)
+
+
+def test_the_command_rewrites_a_launchs_report_from_its_folder_alone(finished_study, tmp_path):
+    copy = shutil.copytree(finished_study.folder, tmp_path / "studies" / "first")
+    (copy / "report.html").unlink()
+    assert run_json("report", "first", "--workspace", tmp_path)["report"] == str(copy / "report.html")
+    assert (copy / "report.html").read_bytes() == (finished_study.folder / "report.html").read_bytes()
