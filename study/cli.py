@@ -3,7 +3,7 @@
 import errno
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from cyclopts import App, CycloptsError, Parameter
@@ -16,6 +16,7 @@ from study.commands import (
     download,
     launch,
     methods,
+    node,
     predict,
     prepare,
     report,
@@ -32,7 +33,7 @@ app = App(
     default_parameter=Parameter(negative=()),
     result_action="return_value",
 )
-COMMANDS = (
+COMMANDS: tuple[Callable[..., None], ...] = (
     launch.launch,
     methods.methods,
     describe.describe,
@@ -48,6 +49,8 @@ COMMANDS = (
 )
 for order, command in enumerate(COMMANDS):
     app.command(command, sort_key=order)
+node.node.sort_key = len(COMMANDS)
+app.command(node.node)
 
 
 def _stop(message: object, code: int) -> NoReturn:

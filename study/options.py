@@ -132,6 +132,8 @@ class Cluster:
         GPUs that each trial reserves; a fraction shares one. By default 0.25 where there are GPUs to use.
     parallel_trials
         Trials at a time. By default as many as fit; give more to make an autoscaler add nodes.
+    wait_for_nodes
+        Seconds to wait for a node that can run a trial. By default 900 under an autoscaler.
     """
 
     address: str | None = None
@@ -141,3 +143,4 @@ class Cluster:
     cpus_per_trial: float = 1
     gpus_per_trial: float | None = None
     parallel_trials: int | None = None
+    wait_for_nodes: float | None = None

@@ -11,6 +11,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from pipelines.errors import StudyError
+
 UNFINISHED_PREFIX = ".unfinished-"
 
 
@@ -22,9 +24,10 @@ def _s3() -> Any:
     os.environ.setdefault("AWS_EC2_METADATA_DISABLED", "true")
     return S3FileSystem(
         endpoint_override=os.environ.get("AWS_ENDPOINT_URL"),
-        region=os.environ.get("AWS_DEFAULT_REGION", "us-east-1"),
+        region=os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION", "us-east-1"),
         connect_timeout=5,
         request_timeout=30,
+        allow_delayed_open=True,  # a small file is then one request and not three
     )
 
 
@@ -77,14 +80,24 @@ class Location:
 
         return (_s3(), self.address.removeprefix("s3://")) if self.is_remote else (LocalFileSystem(), self.address)
 
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator[tuple[Any, str]]:
+        try:
+            yield self.filesystem()
+        except OSError as error:
+            if not self.is_remote or isinstance(error, FileNotFoundError):
+                raise
+            raise StudyError(
+                f"The storage failed at {self} ({error}). When it works again, run the same command to go on."
+            ) from error
+
     def read(self) -> bytes | None:
         """The file's content, or None if there is none."""
         try:
             if not self.is_remote:
                 return Path(self.address).read_bytes()
-            filesystem, path = self.filesystem()
-            with filesystem.open_input_stream(path, compression=None) as stream:
-                return bytes(stream.read())
+            with self._opened() as (filesystem, path), filesystem.open_input_file(path) as file:
+                return bytes(file.read())  # one request, where a stream would make one for each 64 kB
         except FileNotFoundError:
             return None
 
@@ -92,21 +105,19 @@ class Location:
         if not self.is_remote:
             write_atomically(Path(self.address), content)
             return
-        filesystem, path = self.filesystem()
-        with filesystem.open_output_stream(path, compression=None) as stream:
+        with self._opened() as (filesystem, path), filesystem.open_output_stream(path, compression=None) as stream:
             stream.write(content)
 
     def sizes(self) -> dict[str, int]:
         """The size in bytes of every file below this folder, by relative path."""
         from pyarrow.fs import FileSelector
 
-        filesystem, path = self.filesystem()
-        found = filesystem.get_file_info(FileSelector(path, allow_not_found=True, recursive=True))
+        with self._opened() as (filesystem, path):
+            found = filesystem.get_file_info(FileSelector(path, allow_not_found=True, recursive=True))
         return {entry.path[len(path) :].lstrip("/"): entry.size for entry in found if entry.is_file}
 
     def remove(self) -> None:
-        filesystem, path = self.filesystem()
-        with contextlib.suppress(FileNotFoundError):
+        with contextlib.suppress(FileNotFoundError), self._opened() as (filesystem, path):
             if filesystem.get_file_info(path).is_file:
                 filesystem.delete_file(path)
             else:

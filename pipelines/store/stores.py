@@ -59,7 +59,7 @@ class Store:
             folder = node_cache / self.location.name
             node_cache.mkdir(parents=True, exist_ok=True, mode=0o700)
             with FileLock(f"{folder}.lock"):
-                if not folder.exists():
+                if not (folder / MANIFEST).exists():
                     self.location.copy_to(folder)
         if not (folder / MANIFEST).exists():
             raise StudyError(f"The feature store {self.location} is gone. Run the command again to rebuild it.")

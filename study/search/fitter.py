@@ -33,13 +33,13 @@ class Fitter:
         # Weight decay drives unused weights towards denormal numbers, which are many times slower.
         torch.set_flush_denormal(True)
 
-    def _node_cache(self) -> Path | None:
+    def _node_cache(self, cohort: StoredCohort) -> Path | None:
         session = ray._private.worker._global_node.get_session_dir_path()
-        return Path(session) / "study-stores" if self.assignment.on_cluster else None
+        return Path(session) / "study-stores" if self.assignment.on_cluster or cohort.stores.is_remote else None
 
     def frames(self, cohort: StoredCohort) -> Frames:
         if cohort.spans_key not in self._frames:
-            self._frames[cohort.spans_key] = cohort.frames(self._node_cache())
+            self._frames[cohort.spans_key] = cohort.frames(self._node_cache(cohort))
         self._frames.move_to_end(cohort.spans_key)
         while len(self._frames) > 1 and sum(frames.nbytes for frames in self._frames.values()) > KEPT_BYTES:
             self._frames.popitem(last=False)
@@ -71,7 +71,8 @@ class Fitter:
 
     def _train_fold(self, course: Course, candidate: Candidate, fold: int) -> FoldResult:
         started = time.perf_counter()
-        probabilities, curves = [], {}
+        probabilities = []
+        curves: dict[str, list[tuple[int, float]]] = {}
         for cohort in course.cohorts:
             training, scored = sides(cohort.examples, course.round, fold)
             if len(scored):

@@ -1,20 +1,35 @@
 """Where a study's work runs. Ray starts only when something needs it."""
 
 import contextlib
+import math
 import os
 import signal
+import sys
 import tempfile
 import threading
+import time
+from collections.abc import Sequence
 from types import TracebackType
+from typing import TYPE_CHECKING
 
-from pipelines.errors import InputError
+from pipelines.errors import InputError, StudyError
 from pipelines.store.compute import Compute
 from pipelines.store.location import Location
 from study.network import silence_libraries
 from study.options import Cluster
+from study.search.capacity import Node, live_nodes, trials_that_fit
+from study.search.dask_clusters import compute_on_ray, compute_on_scheduler
+from study.search.inspection import make_inspection, marked_storage
+from study.search.joined_ray import check_head_answers, joined_ray
 from study.search.local_ray import local_ray, usable_cores
+from study.terminal import say
+
+if TYPE_CHECKING:
+    from study.search.watch import ClusterWatch
 
 DEFAULT_GPU_SHARE = 0.25
+AUTOSCALER_SECONDS = 900
+REPLACEMENT_SECONDS = 120  # for a lost node to come back where nothing adds nodes by itself
 QUIET_TUNE = {
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
     "TUNE_DISABLE_SIGINT_HANDLER": "1",
@@ -37,57 +52,134 @@ def check_cluster_options(options: Cluster) -> None:
         raise InputError(
             f"--cpus-per-trial is {options.cpus_per_trial:g}, but this machine has {usable_cores()} cores."
         )
+    if options.wait_for_nodes is not None and not options.wait_for_nodes >= 0:
+        raise InputError(f"--wait-for-nodes is {options.wait_for_nodes:g}. Give 0 or more seconds.")
+    for option, value in (("--address", options.address), ("--dask-scheduler", options.dask_scheduler)):
+        if value is not None and options.storage is None:
+            raise InputError(f"{option} needs --storage: a folder that every node shares, or s3://bucket/prefix.")
+    if options.address not in (None, "auto"):
+        check_head_answers(str(options.address))
 
 
 class Runtime:
+    """Entering it checks the storage and every machine that the options name, so that a mistake costs no work."""
+
     def __init__(self, options: Cluster, storage: Location | None, uses_gpu: bool) -> None:
         self.options, self.storage, self.uses_gpu = options, storage, uses_gpu
         self.cpus, self.gpus = options.cpus_per_trial, 0.0
         self._stack = contextlib.ExitStack()
-        self._started = False
+        self._entered = self._started = False
+        self._nodes: list[Node] = []
+        self._watch: ClusterWatch | None = None
+        self._own_scheduler: Compute | None = None
 
     def __enter__(self) -> "Runtime":
+        if not self._entered and self.storage is not None:
+            self._entered = True
+            try:
+                self._connect(self.storage)
+            except BaseException:
+                self.__exit__(*sys.exc_info())
+                raise
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
-        self._stack.close()
+        watch, self._watch = self._watch, None
+        with watch.leaving(error) if watch else contextlib.nullcontext():
+            self._stack.close()
+        ray = sys.modules.get("ray")
+        if ray and isinstance(error, ray.exceptions.RayError) and not isinstance(error, ray.exceptions.RayTaskError):
+            raise StudyError(
+                f"Ray could not finish a task ({type(error).__name__}), perhaps for lack of memory or a lost node. "
+                "Run the same command again to go on."
+            ) from error
 
     @property
     def on_cluster(self) -> bool:
         return self.options.address is not None
 
-    def start(self) -> None:
-        if self._started:
+    def _connect(self, storage: Location) -> None:
+        silence_libraries()
+        inspection = make_inspection(storage, self._stack.enter_context(marked_storage(storage)))
+        if self.options.dask_scheduler is not None:
+            self._own_scheduler = self._stack.enter_context(
+                compute_on_scheduler(self.options.dask_scheduler, inspection, self.options.wait_for_nodes or 0)
+            )
+        if self.options.address is None:
             return
+        self._enter_ray(joined_ray(self.options.address))
+        from study.search.watch import ClusterWatch
+
+        self.tune_storage = storage / "tune"
+        self._watch = ClusterWatch(inspection)
+        self._wait_for_room(self._watch)
+        self._watch.start(self._has_room, self._patience(self._watch.nodes, REPLACEMENT_SECONDS))
+        self._started = True
+
+    def _enter_ray(self, session: contextlib.AbstractContextManager[None]) -> None:
         silence_libraries()
         os.environ.update(QUIET_TUNE)
         on_terminate = signal.getsignal(signal.SIGTERM)
-        self._stack.enter_context(local_ray())
+        self._stack.enter_context(session)
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, on_terminate)  # Ray replaces it
-        import ray
 
+    def start(self) -> None:
+        if self._started:
+            return
+        self._enter_ray(local_ray())
         self.tune_storage = Location(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="study-tune-")))
-        if self.uses_gpu:
-            available = DEFAULT_GPU_SHARE if ray.cluster_resources().get("GPU") else 0.0
-            self.gpus = available if self.options.gpus_per_trial is None else self.options.gpus_per_trial
-        self._fitting = self._trials_that_fit()
-        if not self._fitting:
+        self._nodes = live_nodes()
+        self._choose_gpus(self._nodes)
+        if not self._has_room(self._nodes):
             raise InputError(f"--gpus-per-trial is {self.gpus:g}, but this machine has no GPU of that size. Use 0.")
         self._started = True
 
-    def _trials_that_fit(self) -> int:
+    def _choose_gpus(self, nodes: Sequence[Node]) -> None:
+        if self.uses_gpu:
+            available = DEFAULT_GPU_SHARE if trials_that_fit(nodes, self.cpus, DEFAULT_GPU_SHARE) else 0.0
+            self.gpus = available if self.options.gpus_per_trial is None else self.options.gpus_per_trial
+
+    def _has_room(self, nodes: Sequence[Node]) -> bool:
+        return trials_that_fit(nodes, self.cpus, self.gpus) > 0
+
+    def _patience(self, nodes: Sequence[Node], otherwise: float) -> float:
+        if self.options.wait_for_nodes is not None:
+            return self.options.wait_for_nodes
+        return AUTOSCALER_SECONDS if any(node.managed for node in nodes) else otherwise
+
+    def _wait_for_room(self, watch: "ClusterWatch") -> None:
         import ray
 
-        needs = {name: amount for name, amount in (("CPU", self.cpus), ("GPU", self.gpus)) if amount}
-        return sum(
-            int(min(node["Resources"].get(name, 0) / amount for name, amount in needs.items()) + 1e-9)
-            for node in ray.nodes()
-            if node["Alive"]
-        )
+        patience, started = self._patience(watch.nodes, 0), time.monotonic()
+        demand = None
+        while True:
+            inspected = watch.inspect_nodes(1)
+            self._choose_gpus(watch.nodes)
+            if inspected and self._has_room(watch.nodes):
+                break
+            if inspected:
+                needs = f"{self.cpus:g} CPU and {self.gpus:g} GPU"
+                if time.monotonic() - started >= patience:
+                    raise InputError(
+                        f"No node can run a trial of {needs}: {'; '.join(map(str, watch.nodes[:8]))}. Lower "
+                        "--cpus-per-trial or --gpus-per-trial, or give --wait-for-nodes SECONDS if more are coming."
+                    )
+                if demand is None:
+                    say(f"Waiting up to {patience:g} s for a node with {needs}")
+                    # A waiting task is what makes an autoscaler add a node.
+                    demand = ray.remote(num_cpus=self.cpus, num_gpus=self.gpus)(lambda: None).remote()
+            time.sleep(0.5)
+        say(f"Cluster: {len(watch.nodes)} nodes, {self.slots()} trials at a time with {self.gpus:g} GPU each")
 
     def slots(self) -> int:
-        return self.options.parallel_trials or self._fitting
+        """Trials at a time. On a cluster it follows the nodes as they come and go."""
+        nodes = self._watch.nodes if self._watch else self._nodes
+        return self.options.parallel_trials or max(trials_that_fit(nodes, self.cpus, self.gpus), 1)
 
     def compute(self) -> Compute:
-        return Compute(usable_cores())
+        if self._own_scheduler is not None:
+            return self._own_scheduler
+        if self._watch is None:
+            return Compute(usable_cores())
+        return compute_on_ray(math.floor(sum(node.resources.get("CPU", 0) for node in self._watch.nodes)))

@@ -12,6 +12,7 @@ from ray import tune
 from ray.tune.schedulers import FIFOScheduler, TrialScheduler
 from ray.tune.search import Searcher
 
+from pipelines.errors import StudyError
 from study.search.assignment import Assignment
 from study.search.dispatch import Dispatcher
 from study.search.ledger import Ledger
@@ -72,7 +73,9 @@ def run_trials(
     deadline: float | None = None,
     trainable: type = FoldTrainable,
 ) -> None:
-    dispatcher = Dispatcher(ledgers, runtime.slots, deadline)
+    # The dispatcher starts one trial ahead of the slots, which would run too where the user's limit leaves room.
+    limit = runtime.options.parallel_trials
+    dispatcher = Dispatcher(ledgers, (lambda: limit - 1) if limit else runtime.slots, deadline)
     os.environ["TUNE_MAX_PENDING_TRIALS_PG"] = str(runtime.slots() + 1)
     name = f"tune-{uuid.uuid4().hex[:8]}"
     filesystem, path = runtime.tune_storage.filesystem()
@@ -104,7 +107,7 @@ def run_trials(
         # Tune wraps whatever the driver's own code raised, such as a full disk under the journal.
         raise (error.__cause__ or error.__context__ or error) from None
     finally:
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError, StudyError):
             for ledger in ledgers:
                 ledger.put_back_unfinished()
             (runtime.tune_storage / name).remove()

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from pipelines.errors import InputError
 from pipelines.evaluation.events import why_no_rate
 from pipelines.spaces.loading import load_space
@@ -139,11 +141,9 @@ def _introduce(setting: Setting, search: Search) -> None:
     )
     if setting.dataset.warnings:
         warn(f"{len(setting.dataset.warnings)} notes on the data. `study describe` lists them, and so does the report.")
-    for person, reason in setting.protocol.left_out.items():
-        warn(f"{person} is left out: {reason}.")
+    for person, shortfall in setting.protocol.left_out.items():
+        warn(f"{person} is left out: {shortfall}.")
     if search.max_false_alarms is not None:
-        import pandas as pd
-
         examples = pd.concat([cohort.examples for cohort in setting.cohorts])
         if reason := why_no_rate(examples[examples["group"].isin(setting.protocol.rounds[0].development)]):
             raise InputError(f"--max-false-alarms cannot be judged on these data. {reason}")
@@ -169,27 +169,26 @@ def launch_all(
     check_tracking_uri(cluster.tracking_uri)
     home.create()
     setting = make_setting(inputs.read_dataset(data, home), rules, home, storage)
+    storage_address = None if storage is None else str(storage)
     planned = []
     for method, space in spaces.items():
         check_windows(space, space.corners(), setting)
         settings = record.defining_settings(space, setting, metric, search.max_false_alarms)
         name = f"{search.name}-{space.name}" if search.name and len(spaces) > 1 else search.name
         folder = home.study(name or record.default_name(settings))
-        record.check_unchanged(folder, settings, storage and str(storage))
+        record.check_unchanged(folder, settings, storage_address)
         planned.append((method, space, settings, folder, replace(search, name=name)))
     _introduce(setting, search)
     results = []
     for method, space, settings, folder, options in planned:
-        with folder.locked():
-            record.check_unchanged(folder, settings, storage and str(storage))
+        # The cluster is checked before the study is recorded, so that a wrong --storage can still be corrected.
+        with folder.locked(), Runtime(cluster, storage, uses_gpu(space, setting)) as runtime:
+            record.check_unchanged(folder, settings, storage_address)
             stores = [location.name for location in store_locations(space, setting, space.view_variants())]
             fields = record.launch_fields(method, trials, space, data, options)
             fields |= {"simulated": setting.dataset.simulated}
-            stored = record.update_record(
-                folder, settings=settings, storage=storage and str(storage), stores=stores, **fields
-            )
+            stored = record.update_record(folder, settings=settings, storage=storage_address, stores=stores, **fields)
             say(f"Study: {folder.name}")
-            runtime = Runtime(cluster, storage, uses_gpu(space, setting))
             results.append(_Launch(home, folder, space, setting, runtime, stored, started).run(trials, timeout))
         started = time.monotonic()
     return results

@@ -14,6 +14,7 @@ from pipelines.evaluation.streaming import stream
 from pipelines.methods.method import FitError
 from study.search.assignment import Assignment
 from study.search.journal import TrialRecord
+from study.search.portable import PortableMethods
 from study.search.refit import Refit, refit_all
 from study.search.runtime import Runtime
 from study.terminal import bar, warn
@@ -40,10 +41,8 @@ def _stream_search(
     groups = set(assignment.courses[search].round.test)
     tables = []
     for index, cohort in enumerate(setting.protocol.cohorts):
-        methods = {
-            role: members[index].restore(assignment.space, trial.candidate.params)
-            for role, (trial, members) in models.items()
-        }
+        saved = {role: (members[index], trial.candidate.params) for role, (trial, members) in models.items()}
+        methods = PortableMethods(assignment.space, saved)
         with contextlib.ExitStack() as stack:
 
             def progress(total: int, stack: contextlib.ExitStack = stack) -> Callable[[int], None]:
