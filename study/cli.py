@@ -1,6 +1,7 @@
 """The `study` program: its commands, and how their errors become exit codes."""
 
 import errno
+import io
 import signal
 import sys
 from collections.abc import Callable, Sequence
@@ -59,6 +60,8 @@ def _stop(message: object, code: int) -> NoReturn:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to stop
     # A scheduler's polite stop is as clean as Ctrl-C. Shells start background jobs with SIGINT ignored.
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, signal.default_int_handler)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pipelines.datasets.load import load_recordings, person_of
+from pipelines.datasets.load import load_recordings, person_of, recording_files
 from pipelines.datasets.recording import Recording
 from pipelines.errors import InputError
 from pipelines.evaluation.detection import whole_stretches
@@ -31,7 +31,7 @@ def _stretches(model: Model, recording: Recording) -> list[Stretch]:
 
 def _files_by_member(model: Model, paths: Sequence[Path], subject: str | None) -> Iterator[tuple[Member, list[Path]]]:
     by_person: dict[str, list[Path]] = {}
-    for path in paths:
+    for path in recording_files(paths):
         by_person.setdefault(model.member_for(subject or person_of(path)).person, []).append(path)
     return ((model.member_for(person), files) for person, files in by_person.items())
 
@@ -51,7 +51,7 @@ def score_files(
 
 def szcore_events(recording: Recording, table: pd.DataFrame, rule: EventRule) -> pd.DataFrame:
     """SzCORE's annotation table; a recording without a detection has one row of background."""
-    rows = [
+    rows: list[tuple[float, float, str, str]] = [
         (run["onset"].iloc[start], stop - start, "sz", f"{run['probability'].iloc[start:stop].mean():.2f}")
         for _, run in table.groupby("run")
         for start, stop in rule.events(run["probability"].to_numpy())

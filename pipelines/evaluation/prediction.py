@@ -142,7 +142,7 @@ def _published_clips(recordings: Sequence[Recording], split: Split) -> list[Stre
     stretches = []
     previous = None
     for recording in recordings:
-        if (clip := recording.clip) is None:
+        if (clip := recording.clip) is None or not recording.labelled:
             continue
         preictal = clip.state == "preictal"
         group = _group(split, recording.person, f"{'seizure' if preictal else 'hour'} {clip.hour}")

@@ -94,15 +94,15 @@ def stretches_by_person(dataset: Dataset, rules: Rules) -> tuple[dict[str, list[
     """The stretches of those who can take part, and the reason for each of the others."""
     by_person: dict[str, list[Recording]] = defaultdict(list)
     for recording in dataset.recordings:
-        if recording.labelled:
-            by_person[recording.person].append(recording)
-    taking_part, left_out = (
-        {},
-        {person: "no labelled recording" for person in dataset.people if person not in by_person},
-    )
+        by_person[recording.person].append(recording)
+    taking_part, left_out = {}, {}
     for person, recordings in by_person.items():
+        labelled = [recording for recording in recordings if recording.labelled]
+        if not labelled:
+            left_out[person] = "no labelled recording with a signal"
+            continue
         if rules.task == "detection":
-            stretches = detection_stretches(recordings, rules.split)
+            stretches = detection_stretches(labelled, rules.split)
         else:
             stretches = prediction_stretches(recordings, rules.split, rules.times)
         if reason := _shortfall(stretches, recordings, rules):

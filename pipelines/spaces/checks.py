@@ -19,7 +19,8 @@ def _typed(settings_type: type[Settings], name: str, value: Any, origin: str) ->
         return value
     if isinstance(value, bool) and field.annotation in (int, float):
         raise InputError(f"{origin}: {name} cannot be {value!r}. Give a number.")
-    adapter: TypeAdapter[Value] = TypeAdapter(Annotated[field.annotation, field], config={"allow_inf_nan": False})
+    annotated: Any = Annotated[field.annotation, field]
+    adapter: TypeAdapter[Value] = TypeAdapter(annotated, config={"allow_inf_nan": False})
     spellings = [value, value.strip().lower()] if isinstance(value, str) else [value]
     for spelling in spellings:
         try:

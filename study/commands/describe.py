@@ -16,7 +16,7 @@ def describe(
     rate = f"{result['sampling_rate']:g} Hz" if result["sampling_rate"] else "rates that differ by person"
     print(f"{result['name']}{' (simulated)' * result['simulated']}: {people}, {result['recordings']} recordings")
     print(f"{result['seconds']:,.0f} s at {rate}; {result['seizures']} seizures, {result['seizure_seconds']:,.0f} s")
-    print(f"{len(result['channels'])} channels: {', '.join(result['channels'])}")
+    print(f"{len(result['channels'])} channels: {', '.join(result['channels']) or 'no signal file is here'}")
     if rows := [
         {"person": person} | row | {"seconds": round(row["seconds"])} for person, row in result["people"].items()
     ]:

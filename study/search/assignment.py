@@ -71,7 +71,7 @@ class Assignment:
     on_cluster: bool
 
 
-@dataclass(frozen=True)
+@dataclass
 class StoredCheckpoints:
     folder: Location
     interval_seconds: float = float(os.environ.get("STUDY_CHECKPOINT_SECONDS", 60))

@@ -41,7 +41,8 @@ def check_tracking_uri(uri: str | None) -> None:
                 raise InputError(f"--tracking-uri {without_secrets(uri)} is not MLflow: it answers {error}.") from None
         except (OSError, ValueError) as error:
             raise InputError(
-                f"MLflow does not answer at --tracking-uri {without_secrets(uri)} ({error}). Start it, or correct the address."
+                f"MLflow does not answer at --tracking-uri {without_secrets(uri)} ({error}). "
+                "Start it, or correct the address."
             ) from None
 
 

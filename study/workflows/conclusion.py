@@ -27,7 +27,8 @@ def _picks(trials: Sequence[TrialRecord]) -> dict[str, TrialRecord]:
     if best is None:
         reason, count = Counter(trial.error for trial in trials).most_common(1)[0]
         raise StudyError(f"No trial finished every fold. {count} of {len(trials)} failed with: {reason}")
-    return {"best": best} | {"reference": trial for trial in trials if trial.number == 0 and trial.state == "complete"}
+    reference = min(trials, key=lambda trial: trial.number)
+    return {"best": best, "reference": reference} if reference.state == "complete" else {"best": best}
 
 
 @dataclass(frozen=True)

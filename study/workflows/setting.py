@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from filelock import FileLock
@@ -52,19 +52,22 @@ def _fingerprint(dataset: Dataset, files: dict[Path, str]) -> str:
 
 
 def make_setting(dataset: Dataset, rules: Rules, workspace: Workspace, storage: Location | None) -> Setting:
-    if absent := [recording.name for recording in dataset.recordings if recording.signal is None]:
+    present = tuple(recording for recording in dataset.recordings if recording.signal is not None)
+    if not present:
         raise InputError(
-            f"{len(absent)} recordings, such as {absent[0]}, have annotations but no signal file. "
-            "Fetch them with `study download`, or choose people with --subjects."
+            f"These {len(dataset.recordings)} recordings have annotations but no signal files. "
+            "`study download` fetches the public ones."
         )
-    protocol = make_protocol(dataset, rules)
+    # A recording that is missing gives no examples, but its seizures still say what is near a seizure.
+    timeline = [each if each.signal else replace(each, labelled=False) for each in dataset.recordings]
+    protocol = make_protocol(replace(dataset, recordings=tuple(timeline)), rules)
     files = fingerprint_files(dataset.recordings, workspace.fingerprints)
     stores = storage / "stores" if storage else Location(str(workspace.stores))
     cohorts = [
         StoredCohort(cohort.name, cohort.montage, cohort.examples, stores, spans_key(cohort.spans, files))
         for cohort in protocol.cohorts
     ]
-    return Setting(dataset, protocol, cohorts, _fingerprint(dataset, files))
+    return Setting(replace(dataset, recordings=present), protocol, cohorts, _fingerprint(dataset, files))
 
 
 def check_windows(space: Space, variants: Sequence[Params], setting: Setting) -> None:

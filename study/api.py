@@ -1,0 +1,36 @@
+"""The Python API: a function for each command. Nothing outside `__all__` is promised to stay."""
+
+from pipelines.datasets.download import download
+from pipelines.errors import InputError, StudyError
+from study.options import Cluster, Data, Search
+from study.workflows.compare import compare
+from study.workflows.describe import describe
+from study.workflows.launch import launch
+from study.workflows.methods import methods
+from study.workflows.predict import predict
+from study.workflows.prepare import prepare
+from study.workflows.report import report
+from study.workflows.sensitivity import sensitivity
+from study.workflows.status import status
+from study.workflows.stores import stores
+from study.workflows.ui import ui
+
+__all__ = [
+    "Cluster",
+    "Data",
+    "InputError",
+    "Search",
+    "StudyError",
+    "compare",
+    "describe",
+    "download",
+    "launch",
+    "methods",
+    "predict",
+    "prepare",
+    "report",
+    "sensitivity",
+    "status",
+    "stores",
+    "ui",
+]

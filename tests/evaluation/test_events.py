@@ -1,0 +1,66 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from pipelines.evaluation.events import EventRule, choose_event_rule, event_metrics
+
+PLAIN = EventRule(1, 0.5, 1)
+
+
+def run(subject, number, seconds, seizures, detections, weight=1.0, level=0.9):
+    label, probability = np.zeros(seconds, int), np.full(seconds, 0.05, np.float32)
+    for start, end in seizures:
+        label[start:end] = 1
+    for start, end in detections:
+        probability[start:end] = level
+    columns = {"label": label, "probability": probability, "weight": weight, "stretch_seconds": seconds}
+    return pd.DataFrame({"subject": subject, "run": number, **columns})
+
+
+def test_counts_are_added_within_a_person_and_then_averaged():
+    table = pd.concat(
+        [
+            run("a", 1, 3600, [(100, 150)], [(104, 140), (2000, 2010)]),
+            run("a", 2, 3600, [(500, 550)], [(520, 560)]),
+            run("b", 3, 3600, [(100, 150)], []),
+        ]
+    )
+    figures, reasons = event_metrics([(table, PLAIN)])
+    assert reasons == {}
+    assert figures == pytest.approx(
+        {
+            "event_f1": (4 / 5 + 0) / 2,
+            "event_sensitivity": 0.5,
+            "false_alarms_per_day": (12 + 0) / 2,
+            "latency_seconds": 5,
+            "detected_within_10_s": 1 / 3,
+        }
+    )
+
+
+def test_a_false_alarm_in_sampled_background_counts_for_all_that_it_stands_for():
+    figures, _ = event_metrics([(run("a", 1, 600, [], [(10, 20)], weight=10), PLAIN)])
+    assert figures["false_alarms_per_day"] == pytest.approx(144)
+
+
+def test_short_recordings_give_no_rate_and_no_latency_but_a_reason():
+    figures, reasons = event_metrics([(run("a", 1, 100, [(0, 40)], [(0, 30)]), PLAIN)])
+    assert (figures["false_alarms_per_day"], figures["latency_seconds"], figures["event_f1"]) == (None, None, 1)
+    assert "60 minutes" in reasons["false_alarms_per_day"]
+    assert "before its onset" in reasons["latency_seconds"]
+
+
+def test_the_chosen_rule_drops_blips_and_keeps_seizures():
+    table = run("a", 1, 7200, [(1000, 1060)], [(1005, 1050), (3000, 3002), (5000, 5001)])
+    assert event_metrics([(table, PLAIN)])[0]["event_f1"] == 0.5
+    assert event_metrics([(table, choose_event_rule(table, 0.5, None))])[0]["event_f1"] == 1
+
+
+def test_a_limit_on_false_alarms_is_kept_at_the_cost_of_sensitivity():
+    weak = [(500, 560), (1500, 1560), (2500, 2560)]
+    table = pd.concat(
+        [run("a", 1, 7200, weak, [*weak, (5000, 5060)], level=0.6), run("a", 2, 7200, weak[:1], weak[:1])]
+    )
+    free, limited = (event_metrics([(table, choose_event_rule(table, 0.5, limit))])[0] for limit in (None, 1))
+    assert (free["event_sensitivity"], free["false_alarms_per_day"]) == (1, 6)
+    assert (limited["event_sensitivity"], limited["false_alarms_per_day"]) == (0.25, 0)

@@ -1,0 +1,48 @@
+import os
+import signal
+
+import psutil
+import pytest
+
+from pipelines.datasets.simulated import Cohort, write_cohort
+from study.search.journal import searched_trials
+from tests.running import QUICK, assert_records_agree, mlflow_runs, run_json, start_study, survivors, wait_until
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+
+
+def test_a_study_killed_while_building_and_searching_and_then_interrupted_ends_whole(tmp_path):
+    data = write_cohort(tmp_path / "data", Cohort(people=8, recordings=1, seconds=900))
+    arguments = ("launch", *QUICK, "--trials", 24, "--name", "a", "--data", data, "--workspace", tmp_path)
+
+    def finished():
+        return [trial for search in searched_trials(tmp_path / "studies/a/state/optuna.log") for trial in search]
+
+    def stop_when(condition, stop):
+        process = start_study(*arguments)
+        wait_until(condition, process)
+        children = psutil.Process(process.pid).children(recursive=True)
+        stop(process)
+        errors = process.communicate(timeout=120)[1]
+        assert survivors(children, 90) == []
+        return process.returncode, errors
+
+    stop_when(lambda: any(tmp_path.glob("stores/*/0*/seal.json")), lambda process: process.kill())
+    assert not any(tmp_path.glob("stores/*/store.json"))
+
+    stop_when(lambda: len(finished()) >= 3, lambda process: process.kill())
+    before = finished()
+
+    code, errors = stop_when(
+        lambda: len(finished()) >= len(before) + 3, lambda process: os.killpg(process.pid, signal.SIGINT)
+    )
+    assert code == 130
+    assert "Traceback" not in errors
+    assert run_json("status", "a", "--workspace", tmp_path)["state"] == "stopped"
+    assert "RUNNING" not in {run.info.status for run in mlflow_runs(f"sqlite:///{tmp_path / 'mlflow.db'}", "a")[1]}
+    assert len(finished()) < 24
+
+    run_json(*arguments)
+    assert_records_agree(tmp_path, "a", 24)
+    assert all(trial in finished() for trial in before)
+    assert not any(tmp_path.glob("stores/*/.unfinished*"))
