@@ -72,7 +72,7 @@ def settings_table(study: Evidence) -> Table:
 def outer_folds_table(study: Evidence) -> Table:
     rows = [
         [
-            str(index + 1),
+            str(index),
             ", ".join(fold["test"]) if len(fold["test"]) <= 8 else f"{len(fold['test'])} groups",
             str(fold["best"]["trial"]),
             *(number(fold["best"][side][study.metric]) for side in ("validation", "test")),
@@ -101,13 +101,13 @@ def failures_table(study: Evidence) -> Table:
     for index, trials in enumerate(study.searches):
         for trial in trials:
             if trial.state == "failed":
-                place = f" (outer fold {index + 1})" if len(study.searches) > 1 else ""
+                place = f" (outer fold {index})" if len(study.searches) > 1 else ""
                 by_reason[trial.error or "No reason was recorded."].append(f"{trial.number}{place}")
     rows = [
         [reason, str(len(trials)), ", ".join(trials[:MOST_TRIALS_NAMED]) + ", …" * (len(trials) > MOST_TRIALS_NAMED)]
         for reason, trials in sorted(by_reason.items(), key=lambda pair: -len(pair[1]))
     ]
-    return Table("Failed trials", ["Reason", "Count", "Trials"], rows)
+    return Table("By reason", ["Reason", "Count", "Trials"], rows)
 
 
 def explanation_tables(study: Evidence) -> list[Table]:
@@ -125,7 +125,7 @@ def explanation_tables(study: Evidence) -> list[Table]:
 def groups_table(study: Evidence) -> Table:
     protocol = study.result["protocol"]
     kind = "Outer fold" if protocol["nested"] else "Fold"
-    rows = [[f"{kind} {index + 1}", ", ".join(groups)] for index, groups in enumerate(protocol["folds"])]
+    rows = [[f"{kind} {index}", ", ".join(groups)] for index, groups in enumerate(protocol["folds"])]
     if not protocol["nested"]:
         rows.append(["Test", ", ".join(protocol["test"])])
     return Table("Who was on which side", ["Side", f"Groups (by {protocol['group']})"], rows)

@@ -18,10 +18,12 @@ from study.workspace import STUDY_FORMAT, StudyFolder, read_json, write_json
 Curve = dict[str, Any]
 VERDICTS = {True: "within the noise", False: "matters", None: "cannot be judged"}
 COVERAGE = (
-    "A score is the mean over validation folds and training seeds; the test side is never read. An interval is the "
-    "paired 95% interval of the change from the unchanged configuration. It covers the luck of training and the "
-    "differences between folds, and is somewhat narrow because folds share training data. The verdict tests all "
-    "values of a parameter together at the 5% level. Within the noise means not shown, rather than absent."
+    "A score is the mean over validation folds and seeds, so it differs from the search's pooled figure. "
+    "The test side is never read.",
+    "An interval is the paired 95% interval of the change from the unchanged configuration. It covers the luck of "
+    "training and the differences between folds, and is somewhat narrow because folds share training data.",
+    "The verdict tests all values of a parameter together, at the 5% level. An effect within the noise may be real, "
+    "but these folds and seeds cannot tell it from chance.",
 )
 NESTED = "This study is nested, so the configuration and the folds are those of its first outer fold."
 
@@ -74,7 +76,7 @@ def ranked(curves: Sequence[Curve]) -> list[Curve]:
 
 
 def notes(result: Mapping[str, Any]) -> list[str]:
-    return [COVERAGE, NESTED] if result["protocol"]["nested"] else [COVERAGE]
+    return [*COVERAGE, NESTED] if result["protocol"]["nested"] else list(COVERAGE)
 
 
 def stored_file(folder: StudyFolder) -> Path:

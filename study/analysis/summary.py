@@ -63,7 +63,8 @@ def _gain(study: Evidence) -> Finding:
     if best["test"][metric] is None or reference["test"][metric] is None:
         return Finding(title, "unknown", [f"The test {metric_name(metric)} is undefined."])
     gain = best["test"][metric] - reference["test"][metric]
-    sentences = [f"The reference scores {number(reference['test'][metric])} on the same test side."]
+    lost = ", so tuning did not help here" if gain <= 0 else ""
+    sentences = [f"The reference scores {number(reference['test'][metric])} on the same test side{lost}."]
     if metric in RANKING_METRICS and study.tested_units > 1:
         tuned, untuned = (resampled_ranking(study.test_table, role)[metric] for role in ("best", "reference"))
         if interval := percentile_interval(tuned - untuned):
@@ -184,9 +185,10 @@ def protocol_sentences(study: Evidence) -> Iterator[str]:
         "Only the winner and the reference were refitted and tested, with thresholds chosen in validation."
     )
     lengths = [f"{name} = {value}" for name, value in result["reference"]["params"].items() if name.endswith("steps")]
+    length = f" ({', '.join(lengths)})" if lengths else " where it has one"
     yield (
-        "The reference is trial 0: the method's starting values, with a short training length that a CPU can afford"
-        f"{' (' + ', '.join(lengths) + ')' if lengths else ''}. A gain over it is not a gain over a published result."
+        f"The reference is trial 0: the method's starting values, with a short training length{length}, so that a "
+        "CPU can afford it. A gain over it is not a gain over a published result."
     )
     if result["protocol"]["background_sampled"]:
         yield "The search read a weighted sample of the background. The test read all of it."

@@ -70,6 +70,7 @@ def importance_bars(found: Mapping[str, Any], marks: Sequence[str]) -> Picture:
     axes.bar_label(bars, texts, padding=4)
     axes.set_yticks(range(len(entries)), [label(entry["parameter"]) for entry in entries])
     axes.set(xlabel="Share of the importance", xlim=(0, entries[0]["share"] * 1.25), ylim=(len(entries) - 0.4, -0.6))
+    axes.set_xticks([tick for tick in axes.get_xticks() if tick <= min(axes.get_xlim()[1], 1)])
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     return finish(figure, "importance", f"Parameter importance over {found['trials']} trials", marks)
 
@@ -112,7 +113,7 @@ def sensitivity_curve(curve: Curve, metric: str, limits: tuple[float, float], ma
             axes.plot(place, point["score"], "D", color=ORANGE, ms=6.5)
         elif point["interval"]:
             axes.errorbar(place, point["score"], np.ptp(point["interval"]) / 2, color=colour, capsize=3, lw=1)
-    axes.set(xlabel=label(name, 50), ylabel=f"Validation {metric_name(metric)}", ylim=limits)
+    axes.set(xlabel=label(name, 50), ylabel=f"{metric_name(metric)}, mean of the folds", ylim=limits)
     axes.set_title(f"around the {curve['around']} (trial {curve['trial']})", loc="right", color=GREY, fontsize=8)
     stem = name if re.fullmatch(r"[a-z0-9_]{1,60}", name) else digest(name, length=8)
     title = f"{label(name, 24)}: {VERDICTS[curve['within_noise']]}"
