@@ -1,6 +1,8 @@
 """The `study` program: its commands, and how their errors become exit codes."""
 
+import atexit
 import errno
+import gc
 import io
 import signal
 import sys
@@ -62,6 +64,9 @@ def _stop(message: object, code: int) -> NoReturn:
 def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to stop
+    # Importing the libraries makes millions of lasting objects; walking them again and again costs seconds.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     # A scheduler's polite stop is as clean as Ctrl-C. Shells start background jobs with SIGINT ignored.
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, signal.default_int_handler)

@@ -5,7 +5,6 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import torch
@@ -14,8 +13,8 @@ from torch import Tensor, nn
 
 from pipelines.hashing import derived_seed
 from pipelines.methods.method import FitContext, FitError
+from pipelines.methods.optimizers import Optimizer, OptimizerName
 
-OptimizerName = Literal["sgd", "momentum", "adam", "adadelta", "rmsprop"]
 CURVE_POINTS = 10
 
 
@@ -30,6 +29,9 @@ class Schedule:
     weight_decay: float = 0.0
     anneal: bool = False  # lower the rate along a half cosine
 
+    def rate_at(self, step: int) -> float:
+        return self.learning_rate * ((1 + math.cos(math.pi * step / self.steps)) / 2 if self.anneal else 1)
+
 
 def class_balanced(labels: NDArray[np.integer]) -> NDArray[np.float64]:
     """Sampling weights under which both classes count equally; unlike loss weights, they waste no batch."""
@@ -41,26 +43,11 @@ def seed_stage(context: FitContext, stage: str) -> None:
     torch.manual_seed(derived_seed(context.seed, stage))
 
 
-def _optimizer(groups: list[dict[str, object]], schedule: Schedule, fused: bool) -> torch.optim.Optimizer:
-    rate = schedule.learning_rate
-    match schedule.optimizer:
-        case "sgd":
-            return torch.optim.SGD(groups, rate, fused=fused)
-        case "momentum":
-            return torch.optim.SGD(groups, rate, momentum=0.9, fused=fused)
-        case "adam":
-            return torch.optim.Adam(groups, rate, fused=fused)
-        case "adadelta":
-            return torch.optim.Adadelta(groups, rate, rho=0.95)
-        case "rmsprop":
-            return torch.optim.RMSprop(groups, rate)
-
-
 class _Progress:
     """Saves and restores a stage in mid-training, random state included, so a resumed fit ends the same."""
 
-    def __init__(self, stage: str, network: nn.Module, optimizer: torch.optim.Optimizer, context: FitContext) -> None:
-        self.stage, self.network, self.optimizer, self.context = stage, network, optimizer, context
+    def __init__(self, stage: str, network: nn.Module, optimizers: list[Optimizer], context: FitContext) -> None:
+        self.stage, self.network, self.optimizers, self.context = stage, network, optimizers, context
         self.saved_at = time.monotonic()
         self.has_saved = False
 
@@ -70,7 +57,8 @@ class _Progress:
             return 0
         saved = torch.load(io.BytesIO(content), map_location="cpu", weights_only=True)
         self.network.load_state_dict(saved["network"])
-        self.optimizer.load_state_dict(saved["optimizer"])
+        for optimizer, state in zip(self.optimizers, saved["optimizers"], strict=True):
+            optimizer.load_state(state)
         torch.set_rng_state(saved["random"])
         if saved["cuda_random"] is not None and self.context.device.startswith("cuda"):
             torch.cuda.set_rng_state(saved["cuda_random"])
@@ -87,7 +75,7 @@ class _Progress:
         saved = {
             "step": step,
             "network": self.network.state_dict(),
-            "optimizer": self.optimizer.state_dict(),
+            "optimizers": [optimizer.state for optimizer in self.optimizers],
             "random": torch.get_rng_state(),
             "cuda_random": torch.cuda.get_rng_state() if self.context.device.startswith("cuda") else None,
             "curve": self.context.curves[self.stage],
@@ -111,15 +99,14 @@ def train(
     `stage` names this training within its fit. `decayed` picks, by name, the parameters that weight decay covers.
     """
     device = torch.device(context.device)
-    network.to(device).train()
+    network.to(device).train().zero_grad()
     trained = [(name, parameter) for name, parameter in network.named_parameters() if parameter.requires_grad]
-    groups: list[dict[str, object]] = [
-        {"params": [parameter for name, parameter in trained if decayed(name) == decays], "weight_decay": decay}
+    optimizers = [
+        Optimizer(schedule.optimizer, [parameter for name, parameter in trained if decayed(name) == decays], decay)
         for decays, decay in ((True, schedule.weight_decay), (False, 0.0))
     ]
-    optimizer = _optimizer(groups, schedule, fused=device.type != "meta")
     context.curves[stage] = []
-    progress = _Progress(stage, network, optimizer, context)
+    progress = _Progress(stage, network, optimizers, context)
     cumulative = np.cumsum(sampling_weights / sampling_weights.sum())
     seed = derived_seed(context.seed, stage, "batches")
     half_precision = device.type == "cuda" and torch.cuda.is_bf16_supported(including_emulation=False)
@@ -128,14 +115,11 @@ def train(
     for step in range(progress.resume(), schedule.steps):
         draws = np.random.default_rng((seed, step)).random(schedule.batch_size)
         rows = torch.from_numpy(np.searchsorted(cumulative[:-1], draws, side="right")).to(device)
-        if schedule.anneal:
-            for group in optimizer.param_groups:
-                group["lr"] = schedule.learning_rate * (1 + math.cos(math.pi * step / schedule.steps)) / 2
         with torch.autocast("cuda" if half_precision else "cpu", torch.bfloat16, enabled=half_precision):
             loss = batch_loss(rows)
-        optimizer.zero_grad()
         loss.backward()
-        optimizer.step()
+        for optimizer in optimizers:
+            optimizer.step(schedule.rate_at(step))
         losses.append(loss.detach())
         finished = step + 1 == schedule.steps
         # Reading a loss waits for a GPU, so it is done only now and then. The meta device has no values to read.

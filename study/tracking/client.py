@@ -72,7 +72,8 @@ def open_client(workspace: Workspace, uri: str | None) -> Any:
     os.environ.setdefault("_MLFLOW_SERVER_ARTIFACT_ROOT", workspace.mlflow_artifacts.as_uri())
     from mlflow import MlflowClient
 
-    logging.getLogger("alembic").setLevel(logging.ERROR)
+    for library in ("mlflow", "alembic"):
+        logging.getLogger(library).setLevel(logging.ERROR)
     if uri is None:
         _create_database(workspace)
     return MlflowClient(uri or workspace_uri(workspace))

@@ -12,7 +12,6 @@ from pipelines.errors import InputError
 from pipelines.evaluation.events import why_no_rate
 from pipelines.spaces.loading import load_space
 from pipelines.spaces.space import Space
-from study.analysis.report import write_report
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search, names
 from study.search.assignment import Assignment
 from study.search.journal import open_journal, search_name
@@ -126,6 +125,8 @@ class _Launch:
                 (self.folder.path / "report.html").unlink(missing_ok=True)
                 write_json(self.folder.result_file, result)
             if not (self.folder.path / "report.html").exists():
+                from study.analysis.report import write_report  # its libraries would delay the first trial
+
                 write_report(self.folder)
             tracker.ending = study_ending(self.folder, result)
         return result
