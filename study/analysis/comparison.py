@@ -127,7 +127,7 @@ def _notes(studies: Sequence[Evidence], metric: str, used: int, undefined: Seque
         )
     if undefined:
         yield f"Left out, because their {metric_name(metric)} is undefined: {', '.join(undefined)}."
-    unequal = {
+    unequal: dict[str, list[Any]] = {
         "numbers of trials": [study.trial_count for study in studies],
         "search objectives": [study.metric for study in studies],
         "minutes of background": [study.record["settings"]["background_minutes"] for study in studies],

@@ -66,7 +66,7 @@ def importance(searches: Sequence[Sequence[TrialRecord]], metric: str) -> dict[s
     trials = [trial.candidate.params for scored in by_search for trial, _ in scored]
     columns = {name: _coded([params[name] for params in trials]) for name in (trials[0] if trials else ())}
     columns = {name: column for name, column in columns.items() if column.any()}
-    nothing = {"trials": len(trials), "explained": None, "parameters": []}
+    nothing: dict[str, Any] = {"trials": len(trials), "explained": None, "parameters": []}
     needed = max(FEWEST_TRIALS, TRIALS_A_PARAMETER * len(columns))
     if len(trials) < needed:
         scored_text = count(len(trials), "distinct configuration")

@@ -90,8 +90,8 @@ def _optimism(study: Evidence) -> Finding:
     sentences.append("The gap mixes the luck of picking a winner with how hard the test side happens to be.")
     if metric != "auroc" and None not in (validation["auroc"], test["auroc"]):
         sentences.append(
-            "In AUROC, which does not move with the share of seizures, it is "
-            f"{number(validation['auroc'] - test['auroc'], '+')}."
+            "In AUROC, which does not move with the share of seizures, validation gave "
+            f"{number(validation['auroc'])} and the test {number(test['auroc'])}."
         )
     return Finding(title, number(gap, "+"), sentences)
 
@@ -130,10 +130,10 @@ def practical_sentences(study: Evidence) -> Iterator[str]:
     test = study.result["best"]["test"]
     if study.predicts and test.get("seizures"):
         chance = test["chance_p_value"]
-        verdict = "better than chance" if chance < SIGNIFICANCE else "not shown to be better than chance"
+        verdict = "better than chance" if chance < SIGNIFICANCE else "not shown to beat chance, by a cautious test"
         yield (
             f"The model warned of {test['seizures_warned']} of {count(test['seizures'], 'test seizure')}, and was in "
-            f"warning for {test['time_in_warning']:.0%} of the tested time. That is {verdict} (p: {p_value(chance)})."
+            f"warning for {test['time_in_warning']:.0%} of the tested time. That is {verdict} (p-value {p_value(chance)})."
         )
     elif test.get("event_sensitivity") is not None:
         rate = test["false_alarms_per_day"]
@@ -179,8 +179,9 @@ def protocol_sentences(study: Evidence) -> Iterator[str]:
     yield _split_sentence(study)
     if not study.people_known:
         yield "People are not known, so one person's files may be on both sides, which flatters the figures."
+    searches = "searches together" if result["protocol"]["nested"] else "search"
     yield (
-        f"The search ran {count(study.trial_count, 'trial')} for the highest {metric_name(study.metric)}: "
+        f"The {searches} ran {count(study.trial_count, 'trial')} for the highest {metric_name(study.metric)}: "
         f"{trials['complete']} complete, {trials['pruned']} stopped early, {trials['failed']} failed. "
         "Only the winner and the reference were refitted and tested, with thresholds chosen in validation."
     )

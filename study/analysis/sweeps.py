@@ -59,10 +59,11 @@ class Sweep:
 def _grid(parameter: Parameter) -> tuple[Value, ...]:
     if parameter.sensitivity or parameter.range is None:
         return parameter.sensitivity or parameter.choices or ()
-    points = (np.geomspace if parameter.log else np.linspace)(*parameter.range, POINTS_IN_A_RANGE)
+    low, high = parameter.range
+    points = (np.geomspace if parameter.log else np.linspace)(low, high, POINTS_IN_A_RANGE)
     whole = all(isinstance(end, int) for end in parameter.range)
     inner = [round(point) if whole else float(f"{point:.3g}") for point in points[1:-1]]
-    return (parameter.range[0], *inner, parameter.range[1])
+    return (low, *inner, high)
 
 
 def _typed_values(space: Space, name: str, values: str | Sequence[Value]) -> tuple[Value, ...]:

@@ -44,7 +44,8 @@ def _centre(result: Mapping[str, Any], around: str) -> Centre:
 
 def _rebuilt_setting(stored: Mapping[str, Any], moved: Mapping[str, Any], home: Workspace) -> Setting:
     data, search = record.stored_options(stored)
-    data = replace(data, **{name: Path(path) for name, path in moved.items() if path is not None})
+    places: dict[str, Any] = {name: Path(path) for name, path in moved.items() if path is not None}
+    data = replace(data, **places)
     for name in moved:
         if (path := inputs.absolute(getattr(data, name))) and not path.exists():
             raise InputError(f"The study's {name} cannot be found at {path}. Give the new place with --{name}.")

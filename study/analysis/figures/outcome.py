@@ -149,7 +149,7 @@ def _close_ups(table: pd.DataFrame, marks: Sequence[str]) -> list[Picture]:
 
 def timelines(study: Evidence, marks: Sequence[str]) -> list[Picture]:
     table = study.test_table.assign(threshold=study.thresholds)
-    if study.result["protocol"]["nested"]:
+    if study.result["protocol"]["nested"] and study.people_known:
         table = table.sort_values(["subject", "recording", "onset"], ignore_index=True)
     continuous = not (study.predicts or study.result["protocol"]["leaky"])
     return [_timeline(study, table, marks), *(_close_ups(table, marks) if continuous else [])]

@@ -27,7 +27,7 @@ from study.analysis.sensitivity import VERDICTS, Curve
 from study.search.journal import TrialRecord
 
 # Ticks that are nearer than this share of the axis would print over each other.
-LEAST_TICK_GAP = 0.12
+LEAST_TICK_GAP = 0.11
 
 
 def progress(searches: Sequence[Sequence[TrialRecord]], metric: str, marks: Sequence[str]) -> Picture:
@@ -56,6 +56,7 @@ def progress(searches: Sequence[Sequence[TrialRecord]], metric: str, marks: Sequ
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set(xlabel="Trial", ylabel=f"Validation {metric_name(metric)}", xlim=(-0.5 - last / 100, last * 1.01 + 0.5))
     axes.margins(y=0.1)
+    axes.set_ylim(top=min(axes.get_ylim()[1], 1.004))
     title = "Search progress" + (f" in each of {len(searches)} outer folds" if len(searches) > 1 else "")
     return finish(figure, "progress", title, marks)
 
