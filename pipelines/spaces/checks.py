@@ -57,6 +57,8 @@ def typed_parameter(settings_type: type[Settings], name: str, fields: Mapping[st
     typed["reference"] = _typed(settings_type, name, fields["reference"], origin)
     if typed.get("range") is not None:
         _checked_range(name, typed["range"], bool(fields.get("log")), origin)
+        # From a list, pydantic would turn the real ends 0.0 and 1.0 into whole numbers.
+        typed["range"] = tuple(typed["range"])
     if typed.get("choices") is not None:
         typed["choices"] = list(dict.fromkeys(typed["choices"]))
         if not typed["choices"]:
