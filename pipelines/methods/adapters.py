@@ -54,8 +54,8 @@ class EstimatorMethod(UserMethod[UserSettings]):
 def _field(argument: inspect.Parameter, owner: str) -> tuple[Any, Any]:
     annotation = argument.annotation
     # A default of 1.0 marks a real number, so that a range written [1, 100] is not searched in whole steps.
-    kind = PLAIN_TYPES.get(getattr(annotation, "__name__", str(annotation)))
-    kind = kind or (float | str | None if type(argument.default) is float else Any)
+    kind: Any = PLAIN_TYPES.get(getattr(annotation, "__name__", str(annotation)))
+    kind = kind or (float if type(argument.default) is float else Any)
     default = ... if argument.default is argument.empty else argument.default
     return kind, Field(default, description=f"Argument of {owner}")
 

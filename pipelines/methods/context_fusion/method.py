@@ -1,10 +1,10 @@
 """The stages of the context-fusion model, from windows to the SVM."""
 
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from pipelines.features.scalogram import ScalogramView, Wavelet
 from pipelines.features.view import View
@@ -20,7 +20,7 @@ from pipelines.methods.tables.rows import Table, flat, in_chunks, pooled, traini
 from pipelines.methods.tables.stack import Stack
 from pipelines.methods.tables.svm import Svm
 from pipelines.methods.training import Schedule, seed_stage
-from pipelines.store.windows import Windows
+from pipelines.store.windows import CONTEXT_SECONDS, LONGEST_WINDOW_SECONDS, Windows
 
 EMBEDDING_BATCH = 256
 EMBEDDING_RATE = 0.02
@@ -37,6 +37,14 @@ class ContextFusionSettings(SvmSettings, StackSettings):
     context_words: int = Field(ge=1, le=15, description="Neighbouring words on each side, one a second")
     embedding_steps: int = Field(ge=1, description="Training steps of the embeddings")
     temporal_weight: float = Field(ge=0, description="Spread of the temporal features beside that of the others")
+
+    @model_validator(mode="after")
+    def _context_is_stored(self) -> Self:
+        # Longer windows occur only in prediction, where a clip is stored whole.
+        longest = 2 * (CONTEXT_SECONDS - self.context_words)
+        if longest < self.window_seconds <= LONGEST_WINDOW_SECONDS:
+            raise ValueError(f"with context_words {self.context_words}, window_seconds can be at most {longest}")
+        return self
 
 
 class ContextFusion(Method[ContextFusionSettings]):

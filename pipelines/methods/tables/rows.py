@@ -15,6 +15,7 @@ from pipelines.store.windows import Windows
 Table = NDArray[np.float32]
 Labels = NDArray[np.int64]
 CHUNK_WINDOWS = 512
+CHUNK_FRAMES = 8192
 # However many rows are asked for, a training table stays within 400 MB.
 MOST_VALUES = 100_000_000
 
@@ -27,13 +28,15 @@ def pooling_matrix(steps: int, columns: int) -> Table:
     return (np.maximum(overlap, 0) / steps).astype(np.float32)
 
 
-def in_chunks(function: Callable[[Windows], NDArray[np.generic]], windows: Windows) -> NDArray:
+def in_chunks(
+    function: Callable[[Windows], NDArray[np.generic]], windows: Windows, size: int = CHUNK_WINDOWS
+) -> NDArray:
     """`function` of every window, a few hundred at a time."""
-    first = function(windows[:CHUNK_WINDOWS])
+    first = function(windows[:size])
     results = np.empty((len(windows), *first.shape[1:]), first.dtype)
-    results[:CHUNK_WINDOWS] = first
-    for start in range(CHUNK_WINDOWS, len(windows), CHUNK_WINDOWS):
-        results[start : start + CHUNK_WINDOWS] = function(windows[start : start + CHUNK_WINDOWS])
+    results[:size] = first
+    for start in range(size, len(windows), size):
+        results[start : start + size] = function(windows[start : start + size])
     return results
 
 
@@ -57,7 +60,7 @@ def pooled(windows: Windows, view: View, seconds: int, columns: int) -> Table:
         values = frames[needed].astype(np.float32, copy=False).reshape(len(needed) * steps, -1)
         return (matrix @ values).reshape(len(chunk), len(weights), *frames.shape[-2:])
 
-    return in_chunks(pool, windows)
+    return in_chunks(pool, windows, min(CHUNK_WINDOWS, 1 + CHUNK_FRAMES * view.frame_seconds // seconds))
 
 
 def flat(table: Table) -> Table:
