@@ -1,0 +1,146 @@
+"""What every registered method must do."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import torch
+from sklearn.metrics import roc_auc_score
+from torch.overrides import TorchFunctionMode
+
+from pipelines.methods.method import FitContext
+from pipelines.spaces.loading import built_in_methods
+from tests.methods.cohort import assert_probabilities, cohort_of, fitted, reloaded, shortened, space_of
+
+MAIN = ["multiview_cnn", "multiview_conva", "multiview_ssda", "context_fusion", "multiview_tsk", "robust_sae"]
+every_method = pytest.mark.parametrize("name", built_in_methods())
+
+
+@every_method
+@pytest.mark.parametrize(("channels", "rate"), [(1, 173.61), (1, 256), (18, 173.61), (18, 256)])
+def test_a_fit_depends_on_its_seed_and_windows_alone_and_survives_saving(name, channels, rate):
+    cohort = cohort_of(channels, rate)
+    method = fitted(name, cohort)
+    expected = method.predict(cohort.unseen)
+    assert_probabilities(expected, len(cohort.unseen))
+
+    torch.rand(1)
+    again = reloaded(fitted(name, cohort, cohort.training_among_other_people()))
+    np.testing.assert_array_equal(again.predict(cohort.unseen), expected)
+    assert again.explain() == method.explain()
+    assert all(len(row) == len(table.columns) for table in method.explain() for row in table.rows)
+
+
+@every_method
+def test_a_window_scores_the_same_in_any_company_and_thread(name):
+    cohort = cohort_of(3, 256)
+    method = fitted(name, cohort)
+    expected = method.predict(cohort.unseen)
+    choices = [np.array([0]), np.array([31, 7, 7, 16]), np.arange(1, 32, 2)]
+    with ThreadPoolExecutor(3) as pool:
+        for rows, values in zip(
+            choices, pool.map(lambda rows: method.predict(cohort.unseen[rows]), choices), strict=True
+        ):
+            np.testing.assert_allclose(values, expected[rows], atol=1e-4)
+
+
+@every_method
+def test_a_flat_signal_gives_probabilities(name):
+    cohort = cohort_of(2, 64, gain=0)
+    assert_probabilities(fitted(name, cohort).predict(cohort.unseen), len(cohort.unseen))
+
+
+def draw(parameter, random):
+    if parameter.range is None:
+        return parameter.extremes()[random.integers(len(parameter.extremes()))]
+    return type(parameter.range[0])(random.uniform(*parameter.range))
+
+
+@every_method
+def test_extremes_sensitivity_grids_and_random_draws_run(name):
+    space, cohort, random = space_of(name), cohort_of(2, 256), np.random.default_rng(0)
+    parameters = space.parameters
+    # The n-th value of every parameter at once: each value runs, and so do the lowest and highest corners.
+    trials = []
+    for values in (
+        {key: parameter.extremes() for key, parameter in parameters.items()},
+        {key: parameter.sensitivity or (parameter.reference,) for key, parameter in parameters.items()},
+    ):
+        for place in range(max(map(len, values.values()))):
+            trials.append({key: options[min(place, len(options) - 1)] for key, options in values.items()})
+    trials += [{key: draw(parameter, random) for key, parameter in parameters.items()} for _ in range(2)]
+    for params in trials:
+        assert_probabilities(fitted(name, cohort, **shortened(params)).predict(cohort.unseen[:3]), 3)
+
+
+@every_method
+def test_the_space_for_prediction_runs(name):
+    space, cohort = space_of(name, "prediction"), cohort_of(2, 256)
+    params = shortened(space.reference())
+    if params.get("frame_seconds", 1) > 1:
+        params |= {"frame_seconds": 4, "window_seconds": 80}
+    method = space.build(params, cohort.montage)
+    method.fit(cohort.training, FitContext(0))
+    assert_probabilities(method.predict(cohort.unseen), len(cohort.unseen))
+
+
+class StrictMetaDevice(TorchFunctionMode):
+    """Refuses to mix devices, as CUDA does, and makes up values for whatever is copied back."""
+
+    backward_passes = 0
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        given = [*args, *(kwargs or {}).values()]
+        flat = [item for value in given for item in (value if isinstance(value, list | tuple) else [value])]
+        devices = {item.device.type for item in flat if isinstance(item, torch.Tensor) and item.dim()}
+        if function.__name__ != "_has_compatible_shallow_copy_type":
+            assert len(devices) <= 1, f"{function.__name__} mixes devices"
+        if function is torch.Tensor.backward:
+            assert args[0].is_meta
+            self.backward_passes += 1
+        if function is torch.Tensor.cpu and args[0].is_meta:
+            return torch.rand(args[0].shape)
+        return function(*args, **(kwargs or {}))
+
+
+@every_method
+def test_networks_train_and_predict_on_the_given_device(name):
+    cohort = cohort_of(3, 256)
+    one_step = {key: min(value, 1) for key, value in space_of(name).reference().items() if key.endswith("steps")}
+    with StrictMetaDevice() as device:
+        method = fitted(name, cohort, device="meta", **one_step)
+        assert_probabilities(method.predict(cohort.unseen), len(cohort.unseen))
+    assert (device.backward_passes > 0) == method.uses_gpu
+
+
+def test_the_device_check_catches_a_tensor_left_on_the_cpu():
+    with StrictMetaDevice(), pytest.raises(AssertionError, match="mixes devices"):
+        torch.ones(2, 2, device="meta") @ torch.ones(2, 2)
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs CUDA")
+@pytest.mark.parametrize("name", [*MAIN, "dcca"])
+def test_a_model_trained_on_cuda_predicts_the_same_on_a_cpu(name):
+    cohort = cohort_of(3, 256)
+    method = fitted(name, cohort, device="cuda")
+    np.testing.assert_allclose(reloaded(method).predict(cohort.unseen), method.predict(cohort.unseen), atol=0.02)
+
+
+@pytest.mark.parametrize("name", [*MAIN, "band_boost", "dcca", "fft_psvm", "wt_psdae", "svd_svm", "rsp_svm"])
+def test_an_obvious_rhythm_is_learned(name):
+    cohort = cohort_of(3, 256)
+    longer = {
+        "steps": 80 if name == "multiview_cnn" else 30,
+        "trees": 5,
+        "leaf_rows": 5,
+        "batch_size": 16,
+        "window_seconds": 2,
+    }
+    changes = {key: value for key, value in longer.items() if key in space_of(name).parameters}
+    assert roc_auc_score(cohort.unseen_labels, fitted(name, cohort, **changes).predict(cohort.unseen)) > 0.9
+
+
+@pytest.mark.parametrize("name", MAIN)
+def test_another_seed_gives_another_model(name):
+    cohort = cohort_of(3, 256)
+    assert not np.array_equal(*(fitted(name, cohort, seed=seed).predict(cohort.unseen) for seed in (0, 1)))

@@ -1,0 +1,19 @@
+import torch
+from torch import nn
+
+from pipelines.methods.layers import TimeConvolution
+from pipelines.methods.multiview_cnn import MultiviewNetwork
+from tests.methods.cohort import settings_of
+
+
+def test_the_network_of_dog_1_has_as_many_parameters_as_the_released_weights():
+    settings = settings_of("multiview_cnn", frame_seconds=30, window_seconds=600)
+    network = MultiviewNetwork([(16, 16), (16, 9)], settings)
+    assert sum(parameter.numel() for parameter in network.parameters()) == 453_506
+
+
+def test_the_matrix_product_is_a_convolution_over_time():
+    torch.manual_seed(0)
+    layer, frames = TimeConvolution(5, 4, 3), torch.randn(2, 9, 5)
+    expected = nn.functional.conv1d(frames.mT, layer.weight.view(4, 3, 5).mT, layer.bias).mT
+    torch.testing.assert_close(layer(frames), expected)
