@@ -32,10 +32,16 @@ class Batches:
     def __init__(self, windows: Windows, view: View, seconds: int, device: torch.device | str) -> None:
         self.frames = _tensor(windows.frames[view], torch.device(device))
         self.positions = torch.from_numpy(windows.positions(view, seconds)).to(device)
+        self.dtype = torch.float32
+
+    def transform_frames(self, function: Callable[[Tensor], Tensor], dtype: torch.dtype) -> None:
+        """Apply a function of single frames once, instead of again for each window that holds the frame."""
+        self.frames = torch.cat([function(frames.float()).to(dtype) for frames in self.frames.split(256)])
+        self.dtype = dtype
 
     def __call__(self, rows: Tensor | slice) -> Tensor:
         positions = self.positions[rows]
-        return self.frames.index_select(0, positions.flatten()).unflatten(0, positions.shape).float()
+        return self.frames.index_select(0, positions.flatten()).unflatten(0, positions.shape).to(self.dtype)
 
 
 def device_of(network: nn.Module) -> torch.device:

@@ -17,8 +17,11 @@ from pipelines.features.view import View
 from pipelines.methods.batches import Batches, apply_in_batches, device_of
 from pipelines.methods.layers import Dropout, Standardize, TimeConvolution, glorot_linear, load_weights
 from pipelines.methods.method import FitContext, Method, Settings, State
-from pipelines.methods.training import OptimizerName, Schedule, class_balanced, seed_stage, train
+from pipelines.methods.optimizers import OptimizerName
+from pipelines.methods.training import Schedule, class_balanced, seed_stage, train
 from pipelines.store.windows import Windows
+
+LARGE_PRODUCT_VALUES = 10_000
 
 
 class LiuViewSettings(Settings):
@@ -61,8 +64,8 @@ class Stream(nn.Module):
             inputs, frames = settings.filters, frames - width + 1
         self.dense = glorot_linear(frames * settings.filters, settings.stream_width)
 
-    def forward(self, windows: Tensor) -> Tensor:
-        return self.dense(self.convolutions(self.standardize(windows).flatten(2)).flatten(1)).tanh()
+    def forward(self, standardized: Tensor) -> Tensor:
+        return self.dense(self.convolutions(standardized.flatten(2)).flatten(1)).tanh()
 
 
 class MultiviewNetwork(nn.Module):
@@ -74,6 +77,13 @@ class MultiviewNetwork(nn.Module):
         for inputs, outputs in pairwise(widths):
             self.shared.extend([glorot_linear(inputs, outputs), nn.Tanh()])
         self.shared.append(glorot_linear(widths[-1], 2))
+
+    @property
+    def scalers(self) -> list[Standardize]:
+        return [module for module in self.modules() if isinstance(module, Standardize)]
+
+    def probabilities(self, *views: Tensor) -> Tensor:
+        return self(*(scaler(view) for scaler, view in zip(self.scalers, views, strict=True))).softmax(dim=1)[:, 1]
 
     def forward(self, *views: Tensor) -> Tensor:
         return self.shared(torch.cat([stream(view) for stream, view in zip(self.streams, views, strict=True)], dim=1))
@@ -99,19 +109,24 @@ class MultiviewCnn(Method[MultiviewCnnSettings]):
         samples = [windows.sample_frames(view, settings.window_seconds, at_most=2048) for view in self.views()]
         seed_stage(context, "network")
         self.network = MultiviewNetwork([sample.shape[1:] for sample in samples], settings)
-        scalers = [module for module in self.network.modules() if isinstance(module, Standardize)]
-        for scaler, sample in zip(scalers, samples, strict=True):
-            scaler.fit(sample)
+        frames_a_step = settings.batch_size * settings.window_seconds // settings.frame_seconds
+        schedule = Schedule(
+            settings.steps,
+            settings.batch_size,
+            settings.optimizer,
+            settings.learning_rate,
+            weight_decay=2 * settings.l2,  # the penalty has no factor of a half
+            large_products=frames_a_step * settings.filters >= LARGE_PRODUCT_VALUES,
+        )
         sources = self._batches(windows, context.device)
+        for scaler, sample, source in zip(self.network.scalers, samples, sources, strict=True):
+            scaler.fit(sample)
+            source.transform_frames(scaler.to(context.device), schedule.precision(context.device))
         labels = torch.tensor(windows.labels, device=context.device)
 
         def batch_loss(rows: Tensor) -> Tensor:
             return nn.functional.cross_entropy(self.network(*(source(rows) for source in sources)), labels[rows])
 
-        # The penalty has no factor of a half, so the equal weight decay is twice its weight.
-        schedule = Schedule(
-            settings.steps, settings.batch_size, settings.optimizer, settings.learning_rate, 2 * settings.l2
-        )
         train(
             "network",
             self.network,
@@ -124,7 +139,7 @@ class MultiviewCnn(Method[MultiviewCnnSettings]):
 
     def predict(self, windows: Windows) -> NDArray[np.float32]:
         sources = self._batches(windows, device_of(self.network))
-        return apply_in_batches(lambda *views: self.network(*views).softmax(dim=1)[:, 1], sources)
+        return apply_in_batches(self.network.probabilities, sources)
 
     def state(self) -> State:
         return {"network": self.network.state_dict()}

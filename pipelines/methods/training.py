@@ -28,6 +28,16 @@ class Schedule:
     learning_rate: float
     weight_decay: float = 0.0
     anneal: bool = False  # lower the rate along a half cosine
+    large_products: bool = False  # on a CPU, bfloat16 pays only for large matrix products
+
+    def precision(self, device: torch.device | str) -> torch.dtype:
+        """Of the matrix products in training. Weights and predictions are always float32."""
+        match torch.device(device).type:
+            case "cuda" if torch.cuda.is_bf16_supported(including_emulation=False):
+                return torch.bfloat16
+            case "cpu" if self.large_products and torch.cpu._is_avx512_bf16_supported():
+                return torch.bfloat16
+        return torch.float32
 
     def rate_at(self, step: int) -> float:
         return self.learning_rate * ((1 + math.cos(math.pi * step / self.steps)) / 2 if self.anneal else 1)
@@ -109,13 +119,13 @@ def train(
     progress = _Progress(stage, network, optimizers, context)
     cumulative = np.cumsum(sampling_weights / sampling_weights.sum())
     seed = derived_seed(context.seed, stage, "batches")
-    half_precision = device.type == "cuda" and torch.cuda.is_bf16_supported(including_emulation=False)
+    half_precision = schedule.precision(device) == torch.bfloat16
     interval = max(1, schedule.steps // CURVE_POINTS)
     losses = []
     for step in range(progress.resume(), schedule.steps):
         draws = np.random.default_rng((seed, step)).random(schedule.batch_size)
         rows = torch.from_numpy(np.searchsorted(cumulative[:-1], draws, side="right")).to(device)
-        with torch.autocast("cuda" if half_precision else "cpu", torch.bfloat16, enabled=half_precision):
+        with torch.autocast(device.type if half_precision else "cpu", torch.bfloat16, enabled=half_precision):
             loss = batch_loss(rows)
         loss.backward()
         for optimizer in optimizers:
