@@ -133,7 +133,8 @@ def practical_sentences(study: Evidence) -> Iterator[str]:
         verdict = "better than chance" if chance < SIGNIFICANCE else "not shown to beat chance, by a cautious test"
         yield (
             f"The model warned of {test['seizures_warned']} of {count(test['seizures'], 'test seizure')}, and was in "
-            f"warning for {test['time_in_warning']:.0%} of the tested time. That is {verdict} (p-value {p_value(chance)})."
+            f"warning for {test['time_in_warning']:.0%} of the tested time. "
+            f"That is {verdict} (p-value {p_value(chance)})."
         )
     elif test.get("event_sensitivity") is not None:
         rate = test["false_alarms_per_day"]
