@@ -4,6 +4,7 @@ import contextlib
 import logging
 import time
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any
 
@@ -38,19 +39,17 @@ def _get_on_scheduler(client: Any, inspection: Inspection, passed: set[str], gra
         futures = client.get(graph, keys, sync=False)
         had_workers_at = time.monotonic()
         while not all(future.done() for future in flatten(futures)):
-            with contextlib.suppress(TimeoutError):
+            with contextlib.suppress(TimeoutError), client.as_current():
                 distributed.wait(list(flatten(futures)), timeout=2)
             if client.nthreads():
                 had_workers_at = time.monotonic()
             elif time.monotonic() - had_workers_at > WORKER_PATIENCE_SECONDS:
                 raise StudyError("The Dask scheduler has lost all its workers. Add some, then run the same command.")
-    except (InputError, StudyError):
-        raise
-    except Exception as error:
+    except (OSError, CancelledError, distributed.client.ClosedClientError) as error:
         raise StudyError(f"The Dask scheduler was lost ({error}). Start it, then run the same command.") from None
     try:
         return client.gather(futures)
-    except (distributed.KilledWorker, distributed.CancelledError) as error:
+    except (distributed.KilledWorker, CancelledError) as error:
         raise StudyError(
             f"Dask could not finish a task ({type(error).__name__}). Run the same command again."
         ) from None

@@ -37,6 +37,11 @@ class Fitter:
         session = ray._private.worker._global_node.get_session_dir_path()
         return Path(session) / "study-stores" if self.assignment.on_cluster or cohort.stores.is_remote else None
 
+    def release_gpu_memory(self) -> None:
+        """Torch keeps what a failed trial took, and the trials that share the GPU would then fail too."""
+        if self.device == "cuda":
+            torch.cuda.empty_cache()
+
     def frames(self, cohort: StoredCohort) -> Frames:
         if cohort.spans_key not in self._frames:
             self._frames[cohort.spans_key] = cohort.frames(self._node_cache(cohort))

@@ -55,13 +55,13 @@ def _resolve(address: str) -> str:
 
 
 def _greet(address: str) -> list[Node]:
-    from ray._raylet import GcsClient
+    import ray
 
     answers: queue.SimpleQueue[list[Node] | Exception] = queue.SimpleQueue()
 
     def ask() -> None:
         try:
-            answers.put(live_nodes(GcsClient(address=address)))
+            answers.put(live_nodes(ray._raylet.GcsClient(address=address)))
         except Exception as error:
             answers.put(error)
 

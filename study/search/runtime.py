@@ -120,6 +120,8 @@ class Runtime:
         silence_libraries()
         os.environ.update(QUIET_TUNE)
         on_terminate = signal.getsignal(signal.SIGTERM)
+        # Ray prints its notices of lost workers on standard output, which belongs to the result.
+        self._stack.enter_context(contextlib.redirect_stdout(sys.stderr))
         self._stack.enter_context(session)
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, on_terminate)  # Ray replaces it

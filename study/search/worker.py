@@ -58,6 +58,8 @@ class FoldTrainable(tune.Trainable):
             outcome: dict[str, Any] = {"report": asdict(self._run_fold())}
         except Exception as error:
             outcome = failure(error)
+        if "error" in outcome:
+            self.fitter.release_gpu_memory()
         return {"outcome": json.dumps(outcome)}
 
     def save_checkpoint(self, checkpoint_dir: str) -> None:

@@ -1,0 +1,111 @@
+"""How many trials a second one driver can serve.
+
+    python benchmarks/driver_throughput.py [--slots 64] [--trials 600] [--fold-seconds 0.05]
+
+Trials only sleep, on logical slots of a local Ray. Everything on the driver is real: TPE over multiview_cnn's space,
+the journal, racing, Ray Tune, and MLflow on SQLite. With short folds the driver is the limit, so the rate is its
+capacity; with long ones, `busy_share` shows how full it keeps the slots.
+"""
+
+import argparse
+import json
+import random
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from pipelines.spaces.loading import load_space
+from study.options import Cluster
+from study.search.journal import TrialRecord, open_journal, search_name
+from study.search.ledger import SearchLedger
+from study.search.runtime import Runtime
+from study.tracking.runs import Heading
+from study.tracking.tracker import Tracker
+from study.workspace import Workspace
+
+METRICS = ("auroc", "auprc", "f1", "accuracy", "sensitivity", "specificity", "precision")
+
+
+def sleeping_trainable(fold_seconds: float) -> type:
+    from ray import tune
+
+    class Sleeper(tune.Trainable):
+        def setup(self, config: dict[str, Any], assignment: None) -> None:
+            self.reset_config(config)
+
+        def reset_config(self, new_config: dict[str, Any]) -> bool:
+            self.fold, self.score = 0, random.Random(new_config["candidate"]).random()
+            return True
+
+        def step(self) -> dict[str, str]:
+            time.sleep(fold_seconds)
+            metrics = dict.fromkeys(METRICS, self.score)
+            report = {"fold": self.fold, "pooled": metrics, "metrics": metrics, "seconds": fold_seconds}
+            curves = {"network": [[step, 0.5] for step in range(10)]}
+            self.fold += 1
+            return {"outcome": json.dumps({"report": report | {"fits": 1, "node": "", "device": "", "curves": curves}})}
+
+        def save_checkpoint(self, checkpoint_dir: str) -> None:
+            pass
+
+        def load_checkpoint(self, checkpoint: Any) -> None:
+            pass
+
+    return Sleeper
+
+
+def measure(folder: Path, slots: int, trials: int, folds: int, fold_seconds: float) -> dict[str, float]:
+    workspace = Workspace(folder)
+    space = load_space("multiview_cnn", "detection", None, ())
+    ledger = SearchLedger(open_journal(folder / "optuna.log"), search_name(0), "auprc", folds, space, seed=0)
+    ledger.target = trials
+    heading = Heading("throughput", "throughput", "throughput", {}, {}, time.time())
+    ends: list[tuple[float, int]] = []
+    with Tracker(workspace, None, heading, []) as tracker:
+
+        def on_finished(trial: TrialRecord) -> None:
+            tracker.add(trial)
+            ends.append((time.monotonic(), len(trial.folds)))
+
+        ledger.on_finished = on_finished
+        with Runtime(Cluster(), None, uses_gpu=False) as runtime:
+            with mock.patch("study.search.local_ray.usable_cores", return_value=slots):
+                runtime.start()
+            from study.search.tuner import run_trials
+
+            started = time.monotonic()
+            run_trials(runtime, None, [ledger], trainable=sleeping_trainable(fold_seconds))  # type: ignore[arg-type]
+        searched = time.monotonic()
+    # The first third includes starting the actors, and the last trials leave slots empty.
+    steady = ends[trials // 3 : trials - slots]
+    seconds, fold_count = steady[-1][0] - steady[0][0], sum(count for _, count in steady[1:])
+    return {
+        "slots": slots,
+        "trials": len(ends),
+        "failed": sum(trial.state == "failed" for trial in ledger.records),
+        "trials_per_second": round((len(steady) - 1) / seconds, 2),
+        "folds_per_second": round(fold_count / seconds, 2),
+        "busy_share": round(fold_count * fold_seconds / seconds / slots, 3),
+        "slots_kept_busy_by_one_minute_trials": round(60 * (len(steady) - 1) / seconds),
+        "search_seconds": round(searched - started, 1),
+        "mlflow_catch_up_seconds": round(time.monotonic() - searched, 1),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--slots", type=int, default=64)
+    parser.add_argument("--trials", type=int, default=600)
+    parser.add_argument("--folds", type=int, default=5)
+    parser.add_argument("--fold-seconds", type=float, default=0.05)
+    options = parser.parse_args()
+    if options.trials < 3 * options.slots + 3:
+        parser.error(f"--trials must be at least {3 * options.slots + 3}, or there is no steady stretch to measure")
+    with tempfile.TemporaryDirectory() as folder:
+        print(json.dumps(measure(Path(folder), options.slots, options.trials, options.folds, options.fold_seconds)))
+
+
+if __name__ == "__main__":
+    main()
