@@ -38,8 +38,10 @@ def scores_table(study: Evidence) -> Table:
     roles = {"Reference": study.result["reference"]} if study.has_reference else {}
     roles["Best"] = study.result["best"]
     columns = {f"{role}, {side}": entry[side] for role, entry in roles.items() for side in ("validation", "test")}
-    if "test" in study.result.get("split_by_person", {}):
-        columns[f"Best, test split by {study.units[0]} (not leaky)"] = study.result["split_by_person"]["test"]
+    honest = study.result.get("split_by_person", {})
+    columns |= {
+        f"By {study.units[0]} (not leaky), {side}": honest[side] for side in ("validation", "test") if side in honest
+    }
     rows = [
         [_heading(metric), *(number(figures.get(metric)) for figures in columns.values())]
         for metric in study.result["best"]["test"]

@@ -55,7 +55,7 @@ def _gain(study: Evidence) -> Finding:
     if all(fold["best"]["trial"] == 0 for fold in study.result.get("outer_folds", [study.result])):
         ran_alone = study.trial_count == len(study.searches)
         why = (
-            "Only the reference was run; raise --trials to tune."
+            "Only the reference was run. Tuning needs more trials."
             if ran_alone
             else "No trial beat the reference in validation."
         )
