@@ -106,6 +106,10 @@ def run_trials(
     except tune.TuneError as error:
         # Tune wraps whatever the driver's own code raised, such as a full disk under the journal.
         raise (error.__cause__ or error.__context__ or error) from None
+    except OSError as error:
+        if error.errno is not None or not runtime.tune_storage.is_remote:
+            raise
+        raise StudyError(f"The storage failed ({error}). When it works again, run the same command to go on.") from None
     finally:
         with contextlib.suppress(OSError, StudyError):
             for ledger in ledgers:

@@ -8,7 +8,7 @@ import pytest
 
 from tests.cluster.conftest import Controls
 from tests.cluster.hosts import kill_tree
-from tests.cluster.lab import REPOSITORY, WORKERS, error_message, finish
+from tests.cluster.lab import ADDRESSES, REPOSITORY, WORKERS, error_message, finish
 from tests.running import mlflow_runs
 
 ONE_TRIAL_A_NODE = ("--gpus-per-trial", 1)
@@ -77,6 +77,20 @@ def test_a_fit_on_a_lost_node_resumes_from_its_checkpoint_and_ends_the_same(lab,
 
 def test_no_finished_fold_is_trained_again(rough):
     assert set(Counter((fit["rate"], fit["seed"]) for fit in rough["fitted"]).values()) == {1}
+
+
+def test_a_failing_object_store_stops_the_study_with_one_message(lab, controls):
+    process = lab.launch("cut off", TRIALS, *ONE_TRIAL_A_NODE)
+    run_until_paused(lab, controls, process)
+    nodes = [lab.hosts[name] for name in ("head", *WORKERS)]
+    for node in nodes:
+        node.shell(f"ip route add unreachable {ADDRESSES['storage']}")
+    controls.disarm("pause")
+    try:
+        assert "The storage failed" in error_message(process, 1)
+    finally:
+        for node in nodes:
+            node.shell(f"ip route delete unreachable {ADDRESSES['storage']}")
 
 
 def test_a_study_resumes_after_a_common_bug_a_full_disk_a_lost_driver_and_a_lost_head(lab, controls):
