@@ -153,11 +153,15 @@ def _test_people(names: Sequence[str], people: Sequence[str]) -> Iterator[str]:
         yield name if name in people else by_lower_case[name.lower()]
 
 
+def by_reason(left_out: dict[str, str]) -> dict[str, list[str]]:
+    return {reason: [person for person in left_out if left_out[person] == reason] for reason in left_out.values()}
+
+
 def make_protocol(dataset: Dataset, rules: Rules) -> Protocol:
     _check_dataset(dataset, rules)
     people, left_out = stretches_by_person(dataset, rules)
     if not people:
-        reasons = "; ".join(f"{person}: {reason}" for person, reason in list(left_out.items())[:30])
+        reasons = "; ".join(f"{', '.join(names[:8])}: {reason}" for reason, names in by_reason(left_out).items())
         raise InputError(f"Nobody can take part in {rules.task} with --split {rules.split}. {reasons}.")
     if rules.split == "within-subject":
         cohorts = [_cohort(person, [stretches], rules) for person, stretches in people.items()]

@@ -33,6 +33,27 @@ def _end(processes: set[psutil.Process]) -> None:
     psutil.wait_procs(processes, timeout=3)
 
 
+def _start(folder: Path) -> None:
+    """Only under the guards of `local_ray`."""
+    import ray
+
+    try:
+        ray.init(
+            address="local",
+            num_cpus=usable_cores(),
+            resources={"TPU": 0},  # detecting one asks a metadata address
+            include_dashboard=False,
+            object_store_memory=OBJECT_STORE_BYTES,
+            log_to_driver=False,
+            logging_level=logging.CRITICAL,
+            _temp_dir=str(folder),
+        )
+    except Exception as error:
+        raise StudyError(
+            f"Ray could not start; the machine may be overloaded. Run the command again. {error}"
+        ) from error
+
+
 @contextlib.contextmanager
 def local_ray() -> Iterator[None]:
     private = {
@@ -58,16 +79,7 @@ def local_ray() -> Iterator[None]:
             mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
         ):
             try:
-                ray.init(
-                    address="local",
-                    num_cpus=usable_cores(),
-                    resources={"TPU": 0},  # detecting one asks a metadata address
-                    include_dashboard=False,
-                    object_store_memory=OBJECT_STORE_BYTES,
-                    log_to_driver=False,
-                    logging_level=logging.CRITICAL,
-                    _temp_dir=str(folder),
-                )
+                _start(folder)
                 yield
             finally:
                 started = set()

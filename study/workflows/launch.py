@@ -10,6 +10,7 @@ import pandas as pd
 
 from pipelines.errors import InputError
 from pipelines.evaluation.events import why_no_rate
+from pipelines.evaluation.protocol import by_reason
 from pipelines.spaces.loading import load_space
 from pipelines.spaces.space import Space
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search, names
@@ -142,8 +143,8 @@ def _introduce(setting: Setting, search: Search) -> None:
     )
     if setting.dataset.warnings:
         warn(f"{len(setting.dataset.warnings)} notes on the data. `study describe` lists them, and so does the report.")
-    for person, shortfall in setting.protocol.left_out.items():
-        warn(f"{person} is left out: {shortfall}.")
+    for shortfall, left_out in by_reason(setting.protocol.left_out).items():
+        warn(f"Left out ({shortfall}): {', '.join(left_out)}.")
     if search.max_false_alarms is not None:
         examples = pd.concat([cohort.examples for cohort in setting.cohorts])
         if reason := why_no_rate(examples[examples["group"].isin(setting.protocol.rounds[0].development)]):

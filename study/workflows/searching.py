@@ -7,7 +7,7 @@ from pipelines.hashing import digest
 from pipelines.store.location import Location
 from study.search.assignment import Assignment, Course
 from study.search.journal import TrialRecord, best_trial
-from study.search.ledger import Ledger
+from study.search.ledger import Ledger, SearchLedger
 from study.search.runtime import Runtime
 from study.terminal import bar
 from study.tracking.tracker import Tracker
@@ -36,6 +36,7 @@ def run_owed(
     runtime.start()
     from study.search.tuner import run_trials
 
+    searching = isinstance(ledgers[0], SearchLedger)
     done = sum(len(ledger.records) for ledger in ledgers)
     with bar(title, done + sum(ledger.owed for ledger in ledgers), done) as progress:
 
@@ -43,7 +44,7 @@ def run_owed(
             if tracker is not None:
                 tracker.add(trial)
             best = best_trial([record for ledger in ledgers for record in ledger.records])
-            progress.advance(note=f"best validation {assignment.metric} {best.score:.3f}" if best else "")
+            progress.advance(note=f"best validation {assignment.metric} {best.score:.3f}" if best and searching else "")
 
         for ledger in ledgers:
             ledger.on_finished = on_finished

@@ -74,7 +74,16 @@ def test_the_chance_predictor_is_binomial_for_equal_seizures():
     table = pd.DataFrame(
         {"subject": "a", "seizure": seizure, "label": (seizure > 0) * 1, "called": called, "weight": 1.0}
     )
-    expected = stats.binom.sf(2, 4, 1 - 0.95**6)
+    expected = stats.binom.sf(2, 4, 1 - (1 - 2 / 78) ** 6)
     assert warning_metrics(table) == pytest.approx(
         {"seizures": 4, "seizures_warned": 3, "time_in_warning": 0.05, "chance_p_value": expected}
     )
+
+
+def test_a_perfect_predictor_beats_chance_and_random_ones_seldom_do():
+    seizure = np.repeat(np.arange(16) * (np.arange(16) % 2), 6)
+    table = pd.DataFrame({"subject": "a", "seizure": seizure, "label": (seizure > 0) * 1, "weight": 1.0})
+    assert warning_metrics(table.assign(called=seizure > 0))["chance_p_value"] < 1e-4
+    random = np.random.default_rng(0)
+    guesses = [np.repeat(random.random(96 // length) < 0.1, length) for length in (1, 6) for _ in range(100)]
+    assert np.mean([warning_metrics(table.assign(called=guess))["chance_p_value"] < 0.05 for guess in guesses]) <= 0.07

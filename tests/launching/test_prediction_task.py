@@ -7,6 +7,7 @@ from tests.running import QUICK, run_json
 
 OPTIONS = ("--task", "prediction", "--trials", 1, "--name", "a", "--set", "steps=40", "--set", "optimizer=adam")
 OPTIONS += ("--set", "learning_rate=0.002", "--set", "depth=2", "--set", "filters=16", "--set", "batch_size=32")
+OPTIONS += ("--set", "window_seconds=150")
 
 
 @pytest.mark.parametrize("layout", ["chbmit", "kaggle"])

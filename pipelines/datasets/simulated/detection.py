@@ -14,8 +14,8 @@ from pipelines.datasets.simulated.writing import SimulatedFile, mark_simulated, 
 @dataclass(frozen=True)
 class Cohort:
     people: int = 15
-    recordings: int = 2  # of each person
-    seconds: int = 720  # of each recording
+    recordings: int = 3  # of each person
+    seconds: int = 480  # of each recording
     channels: int = 18
     sampling_rate: int = 256
     seizures: int = 1  # in each recording
