@@ -1,8 +1,6 @@
 """The `study` program: its commands, and how their errors become exit codes."""
 
-import atexit
 import errno
-import gc
 import io
 import signal
 import sys
@@ -13,6 +11,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from pipelines.errors import InputError, StudyError
 from study import __version__
+from study.collection import collect_rarely
 from study.commands import (
     compare,
     describe,
@@ -64,9 +63,7 @@ def _stop(message: object, code: int) -> NoReturn:
 def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to stop
-    # Importing the libraries makes millions of lasting objects; walking them again and again costs seconds.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    collect_rarely()
     # A scheduler's polite stop is as clean as Ctrl-C. Shells start background jobs with SIGINT ignored.
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, signal.default_int_handler)

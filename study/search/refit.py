@@ -7,7 +7,9 @@ import ray
 
 from pipelines.errors import StudyError
 from pipelines.evaluation.model import Member
+from study.collection import collect_rarely
 from study.search.assignment import Assignment
+from study.search.failures import failure
 from study.search.journal import Candidate
 from study.search.runtime import Runtime
 
@@ -20,8 +22,8 @@ class Refit:
 
 
 def _refit(assignment: Assignment, refit: Refit, cohort_index: int) -> Member | dict[str, str]:
+    collect_rarely()
     from study.search.fitter import Fitter
-    from study.search.worker import failure
 
     course = assignment.courses[refit.search]
     cohort = course.cohorts[cohort_index]

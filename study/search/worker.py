@@ -1,6 +1,5 @@
 """The Ray Tune trainable: one step is one fold."""
 
-import errno
 import json
 from dataclasses import asdict
 from typing import Any
@@ -8,28 +7,16 @@ from typing import Any
 import pandas as pd
 from ray import tune
 
-from pipelines.errors import StudyError
 from pipelines.evaluation.scoring import validation_metrics
-from pipelines.methods.method import FitError
+from study.collection import collect_rarely
 from study.search.assignment import Assignment
+from study.search.failures import failure
 from study.search.journal import Candidate, FoldReport
-
-
-def failure(error: Exception) -> dict[str, str]:
-    """`fatal` stops the study and keeps the trial for later; `error` fails this trial alone."""
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-        return {"fatal": "The storage's disk is full. Free some space, then run the same command again to go on."}
-    if isinstance(error, StudyError):
-        return {"fatal": str(error)}
-    if isinstance(error, OSError):
-        return {"fatal": f"A worker could not use the storage ({error}). Run the same command again to go on."}
-    if isinstance(error, MemoryError) or "out of memory" in str(error) or "can't allocate memory" in str(error):
-        return {"error": "Out of memory. Narrow the space, or give each trial more of a GPU or more cores."}
-    return {"error": str(error) if isinstance(error, FitError) else f"{type(error).__name__}: {error}"}
 
 
 class FoldTrainable(tune.Trainable):
     def setup(self, config: dict[str, Any], assignment: Assignment) -> None:
+        collect_rarely()
         from study.search.fitter import Fitter
 
         self.assignment = assignment
