@@ -100,9 +100,7 @@ class StudyFolder:
         try:
             lock.acquire(timeout=0.5)  # long enough for `study status` to finish looking
         except Timeout:
-            raise InputError(
-                f"The study {self.name!r} is already running. Wait for it, stop it, or give this one another --name."
-            ) from None
+            raise InputError(f"The study {self.name!r} is already running. Wait for it, or stop it first.") from None
         try:
             for leftover in self.path.glob(f"{UNFINISHED_PREFIX}*"):
                 shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()

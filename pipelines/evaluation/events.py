@@ -65,11 +65,17 @@ class _Run:
         return self.known[detections]
 
 
+def run_numbers(table: pd.DataFrame) -> NDArray[np.int64]:
+    """One number for each run of a table that may join several people's, whose own `run` numbers then repeat."""
+    keys = table[["subject", "run"]]
+    return keys.ne(keys.shift()).any(axis=1).cumsum().to_numpy()
+
+
 def _runs(table: pd.DataFrame) -> list[_Run]:
     subjects, labels, probabilities, weights = (
         table[name].to_numpy() for name in ("subject", "label", "probability", "weight")
     )
-    starts = np.flatnonzero(np.diff(table["run"].to_numpy(), prepend=-1)).tolist()
+    starts = np.flatnonzero(np.diff(run_numbers(table), prepend=-1)).tolist()
     return [
         _Run(subjects[start], tuple(runs_of(labels[start:stop] == 1)), probabilities[start:stop], weights[start:stop])
         for start, stop in itertools.pairwise([*starts, len(table)])

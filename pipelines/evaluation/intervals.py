@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 from pipelines.evaluation.metrics import RANKING_METRICS, Curve
 
 RESAMPLES = 1000
+# With fewer people, resampling them gives intervals that are too narrow.
+FEW_PEOPLE = 10
 # Probabilities are merged into this many levels of each class, which keeps a thousand hours quick.
 LEVELS = 2000
 

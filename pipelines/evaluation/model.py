@@ -11,6 +11,7 @@ from pipelines.datasets.options import Task
 from pipelines.errors import InputError, unknown_name
 from pipelines.evaluation.protocol import EVERYONE
 from pipelines.evaluation.scoring import Decision
+from pipelines.hashing import digest
 from pipelines.methods.method import Method, Montage
 from pipelines.methods.persistence import dump_state, load_state
 from pipelines.spaces.classes import module_name
@@ -111,7 +112,11 @@ class Model:
                     "Read it in model.json, and add --trust-code if you are willing to run it."
                 )
             for member in model.members:
-                member.restore(model.space, model.params)
+                views = [view.description() for view in member.restore(model.space, model.params).views()]
+                if digest(views) != digest(member.views):
+                    raise InputError(
+                        f"The model in {folder} was trained on features that this version does not compute."
+                    )
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, RuntimeError, SafetensorError) as error:

@@ -63,10 +63,12 @@ def make_rounds(
             [[group for group in stratum if group not in held_out] for stratum in strata] for strata in strata_by_cohort
         ]
         with_seizures = min(len(strata[0]) for strata in rest)
-        if with_seizures < 2 or not held_out:
+        tested = sum(group in held_out for strata in strata_by_cohort for group in strata[0])
+        # Pooled over the outer folds of a nested study, every seizure is tested.
+        if with_seizures < 2 or not (tested or nested):
             raise InputError(
-                f"Too few people with seizures: the search needs two and the test one, but {len(held_out)} would be "
-                f"tested and {with_seizures} with seizures left. Add people, or use --split within-subject."
+                f"Too few people with seizures: the search needs two and has {with_seizures}; the test needs one and "
+                f"has {tested}. Add people, choose others with --test-subjects, or use --split within-subject."
             )
         rounds.append(Round(_merged([_deal(strata, folds, by_stratum) for strata in rest]), held_out))
     return rounds

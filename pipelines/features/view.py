@@ -8,8 +8,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from pipelines.hashing import digest
-
 # A view may look this far beyond a frame, so frames are the same however a recording is cut into pieces.
 MARGIN_SECONDS = 4
 
@@ -43,7 +41,3 @@ class View(ABC):
 
     def description(self) -> dict[str, Any]:
         return {"name": self.name, "version": self.version, "settings": asdict(self)}
-
-    @property
-    def key(self) -> str:
-        return f"{self.name}-{digest(self.description(), length=8)}"

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, StrictInt
 
 from pipelines.errors import InputError, unknown_name
 
@@ -15,7 +15,7 @@ class Parameter(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     reference: Value
-    range: tuple[int, int] | tuple[float, float] | None = None
+    range: tuple[StrictInt, StrictInt] | tuple[float, float] | None = None
     log: bool = False
     choices: tuple[Value, ...] | None = None
     sensitivity: tuple[Value, ...] = ()

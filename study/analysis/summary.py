@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pipelines.evaluation.intervals import percentile_interval, resampled_ranking
+from pipelines.evaluation.intervals import FEW_PEOPLE, percentile_interval, resampled_ranking
 from pipelines.evaluation.metrics import RANKING_METRICS
 from study.analysis.evidence import Evidence
 from study.analysis.markup import capital, count, metric_name, number, p_value, span
 from study.analysis.paired import SIGNIFICANCE
 
 # Resampling fewer people than this gives intervals that are clearly too narrow.
-FEW_PEOPLE = 10
 MOST_NAMED = 8
 
 

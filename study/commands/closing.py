@@ -20,6 +20,8 @@ def _protocol_line(protocol: Mapping[str, Any]) -> str:
 
 
 def print_closing(result: Mapping[str, Any], workspace: Path) -> None:
+    from pipelines.evaluation.intervals import FEW_PEOPLE
+
     dataset, trials, best, protocol = (result[name] for name in ("dataset", "trials", "best", "protocol"))
     mark = " (simulated)" if dataset["simulated"] and dataset["name"] != "simulated" else ""
     print(f"\n{result['method']} on {dataset['name']} data{mark}, {result['task']}")
@@ -48,6 +50,8 @@ def print_closing(result: Mapping[str, Any], workspace: Path) -> None:
         print()
     if interval := best["test_intervals"]["auroc"]:
         print(f"Test AUROC {cell(best['test']['auroc'])}, 95% interval {cell(interval[0])} to {cell(interval[1])}.")
+        if 0 < len(best["by_person"]) < FEW_PEOPLE:
+            print(f"With {len(best['by_person'])} people, that interval is rough and likely too narrow.")
     for name, reason in best["undefined"]["test"].items():
         print(f"No test {name}: {reason}")
     if "error" in result["reference"]:

@@ -30,9 +30,8 @@ class Dispatcher:
 
     def _owing(self) -> list[Ledger]:
         late = self.deadline is not None and time.monotonic() > self.deadline
-        # Even when time is up, a search that has begun nothing still runs its reference.
-        busy = [started.ledger for started in self._running.values()]
-        return [ledger for ledger in self.ledgers if ledger.owed and not (late and (ledger.records or ledger in busy))]
+        # Even when time is up, a search still runs its reference.
+        return [ledger for ledger in self.ledgers if ledger.owed and (ledger.first_is_owed or not late)]
 
     @property
     def exhausted(self) -> bool:

@@ -1,6 +1,8 @@
 """The Optuna storage, which is the record of a study, and its trials as plain values."""
 
 import os
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -86,6 +88,19 @@ def best_trial(trials: list[TrialRecord]) -> TrialRecord | None:
     return max(
         (trial for trial in trials if trial.state == "complete"), key=lambda trial: trial.score or 0, default=None
     )
+
+
+def distinct_folds(trials: Sequence[TrialRecord]) -> list[FoldReport]:
+    """The folds that were really trained; a repeated configuration shares its twin's."""
+    return list(
+        {(trial.search, trial.candidate.key, fold.fold): fold for trial in trials for fold in trial.folds}.values()
+    )
+
+
+def trial_counts(trials: Sequence[TrialRecord]) -> dict[str, int]:
+    states = Counter(trial.state for trial in trials)
+    counts = {state: states[state] for state in ("complete", "pruned", "failed")}
+    return counts | {"fits": sum(fold.fits for fold in distinct_folds(trials))}
 
 
 class _NoLock:

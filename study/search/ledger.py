@@ -18,6 +18,10 @@ from study.search.racing import Race
 EARLY_FAILURES = 5
 
 
+class EarlyFailureError(StudyError):
+    """The first trials all failed for one reason."""
+
+
 class Ledger:
     """Trials that are given as a list and run on every fold."""
 
@@ -57,6 +61,10 @@ class Ledger:
     def owed(self) -> int:
         return max(self.target - len(self.records) - len(self._open), 0)
 
+    @property
+    def first_is_owed(self) -> bool:
+        return 0 not in self._open and all(record.number != 0 for record in self.records)
+
     def begin(self) -> tuple[int, Candidate]:
         trial = self.study.ask()
         self._open[trial.number] = trial
@@ -95,7 +103,10 @@ class Ledger:
         nothing_else_to_try = self.owed == 0 and len(self._open) == len(self._doubtful_failures)
         worked = self.records or any("fold 0" in trial.user_attrs for trial in self._open.values())
         if not worked and len(reasons) == 1 and (len(self._doubtful_failures) >= EARLY_FAILURES or nothing_else_to_try):
-            raise StudyError(f"The first {len(self._doubtful_failures)} trial(s) all failed for one reason. {reason}")
+            raise EarlyFailureError(
+                f"The first {len(self._doubtful_failures)} trial(s) all failed for one reason. {reason} "
+                "Mend the cause and run the command again, or change the space with --set."
+            )
         if worked or len(reasons) > 1:
             self._confirm_failures()
 

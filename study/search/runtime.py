@@ -81,6 +81,11 @@ class Runtime:
             except BaseException:
                 self.__exit__(*sys.exc_info())
                 raise
+        if self.uses_gpu and self.options.gpus_per_trial:
+            with contextlib.ExitStack() as on_error:
+                on_error.push(self)
+                self.start()
+                on_error.pop_all()
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:

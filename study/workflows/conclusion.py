@@ -11,13 +11,14 @@ from pipelines.errors import InputError, StudyError
 from pipelines.evaluation.model import Model
 from study.search.assignment import Assignment
 from study.search.journal import BY_PERSON, TrialRecord, best_trial
-from study.search.ledger import Ledger
+from study.search.ledger import EarlyFailureError, Ledger
 from study.search.refit import Refit, refit_all
 from study.search.runtime import Runtime
 from study.terminal import say
 from study.workflows import outputs
+from study.workflows.record import update_record
 from study.workflows.searching import make_course, run_owed
-from study.workflows.setting import Setting, build_features, make_setting
+from study.workflows.setting import Setting, build_features, make_setting, store_locations
 from study.workflows.testing import Tested, judge
 from study.workspace import StudyFolder, Workspace
 
@@ -62,13 +63,19 @@ class Conclusion:
         except InputError as error:
             return {"error": str(error)}
         (round_,) = setting.protocol.rounds
+        stores = store_locations(self.assignment.space, setting, [best.candidate.params])
+        update_record(self.folder, stores=[location.name for location in stores])
         build_features(self.assignment.space, [best.candidate.params], setting, self.workspace, self.runtime)
         assignment = replace(
             self.assignment, courses={BY_PERSON: make_course(self.folder, self.record, setting, round_)}
         )
         ledger = Ledger(self.journal, BY_PERSON, assignment.metric, len(round_.folds))
         ledger.plan([best.candidate])
-        run_owed("By person", self.runtime, assignment, [ledger], None)
+        ledger.postpone_all_but([best.candidate])
+        try:
+            run_owed("By person", self.runtime, assignment, [ledger], None)
+        except EarlyFailureError as error:
+            return {"error": str(error)}
         trial = next(trial for trial in ledger.records if trial.candidate == best.candidate)
         if trial.state != "complete":
             return {"error": trial.error}

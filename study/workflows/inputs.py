@@ -44,7 +44,10 @@ def read_dataset(data: Data, workspace: Workspace) -> Dataset:
         skip_bad=data.skip_bad,
         task=data.task,
     )
-    return load_dataset(options, workspace.scratch)
+    dataset = load_dataset(options, workspace.scratch)
+    if any(recording.clip for recording in dataset.recordings) and prediction_times(data) != PredictionTimes():
+        raise InputError("These clips were published already cut. Leave out the options that set prediction's lengths.")
+    return dataset
 
 
 def prediction_times(data: Data) -> PredictionTimes:
@@ -101,7 +104,7 @@ def storage_location(storage: str | None) -> Location | None:
         return None
     storage = str(storage).removeprefix("file://")
     if "://" not in storage:
-        return Location(str(absolute(storage)))
+        return Location(str(Path(storage).expanduser().resolve()))
     if not re.fullmatch(r"s3://[^/@?]+(/[^@?]*)?", storage):
         raise InputError("--storage must be a folder or s3://bucket/prefix, with credentials in the environment.")
     return Location(storage.rstrip("/"))

@@ -15,7 +15,7 @@ from pipelines.spaces.loading import load_space
 from pipelines.spaces.space import Space
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search, names
 from study.search.assignment import Assignment
-from study.search.journal import open_journal, search_name
+from study.search.journal import distinct_folds, open_journal, search_name, trial_counts
 from study.search.ledger import Ledger, SearchLedger
 from study.search.runtime import Runtime, check_cluster_options
 from study.terminal import say, warn
@@ -74,10 +74,10 @@ class _Launch:
             "metric": self.record["settings"]["metric"],
             "dataset": self.setting.dataset.summary() | {"fingerprint": self.setting.fingerprint},
             "protocol": outputs.protocol_entry(self.setting, earlier["protocol"]["times_tested"] + 1 if earlier else 1),
-            "trials": outputs.trial_counts(trials),
+            "trials": trial_counts(trials),
             **entries,
             "seconds": self.record["seconds"]
-            | {"fitting": round(sum(fold.seconds for fold in outputs.distinct_folds(trials)), 3)},
+            | {"fitting": round(sum(fold.seconds for fold in distinct_folds(trials)), 3)},
             "warnings": list(self.setting.dataset.warnings),
             "command": self.record["command"],
             "versions": record.versions(),
@@ -96,7 +96,7 @@ class _Launch:
             for name, course in courses.items()
         ]
         for ledger in ledgers:
-            ledger.target = trials
+            ledger.target = max(trials, ledger.target)  # a trial that has begun is always finished
         assignment = Assignment(
             self.space, courses, settings["metric"], settings["max_false_alarms"], rules.seed, self.runtime.on_cluster
         )
@@ -104,8 +104,8 @@ class _Launch:
         finished = [trial for ledger in ledgers for trial in ledger.records]
         with Tracker(self.workspace, self.runtime.options.tracking_uri, heading, finished) as tracker, self.runtime:
             result = self.folder.result()
-            tested = result and sum(result["trials"][state] for state in ("complete", "pruned", "failed"))
-            if result is None or tested != len(finished) or any(ledger.owed for ledger in ledgers):
+            covered = result is not None and result["trials"] == trial_counts(finished)
+            if result is None or not covered or any(ledger.owed for ledger in ledgers):
                 self._count_time(None)
                 build_features(self.space, self.space.view_variants(), self.setting, self.workspace, self.runtime)
                 self._count_time("features")
@@ -145,6 +145,9 @@ def _introduce(setting: Setting, search: Search) -> None:
         warn(f"{len(setting.dataset.warnings)} notes on the data. `study describe` lists them, and so does the report.")
     for shortfall, left_out in by_reason(setting.protocol.left_out).items():
         warn(f"Left out ({shortfall}): {', '.join(left_out)}.")
+    folds = min(len(round_.folds) for round_ in setting.protocol.rounds)
+    if folds < search.folds:
+        warn(f"There are only enough groups for {folds} folds.")
     if search.max_false_alarms is not None:
         examples = pd.concat([cohort.examples for cohort in setting.cohorts])
         if reason := why_no_rate(examples[examples["group"].isin(setting.protocol.rounds[0].development)]):
@@ -165,6 +168,8 @@ def launch_all(
     }
     if not spaces:
         raise InputError("--method is empty. `study methods` lists them.")
+    if len({space.name for space in spaces.values()}) < len(spaces):
+        raise InputError(f"--method {','.join(spaces)} has two methods of one name. Rename a file, or leave one out.")
     home = Workspace(workspace)
     if search.name is not None:
         home.study(search.name)
@@ -187,9 +192,9 @@ def launch_all(
         with folder.locked(), Runtime(cluster, storage, uses_gpu(space, setting)) as runtime:
             record.check_unchanged(folder, settings, storage_address)
             stores = [location.name for location in store_locations(space, setting, space.view_variants())]
-            fields = record.launch_fields(method, trials, space, data, options)
+            fields = record.launch_fields(method, trials, space, data, options, storage_address)
             fields |= {"simulated": setting.dataset.simulated}
-            stored = record.update_record(folder, settings=settings, storage=storage_address, stores=stores, **fields)
+            stored = record.update_record(folder, settings=settings, stores=stores, **fields)
             say(f"Study: {folder.name}")
             results.append(_Launch(home, folder, space, setting, runtime, stored, started).run(trials, timeout))
         started = time.monotonic()

@@ -1,7 +1,6 @@
 """result.json, trials.csv and predictions.csv."""
 
 import io
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -20,19 +19,6 @@ from study.workspace import StudyFolder
 
 PREDICTION_COLUMNS = ["subject", "recording", "onset", "duration", "label", "probability"]
 UNDEFINED: Metrics = dict.fromkeys((*RANKING_METRICS, *THRESHOLD_METRICS, *EVENT_METRICS))
-
-
-def distinct_folds(trials: Sequence[TrialRecord]) -> list[Any]:
-    """The folds that were really trained; a repeated configuration shares its twin's."""
-    return list(
-        {(trial.search, trial.candidate.key, fold.fold): fold for trial in trials for fold in trial.folds}.values()
-    )
-
-
-def trial_counts(trials: Sequence[TrialRecord]) -> dict[str, int]:
-    states = Counter(trial.state for trial in trials)
-    counts = {state: states[state] for state in ("complete", "pruned", "failed")}
-    return counts | {"fits": sum(fold.fits for fold in distinct_folds(trials))}
 
 
 def _mean_metrics(parts: Sequence[Metrics]) -> Metrics:

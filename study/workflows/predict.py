@@ -1,5 +1,6 @@
 """Applying a study's model to new recordings."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -51,8 +52,11 @@ def predict(
     out = Path(out).expanduser()
     if not files:
         raise InputError("No recording was given. Name one or more files after the model.")
-    if any(path.is_file() for path in (out, *out.parents)):
-        raise InputError(f"--out {out} is a file, or lies below one. Name a folder.")
+    existing = next(path for path in (out, *out.parents) if path.exists())
+    if not (existing.is_dir() and os.access(existing, os.W_OK)):
+        raise InputError(
+            f"--out {out} cannot be written, because {existing} is not a writable folder. Name one that is."
+        )
     model = _load_model(name, Workspace(workspace), trust_code)
     paths = [Path(file).expanduser().absolute() for file in files]
     torch.set_num_threads(1)

@@ -15,7 +15,7 @@ from pipelines.errors import InputError
 from pipelines.hashing import digest
 from pipelines.spaces.space import Space
 from study import __version__
-from study.options import Data, Search
+from study.options import Cluster, Data, Search
 from study.tracking.runs import Heading
 from study.workflows.inputs import absolute
 from study.workflows.setting import Setting
@@ -75,7 +75,7 @@ def differences(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _command(method: str, trials: int, *groups: Data | Search) -> str:
+def _command(method: str, trials: int, *groups: Data | Search | Cluster) -> str:
     words = ["study", "launch", "--method", method, "--trials", str(trials)]
     for group in groups:
         for field in fields(group):
@@ -102,12 +102,17 @@ def stored_options(record: Mapping[str, Any]) -> tuple[Data, Search]:
 
 def check_unchanged(folder: StudyFolder, settings: Mapping[str, Any], storage: str | None) -> None:
     earlier = folder.record()
-    if earlier and (
-        changed := differences(earlier["settings"] | {"storage": earlier["storage"]}, {**settings, "storage": storage})
-    ):
+    if earlier is None:
+        return
+    if changed := differences(earlier["settings"], settings):
         raise InputError(
             f"The study {folder.name!r} was started with other settings: {'; '.join(changed)}. "
             "Repeat its settings to go on with it, or choose another --name."
+        )
+    if storage != earlier["storage"]:
+        option = f"--storage {earlier['storage']}" if earlier["storage"] else "no --storage"
+        raise InputError(
+            f"The study {folder.name!r} keeps its folds with {option}. Repeat that, or choose a new --name."
         )
 
 
@@ -119,10 +124,13 @@ def update_record(folder: StudyFolder, **changes: Any) -> dict[str, Any]:
     return record
 
 
-def launch_fields(method: str, trials: int, space: Space, data: Data, search: Search) -> dict[str, Any]:
+def launch_fields(
+    method: str, trials: int, space: Space, data: Data, search: Search, storage: str | None
+) -> dict[str, Any]:
     return {
         "trials": trials,
-        "command": _command(method, trials, data, search),
+        "command": _command(method, trials, data, search, Cluster(storage=storage)),
+        "storage": storage,
         "space": space.model_dump(mode="json"),
         "data": _plain(data),
         "search": _plain(search),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from pipelines.datasets.recording import Dataset
 from pipelines.errors import InputError
@@ -21,7 +21,7 @@ from pipelines.store.spans import LONGEST_SPAN_SECONDS
 from pipelines.store.stores import spans_key
 from pipelines.store.windows import LONGEST_WINDOW_SECONDS
 from study.search.runtime import Runtime
-from study.terminal import bar, say
+from study.terminal import bar, say, warn
 from study.workspace import Workspace
 
 
@@ -73,9 +73,11 @@ def make_setting(dataset: Dataset, rules: Rules, workspace: Workspace, storage: 
 def check_windows(space: Space, variants: Sequence[Params], setting: Setting) -> None:
     """Refuse windows and frames that the task cannot serve."""
     clips = {int(seconds) for cohort in setting.cohorts for seconds in cohort.examples["duration"].unique()}
+    longest = 0
     for params in variants:
         method = space.build(params, setting.cohorts[0].montage)
         window = method.settings.window_seconds
+        longest = max(longest, window)
         if setting.rules.task == "detection" and window > LONGEST_WINDOW_SECONDS:
             raise InputError(f"window_seconds reaches {window}, but detection allows at most {LONGEST_WINDOW_SECONDS}.")
         for frame in {view.frame_seconds for view in method.views()}:
@@ -84,6 +86,10 @@ def check_windows(space: Space, variants: Sequence[Params], setting: Setting) ->
                     f"frame_seconds is {frame}, but it must divide both {LONGEST_SPAN_SECONDS} and the {min(clips)} s "
                     f"that {setting.rules.task} scores at a time."
                 )
+    if setting.rules.task == "prediction" and longest > min(clips):
+        warn(
+            f"Windows of up to {longest} s only mirror clips of {min(clips)} s. Shorten them with --set window_seconds=..."
+        )
 
 
 def uses_gpu(space: Space, setting: Setting) -> bool:
@@ -99,7 +105,15 @@ def build_features(
 ) -> None:
     with contextlib.ExitStack() as stack:
         # Studies share stores, so two launches must not build or remove one at the same time.
-        stack.enter_context(FileLock(workspace.stores_lock))
+        root = setting.cohorts[0].stores
+        lock = FileLock(
+            workspace.stores_lock if root.is_remote else Path(root.address).with_name(workspace.stores_lock.name)
+        )
+        try:
+            stack.enter_context(lock.acquire(timeout=2))
+        except Timeout:
+            say("Waiting for another launch to finish building features")
+            stack.enter_context(lock)
         builds = [
             StoreBuild({view: stored.store(view) for view in space.views(variants, stored.montage)}, cohort.spans)
             for cohort, stored in zip(setting.protocol.cohorts, setting.cohorts, strict=True)
@@ -107,8 +121,8 @@ def build_features(
         missing = sum(len(build.missing) for build in builds)
         if missing:
             size = sum(build.estimated_bytes() for build in builds)
-            check_room(setting.cohorts[0].stores, size)
-            say(f"Building features: at most {max(size / 1e6, 0.1):,.1f} MB in {setting.cohorts[0].stores}")
+            check_room(root, size)
+            say(f"Building features: at most {max(size / 1e6, 0.1):,.1f} MB in {root}")
             progress = stack.enter_context(bar("Features", missing))
         for build in builds:
             build.run(runtime.compute, progress.advance if missing else lambda count: None)

@@ -1,11 +1,10 @@
 """How far studies have come."""
 
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from study.options import DEFAULT_WORKSPACE
-from study.search.journal import best_trial, searched_trials
+from study.search.journal import best_trial, searched_trials, trial_counts
 from study.workspace import StudyFolder, Workspace
 
 
@@ -13,11 +12,10 @@ def _status(folder: StudyFolder) -> dict[str, Any]:
     record, result = folder.record() or {}, folder.result()
     searches = searched_trials(folder.journal)
     trials = [trial for search in searches for trial in search]
-    states = Counter(trial.state for trial in trials)
-    counts = {state: states[state] for state in ("complete", "pruned", "failed")}
+    counts = trial_counts(trials)
     settings, best = record["settings"], best_trial(trials)
     target = max(record["trials"] * max(len(searches), 1), len(trials))
-    tested = result is not None and all(result["trials"][state] == count for state, count in counts.items())
+    tested = result is not None and result["trials"] == counts
     return {
         "name": folder.name,
         **{name: settings[name] for name in ("method", "dataset", "task", "split", "metric")},

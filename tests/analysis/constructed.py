@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from pipelines.evaluation.scoring import choose_decision, score
 from pipelines.spaces.space import Space
-from study.search.journal import FoldReport, open_journal, search_name
+from study.search.journal import FoldReport, open_journal, search_name, trial_counts
 from study.search.ledger import SearchLedger
 from study.workflows import outputs
 from study.workspace import STUDY_FORMAT, Workspace, write_json
@@ -123,7 +123,7 @@ def make_study(
     protocol |= {"leaky": split == "random-windows", "times_tested": 1, "background_sampled": False, "left_out": {}}
     result = {"format": STUDY_FORMAT, "name": name, "method": "known", "task": task, "metric": "auprc", **entries}
     result |= {"dataset": dataset, "protocol": protocol, "warnings": [], "versions": {}, "command": "study launch"}
-    result["trials"] = outputs.trial_counts([record for records in searches for record in records])
+    result["trials"] = trial_counts([record for records in searches for record in records])
     result["seconds"] = {"total": 20.0, "fitting": 10.0}
     for key, change in (changes or {}).items():
         result[key] = result.get(key, {}) | change if isinstance(change, dict) else change

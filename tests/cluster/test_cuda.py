@@ -9,7 +9,7 @@ from pipelines.methods.method import FitContext
 from pipelines.methods.training import Schedule, train
 from pipelines.store.location import Location
 from study.search.assignment import StoredCheckpoints
-from study.search.worker import failure
+from study.search.failures import failure
 from tests.running import QUICK, assert_records_agree, mlflow_runs, run_json
 
 pytestmark = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")

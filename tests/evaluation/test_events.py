@@ -64,3 +64,9 @@ def test_a_limit_on_false_alarms_is_kept_at_the_cost_of_sensitivity():
     free, limited = (event_metrics([(table, choose_event_rule(table, 0.5, limit))])[0] for limit in (None, 1))
     assert (free["event_sensitivity"], free["false_alarms_per_day"]) == (1, 6)
     assert (limited["event_sensitivity"], limited["false_alarms_per_day"]) == (0.25, 0)
+
+
+def test_people_whose_runs_have_the_same_number_stay_apart():
+    table = pd.concat([run(person, 1, 100, [(40, 60)], [(40, 60)] * (person == "a")) for person in "abcd"])
+    figures, _ = event_metrics([(table, PLAIN)])
+    assert (figures["event_f1"], figures["event_sensitivity"]) == (0.25, 0.25)

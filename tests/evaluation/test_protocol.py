@@ -171,3 +171,10 @@ def test_random_windows_put_everyone_on_every_side_and_stream_the_same_test_seco
 def test_impossible_protocols_are_refused(count, rules, message):
     with pytest.raises(InputError, match=message):
         make_protocol(dataset(recording(f"r{n}", f"p{n}", 50, [(5, 15)]) for n in range(count)), rules)
+
+
+@pytest.mark.parametrize(("with_seizures", "test"), [(2, ()), (4, ("p4",))])
+def test_a_test_side_without_a_seizure_is_refused(with_seizures, test):
+    data = dataset(recording(f"r{n}", f"p{n}", 50, [(5, 15)] * (n < with_seizures)) for n in range(5))
+    with pytest.raises(InputError, match="the test needs one and has 0"):
+        make_protocol(data, Rules(test_subjects=test))

@@ -30,7 +30,7 @@ VIEWS = [
     WaveformView(samples=256),
     WaveletPacketView(),
 ]
-every_view = pytest.mark.parametrize("view", VIEWS, ids=lambda view: view.key)
+every_view = pytest.mark.parametrize("view", VIEWS, ids=repr)
 
 
 def assert_same_frames(frames, expected):

@@ -76,6 +76,7 @@ def test_event_scores_equal_timescorings_on_the_written_files(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
+        (lambda saved: saved["members"][0]["views"][0].update(version=99), "trained on features"),
         (lambda saved: saved.update(format=99), "format 99"),
         (lambda saved: saved["space"].update(source="raise SystemExit", target="mine.py:Mine"), "--trust-code"),
         (lambda saved: saved["params"].update(filters=3), "not a whole model folder"),

@@ -105,3 +105,12 @@ def test_after_the_timeout_only_the_reference_starts(reopen):
     dispatcher = Dispatcher([reopen(10)], lambda: 4, deadline=0)
     assert dispatcher.start("a") is not None
     assert dispatcher.exhausted
+
+
+def test_an_interrupted_reference_is_owed_even_after_the_timeout(reopen):
+    ledger = reopen(10)
+    _, reference = ledger.begin()
+    run(ledger, 0.5, 0.5, 0.5)
+    dispatcher = Dispatcher([reopen(10)], lambda: 4, deadline=0)
+    assert json.loads(dispatcher.start("a")["candidate"])["params"] == reference.params
+    assert dispatcher.exhausted

@@ -1,4 +1,5 @@
 import codecs
+import json
 
 import numpy as np
 import pytest
@@ -64,7 +65,7 @@ def test_set_fixes_narrows_or_lists():
 
 def test_a_space_survives_being_stored():
     space = load_space("multiview_cnn", settings=["dropout=0..0.5", "l2=1..2"])
-    assert repr(Space.model_validate_json(space.model_dump_json())) == repr(space)
+    assert repr(Space(**json.loads(space.model_dump_json()))) == repr(space)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
+from pipelines.evaluation.events import run_numbers
 from pipelines.evaluation.metrics import Curve
 from pipelines.evaluation.stretches import runs_of
 from study.analysis.evidence import Evidence
@@ -127,6 +128,7 @@ def _timeline(study: Evidence, table: pd.DataFrame, marks: Sequence[str]) -> Pic
 
 def _close_ups(table: pd.DataFrame, marks: Sequence[str]) -> list[Picture]:
     """Seizures spaced evenly through the test side, whatever the model made of them."""
+    table = table.assign(run=run_numbers(table))
     runs, positive = table["run"].to_numpy(), table["label"].to_numpy(bool)
     onsets = np.flatnonzero(positive[1:] & ~positive[:-1] & (runs[1:] == runs[:-1])) + 1
     if not len(onsets):
