@@ -88,7 +88,7 @@ def check_windows(space: Space, variants: Sequence[Params], setting: Setting) ->
                 )
     if setting.rules.task == "prediction" and longest > min(clips):
         warn(
-            f"Windows of up to {longest} s only mirror clips of {min(clips)} s. Shorten them with --set window_seconds=..."
+            f"Windows of up to {longest} s only mirror clips of {min(clips)} s. Shorten window_seconds with --set."
         )
 
 
