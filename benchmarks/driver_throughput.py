@@ -1,6 +1,6 @@
 """How many trials a second one driver can serve.
 
-    python benchmarks/driver_throughput.py [--slots 64] [--trials 600] [--fold-seconds 0.05]
+    python -m benchmarks.driver_throughput [--slots 64] [--trials 600] [--fold-seconds 0.05]
 
 Trials only sleep, on logical slots of a local Ray. Everything on the driver is real: TPE over multiview_cnn's space,
 the journal, racing, Ray Tune, and MLflow on SQLite. With short folds the driver is the limit, so the rate is its

@@ -118,7 +118,7 @@ def why_no_rate(table: pd.DataFrame) -> str | None:
         return None
     return (
         f"A daily rate needs {RATE_BACKGROUND_SECONDS // 60} minutes of background in continuous recordings of "
-        f"at least {RATE_STRETCH_SECONDS // 60} minutes, but the data have {int(background // 60)}."
+        f"at least {RATE_STRETCH_SECONDS // 60} minutes, but the data have {int(background // 60)} min."
     )
 
 

@@ -141,7 +141,7 @@ def verdict_table(curves: Sequence[Curve], metric: str) -> Table:
         "Folds",
         "Highest at",
         f"Spread of {metric_name(metric)}",
-        "p",
+        "p-value",
         "Verdict",
     ]
     return Table("One parameter at a time", columns, rows)

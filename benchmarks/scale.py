@@ -1,0 +1,121 @@
+"""A study's time, memory and store size on simulated cohorts of growing length.
+
+    python -m benchmarks.scale [--hours 10 100] [--people 10] [--trials 20]
+
+Files are an hour of 23 channels at 256 Hz, and 0.3% of the time is seizure. Each person has one file with a seizure
+and one without, and their other hours are hard links to those. So the page cache serves the signal, and each distinct
+file is hashed once: real data of this size would add the time to read it from disk.
+"""
+
+import argparse
+import json
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import edfio
+import pandas as pd
+
+from benchmarks.processes import cost_of
+from pipelines.datasets.simulated import Cohort, write_cohort
+from pipelines.datasets.simulated.writing import MARKER
+from pipelines.evaluation.protocol import make_protocol
+from pipelines.evaluation.scoring import curve_of
+from study.options import Data, Search
+from study.workflows.inputs import make_rules, read_dataset
+from study.workspace import Workspace
+
+HOUR = 3600
+SEIZURE_SHARE = 0.003
+HOURS_A_SEIZURE = 5
+EXTRA_CHANNELS = ("P7-T7", "T7-FT9", "FT9-FT10", "FT10-T8", "T8-P8")
+
+
+def _widen(path: Path) -> None:
+    """CHB-MIT's files have five more signals than the 18 pairs that a study reads."""
+    edf = edfio.read_edf(path, lazy_load_data=False)
+    pairs = zip(edf.signals, EXTRA_CHANNELS, strict=False)
+    edf.append_signals(
+        [edfio.EdfSignal(signal.data, 256, label=name, physical_dimension="uV") for signal, name in pairs]
+    )
+    edf.write(path)
+
+
+def write_long_cohort(folder: Path, hours: int, people: int) -> Path:
+    seizure_files = max(1, round(hours / people / HOURS_A_SEIZURE))
+    share = SEIZURE_SHARE * hours / people / seizure_files
+    shape = {"people": people, "recordings": 1, "seconds": HOUR}
+    ictal = write_cohort(folder / "ictal", Cohort(**shape, seizure_share=share))
+    calm = write_cohort(folder / "calm", Cohort(**shape, seizures=0))
+    data = folder / "data"
+    data.mkdir()
+    (data / MARKER).hardlink_to(ictal / MARKER)
+    for index, person in enumerate(sorted(path.name for path in ictal.iterdir() if path.is_dir())):
+        (data / person).mkdir()
+        sources = [next((root / person).glob("*.edf")) for root in (ictal, calm)]
+        for source in sources:
+            _widen(source)
+        seizure = [
+            line
+            for line in (ictal / person / f"{person}-summary.txt").read_text().splitlines()
+            if line.startswith("Seizure")
+        ]
+        lines = []
+        for hour in range(hours // people + (index < hours % people)):
+            has_seizure = hour % HOURS_A_SEIZURE == 0 and hour // HOURS_A_SEIZURE < seizure_files
+            name = f"{person}_{hour:03}.edf"
+            (data / person / name).hardlink_to(sources[0 if has_seizure else 1])
+            lines += [
+                f"File Name: {name}",
+                f"Number of Seizures in File: {int(has_seizure)}",
+                *seizure * has_seizure,
+                "",
+            ]
+        (data / person / f"{person}-summary.txt").write_text("\n".join(lines))
+    return data
+
+
+def _sampled_against_whole(data: Path, workspace: Workspace) -> dict[str, Any]:
+    """The test people's figures from every second, and from the blocks that a search would have read."""
+    options = Data(data=data)
+    (cohort,) = make_protocol(read_dataset(options, workspace), make_rules(options, Search())).cohorts
+    whole = pd.read_parquet(workspace.study("scale").test_table).rename(columns={"best": "probability"})
+    sampled = cohort.examples.merge(whole[["recording", "onset", "probability"]])
+    return {"whole": curve_of(whole).ranking_metrics(), "sampled": curve_of(sampled).ranking_metrics()}
+
+
+def measure(folder: Path, hours: int, people: int, trials: int) -> dict[str, Any]:
+    data, workspace = write_long_cohort(folder, hours, people), Workspace(folder / "workspace")
+    options = ["--trials", str(trials), "--data", str(data), "--workspace", str(workspace.path), "--name", "scale"]
+    cost = cost_of([sys.executable, "-m", "study.launch", "--method", "multiview_cnn", *options])
+    result = workspace.study("scale").finished_result()
+    return {
+        "simulated": True,
+        "hours": result["dataset"]["seconds"] / HOUR,
+        "people": people,
+        "seizure_share": round(result["dataset"]["seizure_seconds"] / result["dataset"]["seconds"], 4),
+        "trials": trials,
+        "wall_seconds": round(cost.seconds),
+        "seconds": result["seconds"],
+        "peak_gb": round(cost.peak_bytes / 1e9, 2),
+        "store_mb": round(sum(path.stat().st_size for path in workspace.stores.rglob("*") if path.is_file()) / 1e6),
+        **_sampled_against_whole(data, workspace),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--hours", type=int, nargs="+", default=[10, 100])
+    parser.add_argument("--people", type=int, default=10)
+    parser.add_argument("--trials", type=int, default=20)
+    options = parser.parse_args()
+    if min(options.hours) < options.people:
+        parser.error("--hours must be at least --people, so that everyone has a file")
+    for hours in options.hours:
+        with tempfile.TemporaryDirectory() as folder:
+            print(json.dumps(measure(Path(folder), hours, options.people, options.trials)), flush=True)
+
+
+if __name__ == "__main__":
+    main()
