@@ -87,9 +87,7 @@ def check_windows(space: Space, variants: Sequence[Params], setting: Setting) ->
                     f"that {setting.rules.task} scores at a time."
                 )
     if setting.rules.task == "prediction" and longest > min(clips):
-        warn(
-            f"Windows of up to {longest} s only mirror clips of {min(clips)} s. Shorten window_seconds with --set."
-        )
+        warn(f"Windows of up to {longest} s only mirror clips of {min(clips)} s. Shorten window_seconds with --set.")
 
 
 def uses_gpu(space: Space, setting: Setting) -> bool:
