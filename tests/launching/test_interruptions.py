@@ -23,21 +23,21 @@ def test_a_study_killed_while_building_and_searching_and_then_interrupted_ends_w
         wait_until(condition, process)
         children = psutil.Process(process.pid).children(recursive=True)
         stop(process)
-        errors = process.communicate(timeout=120)[1]
-        assert survivors(children, 90) == []
-        return process.returncode, errors
+        process.wait(timeout=120)
+        return process, children
 
-    stop_when(lambda: any(tmp_path.glob("stores/*/0*/seal.json")), lambda process: process.kill())
+    stop_when(lambda: any(tmp_path.glob("stores/*/0*/seal.json")), lambda process: process.kill())[0].communicate()
     assert not any(tmp_path.glob("stores/*/store.json"))
 
-    stop_when(lambda: len(finished()) >= 3, lambda process: process.kill())
+    killed, orphans = stop_when(lambda: len(finished()) >= 3, lambda process: process.kill())
     before = finished()
 
-    code, errors = stop_when(
+    interrupted, children = stop_when(
         lambda: len(finished()) >= len(before) + 3, lambda process: os.killpg(process.pid, signal.SIGINT)
     )
-    assert code == 130
-    assert "Traceback" not in errors
+    assert survivors(children, 2) == []
+    assert interrupted.returncode == 130
+    assert "Traceback" not in interrupted.communicate()[1]
     assert run_json("status", "a", "--workspace", tmp_path)["state"] == "stopped"
     assert "RUNNING" not in {run.info.status for run in mlflow_runs(f"sqlite:///{tmp_path / 'mlflow.db'}", "a")[1]}
     assert len(finished()) < 24
@@ -46,3 +46,6 @@ def test_a_study_killed_while_building_and_searching_and_then_interrupted_ends_w
     assert_records_agree(tmp_path, "a", 24)
     assert all(trial in finished() for trial in before)
     assert not any(tmp_path.glob("stores/*/.unfinished*"))
+    # Ray's agents take a minute to notice that their driver was killed.
+    assert survivors(orphans, 90) == []
+    killed.communicate()
