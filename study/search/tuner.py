@@ -53,6 +53,19 @@ class OptunaSearcher(_Unsaved, Searcher):
 
 
 class RacingScheduler(_Unsaved, FIFOScheduler):
+    def __init__(self, dispatcher: Dispatcher, one_waits: bool) -> None:
+        super().__init__(dispatcher)
+        self.one_waits = one_waits
+
+    def choose_trial_to_run(self, tune_controller: Any) -> Any:
+        """The trial that gets a freed actor. Tune would pick the oldest, and kill the actor that is starting for it.
+
+        With trials shorter than an actor's start, that never ends. The newest trial has no actor yet, and nor has the
+        one before it, if that was waiting for a slot.
+        """
+        pending = [trial for trial in tune_controller.get_trials() if trial.status == "PENDING"]
+        return next(iter(pending[-2 if self.one_waits else -1 :]), None)
+
     def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
         goes_on = self.dispatcher.receive(trial.trial_id, json.loads(result["outcome"]))
         return str(TrialScheduler.CONTINUE if goes_on else TrialScheduler.STOP)
@@ -85,7 +98,7 @@ def run_trials(
         ),
         tune_config=tune.TuneConfig(
             search_alg=OptunaSearcher(dispatcher),
-            scheduler=RacingScheduler(dispatcher),
+            scheduler=RacingScheduler(dispatcher, one_waits=not limit),
             num_samples=-1,
             reuse_actors=True,
             trial_dirname_creator=lambda trial: trial.trial_id,
