@@ -10,6 +10,7 @@ RANKING_METRICS = ("auroc", "auprc")
 THRESHOLD_METRICS = ("f1", "accuracy", "sensitivity", "specificity", "precision")
 EVENT_METRICS = ("event_f1", "event_sensitivity", "false_alarms_per_day", "latency_seconds", "detected_within_10_s")
 WARNING_METRICS = ("seizures", "seizures_warned", "time_in_warning", "chance_p_value")
+PREDICTION_METRICS = ("auroc", "sensitivity", "specificity", *WARNING_METRICS)
 
 
 def ratio(numerator: float, denominator: float) -> float | None:

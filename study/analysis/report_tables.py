@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+from pipelines.evaluation.metrics import PREDICTION_METRICS
 from study.analysis.evidence import Evidence
 from study.analysis.markup import MISSING, Table, capital, metric_name, number, setting
 
@@ -17,15 +18,7 @@ PERSON_METRICS = {
         "false_alarms_per_day",
         "latency_seconds",
     ),
-    "prediction": (
-        "auroc",
-        "sensitivity",
-        "specificity",
-        "seizures",
-        "seizures_warned",
-        "time_in_warning",
-        "chance_p_value",
-    ),
+    "prediction": PREDICTION_METRICS,
 }
 MOST_TRIALS_NAMED = 20
 

@@ -21,6 +21,7 @@ def _protocol_line(protocol: Mapping[str, Any]) -> str:
 
 def print_closing(result: Mapping[str, Any], workspace: Path) -> None:
     from pipelines.evaluation.intervals import FEW_PEOPLE
+    from pipelines.evaluation.metrics import PREDICTION_METRICS
 
     dataset, trials, best, protocol = (result[name] for name in ("dataset", "trials", "best", "protocol"))
     mark = " (simulated)" if dataset["simulated"] and dataset["name"] != "simulated" else ""
@@ -35,17 +36,9 @@ def print_closing(result: Mapping[str, Any], workspace: Path) -> None:
     print_table(["", *dict(columns)], [[name, *(figures.get(name) for _, figures in columns)] for name in shown])
     print()
     if result["task"] == "prediction":
-        names = (
-            "auroc",
-            "sensitivity",
-            "specificity",
-            "seizures",
-            "seizures_warned",
-            "time_in_warning",
-            "chance_p_value",
-        )
         print_table(
-            ["test", *names], [[person, *(row[name] for name in names)] for person, row in best["by_person"].items()]
+            ["test", *PREDICTION_METRICS],
+            [[person, *(row[name] for name in PREDICTION_METRICS)] for person, row in best["by_person"].items()],
         )
         print()
     if interval := best["test_intervals"]["auroc"]:
