@@ -13,15 +13,12 @@ from pipelines.methods.method import FitContext, FitError, State
 from pipelines.methods.tables.classifier import Classifier
 from pipelines.methods.tables.networks import apply_to_rows, train_on_labels
 from pipelines.methods.tables.rows import Labels, Table
-from pipelines.methods.training import OptimizerName, Schedule, seed_stage
+from pipelines.methods.training import Schedule, seed_stage
+from pipelines.methods.training_settings import TrainingSettings
 
 
-class ModuleSettings(UserSettings):
-    optimizer: OptimizerName = Field("adam", description="Optimiser")
-    learning_rate: float = Field(0.001, gt=0, description="Learning rate")
+class ModuleSettings(UserSettings, TrainingSettings):
     weight_decay: float = Field(0.0, ge=0, description="L2 penalty")
-    batch_size: int = Field(64, ge=1, description="Windows in a training step")
-    steps: int = Field(300, ge=1, description="Training steps")
 
 
 class TwoLogits(nn.Module):
@@ -72,8 +69,5 @@ class ModuleMethod(UserMethod[ModuleSettings]):
         return True
 
     def new_classifier(self) -> Classifier:
-        settings = self.settings
-        schedule = Schedule(
-            settings.steps, settings.batch_size, settings.optimizer, settings.learning_rate, settings.weight_decay
-        )
+        schedule = self.settings.schedule(self.settings.weight_decay)
         return ModuleClassifier(lambda: TwoLogits(self.construct(), self.row_shape), schedule)

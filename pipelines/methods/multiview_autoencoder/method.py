@@ -16,7 +16,7 @@ from pipelines.methods.method import Explanation, FitContext, Method, State
 from pipelines.methods.multiview_autoencoder.network import MultiviewAutoencoderNetwork
 from pipelines.methods.multiview_autoencoder.settings import AutoencoderSettings
 from pipelines.methods.tables.rows import Labels, pooled, pooling_matrix
-from pipelines.methods.training import Schedule, class_balanced, seed_stage, train
+from pipelines.methods.training import class_balanced, seed_stage, train
 from pipelines.store.windows import Windows
 
 TIME_DOMAIN_SAMPLES = 64
@@ -86,14 +86,7 @@ class MultiviewAutoencoder(Method[AutoencoderSettings]):
         def batch_loss(rows: Tensor) -> Tensor:
             return self.network.joint_loss(self._images(source(rows), pooling), labels[rows], known[rows])
 
-        schedule = Schedule(
-            settings.steps,
-            settings.batch_size,
-            settings.optimizer,
-            settings.learning_rate,
-            settings.weight_decay,
-            anneal=True,
-        )
+        schedule = settings.schedule(settings.weight_decay, anneal=True)
         train("network", self.network, batch_loss, weights, schedule, context)
 
     def predict(self, windows: Windows) -> NDArray[np.float32]:

@@ -5,11 +5,10 @@ from typing import Literal
 from pydantic import Field
 
 from pipelines.features.stft import StftWindow
-from pipelines.methods.method import Settings
-from pipelines.methods.training import OptimizerName
+from pipelines.methods.training_settings import TrainingSettings
 
 
-class AutoencoderSettings(Settings):
+class AutoencoderSettings(TrainingSettings):
     autoencoder: Literal["conva", "ssda"] = Field(description="Convolutional, or stacked sparse denoising")
     views: Literal["both", "cross", "intra"] = Field(description="Cross-channel features, intra-channel ones or both")
     domain: Literal["stft", "time"] = Field(description="Spectrograms, or the signal itself")
@@ -28,7 +27,4 @@ class AutoencoderSettings(Settings):
     rho: float = Field(0.1, gt=0, lt=1, description="SSDA: mean activation that the sparsity penalty aims at")
     dropout: float = Field(ge=0, lt=1, description="Dropout before the fusion layer and the softmax")
     weight_decay: float = Field(ge=0, description="L2 penalty")
-    optimizer: OptimizerName = Field(description="Optimiser")
-    learning_rate: float = Field(gt=0, description="Learning rate")
-    batch_size: int = Field(ge=2, description="Windows in a training step")
-    steps: int = Field(ge=1, description="Training steps")
+    batch_size: int = Field(ge=2, description="Windows in a training step; batch normalisation needs two")

@@ -24,7 +24,7 @@ from pipelines.methods.tables.networks import apply_to_rows, train_on_labels
 from pipelines.methods.tables.reducers import Projection, fit_reducer
 from pipelines.methods.tables.rows import Labels, Table, flat, in_chunks, pooled, training_sample
 from pipelines.methods.tables.svm import Svm
-from pipelines.methods.training import Schedule, seed_stage
+from pipelines.methods.training import seed_stage
 from pipelines.store.windows import Windows
 
 # The fuzzy system solves for rules times features at once, so wider inputs are cut to their leading components.
@@ -81,10 +81,7 @@ class MultiviewTsk(Method[TskSettings]):
         seed_stage(context, name)
         network = ViewNetwork(name, self.row_shapes[name], settings)
         network.standardize.fit(table[:: max(1, len(table) // SCALER_ROWS)].reshape(-1, *table.shape[2:]))
-        schedule = Schedule(
-            settings.steps, settings.batch_size, settings.optimizer, settings.learning_rate, settings.weight_decay
-        )
-        train_on_labels(name, network, table, labels, schedule, context)
+        train_on_labels(name, network, table, labels, settings.schedule(settings.weight_decay), context)
         return network
 
     def _features(self, tables: list[Table]) -> list[Table]:

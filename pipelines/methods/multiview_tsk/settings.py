@@ -5,13 +5,13 @@ from typing import Literal
 from pydantic import Field
 
 from pipelines.methods.tables.classifier import NeighbourAndTreeSettings, SvmSettings
-from pipelines.methods.training import OptimizerName
+from pipelines.methods.training_settings import TrainingSettings
 
 ViewName = Literal["time", "frequency", "time_frequency"]
 Oversampling = Literal["sliding", "smote", "none"]
 
 
-class TskSettings(NeighbourAndTreeSettings, SvmSettings):
+class TskSettings(TrainingSettings, NeighbourAndTreeSettings, SvmSettings):
     views: Literal["all", "time", "frequency", "time_frequency"] = Field(description="Which views are used")
     reducer: Literal["deep", "none", "pca", "lda"] = Field(description="How each view's features are reduced")
     classifier: Literal["tsk", "svm", "knn", "naive_bayes", "tree"] = Field(description="The final classifier")
@@ -21,10 +21,6 @@ class TskSettings(NeighbourAndTreeSettings, SvmSettings):
     filters: int = Field(ge=1, le=512, description="Compact CNNs: maps of each convolution")
     dense_width: int = Field(ge=1, le=8192, description="Compact CNNs: units before the feature layer")
     weight_decay: float = Field(ge=0, description="L2 penalty of the CNNs")
-    optimizer: OptimizerName = Field(description="Optimiser")
-    learning_rate: float = Field(gt=0, description="Learning rate")
-    batch_size: int = Field(ge=1, description="Windows in a training step")
-    steps: int = Field(ge=1, description="Training steps of each CNN")
     rules: int = Field(ge=1, le=16, description="Fuzzy rules of each view (M)")
     lambda1: float = Field(gt=0, description="Penalty on the rules' squared consequents (lambda 1)")
     lambda2: float = Field(ge=0, description="Penalty on disagreement between views (lambda 2)")
