@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pipelines.errors import InputError, unknown_name
 from pipelines.evaluation.metrics import RANKING_METRICS, THRESHOLD_METRICS
+from pipelines.evaluation.scoring import score
 from study.analysis.evidence import Evidence
-from study.analysis.markup import count, marks, metric_name
+from study.analysis.markup import LEAKY_NOTE, SIMULATED_NOTE, WITHIN_SUBJECT_NOTE, count, metric_name, setting
 from study.analysis.paired import (
     DIGITS,
     SIGNIFICANCE,
@@ -22,6 +22,12 @@ from study.analysis.paired import (
 from study.workspace import STUDY_FORMAT
 
 COMPARABLE_METRICS = (*RANKING_METRICS, *THRESHOLD_METRICS, "event_f1", "event_sensitivity")
+# Studies that differ in these are still tested on the same examples.
+NOTED_SETTINGS = {
+    "background_minutes": "minutes of background",
+    "folds": "numbers of folds",
+    "max_false_alarms": "limits on false alarms",
+}
 Scores = dict[str, float | None]
 
 
@@ -61,7 +67,7 @@ def _check_comparable(studies: Sequence[Evidence]) -> None:
 def _choose_metric(studies: Sequence[Evidence], metric: str | None) -> str:
     if metric is not None and metric not in COMPARABLE_METRICS:
         raise unknown_name("--metric", metric, COMPARABLE_METRICS)
-    if not studies[0].people_known:
+    if studies[0].one_class_files:
         if metric not in (None, "accuracy"):
             raise InputError(f"--metric {metric} is undefined for a file that holds one class. Use accuracy.")
         return "accuracy"
@@ -72,9 +78,14 @@ def _choose_metric(studies: Sequence[Evidence], metric: str | None) -> str:
 def _scores(study: Evidence, metric: str) -> Scores:
     if study.people_known:
         return {person: figures.get(metric) for person, figures in study.result["best"]["by_person"].items()}
-    table = study.test_table
-    right = pd.Series((table["best"].to_numpy(float) >= study.thresholds) == table["label"].to_numpy(bool))
-    return {str(file): float(share) for file, share in right.groupby(table["subject"]).mean().items()}
+    table = study.test_table.rename(columns={"best": "probability"})
+    if study.one_class_files:  # there are hundreds of these, and accuracy alone is quick
+        right = table["label"].eq(table["probability"].astype(float) >= study.thresholds)
+        return {str(file): float(share) for file, share in right.groupby(table["subject"]).mean().items()}
+    return {
+        str(file): score([(part, study.decisions[fold]) for fold, part in rows.groupby("outer_fold")])[0].get(metric)
+        for file, rows in table.groupby("subject")
+    }
 
 
 def _summary(study: Evidence, metric: str, scores: Sequence[float]) -> dict[str, Any]:
@@ -111,30 +122,37 @@ def paired_differences(scores: Mapping[str, Sequence[float]]) -> list[dict[str, 
 def _notes(studies: Sequence[Evidence], metric: str, used: int, undefined: Sequence[str], tests: int) -> Iterator[str]:
     first = studies[0]
     if first.result["dataset"]["simulated"]:
-        yield "These figures come from simulated EEG and say nothing about real patients."
+        yield SIMULATED_NOTE
     if first.result["protocol"]["leaky"]:
-        yield "LEAKY: random windows put the same people on both sides, so these figures are inflated."
+        yield LEAKY_NOTE
+    if first.result["protocol"]["split"] == "within-subject":
+        yield WITHIN_SUBJECT_NOTE
     if used < (needed := fewest_for_significance(tests)):
-        more = "Add people to the data." if first.result["protocol"]["nested"] else "Use --nested to test everyone."
+        more = (
+            f"Add {first.units[1]} to the data."
+            if first.result["protocol"]["nested"]
+            else "Use --nested to test everyone."
+        )
         yield (
             f"With {count(used, *first.units)} on the test side, no difference can reach significance, however large: "
             f"the test needs at least {needed}, and the intervals are rough. {more}"
         )
+    if first.one_class_files:
+        yield "A file holds one class, so the score is each file's share of seconds called rightly."
     if not first.people_known:
-        yield (
-            "People are not known and a file holds one class, so the score is each file's share of seconds called "
-            "rightly. Files of one person are not independent, so the intervals and p-values are too small."
-        )
+        yield "People are not known. Files of one person are not independent, so intervals and p-values are too small."
     if undefined:
         yield f"Left out, because their {metric_name(metric)} is undefined: {', '.join(undefined)}."
     unequal: dict[str, list[Any]] = {
         "numbers of trials": [study.trial_count for study in studies],
         "search objectives": [study.metric for study in studies],
-        "minutes of background": [study.record["settings"]["background_minutes"] for study in studies],
+    }
+    unequal |= {
+        what: [study.record["settings"].get(name) for study in studies] for name, what in NOTED_SETTINGS.items()
     }
     for what, values in unequal.items():
         if len(set(values)) > 1:
-            yield f"The studies had different {what}: {', '.join(map(str, values))}."
+            yield f"The studies had different {what}: {', '.join(map(setting, values))}."
     for study in studies:
         if (times := study.result["protocol"]["times_tested"]) > 1:
             yield f"{study.name} has been tested {times} times on this test side."
@@ -154,7 +172,7 @@ def compare_studies(studies: Sequence[Evidence], metric: str | None = None) -> d
     if not used:
         raise InputError(f"--metric {metric} is undefined for everyone on the test side. Use --metric accuracy.")
     scores = {
-        name: [score for person, score in each.items() if score is not None and person not in undefined]
+        name: [value for person, value in each.items() if value is not None and person not in undefined]
         for name, each in by_study.items()
     }
     pairs, result = paired_differences(scores), studies[0].result
@@ -164,7 +182,7 @@ def compare_studies(studies: Sequence[Evidence], metric: str | None = None) -> d
         "dataset": result["dataset"]["name"],
         "simulated": result["dataset"]["simulated"],
         "leaky": result["protocol"]["leaky"],
-        "marks": marks(result),
+        "marks": studies[0].marks,
         "unit": studies[0].units[0],
         "compared": used,
         "studies": [_summary(study, metric, scores[study.name]) for study in studies],

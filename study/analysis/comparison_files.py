@@ -36,7 +36,7 @@ def comparison_tables(comparison: Mapping[str, Any]) -> list[Table]:
         for pair in comparison["pairs"]
     ]
     people = [[person, *map(number, row.values())] for person, row in comparison["by_person"].items()]
-    quality = ["Study", f"Mean by {unit}", "Pooled", "95% interval", *["Split by person"] * len(honest)]
+    quality = ["Study", f"Mean by {unit}", "Pooled", "95% interval", *[f"Split by {unit}"] * len(honest)]
     return [
         Table(marked(title, comparison["marks"]), columns, rows)
         for title, columns, rows in (

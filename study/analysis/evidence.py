@@ -9,7 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pipelines.errors import InputError
+from pipelines.evaluation.scoring import Decision
 from pipelines.spaces.space import Space
+from study.analysis.markup import marks
 from study.search.journal import TrialRecord, searched_trials
 from study.workspace import StudyFolder
 
@@ -24,6 +26,7 @@ class Evidence:
         self.people_known = bool(self.result["best"]["by_person"])
         self.units = ("person", "people") if self.people_known else ("file", "files")
         self.predicts = self.result["task"] == "prediction"
+        self.marks = marks(self.result["dataset"]["simulated"], self.result["protocol"]["leaky"])
 
     @cached_property
     def space(self) -> Space:
@@ -48,10 +51,20 @@ class Evidence:
             ) from None
 
     @cached_property
+    def decisions(self) -> list[Decision]:
+        """The best model's, by outer fold: each chose its own."""
+        winners = [fold["best"] for fold in self.result.get("outer_folds", [self.result])]
+        return [Decision.from_json({"threshold": best["threshold"], "events": best["event_rule"]}) for best in winners]
+
+    @cached_property
     def thresholds(self) -> NDArray[np.float64]:
-        """The best model's, for each test example: every outer fold chose its own."""
-        by_fold = [fold["best"]["threshold"] for fold in self.result.get("outer_folds", [self.result])]
-        return np.array(by_fold)[self.test_table["outer_fold"].to_numpy(int)]
+        """The best model's, for each test example."""
+        return np.array([each.threshold for each in self.decisions])[self.test_table["outer_fold"].to_numpy(int)]
+
+    @cached_property
+    def one_class_files(self) -> bool:
+        """Whether people are not known and no tested file holds both seizure and background, as in Bonn's data."""
+        return not self.people_known and bool(self.test_table.groupby("subject")["label"].nunique().max() == 1)
 
     @cached_property
     def tested_units(self) -> int:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.stats import rankdata
 
 from pipelines.spaces.parameter import Value
 from study.analysis.markup import Table, count
@@ -72,7 +72,9 @@ def importance(searches: Sequence[Sequence[TrialRecord]], metric: str) -> dict[s
         scored_text = count(len(trials), "distinct configuration")
         return nothing | {"reason": f"Too few trials to rank the parameters: {scored_text}, where {needed} are needed."}
     # Ranks keep a few collapsed trials from deciding everything, and put outer folds on one scale.
-    scores = np.concatenate([rankdata([score for _, score in each]) / (len(each) + 1) for each in by_search])
+    scores = np.concatenate(
+        [scipy.stats.rankdata([score for _, score in each]) / (len(each) + 1) for each in by_search]
+    )
     if not columns or np.ptp(scores) == 0:
         return nothing | {"reason": "The trials do not differ in their scores or settings, so nothing can be ranked."}
     random, real = np.random.default_rng(0), list(columns.values())

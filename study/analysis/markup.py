@@ -1,11 +1,14 @@
 """Tables and numbers as text, Markdown and LaTeX, in which users' text stays text."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 MISSING = "-"
+SIMULATED_NOTE = "These figures come from simulated EEG and say nothing about real patients."
+LEAKY_NOTE = "LEAKY: random windows put the same people on both sides, so these figures are inflated."
+WITHIN_SUBJECT_NOTE = "Each person has a model of their own, so these figures say nothing about new people."
 METRIC_NAMES = {
     "auroc": "AUROC",
     "auprc": "AUPRC",
@@ -38,7 +41,7 @@ class Table:
     @property
     def numeric(self) -> list[bool]:
         """Which columns are set flush right. The first names the row, so it never is."""
-        allowed = set("0123456789.,+-<%() etof")
+        allowed = set("0123456789.,+-<%() etof")  # the letters are those of "1e-3", "1 to 2" and "3 of 4"
         return [
             index > 0 and all(set(cell) <= allowed for row in self.rows for cell in row[index : index + 1])
             for index in range(len(self.columns))
@@ -78,9 +81,9 @@ def count(amount: int, one: str, several: str | None = None) -> str:
     return f"{amount:,} {one if amount == 1 else several or one + 's'}"
 
 
-def marks(result: Mapping[str, Any]) -> list[str]:
+def marks(simulated: bool, leaky: bool) -> list[str]:
     """What has to be said wherever a study's figures appear."""
-    return ["SIMULATED DATA"] * result["dataset"]["simulated"] + ["LEAKY SPLIT"] * result["protocol"]["leaky"]
+    return ["SIMULATED DATA"] * simulated + ["LEAKY SPLIT"] * leaky
 
 
 def marked(title: str, labels: Sequence[str]) -> str:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy  # its `stats` takes a second to load, and loads on first use
 from numpy.typing import ArrayLike, NDArray
-from scipy import stats
 
 SIGNIFICANCE = 0.05
 # Differences below this are rounding, and must neither break ties nor count as effects.
@@ -17,7 +17,7 @@ def mean_interval(differences: ArrayLike) -> list[float] | None:
     values = np.asarray(differences, float)
     if len(values) < 2:
         return None
-    half = stats.t.ppf(1 - SIGNIFICANCE / 2, len(values) - 1) * values.std(ddof=1) / math.sqrt(len(values))
+    half = scipy.stats.t.ppf(1 - SIGNIFICANCE / 2, len(values) - 1) * values.std(ddof=1) / math.sqrt(len(values))
     return [float(values.mean() - half), float(values.mean() + half)]
 
 
@@ -25,7 +25,7 @@ def signed_rank_p_value(differences: ArrayLike) -> float:
     """Wilcoxon's two-sided test. Pairs that are equal carry no evidence and are left out."""
     values = np.round(np.asarray(differences, float), DIGITS)
     values = values[values != 0]
-    return float(stats.wilcoxon(values).pvalue) if len(values) > 1 else 1.0
+    return float(scipy.stats.wilcoxon(values).pvalue) if len(values) > 1 else 1.0
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
@@ -60,4 +60,4 @@ def repeated_measures_p_value(scores: NDArray[np.float64]) -> float | None:
     dimensions = error**2 / np.sum((residuals @ residuals.T) ** 2)
     if folds > 2:  # two folds span one dimension, and the correction would be 0 / 0
         dimensions = min((folds * dimensions - 2) / max(folds - 1 - dimensions, 1e-9), values - 1)
-    return float(stats.f.sf(statistic, dimensions, dimensions * (folds - 1)))
+    return float(scipy.stats.f.sf(statistic, dimensions, dimensions * (folds - 1)))

@@ -9,29 +9,25 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pipelines.evaluation.model import NOTICE
 from pipelines.store.location import drafted_folder, write_atomically
-from study.analysis import report_tables, sensitivity, summary
+from study.analysis import report_tables, sensitivity, sensitivity_tables, summary
 from study.analysis.evidence import Evidence
 from study.analysis.figures import outcome, search
 from study.analysis.figures.canvas import Picture, house_style
 from study.analysis.importance import importance
-from study.analysis.markup import Table, marks, number
+from study.analysis.markup import Table, number
 from study.workspace import StudyFolder
 
 
 def _duration(seconds: float) -> str:
-    return (
-        f"{seconds:.0f} s"
-        if seconds < 120
-        else f"{seconds / 60:.0f} min"
-        if seconds < 7200
-        else f"{seconds / 3600:.1f} h"
-    )
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
 def _pictures(
     study: Evidence, ranking: Mapping[str, Any], curves: Sequence[sensitivity.Curve]
 ) -> dict[str, list[Picture]]:
-    labels = marks(study.result)
+    labels = study.marks
     with house_style():
         return {
             "progress": [search.progress(study.searches, study.metric, labels)],
@@ -47,8 +43,8 @@ def _tables(study: Evidence, curves: Sequence[sensitivity.Curve]) -> dict[str, T
         "scores": report_tables.scores_table(study),
         "outer_folds": report_tables.outer_folds_table(study),
         "settings": report_tables.settings_table(study),
-        "verdicts": sensitivity.verdict_table(curves, study.metric),
-        "points": sensitivity.points_table(curves, study.metric),
+        "verdicts": sensitivity_tables.verdict_table(curves, study.metric),
+        "points": sensitivity_tables.points_table(curves, study.metric),
         "people": report_tables.people_table(study),
         "failures": report_tables.failures_table(study),
         "groups": report_tables.groups_table(study),
@@ -69,7 +65,7 @@ def write_report(folder: StudyFolder) -> Path:
     page = environment.get_template("report.html").render(
         study=study,
         result=result,
-        marks=marks(result),
+        marks=study.marks,
         alerts=list(summary.alerts(study)),
         findings=summary.findings(study),
         practical=list(summary.practical_sentences(study)),

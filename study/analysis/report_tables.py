@@ -17,6 +17,7 @@ PERSON_METRICS = {
         "event_sensitivity",
         "false_alarms_per_day",
         "latency_seconds",
+        "detected_within_10_s",
     ),
     "prediction": PREDICTION_METRICS,
 }

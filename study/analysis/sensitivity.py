@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from study.analysis.markup import MISSING, Table, count, metric_name, number, p_value, setting, span
+from study.analysis.markup import count
 from study.analysis.paired import SIGNIFICANCE, mean_interval, repeated_measures_p_value
 from study.analysis.sweeps import Sweep
 from study.search.journal import TrialRecord
@@ -16,7 +16,6 @@ from study.tables import write_csv
 from study.workspace import STUDY_FORMAT, StudyFolder, read_json, write_json
 
 Curve = dict[str, Any]
-VERDICTS = {True: "within the noise", False: "matters", None: "cannot be judged"}
 COVERAGE = (
     "A score is the mean over validation folds and seeds, so it differs from the search's pooled figure. "
     "The test side is never read.",
@@ -115,52 +114,3 @@ def store_curves(folder: StudyFolder, result: Mapping[str, Any], new: Sequence[C
     write_csv(stored_file(folder).with_suffix(".csv"), pd.DataFrame(rows))
     write_json(stored_file(folder), stored)
     return stored
-
-
-def _around(curve: Curve) -> str:
-    return "reference" if curve["around"] == "reference" else f"best (trial {curve['trial']})"
-
-
-def verdict_table(curves: Sequence[Curve], metric: str) -> Table:
-    rows = []
-    for curve in curves:
-        scored = [point for point in curve["points"] if point["score"] is not None]
-        highest = setting(max(scored, key=lambda point: point["score"])["value"]) if curve["effect"] else MISSING
-        figures = [
-            f"{curve['seeds']}",
-            f"{curve['folds']}",
-            highest,
-            number(curve["effect"]),
-            p_value(curve["p_value"]),
-        ]
-        rows.append([curve["parameter"], _around(curve), *figures, VERDICTS[curve["within_noise"]]])
-    columns = [
-        "Parameter",
-        "Around",
-        "Seeds",
-        "Folds",
-        "Highest at",
-        f"Spread of {metric_name(metric)}",
-        "p-value",
-        "Verdict",
-    ]
-    return Table("One parameter at a time", columns, rows)
-
-
-def points_table(curves: Sequence[Curve], metric: str) -> Table:
-    rows = [
-        [
-            curve["parameter"],
-            _around(curve),
-            setting(point["value"]),
-            number(point["score"]),
-            number(point["change"], "+"),
-            span(point["interval"], "+"),
-            number(point["seconds"]),
-            point["error"] or ("unchanged" if point["value"] == curve["params"][curve["parameter"]] else ""),
-        ]
-        for curve in curves
-        for point in curve["points"]
-    ]
-    columns = ["Parameter", "Around", "Value", metric_name(metric), "Change", "95% interval", "Seconds a fold", "Note"]
-    return Table("Every value tried", columns, rows)

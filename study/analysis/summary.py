@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from pipelines.evaluation.events import LATENCY_LIMIT_SECONDS
 from pipelines.evaluation.intervals import FEW_PEOPLE, percentile_interval, resampled_ranking
 from pipelines.evaluation.metrics import RANKING_METRICS
 from study.analysis.evidence import Evidence
-from study.analysis.markup import capital, count, metric_name, number, p_value, span
+from study.analysis.markup import SIMULATED_NOTE, capital, count, metric_name, number, p_value, span
 from study.analysis.paired import SIGNIFICANCE
 
-# Resampling fewer people than this gives intervals that are clearly too narrow.
 MOST_NAMED = 8
 
 
@@ -109,7 +109,7 @@ def alerts(study: Evidence) -> Iterator[str]:
     """What a reader must know before any figure."""
     result, leaky = study.result, study.result["best"]["test"]
     if result["dataset"]["simulated"]:
-        yield "SIMULATED DATA. These figures come from simulated EEG and say nothing about real patients."
+        yield f"SIMULATED DATA. {SIMULATED_NOTE}"
     if result["protocol"]["leaky"]:
         honest = result.get("split_by_person", {})
         beside = f"The same configuration could not be split by person: {honest.get('error')}"
@@ -144,6 +144,12 @@ def practical_sentences(study: Evidence) -> Iterator[str]:
         )
         found = f"{test['event_sensitivity']:.0%} of the seizures"
         yield f"Averaged over {study.units[1]}, the model found {found}{alarms}."
+        if test.get("latency_seconds") is not None:
+            yield (
+                f"Of the seizures whose onset can be timed, it flagged {test['detected_within_10_s']:.0%} within "
+                f"{LATENCY_LIMIT_SECONDS} s. The latency of {test['latency_seconds']:.1f} s is the mean of those "
+                "alone, and is not that of a live alarm, because windows and smoothing look ahead."
+            )
 
 
 def _split_sentence(study: Evidence) -> str:
@@ -174,7 +180,7 @@ def protocol_sentences(study: Evidence) -> Iterator[str]:
     yield (
         f"{capital(result['task'])} on {count(dataset['recordings'], 'recording')}{people}: "
         f"{dataset['seconds'] / 3600:,.1f} hours{seizures}. Of the {len(study.test_table):,} tested {examples}, "
-        f"{study.positive_share:.1%} are {'pre-ictal' if study.predicts else 'seizure'}."
+        f"{100 * study.positive_share:.3g}% are {'pre-ictal' if study.predicts else 'seizure'}."
     )
     yield _split_sentence(study)
     if not study.people_known:
@@ -186,10 +192,10 @@ def protocol_sentences(study: Evidence) -> Iterator[str]:
         "Only the winner and the reference were refitted and tested, with thresholds chosen in validation."
     )
     lengths = [f"{name} = {value}" for name, value in result["reference"]["params"].items() if name.endswith("steps")]
-    length = f" ({', '.join(lengths)})" if lengths else " where it has one"
+    length = f" ({', '.join(lengths)})" if lengths else ""
     yield (
-        f"The reference is trial 0: the method's starting values, with a short training length{length}, so that a "
-        "CPU can afford it. A gain over it is not a gain over a published result."
+        f"The reference is trial 0: the method's starting values{length}. The built-in networks start with a short "
+        "training length, so that a CPU can afford it, and a gain over them is not a gain over a published result."
     )
     if result["protocol"]["background_sampled"]:
         yield "The search read a weighted sample of the background. The test read all of it."

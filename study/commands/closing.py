@@ -4,19 +4,29 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from study.analysis.markup import LEAKY_NOTE, WITHIN_SUBJECT_NOTE, count, p_value, setting
 from study.commands.shared import cell, print_table
 
-GROUPS = {"person": "people", "file": "files (people are not known)", "seizure or hour": "seizures or hours"}
+GROUPS = {"person": "people", "file": "files", "seizure or hour": "seizures or hours"}
+CAVEATS = {
+    "file": " People are not known, so one person's files may be on both sides.",
+    "seizure or hour": f" {WITHIN_SUBJECT_NOTE}",
+}
 
 
 def _protocol_line(protocol: Mapping[str, Any]) -> str:
     if protocol["leaky"]:
-        return "LEAKY: random windows put the same people on both sides, so these figures are inflated."
-    test = protocol["test"]
+        return LEAKY_NOTE
+    test, group = protocol["test"], protocol["group"]
+    tested, caveat = count(len(test), group, GROUPS[group]), CAVEATS.get(group, "")
     if protocol["nested"]:
-        return f"Each of {len(test)} {GROUPS[protocol['group']]} was tested once, by a search that never saw it."
+        return f"Each of {tested} was tested once, by a search that never saw it.{caveat}"
     listed = f": {', '.join(test)}" if len(test) <= 8 else ""
-    return f"Tested on {len(test)} {GROUPS[protocol['group']]} that the search never saw{listed}."
+    return f"Tested on {tested} that the search never saw{listed}.{caveat}"
+
+
+def _figure(figures: Mapping[str, Any], name: str) -> str:
+    return (p_value if name == "chance_p_value" else cell)(figures.get(name))
 
 
 def print_closing(result: Mapping[str, Any], workspace: Path) -> None:
@@ -30,15 +40,18 @@ def print_closing(result: Mapping[str, Any], workspace: Path) -> None:
     print(_protocol_line(protocol), end="\n\n")
     roles = {"Reference": result["reference"], f"Best (trial {best['trial']})": best}
     if "test" in result.get("split_by_person", {}):
-        roles["Best, by person"] = result["split_by_person"]
+        roles["Best, by person" if best["by_person"] else "Best, by file"] = result["split_by_person"]
     columns = [(f"{title}\n{side}", entry[side]) for title, entry in roles.items() for side in ("validation", "test")]
     shown = [name for name in best["test"] if any(figures.get(name) is not None for _, figures in columns)]
-    print_table(["", *dict(columns)], [[name, *(figures.get(name) for _, figures in columns)] for name in shown])
+    print_table(["", *dict(columns)], [[name, *(_figure(figures, name) for _, figures in columns)] for name in shown])
     print()
     if result["task"] == "prediction":
         print_table(
             ["test", *PREDICTION_METRICS],
-            [[person, *(row[name] for name in PREDICTION_METRICS)] for person, row in best["by_person"].items()],
+            [
+                [person, *(_figure(row, name) for name in PREDICTION_METRICS)]
+                for person, row in best["by_person"].items()
+            ],
         )
         print()
     if interval := best["test_intervals"]["auroc"]:
@@ -51,9 +64,6 @@ def print_closing(result: Mapping[str, Any], workspace: Path) -> None:
         print(f"The reference failed: {result['reference']['error']}")
     if protocol["times_tested"] > 1:
         print(f"This test side has now been used {protocol['times_tested']} times.")
-    settings = (
-        f"{name}={value:.3g}" if isinstance(value, float) else f"{name}={value}"
-        for name, value in best["params"].items()
-    )
+    settings = (f"{name}={setting(value)}" for name, value in best["params"].items())
     print(f"Best settings: {', '.join(settings)}")
     print(f"Report: {workspace / 'studies' / result['name'] / 'report.html'}")

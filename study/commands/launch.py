@@ -2,6 +2,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from study.analysis.markup import SIMULATED_NOTE
 from study.commands.closing import print_closing
 from study.commands.compare import print_comparison
 from study.commands.shared import ClusterOptions, DataOptions, JsonOption, SearchOptions, WorkspaceOption, print_json
@@ -35,6 +36,6 @@ def launch(
     if comparison is not None:
         print_comparison(comparison)
     if results[0]["dataset"]["simulated"]:
-        print("\nThese figures come from simulated EEG and say nothing about real patients. To use real recordings:")
+        print(f"\n{SIMULATED_NOTE} To use real recordings:")
         print(f"  study launch --method {method} --trials {trials} --data PATH")
         print("`study describe --data PATH` checks a folder first, and `study download chbmit` fetches a public one.")

@@ -25,8 +25,8 @@ def sensitivity(
 ) -> None:
     """Vary one parameter at a time, and say which effects are within the noise."""
     from study.analysis.importance import importance_table
-    from study.analysis.markup import marked
-    from study.analysis.sensitivity import points_table, verdict_table
+    from study.analysis.markup import marked, marks
+    from study.analysis.sensitivity_tables import points_table, verdict_table
     from study.workflows.sensitivity import sensitivity
 
     found = sensitivity(
@@ -43,7 +43,7 @@ def sensitivity(
     if json:
         print_json(found)
         return
-    labels = ["SIMULATED DATA"] * found["simulated"] + ["LEAKY SPLIT"] * found["leaky"]
+    labels = marks(found["simulated"], found["leaky"])
     tables = [table(found["curves"], found["metric"]) for table in (points_table, verdict_table)]
     for table in (*tables, importance_table(found["importance"])):
         if table.rows:

@@ -129,7 +129,8 @@ def make_study(
         result[key] = result.get(key, {}) | change if isinstance(change, dict) else change
     write_json(folder.result_file, result)
     space = search_options.get("space", SPACE).model_dump(mode="json")
-    write_json(folder.record_file, {"format": STUDY_FORMAT, "space": space, "settings": {"background_minutes": 30}})
+    record = {"format": STUDY_FORMAT, "space": space, "settings": {"background_minutes": 30}}
+    write_json(folder.record_file, record | {"stores": [], "storage": None})
     folder.model.mkdir()
     (folder.model / "model.json").write_text(json.dumps({"members": [{"person": "", "explanations": explanations}]}))
     return folder

@@ -11,6 +11,7 @@ from pipelines.errors import InputError
 from study.analysis.markup import latex_text, markdown_text
 from study.commands.compare import print_comparison
 from study.workflows.compare import compare
+from study.workflows.record import update_record
 from tests.analysis.constructed import PEOPLE, make_study
 from tests.running import run_json
 
@@ -110,3 +111,21 @@ def test_every_file_carries_the_marks_and_keeps_names_as_text(tmp_path):
 
 def test_a_line_break_in_a_name_does_not_end_a_row():
     assert markdown_text("a\nb") == latex_text("a\nb") == "a b"
+
+
+def test_files_of_both_classes_are_compared_as_people_would_be(tmp_path):
+    files, people = (compared(tmp_path / str(known), people_known=known, nested=True) for known in (False, True))
+    assert (files["metric"], files["unit"]) == ("auprc", "file")
+    assert files["by_person"] == people["by_person"]
+    assert not any("one class" in note for note in files["notes"])
+
+
+def test_unequal_limits_on_false_alarms_are_noted(tmp_path):
+    make_study(tmp_path, "free")
+    update_record(make_study(tmp_path, "limited"), settings={"background_minutes": 30, "max_false_alarms": 2.0})
+    notes = compare(["free", "limited"], workspace=tmp_path)["notes"]
+    assert "The studies had different limits on false alarms: none, 2." in notes
+
+
+def test_models_of_single_people_are_said_to_be_so(tmp_path):
+    assert any("nothing about new people" in note for note in compared(tmp_path, split="within-subject")["notes"])

@@ -7,8 +7,10 @@ import matplotlib
 import pytest
 
 from pipelines.errors import InputError
+from study.analysis.evidence import Evidence
 from study.analysis.report import write_report
 from study.analysis.sensitivity import curve_of, store_curves
+from study.analysis.summary import practical_sentences
 from study.analysis.sweeps import Centre, plan_sweeps
 from study.search.journal import SENSITIVITY, open_journal
 from study.search.ledger import Ledger
@@ -131,6 +133,17 @@ def test_every_kind_of_study_is_explained(tmp_path, kind):
     assert not re.search(r"\b(None|nan)\b", text)
     assert ("LEAKY" in text) == kind.startswith("leaky")
     assert "SIMULATED" not in text
+
+
+def test_files_of_both_classes_get_a_lane_each(tmp_path):
+    write_report(folder := make_study(tmp_path, people=PEOPLE[:2], people_known=False))
+    assert "p1" in figure_texts(folder)["timeline"]
+
+
+def test_the_latency_comes_with_the_share_of_seizures_that_it_covers(tmp_path):
+    study = Evidence(make_study(tmp_path))
+    study.result["best"]["test"] |= {"event_sensitivity": 0.9, "latency_seconds": 2.0, "detected_within_10_s": 0.25}
+    assert "25% within 10 s. The latency of 2.0 s is the mean of those alone" in " ".join(practical_sentences(study))
 
 
 def test_its_size_does_not_grow_with_the_test_side(tmp_path):

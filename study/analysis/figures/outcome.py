@@ -107,10 +107,10 @@ def _add_legend(figure: Figure, positive: str, merged: bool) -> None:
 
 
 def _timeline(study: Evidence, table: pd.DataFrame, marks: Sequence[str]) -> Picture:
-    if study.people_known:
-        lanes = list(table.groupby("subject"))
-    else:
+    if study.one_class_files:
         lanes = [("seizure files" if value else "other files", rows) for value, rows in table.groupby("label")]
+    else:
+        lanes = list(table.groupby("subject"))
     shown = lanes[:MOST_LANES]
     longest = max(rows["duration"].sum() for _, rows in shown)
     unit, seconds = ("Hours", 3600) if longest > 3 * 3600 else ("Minutes", 60)
@@ -122,7 +122,7 @@ def _timeline(study: Evidence, table: pd.DataFrame, marks: Sequence[str]) -> Pic
     figure.subplots_adjust(hspace=0.45)
     merged = any(len(rows) > TIMELINE_BINS for _, rows in shown)
     _add_legend(figure, "pre-ictal" if study.predicts else "annotated seizure", merged)
-    part = f", first {len(shown)} of {len(lanes)} people" if len(shown) < len(lanes) else ""
+    part = f", first {len(shown)} of {len(lanes)} {study.units[1]}" if len(shown) < len(lanes) else ""
     return finish(figure, "timeline", f"Probability over time{part}", marks)
 
 
@@ -151,7 +151,7 @@ def _close_ups(table: pd.DataFrame, marks: Sequence[str]) -> list[Picture]:
 
 def timelines(study: Evidence, marks: Sequence[str]) -> list[Picture]:
     table = study.test_table.assign(threshold=study.thresholds)
-    if study.result["protocol"]["nested"] and study.people_known:
+    if study.result["protocol"]["nested"] and not study.one_class_files:
         table = table.sort_values(["subject", "recording", "onset"], ignore_index=True)
     continuous = not (study.predicts or study.result["protocol"]["leaky"])
     return [_timeline(study, table, marks), *(_close_ups(table, marks) if continuous else [])]

@@ -23,7 +23,8 @@ from study.analysis.figures.canvas import (
 )
 from study.analysis.importance import estimated_scores
 from study.analysis.markup import metric_name, setting
-from study.analysis.sensitivity import VERDICTS, Curve
+from study.analysis.sensitivity import Curve
+from study.analysis.sensitivity_tables import VERDICTS
 from study.search.journal import TrialRecord
 
 # Ticks that are nearer than this share of the axis would print over each other.
