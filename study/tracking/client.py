@@ -1,5 +1,6 @@
 """Opening MLflow without its telemetry, its long stalls, or a database that a crash left half made."""
 
+import http.client
 import logging
 import os
 import re
@@ -7,7 +8,7 @@ import shutil
 import urllib.error
 import urllib.request
 from typing import Any
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote
 
 from filelock import FileLock
 
@@ -30,16 +31,16 @@ def workspace_uri(workspace: Workspace) -> str:
 def check_tracking_uri(uri: str | None) -> None:
     if uri is None:
         return
-    parts = urlsplit(uri)
-    if parts.scheme not in ("http", "https", "sqlite", "postgresql", "postgresql+psycopg2", "mysql"):
+    scheme = uri.partition(":")[0].lower()
+    if scheme not in ("http", "https", "sqlite", "postgresql", "postgresql+psycopg2", "mysql"):
         raise InputError(f"--tracking-uri {without_secrets(uri)} is not a server or a database. Use http://HOST:PORT.")
-    if parts.scheme.startswith("http"):
+    if scheme.startswith("http"):
         try:
             urllib.request.urlopen(f"{without_secrets(uri).rstrip('/')}/health", timeout=10).close()
         except urllib.error.HTTPError as error:
             if error.code != 401:
                 raise InputError(f"--tracking-uri {without_secrets(uri)} is not MLflow: it answers {error}.") from None
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, http.client.HTTPException) as error:
             raise InputError(
                 f"MLflow does not answer at --tracking-uri {without_secrets(uri)} ({error}). "
                 "Start it, or correct the address."

@@ -1,7 +1,9 @@
 """The methods and their parameters."""
 
-from typing import Any
+from typing import Any, get_args
 
+from pipelines.datasets.options import Task
+from pipelines.errors import unknown_name
 from pipelines.spaces.loading import built_in_methods, load_space
 
 
@@ -18,4 +20,6 @@ def _described(method: str, task: str) -> dict[str, Any]:
 
 def methods(name: str | None = None, *, task: str = "detection") -> list[dict[str, Any]]:
     """Every built-in method, or the one named, which may be a YAML file."""
+    if task not in get_args(Task):
+        raise unknown_name("--task", task, get_args(Task))
     return [_described(method, task) for method in (built_in_methods() if name is None else [name])]

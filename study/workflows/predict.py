@@ -21,6 +21,7 @@ from study.workspace import Workspace
 
 # Each thread holds a piece of signal and its features.
 MOST_THREADS = 4
+PROBABILITIES, EVENTS = "_probabilities.csv", "_events.tsv"
 
 
 def _load_model(name: str | Path, workspace: Workspace, trust_code: bool) -> Model:
@@ -39,9 +40,23 @@ def _stem(name: str, taken: set[str]) -> str:
     return stem
 
 
+def _check_out(out: Path) -> None:
+    existing = next(path for path in (out, *out.parents) if path.exists())
+    if not (existing.is_dir() and os.access(existing, os.W_OK)):
+        raise InputError(
+            f"--out {out} cannot be written, because {existing} is not a writable folder. Name one that is."
+        )
+    # Detections get the very name that BIDS gives a recording's annotations.
+    for events in sorted(out.glob(f"*{EVENTS}")):
+        if not events.with_name(events.name.removesuffix(EVENTS) + PROBABILITIES).exists():
+            raise InputError(
+                f"--out {out} holds annotations ({events.name}), which detections could overwrite. Name another folder."
+            )
+
+
 def predict(
     name: str | Path,
-    files: Sequence[Path | str],
+    files: Path | str | Sequence[Path | str],
     out: Path | str,
     *,
     subject: str | None = None,
@@ -52,13 +67,9 @@ def predict(
     out = Path(out).expanduser()
     if not files:
         raise InputError("No recording was given. Name one or more files after the model.")
-    existing = next(path for path in (out, *out.parents) if path.exists())
-    if not (existing.is_dir() and os.access(existing, os.W_OK)):
-        raise InputError(
-            f"--out {out} cannot be written, because {existing} is not a writable folder. Name one that is."
-        )
+    _check_out(out)
     model = _load_model(name, Workspace(workspace), trust_code)
-    paths = [Path(file).expanduser().absolute() for file in files]
+    paths = [Path(file).expanduser().absolute() for file in ([files] if isinstance(files, Path | str) else files)]
     torch.set_num_threads(1)
     listed, submission = [], []
     stems: set[str] = set()
@@ -67,11 +78,11 @@ def predict(
             submission.append((Path(recording.name).name, table["probability"].mean()))
             continue
         stem = _stem(recording.name, stems)
-        entry: dict[str, Any] = {"recording": recording.name, "probabilities": str(out / f"{stem}_probabilities.csv")}
+        entry: dict[str, Any] = {"recording": recording.name, "probabilities": str(out / f"{stem}{PROBABILITIES}")}
         write_csv(Path(entry["probabilities"]), table[["onset", "duration", "probability"]])
         if model.decision.events is not None:
             events = szcore_events(recording, table, model.decision.events)
-            entry |= {"events": str(out / f"{stem}_events.tsv"), "seizures": int((events["eventType"] == "sz").sum())}
+            entry |= {"events": str(out / f"{stem}{EVENTS}"), "seizures": int((events["eventType"] == "sz").sum())}
             write_atomically(
                 Path(entry["events"]), events.to_csv(sep="\t", index=False, float_format="%.2f", lineterminator="\n")
             )

@@ -11,6 +11,7 @@ from pipelines.errors import InputError, unknown_name
 from pipelines.methods.method import FitError
 from pipelines.spaces.parameter import Params, Value
 from pipelines.spaces.space import Space
+from study.analysis.evidence import Evidence
 from study.analysis.importance import importance
 from study.analysis.markup import count
 from study.analysis.report import write_report
@@ -18,7 +19,7 @@ from study.analysis.sensitivity import curve_of, store_curves, stored_curves, st
 from study.analysis.sweeps import Centre, Sweep, plan_sweeps
 from study.options import DEFAULT_WORKSPACE, Cluster, names
 from study.search.assignment import Assignment
-from study.search.journal import SENSITIVITY, open_journal, searched_trials
+from study.search.journal import SENSITIVITY, open_journal
 from study.search.ledger import Ledger
 from study.search.runtime import Runtime, check_cluster_options
 from study.terminal import say, warn
@@ -40,6 +41,20 @@ def _centre(result: Mapping[str, Any], around: str) -> Centre:
     if "error" in entry:
         raise InputError(f"--around {around} cannot be used: that trial failed ({entry['error']}). Use --around best.")
     return Centre(around, entry["trial"], entry["params"])
+
+
+def _with_storage(cluster: Cluster, recorded: str | None) -> Cluster:
+    """The folds that the search has fitted lie in the study's own storage, so no other will do."""
+    if cluster.storage is not None and str(inputs.storage_location(cluster.storage)) != recorded:
+        place = recorded or "its workspace"
+        raise InputError(f"--storage is {cluster.storage}, but the study's folds are in {place}. Leave it out.")
+    for option, value in (("--address", cluster.address), ("--dask-scheduler", cluster.dask_scheduler)):
+        if value is not None and recorded is None:
+            raise InputError(
+                f"{option} needs a study that was launched with --storage, and this one keeps its folds in its "
+                f"workspace. Leave out {option}, or launch a new study with --storage."
+            )
+    return replace(cluster, storage=recorded)
 
 
 def _rebuilt_setting(stored: Mapping[str, Any], moved: Mapping[str, Any], home: Workspace) -> Setting:
@@ -115,7 +130,7 @@ def _run(
         tracker.ending = Ending("FINISHED", artifacts=[*tables, *report])
     with Tracker(home, cluster.tracking_uri, record.heading(folder, stored, simulated), []) as tracker:
         tracker.ending = Ending("FINISHED", artifacts=report)
-    return outcome | {"importance": importance(searched_trials(folder.journal), metric), "folder": str(folder.path)}
+    return outcome | {"importance": importance(Evidence(folder).searches, metric), "folder": str(folder.path)}
 
 
 def sensitivity(
@@ -132,14 +147,12 @@ def sensitivity(
 ) -> dict[str, Any]:
     """Vary parameters one at a time, and return every curve that the study now has, with the search's importance."""
     inputs.at_least("seeds", seeds, 1)
-    check_cluster_options(cluster)
     home = Workspace(workspace)
     folder = home.existing_study(name)
     with folder.locked():
         centre, stored = _centre(folder.finished_result(), around), folder.record() or {}
-        if cluster.storage is not None and str(inputs.storage_location(cluster.storage)) != stored["storage"]:
-            place = stored["storage"] or "its workspace"
-            raise InputError(f"--storage is {cluster.storage}, but the study's folds are in {place}. Leave it out.")
+        cluster = _with_storage(cluster, stored["storage"])
+        check_cluster_options(cluster)
         space = Space(**stored["space"])
         sweeps = plan_sweeps(space, centre, names(param), values, seeds)
         check_tracking_uri(cluster.tracking_uri)

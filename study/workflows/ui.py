@@ -51,6 +51,8 @@ def ui(*, port: int = 5000, workspace: Path | str = DEFAULT_WORKSPACE) -> None:
             raise StudyError(f"MLflow's server ended with code {code}. Its messages are in {log}.")
     except KeyboardInterrupt:
         with contextlib.suppress(psutil.Error):
-            for process in (*psutil.Process(server.pid).children(recursive=True), server):
-                process.kill()
+            for child in psutil.Process(server.pid).children(recursive=True):
+                with contextlib.suppress(psutil.Error):  # Ctrl-C may have reached it first
+                    child.kill()
+        server.kill()
         server.wait()

@@ -1,0 +1,39 @@
+import pytest
+
+from pipelines.errors import InputError
+from study.options import Cluster
+from study.tracking.client import check_tracking_uri
+from study.workflows.methods import methods
+from study.workflows.predict import predict
+from study.workflows.record import update_record
+from study.workflows.sensitivity import sensitivity
+from tests.analysis.constructed import make_study
+
+
+def test_sensitivity_on_a_cluster_takes_the_studys_storage(tmp_path):
+    folder, options = make_study(tmp_path), {"param": "absent", "cluster": Cluster(address="auto")}
+    with pytest.raises(InputError, match="Leave out --address"):
+        sensitivity("known", workspace=tmp_path, **options)
+    update_record(folder, storage=str(tmp_path / "shared"))
+    with pytest.raises(InputError, match="Unknown parameter in --param"):  # the check after the cluster's options
+        sensitivity("known", workspace=tmp_path, **options)
+
+
+def test_predict_overwrites_its_own_events_but_no_annotations(tmp_path):
+    (tmp_path / "sub-01_events.tsv").touch()
+    with pytest.raises(InputError, match="holds annotations"):
+        predict("absent", ["sub-01_eeg.edf"], tmp_path, workspace=tmp_path)
+    (tmp_path / "sub-01_probabilities.csv").touch()
+    with pytest.raises(InputError, match="no study 'absent'"):
+        predict("absent", ["sub-01_eeg.edf"], tmp_path, workspace=tmp_path)
+
+
+def test_methods_refuses_an_unknown_task():
+    with pytest.raises(InputError, match="Did you mean 'prediction'"):
+        methods(task="predicton")
+
+
+@pytest.mark.parametrize("uri", ["http://[::1", "http://127.0.0.1:port"])
+def test_a_malformed_tracking_uri_is_a_mistake(uri):
+    with pytest.raises(InputError, match="--tracking-uri"):
+        check_tracking_uri(uri)
