@@ -17,15 +17,20 @@ _BYTE_ORDER_MARKS = (
 )
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _LINE_END = re.compile("\r*\n|[\r\u2028\u2029]")
+_FENCE = re.compile(r"^[ \t]*```[\w-]*[ \t]*$", re.M)
+
+
+def unreadable(path: Path | str, error: OSError) -> InputError:
+    return InputError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.")
 
 
 def read_text(path: Path | str, max_bytes: int = MAX_TEXT_BYTES) -> str:
-    """The file's text, without byte-order marks and with every line ending in a line feed."""
+    """The file's text, without byte-order marks or Markdown fences, and with every line ending in a line feed."""
     try:
         with Path(path).open("rb") as file:
             raw = file.read(max_bytes + 1)
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from None
+        raise unreadable(path, error) from None
     if len(raw) > max_bytes:
         raise InputError(f"{path} is larger than the limit of {max_bytes:,} bytes for text. Is it the right file?")
     encoding = _wide_encoding(raw)
@@ -37,7 +42,9 @@ def read_text(path: Path | str, max_bytes: int = MAX_TEXT_BYTES) -> str:
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in text:
         raise InputError(f"{path} holds binary data where text was expected. Save it as plain UTF-8 text.")
-    return _LINE_END.sub("\n", text)
+    text = _LINE_END.sub("\n", text)
+    # A fence leaves an empty line, so that messages still count lines as an editor does.
+    return _FENCE.sub("", text) if "```" in text else text
 
 
 def decode_narrow(raw: bytes) -> str:

@@ -1,10 +1,10 @@
 """The Python API: a function for each command. Nothing outside `__all__` is promised to stay."""
 
-from pipelines.datasets.download import download
 from pipelines.errors import InputError, StudyError
 from study.options import Cluster, Data, Search
 from study.workflows.compare import compare
 from study.workflows.describe import describe
+from study.workflows.download import download
 from study.workflows.launch import launch
 from study.workflows.methods import methods
 from study.workflows.predict import predict

@@ -4,8 +4,9 @@ import re
 import unicodedata
 from collections import deque
 from collections.abc import Sequence
+from functools import lru_cache
 
-from pipelines.datasets.source import Trace
+from pipelines.datasets.source import Source, Trace
 
 # The longitudinal bipolar montage, in CHB-MIT's order.
 BIPOLAR_PAIRS = (
@@ -120,3 +121,13 @@ class Montage:
                     chains[there] = (*chains[here], (index, weight))
                     queue.append(there)
         return chains.get(last) or None
+
+
+def montage_of(source: Source) -> Montage:
+    return _cached_montage(tuple(trace._replace(samples=0) for trace in source.traces))
+
+
+# Thousands of files share a few lists of channels.
+@lru_cache(maxsize=256)
+def _cached_montage(traces: tuple[Trace, ...]) -> Montage:
+    return Montage(traces)

@@ -1,9 +1,8 @@
-"""Finding files in users' folders, and publishing our own."""
+"""Finding files in users' folders."""
 
 import os
 import re
-import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 
 from pipelines.errors import InputError
@@ -54,23 +53,3 @@ def short_names(paths: Iterable[Path], root: Path) -> dict[Path, str]:
         for namesakes in by_name.values()
         for path in namesakes
     }
-
-
-def publish(folder: Path, write: Callable[[Path], object]) -> Path:
-    """Make `folder` with `write` unless it is there. It appears whole or not at all."""
-    if folder.is_dir():
-        return folder
-    from filelock import FileLock
-
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder.with_name(f".{folder.name}.lock")):
-        if not folder.is_dir():
-            draft = folder.with_name(f".{folder.name}.partial")
-            shutil.rmtree(draft, ignore_errors=True)
-            draft.mkdir()
-            try:
-                write(draft)
-                draft.rename(folder)
-            finally:
-                shutil.rmtree(draft, ignore_errors=True)
-    return folder

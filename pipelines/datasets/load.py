@@ -1,28 +1,26 @@
 """The way in: a dataset from the user's options, or single recordings for a trained model."""
 
-import hashlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from pipelines.datasets.assemble import assemble, build_recording, in_order
+from pipelines.datasets.assemble import assemble, build_recording
 from pipelines.datasets.findings import Findings
-from pipelines.datasets.folders import absolute, find_files, publish, short_names
-from pipelines.datasets.formats.any_file import RECORDING_SUFFIXES, main_file, open_source, recordings_among
+from pipelines.datasets.folders import absolute, find_files, short_names
+from pipelines.datasets.formats.any_file import main_file, open_source, recordings_among
 from pipelines.datasets.layouts import bids, bonn, chbmit, kaggle
 from pipelines.datasets.layouts.files import read_files
+from pipelines.datasets.layouts.recognise import recognise_layout
 from pipelines.datasets.options import DataOptions
 from pipelines.datasets.people import KAGGLE_CLIP, person_of
 from pipelines.datasets.recording import Dataset, Recording
-from pipelines.datasets.simulated import Cohort, PredictionCohort, write_cohort, write_prediction_cohort
+from pipelines.datasets.simulated.default import default_cohort
 from pipelines.datasets.simulated.writing import is_simulated
 from pipelines.datasets.source import MAX_SAMPLING_RATE, Entry
+from pipelines.datasets.timeline import in_order
 from pipelines.errors import InputError, unknown_name
 
-__all__ = ["DATASETS", "load_dataset", "load_recordings", "person_of"]
-
 DATASETS = ("simulated", "bonn", "chbmit", "kaggle", "bids", "files")
-_SIMULATION_VERSION = 2  # raise it when the simulated signals change, so that workspaces write them again
 
 
 def load_dataset(options: DataOptions, scratch: Path) -> Dataset:
@@ -85,41 +83,15 @@ def _locate(options: DataOptions, scratch: Path) -> tuple[Path, str]:
         if name not in (None, "simulated"):
             raise InputError(f"--dataset {name} needs --data PATH, the folder that holds it.")
         _check_options(options, "simulated")
-        return _default_cohort(options, scratch), "chbmit"
+        return default_cohort(options.task, scratch), "chbmit"
     root = main_file(absolute(options.data))
     if not root.exists():
         raise InputError(f"--data {options.data} does not exist. Give a folder of recordings, or one file.")
     if name == "simulated" and not is_simulated(root):
         raise InputError(f"--data {options.data} is not a simulated cohort. Leave out --dataset, or --data.")
-    return root, name if name and name != "simulated" else _recognise(root, options)
-
-
-def _default_cohort(options: DataOptions, scratch: Path) -> Path:
-    cohort = PredictionCohort() if options.task == "prediction" else Cohort()
-    key = hashlib.sha256(repr((_SIMULATION_VERSION, cohort)).encode()).hexdigest()[:8]
-
-    def write(folder: Path) -> Path:
-        return write_cohort(folder, cohort) if isinstance(cohort, Cohort) else write_prediction_cohort(folder, cohort)
-
-    return publish(scratch / f"simulated-{options.task}-{key}", write)
-
-
-def _recognise(root: Path, options: DataOptions) -> str:
-    if options.annotations is not None:
-        return "files"
-    files = find_files(root)
-    beside = list(root.parent.iterdir()) if root.suffix.lower() in (".edf", ".bdf") else []
-    if any(map(chbmit.reads_like_summary, files + beside)):
-        return "chbmit"
-    if any(bids.is_bids_recording(path) and path.parent.name in ("eeg", "ieeg") for path in files):
-        return "bids"
-    if any(KAGGLE_CLIP.fullmatch(path.name) for path in files):
-        return "kaggle"
-    if any(path.suffix.lower() in RECORDING_SUFFIXES for path in files):
-        return "files"
-    if any(bonn.is_segment(path) or path.suffix.lower() == ".zip" for path in files) or root.suffix.lower() == ".txt":
-        return "bonn"
-    return "files"
+    if name and name != "simulated":
+        return root, name
+    return root, "files" if options.annotations else recognise_layout(root)
 
 
 def _check_options(options: DataOptions, layout: str) -> None:

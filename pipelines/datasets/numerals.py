@@ -4,6 +4,9 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Literal
+
+ShortClock = Literal["mm:ss", "hh:mm"]  # what 12:30 means
 
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.I)
@@ -65,15 +68,18 @@ def parse_number(cell: str, mark: str | None) -> float:
     return float(text)
 
 
-def parse_seconds(cell: str, mark: str | None, unit_seconds: float = 1.0) -> float:
+def parse_seconds(
+    cell: str, mark: str | None, unit_seconds: float = 1.0, short_clock: ShortClock | None = None
+) -> float:
     """A number, with or without a unit, or h:mm:ss. Raises ValueError as `parse_number` does."""
     text = tidy(cell)
     if clock := _CLOCK.fullmatch(text):
         return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
     if short := _MINUTES_OR_HOURS.fullmatch(text):
-        if not short[3]:
-            raise ValueError("could be minutes:seconds or hours:minutes: write h:mm:ss or seconds")
-        return int(short[1]) * 60 + float(short[2] + short[3].replace(",", "."))
+        if not short[3] and short_clock is None:
+            raise ValueError("could be minutes:seconds or hours:minutes: write h:mm:ss, or (mm:ss) in the header")
+        count = int(short[1]) * 60 + float(short[2] + (short[3] or "").replace(",", "."))
+        return count * 60 if short_clock == "hh:mm" else count
     if (suffixed := re.fullmatch(r"(.*\d)\s*([a-z]+)\.?", text, re.I)) and (unit := seconds_per(suffixed[2])):
         return parse_number(suffixed[1], mark) * unit
     if ":" in text:

@@ -39,6 +39,11 @@ def seizures_of(dataset):
         "RECORDING;SeizureOnset;SeizureOffset\na;1.200,0;1.240,5",
         "sep=;\nfile;onset;duration\np1\\a.edf;1200;40,5\n;;\n",
         "Seizures of ward 3, spring\n\nfile\tstart [h:mm:ss]\tend [h:mm:ss]\nC:\\eeg\\p1\\a.edf\t0:20:00\t00:20:40.5",
+        "file,start (mm:ss),end [min:sec]\na.edf,20:00,20:40.5",
+        "file,start hh:mm,duration\na.edf,0:20,40.5",
+        "file,Seizure #,onset,duration\na.edf,2,1200,40.5",
+        "```csv\nonset,duration,file\n1200,40.5,a.edf\n```\n",
+        "| file | onset | duration |\n|:--|--:|---|\n| a.edf | 1200 | 40.5 |",
         "file,onset_min,duration_ms\na.edf,20,40500",
         "file  onset  duration\na.edf  1200  40.5",
         '# comment\n"file", "onset" , "duration"\n"a.edf" , "1,200.0", 40.5 s\n# another\n',
@@ -68,6 +73,7 @@ def test_ordinary_tables(lab, table):
         ("file,onset,duration\na.edf,12,5,40", "4 cells and the header 3"),
         ("file;onset;duration\na.edf;1.200;40", "ambiguous"),
         ("file,onset,duration\na.edf,12:30,40", "minutes:seconds or hours:minutes"),
+        ("file,onset (hh:mm:ss),duration\na.edf,12:30,40", "minutes:seconds or hours:minutes"),
         ("onset,duration,file\n#DIV/0!,40,a.edf", "'#DIV/0!' is not a number"),
         ("file,onset,end,duration\na.edf,5,10,20", "do not add up"),
         ("file,onset,start,duration\na.edf,5,6,20", "both 'onset' and 'start'"),
@@ -164,6 +170,10 @@ def test_in_one_folder_people_come_from_the_table_or_are_unknown(tmp_path):
         ([(3, 5, "Seizure")], ()),
         ([(3, 5, "sz_foc_ia"), (4, None, "sz spreads"), (8, 4, "post-ictal"), (12, 2, "no seizure")], ()),
         ([(3, None, "Seizure onset"), (8, None, "SEIZURE END"), (9, 1, "seizure?")], ()),
+        ([(3, 5, "Non-convulsive seizure"), (9, 2, "non-epileptic seizure")], ()),
+        ([(3, 5, "focal seizure without impaired awareness"), (9, 2, "no seizure signs")], ()),
+        ([(3, 5, "seizure over left temporal")], ()),
+        ([(3, None, "sz on"), (8, None, "sz over")], ()),
         ([(3, 1, "SzStart"), (8, 1, "SzEnd")], ()),
         ([(3, 4, "seizure"), (5, 3, "seizure")], ()),
         ([(3, None, "Anfall start"), (8, None, "Anfall end"), (10, 2, "seizure")], ("anfall",)),
@@ -197,3 +207,15 @@ def test_an_annotation_in_a_legacy_code_page_is_read(tmp_path):
 
 def test_recordings_without_any_seizure_are_unlabelled(lab):
     assert [recording.labelled for recording in load(lab).recordings] == [False] * 4
+
+
+def test_a_file_that_the_table_leaves_out_joins_the_subject_of_its_namesakes(tmp_path):
+    for name in ("sub-01_a", "sub-01_b", "sub-02_a"):
+        write_edf(tmp_path / "eeg" / f"{name}.edf")
+    dataset = with_table(tmp_path / "eeg", "subject,file,onset,duration\n1,sub-01_a,5,5")
+    assert [recording.person for recording in dataset.recordings] == ["1", "1", "sub-02"]
+
+
+def test_a_seizure_of_one_sample_is_doubted(tmp_path):
+    dataset = load(write_edf(tmp_path / "a.edf", annotations=[(3, 0.004, "seizure")]))
+    assert any("under a second" in warning for warning in dataset.warnings)

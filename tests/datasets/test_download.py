@@ -7,9 +7,11 @@ from urllib.parse import unquote
 
 import pytest
 
-from pipelines.datasets.download import catalogue, download, offer, transfer
+from pipelines.datasets.download import catalogue, transfer
+from pipelines.datasets.download.catalogue import offer
 from pipelines.errors import InputError, StudyError
 from study.commands.download import download as command
+from study.workflows.download import download
 from tests.datasets.layouts import load, write_three_layouts
 
 
@@ -50,21 +52,21 @@ def mirror(tmp_path, monkeypatch):
 
 def test_chosen_subjects_are_fetched_once_and_a_spoilt_file_again(mirror, tmp_path):
     out = tmp_path / "out"
-    assert download("chbmit", out, ["chb02"], mirror.address).fetched == 4
+    assert download("chbmit", out=out, subjects="chb02", mirror=mirror.address)["fetched"] == 4
     assert load(out).people == ["chb02"]
     (out / "chb02/chb02_01.edf").write_bytes(b"spoilt")
-    again = download("chbmit", out, ["chb02"], mirror.address)
-    assert (again.fetched, again.kept) == (1, 3)
+    again = download("chbmit", out=out, subjects="chb02", mirror=mirror.address)
+    assert (again["fetched"], again["kept"]) == (1, 3)
 
 
 @pytest.mark.parametrize("honours_ranges", [True, False])
 def test_a_broken_download_continues(mirror, tmp_path, honours_ranges):
     mirror.breaks_after, mirror.honours_ranges = 1000, honours_ranges
     with pytest.raises(StudyError, match="broke off"):
-        download("chbmit", tmp_path / "out", mirror=mirror.address)
+        download("chbmit", out=tmp_path / "out", mirror=mirror.address)
     assert not list(tmp_path.glob("out/*/*.edf"))
     mirror.breaks_after, mirror.requests = None, []
-    download("chbmit", tmp_path / "out", mirror=mirror.address)
+    download("chbmit", out=tmp_path / "out", mirror=mirror.address)
     assert mirror.requests[1] == ("chb01/chb01_01.edf", 1000 * honours_ranges)
     assert (tmp_path / "out/chb01/chb01_01.edf").read_bytes() == mirror.files["chb01/chb01_01.edf"]
 
@@ -72,20 +74,20 @@ def test_a_broken_download_continues(mirror, tmp_path, honours_ranges):
 def test_breaks_are_retried_within_one_run(mirror, tmp_path, monkeypatch):
     monkeypatch.setattr(transfer, "RETRY_SECONDS", (0, 0))
     mirror.breaks_after = 30_000
-    assert download("chbmit", tmp_path / "out", ["chb01"], mirror.address).fetched == 3
+    assert download("chbmit", out=tmp_path / "out", subjects="chb01", mirror=mirror.address)["fetched"] == 3
 
 
 @pytest.mark.parametrize("size", [10, 10**6])
 def test_a_spoilt_partial_file_is_started_again(mirror, tmp_path, size):
     (tmp_path / "out/chb01").mkdir(parents=True)
     (tmp_path / "out/chb01/chb01_01.edf.part").write_bytes(b"x" * size)
-    assert download("chbmit", tmp_path / "out", ["chb01"], mirror.address).fetched == 3
+    assert download("chbmit", out=tmp_path / "out", subjects="chb01", mirror=mirror.address)["fetched"] == 3
 
 
 def test_a_file_with_the_wrong_checksum_is_not_kept(mirror, tmp_path):
     mirror.files["chb01/chb01_01.edf"] += b"!"
     with pytest.raises(StudyError, match=r"chb01_01\.edf does not match its checksum"):
-        download("chbmit", tmp_path / "out", mirror=mirror.address)
+        download("chbmit", out=tmp_path / "out", mirror=mirror.address)
     assert not list(tmp_path.glob("out/chb01/chb01_01*"))
 
 
@@ -93,7 +95,7 @@ def test_a_file_with_the_wrong_checksum_is_not_kept(mirror, tmp_path):
 def test_a_list_that_is_not_of_plain_names_is_refused(mirror, tmp_path, line):
     mirror.files["SHA256SUMS.txt"] = line.encode()
     with pytest.raises(StudyError, match="not a list of checksums"):
-        download("chbmit", tmp_path / "out", mirror=mirror.address)
+        download("chbmit", out=tmp_path / "out", mirror=mirror.address)
     assert len(mirror.requests) == 1
 
 
@@ -103,11 +105,11 @@ def test_bonn_is_checked_by_its_samples(mirror, tmp_path, monkeypatch):
         with zipfile.ZipFile(tmp_path / "set.zip", "w") as archive:
             archive.writestr(f"{letter}/{letter}001.txt", "1\r\n2\r\n")
         mirror.files[f"{letter.lower()}.zip"] = (tmp_path / "set.zip").read_bytes()
-    assert download("bonn", tmp_path / "out", mirror=mirror.address).fetched == 5
+    assert download("bonn", out=tmp_path / "out", mirror=mirror.address)["fetched"] == 5
     assert load(tmp_path / "out").summary()["recordings"] == 5
     mirror.files["Z.zip"] = b"<html>Sign in</html>"
     with pytest.raises(StudyError, match="checksum"):
-        download("bonn", tmp_path / "other", mirror=mirror.address)
+        download("bonn", out=tmp_path / "other", mirror=mirror.address)
 
 
 def test_the_offer_tells_size_and_terms():
@@ -135,3 +137,5 @@ def test_the_command_shows_size_and_terms_and_fetches_only_when_they_are_accepte
     command("chbmit", subjects="chb01", mirror=mirror.address, workspace=tmp_path, yes=True, json=True)
     result = json.loads(capsys.readouterr().out)
     assert (result["folder"], result["fetched"]) == (str(tmp_path / "downloads/chbmit"), 3)
+    again = download("chbmit", subjects="chb01", mirror=mirror.address, workspace=tmp_path)
+    assert again == result | {"fetched": 0, "kept": 3, "bytes_fetched": 0}

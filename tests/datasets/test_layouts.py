@@ -139,6 +139,19 @@ def test_bids_leaves_out_derivatives_and_follows_channels_tsv(tmp_path):
         load(tmp_path)
 
 
+def test_bids_events_without_a_label_or_an_onset(tmp_path):
+    events = write_edf(tmp_path / "sub-01/eeg/sub-01_eeg.edf").with_name("sub-01_events.tsv")
+    events.write_text("```\nonset\tduration\ttrial_type\n3\t5\tsz\n9\t2\tn/a\nn/a\tn/a\tlights off\n```")
+    assert load(tmp_path).recordings[0].seizures == ((3, 8),)
+    events.write_text("onset\tduration\ttrial_type\nn/a\t5\tsz")
+    with pytest.raises(InputError, match="line 2: the onset of 'sz' is missing"):
+        load(tmp_path)
+    events.write_text("onset\tduration\n3\t5")
+    with pytest.raises(InputError, match="line 2: no event in this file has a label"):
+        load(tmp_path)
+    assert load(tmp_path, seizure_labels=("(no label)",)).recordings[0].seizures == ((3, 8),)
+
+
 BONN_VALUES = [12, -35, 1234, 0, -1001]
 
 
@@ -154,7 +167,7 @@ def bonn_folder(tmp_path):
     "text",
     ["12\r\n-35\r\n1234\r\n0\r\n-1001\r\n\r\n", "12,00\n-35,00\n1.234,00\n0,00\n-1.001,00", "12\n-35\n1,234\n0\n-1,001",
      "12.000\n-35.000\n1234.000\n0.000\n-1001.000", "1.2e+01\n-3.5e+01\n1.234E+03\n0.0e+00\n-1.001e3",
-     'EEG\n"+12";\n\u221235;\n 1234 ;\n0;\n-1001;'],
+     "```text\n12\n-35\n1234\n0\n-1001\n```", 'EEG\n"+12";\n\u221235;\n 1234 ;\n0;\n-1001;'],
 )  # fmt: skip
 def test_a_bonn_file_saved_again_keeps_its_samples(tmp_path, text):
     (tmp_path / "S001.txt").write_text(text, encoding="utf-16")
@@ -241,3 +254,15 @@ def test_a_labs_own_summary_does_not_make_its_folder_chbmit(tmp_path):
     write_edf(tmp_path / "p1/a.edf", annotations=[(3, 5, "seizure")])
     (tmp_path / "p1/clinical-summary.txt").write_text("Two seizures in the night.")
     assert (load(tmp_path).name, load(tmp_path).summary()["seizures"]) == ("files", 1)
+
+
+def test_a_zip_of_other_recordings_is_to_be_unpacked(tmp_path):
+    archive = shutil.make_archive(tmp_path / "eeg", "zip", write_edf(tmp_path / "p1/a.edf").parent)
+    with pytest.raises(InputError, match="Unpack a zip of other recordings"):
+        load(archive)
+
+
+def test_a_workspace_that_is_a_file_is_named(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match="--workspace"):
+        load_dataset(DataOptions(), tmp_path / "file/data")

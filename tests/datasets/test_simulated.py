@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pipelines.datasets.folders import publish
+from pipelines.datasets.scratch import publish
 from pipelines.datasets.simulated import Cohort, PredictionCohort, write_cohort, write_prediction_cohort
 from tests.datasets.layouts import load, samples_of
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pipelines.errors import InputError
-from pipelines.text import read_text
+from pipelines.text import read_text, unreadable
 
 MAX_WORKBOOK_BYTES = 2**27  # unpacked
 MAX_ROWS = 500_000
@@ -32,7 +32,7 @@ def is_workbook(path: Path) -> bool:
         with path.open("rb") as file:
             magic = file.read(4)
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from None
+        raise unreadable(path, error) from None
     if magic == b"\xd0\xcf\x11\xe0":
         raise InputError(f"{path} is an old or password-protected Excel workbook. Save it as plain .xlsx or CSV.")
     return magic == b"PK\x03\x04"

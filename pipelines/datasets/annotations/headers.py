@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from pipelines.datasets.numerals import seconds_per, tidy
+from pipelines.datasets.numerals import ShortClock, seconds_per, tidy
 
 TIME_ROLES = ("onset", "duration", "end")
 
@@ -31,15 +31,29 @@ _FILLERS = {"seizure", "sz", "event", "eeg", "ictal", "time", "of", "in", "the",
 _GLUED = re.compile(
     r"(seizure|sz|event)?(onset|start|begin|end|stop|offset|duration|length)(time)?(s|secs?|seconds|ms|min|minutes)?"
 )
+_SHORT_CLOCKS: dict[ShortClock, re.Pattern[str]] = {
+    "mm:ss": re.compile(r"(?<![a-z:])(mm?|min(ute)?s?):(ss?|sec(ond)?s?)(?![a-z:])", re.I),
+    "hh:mm": re.compile(r"(?<![a-z:])(hh?|hours?):(mm?|min(ute)?s?)(?![a-z:])", re.I),
+}
 
 
 class Column(NamedTuple):
     role: str
     rank: int
     unit_seconds: float = 1.0
+    short_clock: ShortClock | None = None
 
 
 def column_for(header: str) -> Column | None:
+    for short_clock, spelling in _SHORT_CLOCKS.items():
+        if spelling.search(header) and (column := _named_column(spelling.sub("", header))):
+            return column._replace(short_clock=short_clock)
+    column = _named_column(header)
+    # "Seizure #" numbers the rows, and its 0 or 2 says nothing about their kind.
+    return None if column and column.role == "label" and header.rstrip().endswith("#") else column
+
+
+def _named_column(header: str) -> Column | None:
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", tidy(header)).casefold())
     if known := _ROLES.get("".join(words)):
         return Column(*known)

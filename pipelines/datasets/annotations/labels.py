@@ -15,8 +15,15 @@ _DENIED = re.compile(
     r"\b(no|non|not|pre|post|inter|peri|before|after|free|without|possible|possibly|probable|suspected|pseudo|"
     r"psychogenic|nonepileptic|like|button|alarm|detection|detected|detector)\b|\?"
 )
+# These describe a kind of seizure, and deny nothing.
+_QUALIFIER = re.compile(
+    r"\bnon (convulsive|motor|clinical|focal|lateral\w+|locali\w+)\b|"
+    r"\b(no|without) ((impaired|impairment|loss|of|secondary|clinical|motor) )*"
+    r"(awareness|consciousness|generali[sz]ation|correlates?|signs|symptoms)\b(?! of)"
+)
 _START = re.compile(r"\b(start(s|ed)?|onset|begins?|on)\b")
-_END = re.compile(r"\b(end(s|ed)?|stop(s|ped)?|offset|off|over)\b")
+# "Seizure over" is an end, and "seizure over the left side" is not.
+_END = re.compile(r"\b(end(s|ed)?|stop(s|ped)?|offset|(off|over)(?! [a-z]))\b")
 _BACKGROUND = ("bckg", "background", "normal", "baseline", "interictal", "0", "no", "false")
 _SAME_ONSET_SECONDS = 60.0
 
@@ -42,7 +49,7 @@ class SeizureLabels:
     def matches(self, text: str) -> bool:
         words = _words(text)
         if not self.patterns:
-            return bool(_SEIZURE.search(words)) and not _DENIED.search(words)
+            return bool(_SEIZURE.search(words)) and not _DENIED.search(_QUALIFIER.sub("", words))
         bare = " ".join(_END.sub("", _START.sub("", words)).split())
         forms = (text.strip().casefold(), bare)
         return any(form == pattern or fnmatchcase(form, pattern) for form in forms for pattern in self.patterns)

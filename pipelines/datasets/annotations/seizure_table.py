@@ -1,21 +1,18 @@
 """The table given with --annotations: one row a seizure."""
 
 import re
-import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
-from difflib import get_close_matches
 from pathlib import Path
 
+from pipelines.datasets.annotations.file_finder import FileFinder
 from pipelines.datasets.annotations.labels import SeizureLabels, is_background
 from pipelines.datasets.annotations.table import Row, read_table
 from pipelines.datasets.findings import Findings, listed
 from pipelines.datasets.recording import Interval
 from pipelines.errors import InputError
-from pipelines.text import decode_narrow
 
-_SUFFIX = re.compile(r"\.(edf|bdf|rec|hea|dat)$")
 _SEIZURE_KIND = re.compile(
     r"(1|yes|true|(focal|generali[sz]ed|partial|complex|simple|tonic|clonic|atonic|myoclonic|absence|aware|impaired|"
     r"awareness|motor|to|bilateral|subclinical|clinical|electrographic|gtcs?|fbtcs?|fias|fas|spasms?|[ _-])+)",
@@ -38,7 +35,7 @@ def read_seizure_table(
         return "onset" in roles and ("duration" in roles or "end" in roles) and ("file" in roles or len(files) == 1)
 
     rows = read_table(table, is_header, "the columns file, onset, and duration or end (seconds or h:mm:ss)")
-    finder = _FileFinder(files, root)
+    finder = FileFinder(files, root)
     for row in rows:
         if _is_remark(row, finder):
             findings.note(f"Totals and remarks in {table.name} were ignored", row.place.split(", ")[-1])
@@ -61,7 +58,7 @@ def read_seizure_table(
     return notes
 
 
-def _is_remark(row: Row, finder: "_FileFinder") -> bool:
+def _is_remark(row: Row, finder: FileFinder) -> bool:
     """A total or a footnote below the data."""
     texts = [row.text(role) for role in row.columns]
     if any(re.fullmatch(r"(?i)(grand )?(totals?|sum|mean|average):?", text) for text in texts):
@@ -117,60 +114,3 @@ def _interval(row: Row) -> Interval | None:
             "of day. Give times from the start of the recording, and remove that column."
         )
     return Interval(onset, onset + duration)
-
-
-def _parts(name: str) -> tuple[str, ...]:
-    name = decode_narrow(name.encode(errors="surrogateescape"))  # a file name that the locale could not decode
-    text = _SUFFIX.sub("", unicodedata.normalize("NFKC", name).casefold())
-    return tuple(part.strip() for part in re.split(r"[\\/]+", text) if part not in ("", ".", ".."))
-
-
-class _FileFinder:
-    """Finds a recording by name or path, in any letter case, with or without its suffix."""
-
-    def __init__(self, files: Sequence[Path], root: Path) -> None:
-        self._files = files
-        self._only_one_asked = not root.is_dir()
-        self._root = root.parent if self._only_one_asked else root
-        self._by_stem: dict[str, list[Path]] = {}
-        for path in files:
-            self._by_stem.setdefault(_parts(path.name)[-1], []).append(path)
-        self._folders = {part for path in files for part in self._below_root(path)[:-1]}
-
-    def _below_root(self, path: Path) -> tuple[str, ...]:
-        return _parts(path.relative_to(self._root).as_posix())
-
-    def candidates(self, name: str) -> list[Path]:
-        if not (parts := _parts(name)):
-            return []
-        namesakes = self._by_stem.get(parts[-1], [])
-        # The table may hold a shorter path, or a longer one from another machine.
-        found = (
-            [path for path in namesakes if self._below_root(path) == parts and len(parts) > 1]
-            or [path for path in namesakes if _parts(str(path))[-len(parts) :] == parts]
-            or [path for path in namesakes if parts[-len(own := self._below_root(path)) :] == own]
-        )
-        return [path for path in found if name.casefold().endswith(path.suffix.casefold())] or found
-
-    def find(self, row: Row) -> Path | None:
-        """None for another recording's row when --data is a single file."""
-        if "file" not in row.columns:
-            return self._files[0]
-        name, subject = row.text("file"), row.text("subject").casefold()
-        if not name:
-            raise InputError(f"{row.place}: the file is missing. Name it in every row.")
-        found = self.candidates(name)
-        if subject in self._folders and len(_parts(name)) == 1:
-            found = [
-                path for path in found if subject in self._below_root(path)[:-1] or len(self._below_root(path)) == 1
-            ]
-        if len(found) > 1:
-            choices = listed(path.relative_to(self._root).as_posix() for path in found)
-            raise InputError(f"{row.place}: {name!r} could be any of {choices}. Write its folder too.")
-        if not found and not self._only_one_asked:
-            paths = [path.relative_to(self._root).as_posix() for path in self._files]
-            hint = "".join(f" Did you mean {near!r}?" for near in get_close_matches(name, paths, n=1))
-            hint += "" if name.isascii() else " If its letters look wrong here, save the table as UTF-8."
-            whose = f" of {row.text('subject')}" if subject else ""
-            raise InputError(f"{row.place}: {name!r} is no recording{whose} in {self._root}.{hint}")
-        return found[0] if found else None

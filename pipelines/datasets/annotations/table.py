@@ -1,5 +1,6 @@
 """A table with a header, wherever in the file it starts and however it was saved."""
 
+import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import timedelta
@@ -20,6 +21,7 @@ from pipelines.datasets.numerals import decimal_mark, is_comment, parse_seconds,
 from pipelines.errors import InputError
 
 _MAX_ROWS_ABOVE_HEADER = 100
+_RULE = re.compile(r"[ :+|]*[-=]{3}[-= :+|]*")  # under the header of a Markdown or printed table
 _EMPTY = ("", "n/a", "na", "nan", "null", "none", "-", "--", "\u2014", "#n/a", "\\n")
 
 
@@ -41,11 +43,13 @@ class Row:
     def seconds(self, role: str) -> float | None:
         if not (text := self.text(role)):
             return None
-        cell, unit = self.cells[role], self.columns[role].unit_seconds
+        cell, column = self.cells[role], self.columns[role]
         if isinstance(cell, timedelta):
             return cell.total_seconds()
+        if isinstance(cell, float):
+            return cell * column.unit_seconds
         try:
-            return cell * unit if isinstance(cell, float) else parse_seconds(text, self.mark, unit)
+            return parse_seconds(text, self.mark, column.unit_seconds, column.short_clock)
         except ValueError as error:
             raise InputError(f"{self.place}: the {role} {text[:40]!r} {error}.") from None
 
@@ -97,7 +101,7 @@ def _rows(grid: Grid, header: list[Cell], positions: dict[str, int], columns: li
     found = []
     for number, cells in grid.rows:
         filled = [index for index, cell in enumerate(cells) if str(cell).strip()]
-        if not filled or cells == header or is_comment(str(cells[0])):
+        if not filled or cells == header or is_comment(str(cells[0])) or _RULE.fullmatch("".join(map(str, cells))):
             continue
         place = f"{grid.place} {number}"
         if cells == [UNCLOSED_QUOTE]:

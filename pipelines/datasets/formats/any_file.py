@@ -9,7 +9,7 @@ from pipelines.datasets.formats.kaggle_mat import open_mat
 from pipelines.datasets.formats.wfdb_record import ANNOTATORS, WfdbReader, open_wfdb, read_wfdb_events
 from pipelines.datasets.source import Event, Source
 from pipelines.errors import InputError
-from pipelines.text import read_text
+from pipelines.text import read_text, unreadable
 
 _OPENERS = {
     ".edf": open_edf,
@@ -25,10 +25,9 @@ UNSUPPORTED_SUFFIXES = (".vhdr", ".set", ".fif", ".cnt", ".gdf", ".trc", ".nwb",
 
 def main_file(path: Path) -> Path:
     """A WFDB record goes by its header, whichever of its files was named."""
-    for header in (path.with_name(f"{path.name}.hea"), path.with_name(f"{path.stem}.hea")):
-        if path.suffix.lower() not in RECORDING_SUFFIXES and not path.is_dir() and header.is_file():
-            return header
-    return path
+    if path.is_dir() or path.suffix.lower() in RECORDING_SUFFIXES:
+        return path
+    return next(filter(Path.is_file, (path.with_name(f"{name}.hea") for name in (path.name, path.stem))), path)
 
 
 def recordings_among(files: Sequence[Path]) -> list[Path]:
@@ -59,7 +58,7 @@ def open_source(path: Path) -> Source:
     try:
         return opener(path)
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from None
+        raise unreadable(path, error) from None
 
 
 def own_events(source: Source) -> list[Event] | None:

@@ -22,6 +22,7 @@ from pipelines.text import read_text
 
 _RECORDING = re.compile(r"sub-[^_]+(_.+)?_i?eeg", re.I)
 _SUFFIXES = (".edf", ".bdf", *UNSUPPORTED_SUFFIXES, ".json")  # in order of preference
+_NO_LABEL = "(no label)"
 _NOT_RAW = {"derivatives", "sourcedata", "code", "stimuli"}
 
 
@@ -42,7 +43,7 @@ def read_bids(root: Path, options: DataOptions, findings: Findings) -> list[Entr
         name = str(Path(names[path]).with_suffix(".edf")) if path.suffix == ".json" else names[path]
         events_file = sidecars.nearest(path, "events.tsv")
         rows = _event_rows(events_file) if events_file else []
-        seizures = labels.seizures(map(_event, rows), str(events_file), findings)
+        seizures = labels.seizures(_events(rows, labels), str(events_file), findings)
         any_events = any_events or events_file is not None
         entry = Entry(name, person_of(path), None, seizures, str(events_file or path))
         acquired[name] = sidecars.acquisition_time(path)
@@ -135,12 +136,23 @@ def _event_rows(path: Path) -> list[Row]:
     return [row for row in rows if any(map(row.text, row.columns))]
 
 
-def _event(row: Row) -> Event:
-    onset, duration = row.span()
-    text = row.text("label") or row.text("seizure type") or row.text("remark") or "(no label)"
-    if onset is None:
-        raise InputError(f"{row.place}: the onset of {text!r} is missing. Fill it in, or remove the row.")
-    return Event(onset, duration, text)
+def _events(rows: Sequence[Row], labels: SeizureLabels) -> list[Event]:
+    texts = [row.text("label") or row.text("seizure type") or row.text("remark") for row in rows]
+    # Among labelled events a blank is some other event. A file of blanks may well be a list of seizures.
+    undecided = not any(texts) and not labels.patterns
+    events = []
+    for row, text in zip(rows, texts, strict=True):
+        onset, duration = row.span()
+        if undecided and duration:
+            raise InputError(
+                f"{row.place}: no event in this file has a label, so it is not clear whether they are seizures. "
+                f"Add a column eventType or trial_type, or count them with --seizure-labels '{_NO_LABEL}'."
+            )
+        if onset is not None:
+            events.append(Event(onset, duration, text or _NO_LABEL))
+        elif labels.matches(text or _NO_LABEL):  # BIDS allows n/a, which only matters for a seizure
+            raise InputError(f"{row.place}: the onset of {text!r} is missing. Fill it in, or remove the row.")
+    return events
 
 
 def _typed(source: Source, channels_file: Path | None, findings: Findings) -> Source:

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pipelines.datasets.findings import Findings
-from pipelines.datasets.folders import find_files, publish
+from pipelines.datasets.folders import find_files
 from pipelines.datasets.formats.any_file import open_source
 from pipelines.datasets.options import DataOptions
 from pipelines.datasets.recording import Interval
+from pipelines.datasets.scratch import publish
 from pipelines.datasets.source import Entry
 from pipelines.errors import InputError
 
@@ -37,15 +38,17 @@ def read_bonn(root: Path, options: DataOptions, findings: Findings, scratch: Pat
             segments += find_files(_unpacked(path, scratch))
         elif path.suffix.lower() == ".txt" and path not in segments:
             findings.note("Not named like Z001.txt, so left out", path.name)
+    if not segments:
+        raise InputError(f"{root} holds no Bonn file such as Z001.txt. Unpack a zip of other recordings first.")
     entries = []
     for path in _without_copies(segments):
-        letter = path.name[0].upper().translate(_PAPER_LETTERS) if is_segment(path) else None
+        letter = _set_of(path.name) if is_segment(path) else None
         if letter is None or letter in background + seizure:
             with findings.reading(path.name):
                 source = open_source(path)
                 seizures = (Interval(0.0, source.seconds),) if letter and letter in seizure else ()
                 entries.append(Entry(path.name, path.name, source, seizures, labelled=letter is not None))
-    present = {entry.name[0].upper().translate(_PAPER_LETTERS) for entry in entries}
+    present = {_set_of(entry.name) for entry in entries}
     if entries and (absent := [letter for letter in background + seizure if letter not in present]):
         if options.bonn_sets:
             raise InputError(f"--bonn-sets {options.bonn_sets}: {root} has no file of set {absent[0]}. Leave it out.")
@@ -54,6 +57,10 @@ def read_bonn(root: Path, options: DataOptions, findings: Findings, scratch: Pat
     if seizure != "S":
         findings.warn(f"Sets {', '.join(seizure)} count as seizure, as --bonn-sets asks; only S was recorded in one.")
     return entries
+
+
+def _set_of(name: str) -> str:
+    return name[0].upper().translate(_PAPER_LETTERS)
 
 
 def _compared_sets(choice: str | None) -> tuple[str, str]:
@@ -75,7 +82,7 @@ def _without_copies(segments: Sequence[Path]) -> list[Path]:
     """A zip often lies beside what was unpacked from it, and a copy must not land on both sides of a split."""
     by_name: dict[str, Path] = {}
     for path in segments:
-        first = by_name.setdefault(path.name[0].upper().translate(_PAPER_LETTERS) + path.stem[1:], path)
+        first = by_name.setdefault(_set_of(path.name) + path.stem[1:], path)
         if first != path and first.read_bytes().split() != path.read_bytes().split():
             raise InputError(f"{first} and {path} are the same Bonn segment with different contents. Remove one.")
     return list(by_name.values())

@@ -9,7 +9,7 @@ from pipelines.datasets.findings import Findings
 from pipelines.datasets.folders import find_files, natural_order, short_names
 from pipelines.datasets.formats.any_file import open_source
 from pipelines.datasets.formats.wfdb_record import read_wfdb_events
-from pipelines.datasets.layouts.chbmit_summary import SummaryRecord, read_summary
+from pipelines.datasets.layouts.chbmit_summary import PUBLISHED_RATE, SummaryRecord, read_summary
 from pipelines.datasets.options import DataOptions
 from pipelines.datasets.people import choose_people, person_named
 from pipelines.datasets.recording import Interval
@@ -132,7 +132,7 @@ def _seizures(name: str, record: SummaryRecord | None, marks: Path | None, findi
     if marks is None:
         return record.seizures if record else ()
     try:
-        events = read_wfdb_events(marks, record.rate if record else 256.0)
+        events = read_wfdb_events(marks, record.rate if record else PUBLISHED_RATE)
         onsets, ends = ([one.onset for one in events if one.text == f"seizure {edge}"] for edge in ("start", "end"))
         if len(onsets) != len(ends) or not onsets:
             raise InputError(f"{marks} marks {len(onsets)} seizure starts and {len(ends)} ends. Download it again.")
@@ -165,7 +165,7 @@ def _without_signal(entry: Entry, record: SummaryRecord | None, findings: Findin
     else:
         seconds = max([_USUAL_FILE_SECONDS, *(seizure.end for seizure in entry.seizures)])
         findings.note("Length unknown, so taken as an hour or up to the last seizure's end", entry.name)
-    return replace(entry, stated_seconds=seconds, stated_rate=record.rate if record else 256.0)
+    return replace(entry, stated_seconds=seconds, stated_rate=record.rate if record else PUBLISHED_RATE)
 
 
 def _starts(case: str, entries: Sequence[Entry], records: dict[str, SummaryRecord]) -> dict[str, float]:

@@ -9,6 +9,7 @@ from pipelines.datasets.recording import Interval
 from pipelines.errors import InputError
 from pipelines.text import read_text
 
+PUBLISHED_RATE = 256.0
 _FIELD = re.compile(
     r"(?P<key>data sampling rate|file name|file (?:start|end) time|number of seizures(?: in file)?"
     r"|seizure ?\d* (?:start|end)(?: time)?) ?[:=] ?(?P<value>.*)",
@@ -44,7 +45,7 @@ def read_summary(path: Path) -> list[SummaryRecord]:
             )
     mark = decimal_mark(value for _, key, value in fields if key.startswith("seizure"))
     records: list[SummaryRecord] = []
-    rate = 256.0
+    rate = PUBLISHED_RATE
     for number, key, value in fields:
         try:
             if key == "data sampling rate":

@@ -65,20 +65,22 @@ def _people(
     if not root.is_dir():
         return {root: stated.get(root) or person_of(root)}
     folders = {path: parts[0] if len(parts := path.relative_to(root).parts) > 1 else "" for path in files}
+    # Outside any folder, a name such as sub-01_run-1.edf groups files as a folder would.
+    groups = {path: folder or person_in_name(path) or "" for path, folder in folders.items()}
     stated_in: dict[str, set[str]] = {}
     for path, person in stated.items():
-        stated_in.setdefault(folders[path], set()).add(person)
+        stated_in.setdefault(groups[path], set()).add(person)
     known = {person.casefold(): person for person in stated.values()}
     people = {}
-    for path, folder in folders.items():
+    for path, group in groups.items():
         # A file that the table leaves out must join its person's other files, or it could be on both sides of a split.
-        neighbours = stated_in.get(folder, set())
+        neighbours = stated_in.get(group, set())
         if path in stated:
             people[path] = stated[path]
-        elif named := _known_person(path.relative_to(root), known) or (not folder and person_in_name(path)):
+        elif named := _known_person(path.relative_to(root), known):
             people[path] = named
-        elif folder and len(neighbours) <= 1:
-            people[path] = next(iter(neighbours), person_named(folder))
+        elif group and len(neighbours) <= 1:
+            people[path] = next(iter(neighbours), person_named(group))
         elif stated:
             raise InputError(
                 f"The table names subjects, but not whose {path} is. Add a row with its file and subject and no times."

@@ -5,6 +5,7 @@ import json
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from pipelines.datasets.findings import Findings
@@ -15,6 +16,7 @@ from pipelines.datasets.people import KAGGLE_CLIP, choose_people
 from pipelines.datasets.recording import Clip
 from pipelines.datasets.source import Entry
 from pipelines.errors import InputError
+from pipelines.text import unreadable
 
 _HIGHEST_RATE = 400.0
 _WORTH_REMEMBERING_BYTES = 2**20
@@ -50,6 +52,8 @@ def read_kaggle(root: Path, options: DataOptions, findings: Findings, scratch: P
                 latest[person, state] = (hour, number, header.sequence)
                 clip = Clip("preictal" if state == "preictal" else "interictal", hour, header.sequence)
             entries.append(Entry(path.name, person, open_mat(path, header), labelled=clip is not None, clip=clip))
+    if options.task != "prediction":
+        findings.warn("These clips hold no seizures: they are labelled for --task prediction.")
     return entries
 
 
@@ -64,16 +68,17 @@ def _remembered_header(path: Path, scratch: Path) -> ClipHeader:
         status = path.stat()
         if status.st_size < _WORTH_REMEMBERING_BYTES:
             return read_clip_header(path)
-        key = hashlib.sha256(repr((str(path), status.st_size, status.st_mtime_ns)).encode()).hexdigest()
+        key = hashlib.sha256(json.dumps([str(path), status.st_size, status.st_mtime_ns]).encode()).hexdigest()
         note = scratch / "clip-headers" / f"{key[:32]}.json"
         try:
             return ClipHeader(*json.loads(note.read_bytes()))
         except (OSError, ValueError, TypeError):
             header = read_clip_header(path)
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from None
-    note.parent.mkdir(parents=True, exist_ok=True)
-    draft = note.with_suffix(f".{os.getpid()}")
-    draft.write_text(json.dumps(header))
-    draft.replace(note)
+        raise unreadable(path, error) from None
+    with suppress(OSError):  # a workspace that cannot be written to only costs time
+        note.parent.mkdir(parents=True, exist_ok=True)
+        draft = note.with_suffix(f".{os.getpid()}")
+        draft.write_text(json.dumps(header))
+        draft.replace(note)
     return header

@@ -1,6 +1,6 @@
 """Seeded simulated cohorts, written as ordinary files. They exercise the pipeline and say nothing about patients."""
 
-from pipelines.datasets.simulated.detection import Cohort, write_cohort
-from pipelines.datasets.simulated.prediction import PredictionCohort, write_prediction_cohort
-
-__all__ = ["Cohort", "PredictionCohort", "write_cohort", "write_prediction_cohort"]
+from pipelines.datasets.simulated.detection import Cohort as Cohort
+from pipelines.datasets.simulated.detection import write_cohort as write_cohort
+from pipelines.datasets.simulated.prediction import PredictionCohort as PredictionCohort
+from pipelines.datasets.simulated.prediction import write_prediction_cohort as write_prediction_cohort

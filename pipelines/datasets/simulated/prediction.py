@@ -34,7 +34,6 @@ class PredictionCohort:
     channels: int = 4
     sampling_rate: int = 64
     preictal_strength: float = 1.0  # 0 plants no change
-    drift: float = 1.0  # slow changes of gain and spectrum that are unrelated to seizures
     test_clips: int = 0  # unlabelled clips of each person, in Kaggle's layout only
     seed: int = 0
 
@@ -65,15 +64,16 @@ def _files(cohort: PredictionCohort, number: int) -> Iterator[SimulatedFile]:
         samples = (_SEIZURE_FILE_SECONDS if has_seizure else _HOUR) * rate
         signal = background(random, person, samples)
         add_artefacts(random, person, signal)
+        # Spectrum and gain drift slowly, whether or not a seizure follows.
         slow_waves = band_noise(random, cohort.channels, samples, rate, 2, 1.5)
-        signal += 0.3 * cohort.drift * np.exp(0.4 * wander(random, samples, 900 * rate)) * slow_waves
+        signal += 0.3 * np.exp(0.4 * wander(random, samples, 900 * rate)) * slow_waves
         seizures = []
         if has_seizure:
             rhythm = band_noise(random, 1, _ONSET * rate, rate, preictal_hz, 2) * np.linspace(0.25, 0.45, _ONSET * rate)
             signal[:, : _ONSET * rate] += cohort.preictal_strength * person.field(person.focus, 1.0) * rhythm
             seizures.append(Interval(_ONSET, _ONSET + int(random.integers(25, 55))))
             add_seizure(random, person, signal[:, _ONSET * rate : int(seizures[0].end) * rate])
-        signal *= np.exp(0.12 * cohort.drift * wander(random, samples, 1200 * rate))
+        signal *= np.exp(0.12 * wander(random, samples, 1200 * rate))
         yield SimulatedFile(start, in_microvolts(person, signal), seizures)
         start += 6 * _HOUR + _CLIP_SECONDS * int(random.integers(12))
 
