@@ -9,6 +9,7 @@ from pipelines.features.band_powers import BandPowerView
 from pipelines.features.bands import BandView
 from pipelines.features.cross_power import CrossPowerView
 from pipelines.features.pca import PcaView
+from pipelines.features.rhythm import RhythmView
 from pipelines.features.scalogram import ScalogramView
 from pipelines.features.spectrum import SpectrumView
 from pipelines.features.stft import StftView
@@ -23,6 +24,7 @@ VIEWS = [
     BandPowerView(bands="bandarabadi"),
     CrossPowerView(),
     *(ScalogramView(wavelet=wavelet) for wavelet in ("morlet", "morse", "bump")),
+    RhythmView(),
     SpectrumView(),
     SpectrumView(low_hz=1, high_hz=64),
     StftView(),

@@ -1,0 +1,18 @@
+format: 1
+summary: One small network for every channel, pooled without their order; built for people never seen
+paper: This project
+class: pipelines.methods.invariant_cnn:InvariantCnn
+parameters:
+  window_seconds: {reference: 21, range: [7, 41], log: true, sensitivity: [1, 5, 11, 21, 41]}
+  kernel_seconds: {reference: 1, choices: [1, 3]}
+  filters: {reference: 32, choices: [16, 32, 64], sensitivity: [8, 16, 32, 64]}
+  amplitude: {reference: true, choices: [true, false]}
+  gain_noise: {reference: 0.3, range: [0, 1], when: {amplitude: [true]}, sensitivity: [0, 0.3, 1]}
+  feature_noise: {reference: 0.3, range: [0, 0.8], sensitivity: [0, 0.3, 0.8]}
+  channel_dropout: {reference: 0.3, range: [0, 0.6], sensitivity: [0, 0.3, 0.6]}
+  dropout: 0.1
+  weight_decay: {reference: 0.0001, range: [0.000001, 0.01], log: true}
+  optimizer: adam
+  learning_rate: {reference: 0.003, range: [0.001, 0.02], log: true}
+  batch_size: 64
+  steps: 300

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from pipelines.features.rhythm import RATE, RhythmView, waveform_shape
+from pipelines.store.windows import Frames, Windows
+from tests.features.signals import excerpt, noise
+from tests.methods.cohort import cohort_of, fitted
+
+
+def rescored(method, cohort, change):
+    """The probabilities of the unseen windows, after a change to every recording's samples."""
+    pieces = [excerpt(change(piece.samples), piece.sampling_rate) for piece in cohort.excerpts]
+    frames = Frames(lambda view: np.concatenate([view.compute(piece) for piece in pieces]))
+    return method.predict(Windows(frames, cohort.unseen.centres, cohort.unseen.firsts, cohort.unseen.lasts))
+
+
+@pytest.mark.parametrize("kernel_seconds", [1, 3])
+def test_the_order_and_polarity_of_the_channels_do_not_matter(kernel_seconds):
+    cohort = cohort_of(3, 256)
+    method = fitted("invariant_cnn", cohort, steps=20, window_seconds=3, kernel_seconds=kernel_seconds)
+    expected = method.predict(cohort.unseen)
+    assert np.ptp(expected) > 0.02
+    swapped = rescored(method, cohort, lambda samples: samples[[2, 0, 1]] * np.float32([[1], [-1], [1]]))
+    np.testing.assert_allclose(swapped, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("amplitude", [True, False])
+def test_gain_matters_only_through_the_amplitude(amplitude):
+    cohort = cohort_of(3, 256)
+    method = fitted("invariant_cnn", cohort, steps=20, window_seconds=3, amplitude=amplitude)
+    change = np.abs(rescored(method, cohort, lambda samples: 30 * samples) - method.predict(cohort.unseen)).max()
+    assert (change > 0.005) == amplitude
+
+
+def test_a_window_scores_the_same_wherever_its_recording_begins_and_ends():
+    cohort = cohort_of(3, 256)
+    method, windows = fitted("invariant_cnn", cohort, window_seconds=5, kernel_seconds=3), cohort.unseen[6:10]
+    cut = Windows(windows.frames, windows.centres, windows.firsts + 3, windows.lasts - 3)
+    np.testing.assert_allclose(method.predict(cut), method.predict(windows), atol=1e-6)
+
+
+def test_waveform_shape_matches_scipy_and_numpy():
+    segments = np.random.default_rng(0).gamma(2, 10, (1, 3, 2 * RATE)).astype(np.float32)
+    (measured,), (signals,) = waveform_shape(segments), stats.zscore(segments, axis=-1)
+    lags = np.array([np.correlate(each, each, "full")[2 * RATE - 1 : 3 * RATE - 1] for each in signals])
+    lags /= 2 * RATE - np.arange(RATE) / 2
+    expected = [
+        np.log(stats.kurtosis(signals, axis=-1, fisher=False)),
+        np.sqrt(np.abs(stats.skew(signals, axis=-1))),
+        [each[np.argmax(each < 0) :].max() for each in lags],
+        lags.min(axis=-1),
+        (np.abs(np.corrcoef(signals)).sum(axis=1) - 1) / 2,
+    ]
+    np.testing.assert_allclose(measured, np.transpose(expected), atol=1e-4)
+
+
+@pytest.mark.parametrize("rate", [173.61, 256, 400])
+def test_drift_and_mains_leave_a_sine_its_kurtosis(rate):
+    times = np.arange(noise(1, rate, 3).shape[1]) / rate
+    samples = 50 * np.sin(2 * np.pi * 6 * times) + 80 * np.sin(2 * np.pi * 50 * times) + 500 + 20 * times
+    frames = RhythmView().compute(excerpt(samples[None].astype(np.float32), rate))
+    np.testing.assert_allclose(np.exp(frames[:, 0, -10].astype(float)), 1.5, atol=0.02)
