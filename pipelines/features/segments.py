@@ -39,36 +39,25 @@ def project(excerpt: Excerpt, offset: int, kernels: NDArray[np.float32]) -> NDAr
     return projected
 
 
-def tapered_spectra(
-    excerpt: Excerpt, centres: NDArray[np.int64], taper: NDArray[np.floating], bins: slice
-) -> NDArray[np.complex64]:
-    """Spectra around `centres` of each second, as (frames, centres, channels, bins), each without its mean.
-
-    A squared magnitude is the one-sided power in its bin.
-    """
-    length = len(taper)
-    scaled = (taper * np.sqrt(2 / (length * np.sum(taper**2)))).astype(np.float32)
-    starts = excerpt.second_starts[:, None] + centres - length // 2
-    spectra = []
-    for samples in excerpt.samples:
-        segments = sliding_window_view(samples, length)[starts]
-        segments -= segments.mean(axis=-1, keepdims=True)
-        segments *= scaled
-        spectra.append(scipy.fft.rfft(segments, overwrite_x=True)[..., bins].copy())
-    return np.stack(spectra, axis=2)
-
-
-def periodic_taper(name: str, length: int) -> NDArray[np.float64]:
-    """NumPy's tapers in their periodic form; scipy.signal would take a second to import in each worker."""
-    return {"blackman": np.blackman, "hamming": np.hamming, "hann": np.hanning}[name](length + 1)[:-1]
+def power_taper(name: str, length: int) -> NDArray[np.float64]:
+    """A periodic taper, scaled so that a squared Fourier coefficient is the one-sided power in its bin."""
+    # NumPy's, because scipy.signal would take a second to import in each worker.
+    taper = {"blackman": np.blackman, "hamming": np.hamming, "hann": np.hanning}[name](length + 1)[:-1]
+    return taper * np.sqrt(2 / (length * np.sum(taper**2)))
 
 
 def periodograms(excerpt: Excerpt) -> tuple[NDArray[np.float64], NDArray[np.complex64]]:
     """Frequencies and (frames, channels, bins) spectra whose mean power over a run of frames is Welch's estimate."""
-    rate = excerpt.sampling_rate
-    length = round(PERIODOGRAM_SECONDS * rate)
+    length = round(PERIODOGRAM_SECONDS * excerpt.sampling_rate)
+    taper = power_taper("hann", length).astype(np.float32)
+    starts = excerpt.second_starts + step_centres(excerpt.sampling_rate, 1) - length // 2
     # The Nyquist bin has no mirror image, so it is left out rather than counted twice.
-    bins = slice((length + 1) // 2)
-    spectra = tapered_spectra(excerpt, step_centres(rate, 1), periodic_taper("hann", length), bins)[:, 0]
+    bins = (length + 1) // 2
+    spectra = np.empty((len(starts), len(excerpt.samples), bins), np.complex64)
+    for channel, samples in enumerate(excerpt.samples):
+        segments = sliding_window_view(samples, length)[starts]
+        segments -= segments.mean(axis=-1, keepdims=True)
+        segments *= taper
+        spectra[:, channel] = scipy.fft.rfft(segments, overwrite_x=True)[:, :bins]
     # Nominal frequencies put a band's edges on the same bins at every sampling rate.
-    return np.arange(spectra.shape[-1]) / PERIODOGRAM_SECONDS, spectra
+    return np.arange(bins) / PERIODOGRAM_SECONDS, spectra

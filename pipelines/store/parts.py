@@ -28,6 +28,7 @@ def write_part(location: Location, frames: NDArray[np.floating]) -> None:
             chunks=(min(len(frames), max(1, CHUNK_BYTES // frames[0].nbytes)), *frames.shape[1:]),
             compressors=BloscCodec(cname="lz4", shuffle="shuffle"),
             fill_value=np.nan,  # so a missing chunk can never pass for data
+            config={"write_empty_chunks": True},  # looking for them takes longer than compressing
         )
         seal = {"crc32": zlib.crc32(np.ascontiguousarray(frames).data), "sizes": Location(str(folder)).sizes()}
         (folder / SEAL).write_text(json.dumps(seal))

@@ -61,10 +61,17 @@ def in_parts(spans: Iterable[Span]) -> list[list[Span]]:
     return parts
 
 
+def _all_finite(frames: NDArray[np.floating]) -> bool:
+    if frames.dtype != np.float16:
+        return bool(np.isfinite(frames).all())
+    # NumPy tests float16 one value at a time. Without their sign, infinity and NaN have the highest bit patterns.
+    return bool((frames.view(np.uint16) & 0x7FFF).max(initial=0) < np.float16(np.inf).view(np.uint16))
+
+
 def compute_frames(view: View, excerpts: Sequence[Excerpt]) -> NDArray[np.floating]:
     frames = np.concatenate([view.compute(excerpt) for excerpt in excerpts])
     if frames.dtype != np.float16:
         frames = frames.astype(np.float32, copy=False)
-    if not np.isfinite(frames).all():
+    if not _all_finite(frames):
         raise StudyError(f"The {view.name} view gave a value that is not finite.")
     return frames

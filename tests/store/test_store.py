@@ -10,6 +10,7 @@ from pipelines.errors import InputError, StudyError
 from pipelines.evaluation.protocol import Rules, make_protocol
 from pipelines.features.bands import BandView
 from pipelines.features.pca import PcaView
+from pipelines.features.view import View
 from pipelines.store.build import StoreBuild, check_room
 from pipelines.store.compute import Compute
 from pipelines.store.fingerprints import fingerprint_files
@@ -109,3 +110,17 @@ def test_the_same_recordings_in_three_layouts_give_identical_features_and_labels
         found.append((features, cohort.examples[["subject", "onset", "label"]].to_numpy().tolist()))
     assert len(found) == 3
     assert found[0] == found[1] == found[2]
+
+
+@pytest.mark.parametrize("dtype", [np.float16, np.float32])
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+def test_a_value_that_is_not_finite_is_never_stored(dtype, value):
+    class Given(View):
+        name = "given"
+
+        def compute(self, excerpt):
+            return np.array([excerpt], dtype)
+
+    assert compute_frames(Given(), [[-65504, 65504]]).tolist() == [[-65504, 65504]]
+    with pytest.raises(StudyError, match="given view"):
+        compute_frames(Given(), [[0, value]])
