@@ -1,17 +1,35 @@
-"""PyTorch's optimisers in their functional form. Its classes import the compiler, which costs each worker 2 s."""
+"""Optimisers as functions. PyTorch's classes import the compiler, which costs each worker 2 s."""
 
 from collections.abc import Sequence
 from typing import Literal
 
 import torch
 from torch import Tensor
-from torch.optim.adadelta import adadelta
 from torch.optim.adam import adam
 from torch.optim.rmsprop import rmsprop
 from torch.optim.sgd import sgd
 
 OptimizerName = Literal["sgd", "momentum", "adam", "adadelta", "rmsprop"]
 AVERAGES = {"sgd": 0, "momentum": 1, "adam": 2, "adadelta": 2, "rmsprop": 1}
+ADADELTA_DECAY = 0.95
+ADADELTA_EPSILON = 1e-6
+
+
+def _adadelta_step(
+    value: Tensor, gradient: Tensor, squared_gradients: Tensor, squared_steps: Tensor, *, rate: float, decay: float
+) -> None:
+    """Overwrites `gradient`. Both averages include epsilon, which leaves one temporary and one root.
+
+    PyTorch has no fused Adadelta, and its own takes several times as long as this.
+    """
+    if decay:
+        gradient.add_(value, alpha=decay)
+    epsilon = value.new_full((), ADADELTA_EPSILON)
+    scratch = torch.addcmul(epsilon, gradient, gradient)
+    squared_gradients.lerp_(scratch, 1 - ADADELTA_DECAY)
+    step = gradient.mul_(torch.div(squared_gradients, squared_steps, out=scratch).rsqrt_())
+    squared_steps.lerp_(torch.addcmul(epsilon, step, step, out=scratch), 1 - ADADELTA_DECAY)
+    value.sub_(step, alpha=rate)
 
 
 class Optimizer:
@@ -22,7 +40,7 @@ class Optimizer:
         # For each parameter, its count of steps and its running averages.
         self.state = [
             [torch.zeros((), device=each.device if name == "adam" else "cpu")]
-            + [torch.zeros_like(each) for _ in range(AVERAGES[name])]
+            + [torch.full_like(each, ADADELTA_EPSILON if name == "adadelta" else 0) for _ in range(AVERAGES[name])]
             for each in parameters
         ]
 
@@ -76,18 +94,8 @@ class Optimizer:
                     maximize=False,
                 )
             case "adadelta":
-                adadelta(
-                    values,
-                    gradients,
-                    averages[0],
-                    averages[1],
-                    counts,
-                    lr=rate,
-                    rho=0.95,
-                    eps=1e-6,
-                    weight_decay=decay,
-                    maximize=False,
-                )
+                for tensors in zip(values, gradients, *averages, strict=True):
+                    _adadelta_step(*tensors, rate=rate, decay=decay)
             case "rmsprop":
                 rmsprop(
                     values,

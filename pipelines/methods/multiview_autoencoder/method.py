@@ -22,6 +22,7 @@ from pipelines.store.windows import Windows
 TIME_DOMAIN_SAMPLES = 64
 SCALER_WINDOWS = 512
 PREDICTION_BATCH = 64
+LARGE_BATCH_IMAGES = 256
 
 
 def choose_labelled(labels: Labels, fraction: float, seed: int) -> NDArray[np.bool_]:
@@ -63,7 +64,9 @@ class MultiviewAutoencoder(Method[AutoencoderSettings]):
     @staticmethod
     def _images(frames: Tensor, pooling: Tensor) -> Tensor:
         steps = frames.reshape(len(frames), pooling.shape[1], -1)
-        return torch.bmm(pooling.expand(len(frames), -1, -1), steps).unflatten(2, frames.shape[-2:])
+        # These values are not yet standardised, so bfloat16 would round away their small differences.
+        with torch.autocast("cuda" if frames.is_cuda else "cpu", enabled=False):
+            return torch.bmm(pooling.expand(len(frames), -1, -1), steps).unflatten(2, frames.shape[-2:])
 
     def fit(self, windows: Windows, context: FitContext) -> None:
         settings, (view,) = self.settings, self.views()
@@ -86,7 +89,8 @@ class MultiviewAutoencoder(Method[AutoencoderSettings]):
         def batch_loss(rows: Tensor) -> Tensor:
             return self.network.joint_loss(self._images(source(rows), pooling), labels[rows], known[rows])
 
-        schedule = settings.schedule(settings.weight_decay, anneal=True)
+        large = settings.batch_size * channels >= LARGE_BATCH_IMAGES
+        schedule = settings.schedule(settings.weight_decay, anneal=True, large_products=large)
         train("network", self.network, batch_loss, weights, schedule, context)
 
     def predict(self, windows: Windows) -> NDArray[np.float32]:
