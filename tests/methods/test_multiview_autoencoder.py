@@ -3,7 +3,7 @@ import pytest
 import torch
 from torch import nn
 
-from pipelines.methods.multiview_autoencoder.autoencoders import SparseDenoisingAutoencoder
+from pipelines.methods.multiview_autoencoder.autoencoders import SparseDenoisingAutoencoder, Upsampling
 from pipelines.methods.multiview_autoencoder.method import choose_labelled
 from pipelines.methods.multiview_autoencoder.network import ChannelCompetition, MultiviewAutoencoderNetwork
 from tests.methods.cohort import cohort_of, fitted, settings_of
@@ -16,6 +16,11 @@ def network_and_windows(name, **changes):
     torch.manual_seed(0)
     settings = settings_of(name, dropout=0, corruption=0, **changes)
     return MultiviewAutoencoderNetwork(4, 4, 10, settings), torch.randn(6, 4, 4, 10)
+
+
+def test_upsampling_to_one_map_is_the_transposed_convolution():
+    layer, maps = Upsampling(5, 1), torch.randn(3, 5, 2, 7)
+    torch.testing.assert_close(layer(maps), nn.ConvTranspose2d.forward(layer, maps))
 
 
 def test_the_channels_farthest_from_their_own_mean_win():

@@ -12,6 +12,22 @@ from pipelines.methods.multiview_autoencoder.settings import AutoencoderSettings
 ImageShape = tuple[int, int, int]
 
 
+class Upsampling(nn.ConvTranspose2d):
+    """A 3 x 3 transposed convolution of stride two: unpooling and deconvolution in one."""
+
+    def __init__(self, inputs: int, outputs: int) -> None:
+        super().__init__(inputs, outputs, 3, stride=2, padding=1, output_padding=1)
+
+    def forward(self, input: Tensor, output_size: list[int] | None = None) -> Tensor:
+        if self.out_channels > 1:
+            return super().forward(input, output_size)
+        # A CPU's kernels work on 16 maps at once. For one map it is faster to compute the patches and add them up.
+        patches = nn.functional.linear(input.permute(0, 2, 3, 1), self.weight.flatten(1).T).permute(0, 3, 1, 2)
+        size = (2 * input.shape[2], 2 * input.shape[3])
+        images = nn.functional.fold(patches.flatten(0, 1).flatten(1), size, 3, padding=1, stride=2)
+        return images[:, None] + self.bias
+
+
 class ConvolutionalAutoencoder(nn.Module):
     """Table I: two 3 x 3 convolutions with 2 x 2 pooling, a dense layer, and the way back."""
 
@@ -32,14 +48,13 @@ class ConvolutionalAutoencoder(nn.Module):
             glorot_linear(math.prod(coded_shape), settings.p),
             nn.ReLU(),
         )
-        # A stride of two is unpooling and deconvolution in one.
         self.decoder = nn.Sequential(
             glorot_linear(settings.p, math.prod(coded_shape)),
             nn.ReLU(),
             nn.Unflatten(1, coded_shape),
-            nn.ConvTranspose2d(narrow, wide, 3, stride=2, padding=1, output_padding=1),
+            Upsampling(narrow, wide),
             nn.ReLU(),
-            nn.ConvTranspose2d(wide, maps, 3, stride=2, padding=1, output_padding=1),
+            Upsampling(wide, maps),
         )
         for layer in self.modules():
             if isinstance(layer, nn.Conv2d | nn.ConvTranspose2d):
