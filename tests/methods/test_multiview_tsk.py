@@ -8,7 +8,7 @@ from scipy.special import xlogy
 from sklearn.linear_model import Ridge
 
 from pipelines.methods.multiview_tsk.fuzzy import Antecedents, FuzzySystem, sweeps
-from pipelines.methods.multiview_tsk.networks import ViewNetwork
+from pipelines.methods.multiview_tsk.networks import CompactSpectralConvolutions, ViewNetwork
 from pipelines.methods.multiview_tsk.oversampling import smote, without_sliding
 from tests.methods.cohort import assert_probabilities, cohort_of, fitted, reloaded, settings_of, space_of
 
@@ -20,6 +20,16 @@ def three_views(seed, rows=120):
     random = np.random.default_rng(seed)
     labels = random.integers(2, size=rows)
     return [(random.normal(size=(rows, 4)) + gap * labels[:, None]).astype(np.float32) for gap in (3, 1, 0)], labels
+
+
+@pytest.mark.parametrize(("columns", "features"), [(1, 27), (4, 14)])
+def test_the_banded_product_is_a_strided_convolution_with_tanh(columns, features):
+    layers, rows = CompactSpectralConvolutions((columns, 3, features), 5), torch.randn(2, columns, 3, features)
+    for bias in (layers.first.bias, layers.second.bias):
+        torch.nn.init.normal_(bias)
+    spectra = torch.nn.functional.pad(rows, (0, features % 2)).transpose(1, 2).flatten(0, 1)
+    maps = torch.conv1d(spectra, layers.first.weight.view(5, columns, 4), layers.first.bias, stride=2).tanh()
+    torch.testing.assert_close(layers(rows), layers.second(maps.transpose(1, 2).flatten(1)).tanh().view(2, -1))
 
 
 @pytest.mark.parametrize(

@@ -61,20 +61,27 @@ class CompactSpectralConvolutions(nn.Module):
     """Filters along frequency that span the columns, then ones that span a channel's whole spectrum."""
 
     KERNEL, STRIDE = 4, 2
+    taps: Tensor
 
     def __init__(self, shape: RowShape, filters: int) -> None:
         super().__init__()
         columns, channels, features = shape
-        self.padding = (features - self.KERNEL) % self.STRIDE
-        places = (features + self.padding - self.KERNEL) // self.STRIDE + 1
+        padding = (features - self.KERNEL) % self.STRIDE
+        # (features, places, kernel): which frequency each weight of a filter meets at each place.
+        taps = torch.eye(features, features + padding).unfold(1, self.KERNEL, self.STRIDE)
+        self.register_buffer("taps", taps.contiguous(), persistent=False)
         self.first = glorot_linear(columns * self.KERNEL, filters)
-        self.second = glorot_linear(places * filters, filters)
+        self.second = glorot_linear(taps.shape[1] * filters, filters)
         self.outputs = channels * filters
 
     def forward(self, rows: Tensor) -> Tensor:
-        patches = nn.functional.pad(rows, (0, self.padding)).unfold(3, self.KERNEL, self.STRIDE)
-        maps = self.first(patches.permute(0, 2, 3, 1, 4).flatten(3)).tanh()
-        return self.second(maps.flatten(2)).tanh().flatten(1)
+        # A spectrum is so short that one banded matrix for all places costs less than copying out its patches.
+        banded = torch.einsum("xpk,fck->pfcx", self.taps, self.first.weight.unflatten(1, (-1, self.KERNEL)))
+        weight, bias = banded.flatten(2).flatten(0, 1), self.first.bias.repeat(len(banded))
+        # tanh(x) is 2 sigmoid(2x) - 1. The sigmoid is several times faster, and the constants move into the weights.
+        maps = nn.functional.linear(rows.transpose(1, 2).flatten(0, 1).flatten(1), 2 * weight, 2 * bias).sigmoid_()
+        weight, bias = self.second.weight, self.second.bias
+        return nn.functional.linear(maps, 2 * weight, bias - weight.sum(dim=1)).tanh().reshape(len(rows), -1)
 
 
 class ViewNetwork(nn.Module):
