@@ -31,6 +31,11 @@ def huffman_paths(counts: NDArray[np.integer]) -> tuple[Words, Table]:
     return padded[..., 0].astype(np.int64), padded[..., 1].astype(np.float32)
 
 
+def _look_up(table: Tensor, rows: Tensor) -> Tensor:
+    """`table[rows]`, faster on a CPU in both directions than indexing or `embedding`."""
+    return table.index_select(0, rows.flatten()).unflatten(0, rows.shape)
+
+
 class BagOfWords(nn.Module):
     nodes: Tensor
     turns: Tensor
@@ -46,10 +51,10 @@ class BagOfWords(nn.Module):
     def forward(self, words: Tensor, context_words: Tensor) -> Tensor:
         """log p(word | the mean vector of its context): equation 3."""
         present = (context_words != NO_WORD)[..., None]
-        vectors = nn.functional.embedding(context_words.clamp(min=0), self.vectors)
+        vectors = _look_up(self.vectors, context_words.clamp(min=0))
         context = (vectors * present).sum(dim=1) / present.sum(dim=1).clamp(min=1)
-        scores = (nn.functional.embedding(self.nodes[words], self.node_vectors) * context[:, None]).sum(dim=2)
-        turns = self.turns[words]
+        scores = (_look_up(self.node_vectors, _look_up(self.nodes, words)) * context[:, None]).sum(dim=2)
+        turns = _look_up(self.turns, words)
         return (nn.functional.logsigmoid(turns * scores) * turns.abs()).sum(dim=1)
 
 

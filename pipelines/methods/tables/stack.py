@@ -11,7 +11,7 @@ from pipelines.methods.layers import Dropout, Standardize, glorot_linear, load_w
 from pipelines.methods.losses import correntropy, sparsity_divergence, to_unit_range
 from pipelines.methods.method import FitContext, State
 from pipelines.methods.tables.classifier import Classifier, StackClassifierSettings, StackSettings
-from pipelines.methods.tables.networks import apply_to_rows, train_on_labels
+from pipelines.methods.tables.networks import BATCH_ROWS, apply_to_rows, train_on_labels
 from pipelines.methods.tables.rows import Labels, Table
 from pipelines.methods.training import Schedule, seed_stage, train
 
@@ -81,9 +81,11 @@ class Stack(nn.Module):
         self.standardize.fit(table)
         self.to(context.device)
         if self.settings.pretrain_steps:
+            # In batches, the values between the layers stay in the cache.
+            batches = torch.from_numpy(table).to(context.device).split(BATCH_ROWS)
             for depth, layer in enumerate((self.first, self.second)):
                 with torch.no_grad():
-                    inputs = self.layer_input(torch.from_numpy(table).to(context.device), depth).contiguous()
+                    inputs = torch.cat([self.layer_input(rows, depth) for rows in batches], dim=1)
                 self._pretrain_layer(f"autoencoder {depth + 1}", layer, inputs, context)
 
     def _pretrain_layer(self, stage: str, layer: GroupedLinear, inputs: Tensor, context: FitContext) -> None:
