@@ -4,11 +4,12 @@ from typing import TypeVar
 
 from pydantic import Field
 
-from pipelines.methods.tables.classifier import Classifier, StackClassifierSettings, SvmSettings
+from pipelines.methods.tables.classifier import Classifier
 from pipelines.methods.tables.inputs import InputSettings
 from pipelines.methods.tables.method import TableMethod
 from pipelines.methods.tables.reducers import Projection, ReducerName, fit_reducer
 from pipelines.methods.tables.rows import Labels, Table
+from pipelines.methods.tables.settings import StackClassifierSettings, SvmSettings
 from pipelines.methods.tables.svm import Svm
 
 

@@ -14,12 +14,14 @@ from pipelines.features.view import View
 from pipelines.methods.batches import device_of
 from pipelines.methods.layers import Standardize, glorot_linear, load_weights
 from pipelines.methods.method import FitContext, Method, State
-from pipelines.methods.tables.classifier import SvmSettings
+from pipelines.methods.optimizers import OptimizerName
 from pipelines.methods.tables.networks import apply_to_rows
 from pipelines.methods.tables.reducers import Projection
 from pipelines.methods.tables.rows import Table, flat, in_chunks, pooled, training_sample
+from pipelines.methods.tables.settings import SvmSettings
 from pipelines.methods.tables.svm import Svm
-from pipelines.methods.training import Schedule, seed_stage, train
+from pipelines.methods.training import seed_stage, train
+from pipelines.methods.training_settings import TrainingSettings
 from pipelines.store.windows import Windows
 
 RIDGE = 1e-4
@@ -28,14 +30,13 @@ WEIGHT_DECAY = 1e-5
 ROWS_AN_OUTPUT = 4
 
 
-class DccaSettings(SvmSettings):
+class DccaSettings(TrainingSettings, SvmSettings):
     frame_seconds: int = Field(ge=1, description="Length of one frame")
     columns: int = Field(ge=1, description="Time steps that a window is averaged down to")
     hidden_size: int = Field(ge=1, le=8192, description="Hidden units for the PCA view; the band view has twice that")
     outputs: int = Field(ge=1, le=1024, description="Outputs of each network")
-    learning_rate: float = Field(gt=0, description="RMSprop's learning rate")
+    optimizer: OptimizerName = Field("rmsprop", description="Optimiser")
     batch_size: int = Field(ge=8, description="Windows in a training step")
-    steps: int = Field(ge=1, description="Training steps")
 
 
 def whitened_covariance(first: Tensor, second: Tensor) -> tuple[Tensor, list[Tensor]]:
@@ -112,8 +113,7 @@ class Dcca(Method[DccaSettings]):
             covariance, _ = whitened_covariance(*self.network(inputs[rows]).chunk(2, dim=1))
             return -torch.linalg.svdvals(covariance).sum()
 
-        schedule = Schedule(settings.steps, settings.batch_size, "rmsprop", settings.learning_rate, WEIGHT_DECAY)
-        train("networks", self.network, batch_loss, np.ones(len(table)), schedule, context)
+        train("networks", self.network, batch_loss, np.ones(len(table)), settings.schedule(WEIGHT_DECAY), context)
         learned = self._outputs(table)
         self.projection = canonical_projection(learned)
         self.svm = Svm(settings, linear=True)

@@ -14,9 +14,9 @@ from sklearn.svm import SVC
 from pipelines.features.stft import StftView
 from pipelines.methods.dcca import canonical_projection, whitened_covariance
 from pipelines.methods.method import FitContext, FitError
-from pipelines.methods.tables.classifier import SvmSettings
 from pipelines.methods.tables.reducers import best_ratios, discriminant, principal_components
 from pipelines.methods.tables.rows import MOST_VALUES, pooled, training_sample
+from pipelines.methods.tables.settings import SvmSettings
 from pipelines.methods.tables.svm import MOST_ROWS, Svm
 from pipelines.store.windows import Windows
 from tests.methods.cohort import cohort_of, fitted

@@ -13,10 +13,10 @@ from pipelines.methods.batches import device_of
 from pipelines.methods.context_fusion.embeddings import NO_WORD, Words, learn_embeddings, sentence_vectors
 from pipelines.methods.layers import load_weights
 from pipelines.methods.method import Explanation, FitContext, Method, State
-from pipelines.methods.tables.classifier import StackSettings, SvmSettings
 from pipelines.methods.tables.networks import apply_to_rows
 from pipelines.methods.tables.reducers import Projection, principal_components
 from pipelines.methods.tables.rows import Table, flat, in_chunks, pooled, training_sample
+from pipelines.methods.tables.settings import StackSettings, SvmSettings
 from pipelines.methods.tables.stack import Stack
 from pipelines.methods.tables.svm import Svm
 from pipelines.methods.training import Schedule, seed_stage

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from pipelines.methods.tables.classifier import NeighbourAndTreeSettings, SvmSettings
+from pipelines.methods.tables.settings import NeighbourAndTreeSettings, SvmSettings
 from pipelines.methods.training_settings import TrainingSettings
 
 ViewName = Literal["time", "frequency", "time_frequency"]

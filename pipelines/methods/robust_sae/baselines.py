@@ -4,8 +4,9 @@ import numpy as np
 from pydantic import Field
 
 from pipelines.methods.robust_sae.cross_power import CrossPowerMethod, CrossPowerSettings
-from pipelines.methods.tables.classifier import Classifier, SvmSettings
+from pipelines.methods.tables.classifier import Classifier
 from pipelines.methods.tables.rows import Table
+from pipelines.methods.tables.settings import SvmSettings
 from pipelines.methods.tables.svm import Svm
 
 

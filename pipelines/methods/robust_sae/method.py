@@ -1,7 +1,8 @@
 """The robust stacked autoencoder."""
 
 from pipelines.methods.robust_sae.cross_power import CrossPowerMethod, CrossPowerSettings
-from pipelines.methods.tables.classifier import Classifier, StackClassifierSettings
+from pipelines.methods.tables.classifier import Classifier
+from pipelines.methods.tables.settings import StackClassifierSettings
 from pipelines.methods.tables.stack import StackClassifier
 
 

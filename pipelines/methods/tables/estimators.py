@@ -8,8 +8,9 @@ from scipy.special import expit
 
 from pipelines.hashing import derived_seed
 from pipelines.methods.method import FitContext, State
-from pipelines.methods.tables.classifier import Classifier, NeighbourAndTreeSettings
+from pipelines.methods.tables.classifier import Classifier
 from pipelines.methods.tables.rows import Labels, Table
+from pipelines.methods.tables.settings import NeighbourAndTreeSettings
 
 
 class Estimator(Classifier):

@@ -15,8 +15,8 @@ from pipelines.features.stft import StftView
 from pipelines.features.view import View
 from pipelines.features.waveform import WaveformView
 from pipelines.features.wavelet_packets import WaveletPacketView
-from pipelines.methods.method import Settings
 from pipelines.methods.tables.rows import Table, flat, pooled, training_sample
+from pipelines.methods.tables.settings import SampleSettings
 from pipelines.store.windows import Windows
 
 InputName = Literal[
@@ -31,10 +31,6 @@ InputName = Literal[
     "bands",
     "pca_and_bands",
 ]
-
-
-class SampleSettings(Settings):
-    max_rows: int = Field(3000, ge=8, description="Most training windows used; the rarer class gets up to half")
 
 
 class InputSettings(SampleSettings):

@@ -10,9 +10,10 @@ from pipelines.methods.batches import device_of
 from pipelines.methods.layers import Dropout, Standardize, glorot_linear, load_weights
 from pipelines.methods.losses import correntropy, sparsity_divergence, to_unit_range
 from pipelines.methods.method import FitContext, State
-from pipelines.methods.tables.classifier import Classifier, StackClassifierSettings, StackSettings
+from pipelines.methods.tables.classifier import Classifier
 from pipelines.methods.tables.networks import BATCH_ROWS, apply_to_rows, train_on_labels
 from pipelines.methods.tables.rows import Labels, Table
+from pipelines.methods.tables.settings import StackClassifierSettings, StackSettings
 from pipelines.methods.training import Schedule, seed_stage, train
 
 

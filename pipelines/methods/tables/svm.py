@@ -5,8 +5,9 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from pipelines.methods.method import FitContext, FitError, State
-from pipelines.methods.tables.classifier import Classifier, SvmSettings
+from pipelines.methods.tables.classifier import Classifier
 from pipelines.methods.tables.rows import Labels, Table
+from pipelines.methods.tables.settings import SvmSettings
 
 # The kernel matrix takes 12 bytes a pair of rows while it is handed to the solver.
 MOST_ROWS = 12_000
