@@ -15,6 +15,8 @@ ImageShape = tuple[int, int, int]
 class Upsampling(nn.ConvTranspose2d):
     """A 3 x 3 transposed convolution of stride two: unpooling and deconvolution in one."""
 
+    bias: nn.Parameter
+
     def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__(inputs, outputs, 3, stride=2, padding=1, output_padding=1)
 
