@@ -2,9 +2,9 @@
 
     python -m benchmarks.driver_throughput [--slots 64] [--trials 600] [--fold-seconds 0.05]
 
-Trials only sleep, on logical slots of a local Ray. Everything on the driver is real: TPE over multiview_cnn's space,
-the journal, racing, Ray Tune, and MLflow on SQLite. With short folds the driver is the limit, so the rate is its
-capacity; with long ones, `busy_share` shows how full it keeps the slots.
+Trials only sleep, on logical slots of a local Ray. Everything on the driver is real: the sampler, the journal,
+racing, Ray Tune, and MLflow on SQLite. With short folds the driver is the limit, so the rate is its capacity;
+with long ones, `busy_share` shows how full it keeps the slots.
 """
 
 import argparse
@@ -63,7 +63,8 @@ def measure(folder: Path, slots: int, trials: int, folds: int, fold_seconds: flo
     ledger.target = trials
     heading = Heading("throughput", "throughput", "throughput", {}, {}, time.time())
     ends: list[tuple[float, int]] = []
-    with Tracker(workspace, None, heading, []) as tracker:
+    with Tracker(workspace, None) as tracker:
+        tracker.begin(heading)
 
         def on_finished(trial: TrialRecord) -> None:
             tracker.add(trial)

@@ -22,8 +22,8 @@ class _Started:
 
 
 class Dispatcher:
-    def __init__(self, ledgers: Sequence[Ledger], slots: Callable[[], int], deadline: float | None) -> None:
-        self.ledgers, self.slots, self.deadline = ledgers, slots, deadline
+    def __init__(self, ledgers: Sequence[Ledger], most_started: Callable[[], int], deadline: float | None) -> None:
+        self.ledgers, self.most_started, self.deadline = ledgers, most_started, deadline
         self.fatal: StudyError | None = None
         self._running: dict[str, _Started] = {}
         self._repeats: list[_Started] = []
@@ -42,8 +42,7 @@ class Dispatcher:
         return not any(trial.repeats(other) for other in self._running.values())
 
     def start(self, trial_id: str) -> dict[str, Any] | None:
-        # One trial waits ahead of the free slots, so that no actor stands idle while the sampler thinks.
-        if len(self._running) > self.slots():
+        if len(self._running) >= self.most_started():
             return None
         while not (ready := next(filter(self._can_start, self._repeats), None)):
             if not (owing := self._owing()):

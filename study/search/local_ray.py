@@ -8,6 +8,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import psutil
@@ -17,6 +18,9 @@ from pipelines.errors import InputError, StudyError
 # Ray's sockets lie some 70 characters below its folder, and a socket's path is limited to 107.
 LONGEST_TEMPORARY_PATH = 20
 OBJECT_STORE_BYTES = 500_000_000
+# The API server asks cloud metadata addresses where it runs, whatever the settings. The monitors serve an autoscaler
+# and a log viewer that are not there, and each takes a second of start-up.
+UNSTARTED = ("start_api_server", "start_monitor", "start_log_monitor")
 
 
 def usable_cores() -> int:
@@ -68,14 +72,14 @@ def local_ray() -> Iterator[None]:
 
         if ray.is_initialized():
             raise InputError('This program has already started Ray. Pass Cluster(address="auto") to use it.')
-        # Ray's API server asks cloud metadata addresses where it runs, whatever the settings; so it is never started.
-        if not (hasattr(node.Node, "start_api_server") and hasattr(ray_constants, "ENABLE_RAY_CLUSTER")):
+        if not (all(hasattr(node.Node, name) for name in UNSTARTED) and hasattr(ray_constants, "ENABLE_RAY_CLUSTER")):
             raise StudyError(f"Ray {ray.__version__} cannot be kept off the network. Install the tested version.")
         parent = tempfile.gettempdir() if len(tempfile.gettempdir()) <= LONGEST_TEMPORARY_PATH else "/tmp"
         folder = Path(tempfile.mkdtemp(prefix="ray", dir=parent))
         earlier = set(psutil.Process().children(recursive=True))
+        nothing: dict[str, Any] = dict.fromkeys(UNSTARTED, lambda *arguments, **options: None)
         with (
-            mock.patch.object(node.Node, "start_api_server", lambda *arguments, **options: None),
+            mock.patch.multiple(node.Node, **nothing),
             mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
         ):
             try:

@@ -68,24 +68,19 @@ class Runtime:
         self.options, self.storage, self.uses_gpu = options, storage, uses_gpu
         self.cpus, self.gpus = options.cpus_per_trial, 0.0
         self._stack = contextlib.ExitStack()
-        self._entered = self._started = False
+        self._started = False
         self._nodes: list[Node] = []
         self._watch: ClusterWatch | None = None
         self._own_scheduler: Compute | None = None
 
     def __enter__(self) -> "Runtime":
-        if not self._entered and self.storage is not None:
-            self._entered = True
-            try:
+        with contextlib.ExitStack() as on_error:
+            on_error.push(self)
+            if self.storage is not None:
                 self._connect(self.storage)
-            except BaseException:
-                self.__exit__(*sys.exc_info())
-                raise
-        if self.uses_gpu and self.options.gpus_per_trial:
-            with contextlib.ExitStack() as on_error:
-                on_error.push(self)
+            if self.uses_gpu and self.options.gpus_per_trial:
                 self.start()
-                on_error.pop_all()
+            on_error.pop_all()
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:

@@ -53,18 +53,18 @@ class OptunaSearcher(_Unsaved, Searcher):
 
 
 class RacingScheduler(_Unsaved, FIFOScheduler):
-    def __init__(self, dispatcher: Dispatcher, one_waits: bool) -> None:
+    def __init__(self, dispatcher: Dispatcher, waiting: int) -> None:
         super().__init__(dispatcher)
-        self.one_waits = one_waits
+        self.waiting = waiting
 
     def choose_trial_to_run(self, tune_controller: Any) -> Any:
         """The trial that gets a freed actor. Tune would pick the oldest, and kill the actor that is starting for it.
 
-        With trials shorter than an actor's start, that never ends. The newest trial has no actor yet, and nor has the
-        one before it, if that was waiting for a slot.
+        With trials shorter than an actor's start, that never ends. The newest trial has no actor yet, and nor have
+        those before it that were waiting for a slot.
         """
         pending = [trial for trial in tune_controller.get_trials() if trial.status == "PENDING"]
-        return next(iter(pending[-2 if self.one_waits else -1 :]), None)
+        return next(iter(pending[-1 - self.waiting :]), None)
 
     def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
         goes_on = self.dispatcher.receive(trial.trial_id, json.loads(result["outcome"]))
@@ -86,9 +86,10 @@ def run_trials(
     deadline: float | None = None,
     trainable: type = FoldTrainable,
 ) -> None:
-    # The dispatcher starts one trial ahead of the slots, which would run too where the user's limit leaves room.
-    limit = runtime.options.parallel_trials
-    dispatcher = Dispatcher(ledgers, (lambda: limit - 1) if limit else runtime.slots, deadline)
+    # One trial waits ahead of the slots, so that no actor stands idle while the sampler thinks. Under the user's own
+    # limit there may be room for it to run, so then none does.
+    waiting = 0 if runtime.options.parallel_trials else 1
+    dispatcher = Dispatcher(ledgers, lambda: runtime.slots() + waiting, deadline)
     os.environ["TUNE_MAX_PENDING_TRIALS_PG"] = str(runtime.slots() + 1)
     name = f"tune-{uuid.uuid4().hex[:8]}"
     filesystem, path = runtime.tune_storage.filesystem()
@@ -98,7 +99,7 @@ def run_trials(
         ),
         tune_config=tune.TuneConfig(
             search_alg=OptunaSearcher(dispatcher),
-            scheduler=RacingScheduler(dispatcher, one_waits=not limit),
+            scheduler=RacingScheduler(dispatcher, waiting),
             num_samples=-1,
             reuse_actors=True,
             trial_dirname_creator=lambda trial: trial.trial_id,

@@ -14,26 +14,30 @@ from study.workspace import Workspace
 
 RETRY_SECONDS = 2
 PATIENCE_SECONDS = 20
+# Opening MLflow takes seconds of a core, so it waits for the first finished trial, or this long.
+START_SECONDS = 20
 
 
 class Tracker:
-    def __init__(
-        self, workspace: Workspace, uri: str | None, heading: Heading, finished: Iterable[TrialRecord]
-    ) -> None:
-        self._workspace, self._uri, self._heading = workspace, uri, heading
-        self._trials = deque(finished)
+    def __init__(self, workspace: Workspace, uri: str | None) -> None:
+        self._workspace, self._uri = workspace, uri
+        self._trials: deque[TrialRecord] = deque()
         self._wake = threading.Event()
         self._closed_at: float | None = None
         self._problem: str | None = None
+        self._thread: threading.Thread | None = None
         self.ending = Ending("FINISHED")
-        self._thread = threading.Thread(target=self._run, name="mlflow", daemon=True)
+
+    def begin(self, heading: Heading, finished: Iterable[TrialRecord] = ()) -> None:
+        self._trials.extend(finished)
+        self._thread = threading.Thread(target=self._run, args=(heading,), name="mlflow", daemon=True)
+        self._thread.start()
 
     def add(self, trial: TrialRecord) -> None:
         self._trials.append(trial)
         self._wake.set()
 
     def __enter__(self) -> "Tracker":
-        self._thread.start()
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
@@ -41,15 +45,16 @@ class Tracker:
             self.ending = Ending("KILLED" if kind is KeyboardInterrupt else "FAILED")
         self._closed_at = time.monotonic() - (PATIENCE_SECONDS if kind else 0)
         self._wake.set()
-        self._thread.join()
+        if self._thread is not None:
+            self._thread.join()
         if self._problem:
             warn(f"MLflow has not received everything ({self._problem}). The same command sends the rest later.")
 
-    def _write_until_closed(self) -> None:
+    def _write_until_closed(self, heading: Heading) -> None:
         artifact_root = (
             None if self._uri and self._uri.startswith("http") else self._workspace.mlflow_artifacts.as_uri()
         )
-        writer = RunWriter(open_client(self._workspace, self._uri), self._heading, artifact_root)
+        writer = RunWriter(open_client(self._workspace, self._uri), heading, artifact_root)
         while True:
             self._wake.clear()
             closed = self._closed_at is not None
@@ -61,10 +66,11 @@ class Tracker:
                 return
             self._wake.wait()
 
-    def _run(self) -> None:
+    def _run(self, heading: Heading) -> None:
+        self._wake.wait(START_SECONDS)
         while True:
             try:
-                self._write_until_closed()
+                self._write_until_closed(heading)
                 self._problem = None
                 return
             except Exception as error:

@@ -117,7 +117,8 @@ def _run(
     )
     report = [folder.path / "report.html", folder.path / "figures"]
     heading = record.heading(folder, stored, simulated, kind=SENSITIVITY)
-    with Tracker(home, cluster.tracking_uri, heading, ledger.records) as tracker:
+    with Tracker(home, cluster.tracking_uri) as tracker:
+        tracker.begin(heading, ledger.records)
         if ledger.owed:
             say(f"{count(len(sweeps), 'parameter')}: {count(ledger.owed, 'trial')} of {ledger.folds} folds to run")
             with runtime:
@@ -128,7 +129,8 @@ def _run(
         write_report(folder)
         tables = [stored_file(folder), stored_file(folder).with_suffix(".csv")]
         tracker.ending = Ending("FINISHED", artifacts=[*tables, *report])
-    with Tracker(home, cluster.tracking_uri, record.heading(folder, stored, simulated), []) as tracker:
+    with Tracker(home, cluster.tracking_uri) as tracker:
+        tracker.begin(record.heading(folder, stored, simulated))
         tracker.ending = Ending("FINISHED", artifacts=report)
     return outcome | {"importance": importance(Evidence(folder).searches, metric), "folder": str(folder.path)}
 
