@@ -4,91 +4,75 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
 from pipelines.spaces.parameter import Value
 from study.analysis.markup import Table, count
 from study.search.journal import TrialRecord
+from study.search.racing import estimated_scores
+from study.search.surrogate import fitted_lengths, left_out_errors, length_loss
 
+Array = NDArray[np.float64]
 FEWEST_TRIALS = 12
 TRIALS_A_PARAMETER = 2
-TREES = 64
-# A parameter that does nothing beats every one of these shuffled columns about once in 20 searches.
-DECOYS = 19
+MOST_TRIALS = 500
+NOISE_LEVELS = (0.03, 0.1, 0.3, 1.0)  # as shares of the scores' variance
+STANDARD_ERRORS = 1.64  # one-sided, 95%
 LEAST_EXPLAINED = 0.1
 
 
-def estimated_scores(trials: Sequence[TrialRecord], metric: str) -> list[tuple[TrialRecord, float]]:
-    """Each distinct configuration's score over all folds.
-
-    Folds differ in difficulty, so a pruned trial's score is shifted by what complete trials gained from there on.
-    """
-    complete = [trial for trial in trials if trial.state == "complete"]
-    scores = {}
-    for trial in sorted(trials, key=lambda trial: trial.state == "complete"):
-        shifts = [
-            other.folds[-1].pooled[metric] - other.folds[len(trial.folds) - 1].pooled[metric]
-            for other in complete
-            if metric in other.folds[len(trial.folds) - 1].pooled
-        ]
-        if trial.score is not None and shifts:
-            scores[trial.candidate.key] = (trial, trial.score + float(np.mean(shifts)))
-    return sorted(scores.values(), key=lambda pair: pair[0].number)
-
-
-def _coded(values: Sequence[Value]) -> NDArray[np.float32]:
-    """Trees use only the order of values, so ranks serve for linear and log scales alike."""
+def _coded(values: Sequence[Value]) -> Array:
+    """(trials, columns) within 0 to 1. Numbers go by their order, which serves linear and log scales alike."""
     numeric = all(isinstance(value, int | float) for value in values)
-    return np.unique(np.array(values if numeric else list(map(str, values))), return_inverse=True)[1].astype(np.float32)
+    distinct, places = np.unique(np.array(values if numeric else list(map(str, values))), return_inverse=True)
+    return places[:, None] / (len(distinct) - 1) if numeric else np.eye(len(distinct))[places] / np.sqrt(2)
 
 
-def _permutation_losses(inputs: NDArray[np.float32], scores: NDArray[np.float64]) -> tuple[NDArray[np.float64], float]:
-    """How much a forest's error on unseen trials grows when each column is shuffled, and its R² on them."""
-    from sklearn.ensemble import RandomForestRegressor
+def _standardized(scores: Sequence[float]) -> Array:
+    """The worst tenth is raised, so that a few collapsed trials do not decide everything."""
+    bounded = np.maximum(scores, np.quantile(scores, 0.1))
+    return (bounded - bounded.mean()) / max(bounded.std(), 1e-6)
 
-    forest = RandomForestRegressor(TREES, min_samples_leaf=2, oob_score=True, random_state=0).fit(inputs, scores)
-    random, columns = np.random.default_rng(0), np.arange(inputs.shape[1])
-    losses = np.zeros(len(columns))
-    for tree, seen in zip(forest.estimators_, forest.estimators_samples_, strict=True):
-        unseen = np.setdiff1d(np.arange(len(scores)), seen)
-        if len(unseen):
-            copies = np.tile(inputs[unseen], (len(columns) + 1, 1, 1))
-            copies[columns, :, columns] = inputs[random.integers(len(scores), size=len(unseen))].T
-            errors = (tree.predict(copies.reshape(-1, len(columns))).reshape(len(copies), -1) - scores[unseen]) ** 2
-            losses += (errors[:-1] - errors[-1]).mean(axis=1)
-    return losses, float(forest.oob_score_)
+
+def _squared_errors(columns: Sequence[Array], scores: Array) -> tuple[Array, list[Array]]:
+    """Of each trial's score as predicted from the other trials: with every parameter, and without each in turn.
+
+    Shuffling a parameter would not do: the sampler gathers good trials in every parameter, even one without effect.
+    """
+    points, ones = np.hstack(columns), np.ones(len(scores))
+    fits = [(fitted_lengths(points, scores, level * ones), level * ones) for level in NOISE_LEVELS]
+    lengths, noise = min(fits, key=lambda fit: length_loss(np.log(fit[0]), points, scores, fit[1])[0])
+    owners = np.repeat(np.arange(len(columns)), [column.shape[1] for column in columns])
+    return left_out_errors(points, scores, noise, lengths) ** 2, [
+        left_out_errors(points, scores, noise, np.where(owners == index, np.inf, lengths)) ** 2
+        for index in range(len(columns))
+    ]
 
 
 def importance(searches: Sequence[Sequence[TrialRecord]], metric: str) -> dict[str, Any]:
     """`parameters` in order of their share; or none, and the `reason`."""
     by_search = [scored for trials in searches if (scored := estimated_scores(trials, metric))]
+    by_search = [scored[: max(MOST_TRIALS // len(by_search), 1)] for scored in by_search]
     trials = [trial.candidate.params for scored in by_search for trial, _ in scored]
-    columns = {name: _coded([params[name] for params in trials]) for name in (trials[0] if trials else ())}
-    columns = {name: column for name, column in columns.items() if column.any()}
+    varied = [name for name in (trials[0] if trials else ()) if any(each[name] != trials[0][name] for each in trials)]
     nothing: dict[str, Any] = {"trials": len(trials), "explained": None, "parameters": []}
-    needed = max(FEWEST_TRIALS, TRIALS_A_PARAMETER * len(columns))
+    needed = max(FEWEST_TRIALS, TRIALS_A_PARAMETER * len(varied))
     if len(trials) < needed:
         scored_text = count(len(trials), "distinct configuration")
         return nothing | {"reason": f"Too few trials to rank the parameters: {scored_text}, where {needed} are needed."}
-    # Ranks keep a few collapsed trials from deciding everything, and put outer folds on one scale.
-    scores = np.concatenate(
-        [scipy.stats.rankdata([score for _, score in each]) / (len(each) + 1) for each in by_search]
-    )
-    if not columns or np.ptp(scores) == 0:
+    scores = np.concatenate([_standardized([score for _, score in each]) for each in by_search])
+    if not varied or scores.var() < 1e-6:
         return nothing | {"reason": "The trials do not differ in their scores or settings, so nothing can be ranked."}
-    random, real = np.random.default_rng(0), list(columns.values())
-    decoys = [random.permutation(real[index % len(real)]) for index in range(DECOYS)]
-    losses, explained = _permutation_losses(np.column_stack([*real, *decoys]), scores)
-    own = np.maximum(losses[: len(real)], 0)
+    errors, without = _squared_errors([_coded([params[name] for params in trials]) for name in varied], scores)
+    explained, gains = float(1 - errors.mean() / scores.var()), np.array(without) - errors
+    own = np.maximum(gains.mean(axis=1), 0)
     if explained < LEAST_EXPLAINED or not own.any():
         reason = f"The settings of these {len(trials)} trials do not predict their scores. More trials may show more."
         return nothing | {"explained": explained, "reason": reason}
-    ranked = sorted(zip(columns, own, strict=True), key=lambda pair: -pair[1])
-    chance = max(losses[len(real) :].max(), 0)
+    chance = STANDARD_ERRORS * gains.std(axis=1, ddof=1) / np.sqrt(len(trials))
     parameters = [
-        {"parameter": name, "share": float(loss / own.sum()), "within_noise": bool(loss <= chance)}
-        for name, loss in ranked
+        {"parameter": name, "share": float(gain / own.sum()), "within_noise": bool(gain <= limit)}
+        for name, gain, limit in sorted(zip(varied, own, chance, strict=True), key=lambda row: -row[1])
     ]
     return {"trials": len(trials), "explained": explained, "parameters": parameters, "reason": None}
 

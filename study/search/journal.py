@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -36,7 +37,7 @@ class Candidate:
     params: Params
     repeat: int = 0
 
-    @property
+    @cached_property
     def key(self) -> str:
         return digest(self.params, self.repeat)
 

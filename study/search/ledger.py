@@ -14,6 +14,8 @@ from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
 from study.search.journal import STATES, Candidate, FoldReport, TrialRecord
 from study.search.racing import Race
+from study.search.sampler import FrugalSampler
+from study.search.suggestion import suggest
 
 EARLY_FAILURES = 5
 
@@ -122,16 +124,21 @@ class Ledger:
 
 
 class SearchLedger(Ledger):
-    """Trial 0 is the reference; TPE suggests the others, and they race."""
+    """Trial 0 is the reference; the sampler suggests the others, and they race."""
 
-    def __init__(self, storage: BaseStorage, name: str, metric: str, folds: int, space: Space, seed: int) -> None:
+    def __init__(
+        self,
+        storage: BaseStorage,
+        name: str,
+        metric: str,
+        folds: int,
+        space: Space,
+        seed: int,
+        weighs_time: bool = True,
+    ) -> None:
         super().__init__(storage, name, metric, folds)
         self.space = space
-        # The same seed would repeat the start-up points of a resumed study.
-        with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
-            self.study.sampler = optuna.samplers.TPESampler(
-                seed=derived_seed(seed, name, self.target), multivariate=True, group=True, constant_liar=True
-            )
+        self.study.sampler = FrugalSampler(space, metric, derived_seed(seed, name), self._history, weighs_time)
         if self.target == 0:
             reference = space.reference()
             in_range = {name: value for name, value in reference.items() if space.parameters[name].allows(value)}
@@ -144,20 +151,12 @@ class SearchLedger(Ledger):
             if record.state == "complete" and record.score is not None:
                 self.race.finish(record.number, record.score)
 
+    def _history(self) -> tuple[list[TrialRecord], list[Params]]:
+        running = self.study.get_trials(deepcopy=False, states=[TrialState.RUNNING])
+        return self.records, [each.user_attrs["candidate"]["params"] for each in running if each.user_attrs]
+
     def _suggest(self, trial: Trial) -> Params:
-        params = self.space.reference()
-        for name, parameter in self.space.parameters.items():
-            # The reference keeps its values even where the user's ranges leave them out.
-            if not parameter.applies(params) or (trial.number == 0 and not parameter.allows(parameter.reference)):
-                continue
-            match parameter.range:
-                case (int(low), int(high)):
-                    params[name] = trial.suggest_int(name, low, high, log=parameter.log)
-                case (low, high):
-                    params[name] = trial.suggest_float(name, low, high, log=parameter.log)
-                case _ if parameter.choices:
-                    params[name] = trial.suggest_categorical(name, parameter.choices)
-        return params
+        return suggest(self.space, trial, is_reference=trial.number == 0)
 
     def _is_hopeless(self, number: int, fold: int, score: float | None) -> bool:
         if score is None:

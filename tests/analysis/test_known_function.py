@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from optuna.storages import InMemoryStorage
 
-from study.analysis.importance import estimated_scores, importance
+from study.analysis.importance import importance
 from study.analysis.sensitivity import curve_of, ranked, widened
 from study.analysis.sweeps import Centre, plan_sweeps
 from study.search.journal import SENSITIVITY, open_journal
 from study.search.ledger import Ledger
+from study.search.racing import estimated_scores
 from tests.analysis.constructed import FOLDS, SPACE, known_score, run_ledger, search
 
 CENTRE = Centre("reference", 0, SPACE.reference())
@@ -101,6 +102,13 @@ def test_importance_ranks_the_parameter_that_matters_first_and_calls_the_dummy_n
     verdicts = {entry["parameter"]: entry["within_noise"] for entry in found}
     assert found[0]["parameter"] == "strong"
     assert (verdicts["strong"], verdicts["dummy"]) == (False, True)
+
+
+def test_importance_is_seldom_fooled_by_where_the_sampler_gathers_its_trials():
+    found = [importance([search(InMemoryStorage(), 40, seed)], "auprc")["parameters"] for seed in range(12)]
+    matter = [entry["parameter"] for entries in found for entry in entries if not entry["within_noise"]]
+    assert matter.count("strong") >= 11
+    assert matter.count("dummy") <= 1
 
 
 def test_pruned_trials_are_estimated_without_the_bias_of_their_hard_first_fold(searched):
