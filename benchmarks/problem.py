@@ -1,0 +1,91 @@
+"""What the contestants of `time_to_quality` share: data, space, folds, seeds and fitting code."""
+
+import json
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from pipelines.datasets.load import load_dataset
+from pipelines.datasets.options import DataOptions
+from pipelines.evaluation.examples import training_windows
+from pipelines.evaluation.fitting import checked_probabilities
+from pipelines.evaluation.protocol import Protocol, Rules, make_protocol, sides
+from pipelines.evaluation.scoring import curve_of
+from pipelines.evaluation.streaming import stream
+from pipelines.features.view import View
+from pipelines.hashing import derived_seed
+from pipelines.methods.method import FitContext, Method
+from pipelines.spaces.loading import load_space
+from pipelines.spaces.parameter import Params
+from pipelines.spaces.space import Space
+from pipelines.store.compute import Compute, Job
+from pipelines.store.spans import compute_frames, in_parts
+from pipelines.store.windows import Frames
+
+METRIC = "auprc"
+TRIALS_FILE = "trials.jsonl"
+
+
+@dataclass
+class Problem:
+    """Features are computed when first needed, and kept in this process."""
+
+    method: str
+    data: Path
+    seed: int
+    folder: Path
+    cores: int = 1
+
+    @cached_property
+    def space(self) -> Space:
+        return load_space(self.method)
+
+    @cached_property
+    def protocol(self) -> Protocol:
+        return make_protocol(load_dataset(DataOptions(data=self.data), self.folder), Rules(seed=self.seed))
+
+    @cached_property
+    def frames(self) -> Frames:
+        (cohort,) = self.protocol.cohorts
+        views = self.space.views(self.space.view_variants(), cohort.montage)
+
+        def compute(excerpts: list[Any]) -> dict[View, Any]:
+            return {view: compute_frames(view, excerpts) for view in views}
+
+        parts = Compute(self.cores).run([Job(spans, compute) for spans in in_parts(cohort.spans)])
+        return Frames({view: np.concatenate([part[view] for part in parts]) for view in views}.__getitem__)
+
+    def _fit(self, params: Params, examples: pd.DataFrame, side: int | str) -> Method[Any]:
+        torch.set_num_threads(1)
+        torch.set_flush_denormal(True)
+        method = self.space.build(params, self.protocol.cohorts[0].montage)
+        windows = training_windows(self.frames, examples, method.settings.window_seconds)
+        method.fit(windows, FitContext(derived_seed(self.seed, 0, side)))
+        return method
+
+    def running_scores(self, params: Params) -> Iterator[float]:
+        """After each fold, the metric of the out-of-fold predictions so far."""
+        (cohort,), (round_,) = self.protocol.cohorts, self.protocol.rounds
+        tables = []
+        for fold in range(len(round_.folds)):
+            training, scored = sides(cohort.examples, round_, fold)
+            method = self._fit(params, training, fold)
+            tables.append(scored.assign(probability=checked_probabilities(method, self.frames, scored)))
+            yield curve_of(pd.concat(tables)).ranking_metrics()[METRIC] or 0.0
+
+    def test_auroc(self, params: Params) -> float | None:
+        (cohort,), (round_,) = self.protocol.cohorts, self.protocol.rounds
+        method = self._fit(params, cohort.examples[cohort.examples["group"].isin(round_.development)], "refit")
+        table = stream({"probability": method}, cohort.stretches, Compute(self.cores), set(round_.test), self.seed)
+        return curve_of(table).ranking_metrics()["auroc"]
+
+    def record(self, params: Params, score: float | None) -> None:
+        with (self.folder / TRIALS_FILE).open("a") as file:
+            file.write(json.dumps({"finished": time.time(), "score": score, "params": params}) + "\n")
