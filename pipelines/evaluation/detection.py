@@ -6,9 +6,19 @@ from itertools import pairwise
 from pipelines.datasets.recording import Recording
 from pipelines.evaluation.stretches import Split, Stretch, continuous_seconds
 
+PAUSE_SECONDS = 60  # between two files of one monitoring
+
 
 def whole_stretches(recording: Recording, group: str | None) -> list[Stretch]:
     return [Stretch(recording, start, stop, group) for start, stop in continuous_seconds(recording)]
+
+
+def _seizure_goes_on(before: Recording, after: Recording) -> bool:
+    """Whether one seizure is listed twice, because a file ended in the middle of it."""
+    if not (before.seizures and after.seizures) or before.start is None or after.start is None:
+        return False
+    pause = after.start + after.seizures[0].start - before.start - before.seizures[-1].end
+    return before.seizures[-1].end >= before.seconds - 1 and after.seizures[0].start <= 1 and pause <= PAUSE_SECONDS
 
 
 def _by_seizure(recordings: Sequence[Recording]) -> list[Stretch]:
@@ -16,6 +26,7 @@ def _by_seizure(recordings: Sequence[Recording]) -> list[Stretch]:
     first_numbers, count = {}, 0
     for index, recording in enumerate(recordings):
         if recording.seizures:
+            count -= index > 0 and _seizure_goes_on(recordings[index - 1], recording)
             first_numbers[index] = count + 1
             count += len(recording.seizures)
     stretches = []

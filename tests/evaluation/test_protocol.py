@@ -90,6 +90,16 @@ def test_within_a_person_whole_seizures_are_held_out_and_no_window_touches_both_
             assert set(owner[np.unique(training_windows(None, rows, 60).positions(MeanView(), 60))]) == {group}
 
 
+@pytest.mark.parametrize(("pause", "groups"), [(8, 3), (3600, 4)])
+def test_a_seizure_that_runs_over_two_files_stays_on_one_side(pause, groups):
+    first = recording("a", "p", 400, [(40, 70), (380, 400)], start=0.0)
+    second = recording("b", "p", 400, [(0, 25), (200, 230)], start=400.0 + pause)
+    (cohort,) = make_protocol(dataset([first, second]), Rules(split="within-subject")).cohorts
+    seizures = cohort.examples.query("label == 1").set_index(["recording", "onset"])["group"]
+    assert seizures.nunique() == groups
+    assert (seizures["a", 399] == seizures["b", 0]) == (groups == 3)
+
+
 def test_people_with_too_few_seizures_are_listed_with_the_reason():
     few = recording("few_0", "few", 400, [(40, 70)], with_signal=False)
     protocol = make_protocol(dataset([*people(0).recordings, few]), Rules(split="within-subject"))
