@@ -92,6 +92,8 @@ class StudyFolder:
                 return False
         except Timeout:
             return True
+        except OSError:  # a read-only copy, on which nothing can be running
+            return False
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import torch
 
 from pipelines.errors import InputError
 from pipelines.evaluation.applying import score_files, szcore_events
@@ -70,7 +69,6 @@ def predict(
     _check_out(out)
     model = _load_model(name, Workspace(workspace), trust_code)
     paths = [Path(file).expanduser().absolute() for file in ([files] if isinstance(files, Path | str) else files)]
-    torch.set_num_threads(1)
     listed, submission = [], []
     stems: set[str] = set()
     for recording, table in score_files(model, paths, subject, Compute(min(usable_cores(), MOST_THREADS))):
