@@ -64,6 +64,8 @@ def local_ray() -> Iterator[None]:
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this is what binds Ray to loopback
         "RAY_AUTH_MODE": "token",  # other users of this machine can reach loopback
         "RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32),
+        "RAY_enable_metrics_collection": "0",  # with no dashboard, nothing reads these
+        "RAY_task_events_report_interval_ms": "0",
     }
     os.environ.setdefault("RAY_AUTH_TOKEN", private["RAY_AUTH_TOKEN"])  # Ray reads it once a process
     with mock.patch.dict(os.environ, private):

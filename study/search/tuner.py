@@ -11,6 +11,7 @@ from typing import Any
 from ray import tune
 from ray.tune.schedulers import FIFOScheduler, TrialScheduler
 from ray.tune.search import Searcher
+from threadpoolctl import threadpool_limits
 
 from pipelines.errors import StudyError
 from study.search.assignment import Assignment
@@ -115,7 +116,8 @@ def run_trials(
         ),
     )
     try:
-        with contextlib.redirect_stdout(sys.stderr):
+        # The sampler's matrices are small, and idle BLAS threads would spin on the trials' cores.
+        with contextlib.redirect_stdout(sys.stderr), threadpool_limits(1):
             tuner.fit()
     except tune.TuneError as error:
         # Tune wraps whatever the driver's own code raised, such as a full disk under the journal.
