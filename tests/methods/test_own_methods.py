@@ -16,7 +16,9 @@ from pipelines.spaces.loading import built_in_methods, load_space
 from tests.methods.cohort import assert_probabilities, cohort_of, fitted, reloaded, space_of
 
 ROOT = Path(__file__).parents[2]
-MODULE, ESTIMATOR = (str(ROOT / "examples" / name) for name in ("channel_pool.yaml", "logistic.yaml"))
+MODULE, ESTIMATOR, METHOD = (
+    str(ROOT / "examples" / f"{name}.yaml") for name in ("channel_pool", "logistic", "nearest_mean")
+)
 OWN_CLASSES = """
 from sklearn.base import BaseEstimator, ClassifierMixin
 from torch import nn
@@ -48,7 +50,7 @@ def own(folder, target, parameters=""):
     return str(folder / "own.yaml")
 
 
-@pytest.mark.parametrize("name", ["channel_pool.py", "channel_pool.yaml", "logistic.yaml"])
+@pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("examples/*.*")))
 def test_the_manual_shows_the_examples_as_they_are(name):
     assert (ROOT / "examples" / name).read_text() in (ROOT / "docs" / "adding-a-method.md").read_text()
 
@@ -58,7 +60,7 @@ def test_the_manual_names_every_method_and_every_parameter_of_a_space():
     assert {word for name in built_in_methods() for word in (name, *space_of(name).parameters)} - named == set()
 
 
-@pytest.mark.parametrize(("path", "changes"), [(MODULE, {"steps": 60}), (ESTIMATOR, {})])
+@pytest.mark.parametrize(("path", "changes"), [(MODULE, {"steps": 60}), (ESTIMATOR, {}), (METHOD, {})])
 def test_the_examples_learn_repeat_and_reload(path, changes):
     cohort = cohort_of(3, 256)
     expected = fitted(path, cohort, **changes).predict(cohort.unseen)

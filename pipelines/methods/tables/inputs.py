@@ -8,6 +8,7 @@ from pydantic import Field
 from pipelines.features.band_powers import BandPowerView
 from pipelines.features.bands import BandView
 from pipelines.features.pca import PcaView
+from pipelines.features.rhythm import RhythmView
 from pipelines.features.scalogram import ScalogramView
 from pipelines.features.segments import POWER_FLOOR
 from pipelines.features.spectrum import SpectrumView
@@ -27,6 +28,7 @@ InputName = Literal[
     "wavelet_packets",
     "band_powers",
     "relative_powers",
+    "rhythm",
     "pca",
     "bands",
     "pca_and_bands",
@@ -48,6 +50,7 @@ class InputSettings(SampleSettings):
             "wavelet_packets": [WaveletPacketView()],
             "band_powers": [BandPowerView()],
             "relative_powers": [BandPowerView(bands="bandarabadi")],
+            "rhythm": [RhythmView()],
             "pca": [pca],
             "bands": [bands],
             "pca_and_bands": [pca, bands],
