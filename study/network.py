@@ -1,6 +1,7 @@
-"""The variables that keep the libraries from calling out. Each must be set before its library is imported."""
+"""The variables that keep the libraries from calling out."""
 
 import os
+import sys
 
 SILENT = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -12,6 +13,10 @@ SILENT = {
 
 
 def silence_libraries() -> None:
+    """Call it before importing MLflow, and before starting or joining Ray."""
     os.environ.update(SILENT)
+    # Ray reads this one when it is imported, which may have happened already.
+    if constants := sys.modules.get("ray._private.ray_constants"):
+        constants.__dict__["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = False
     # A user on EC2 who wants the instance's credentials can say so by setting this to false.
     os.environ.setdefault("AWS_EC2_METADATA_DISABLED", "true")

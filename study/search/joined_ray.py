@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pipelines.errors import InputError
+from study.collection import no_collection
 from study.search.capacity import Node, live_nodes
 
 CONNECT_SECONDS = 5
@@ -124,4 +125,5 @@ def joined_ray(address: str) -> Iterator[None]:
     try:
         yield
     finally:
-        ray.shutdown()
+        with no_collection():
+            ray.shutdown()

@@ -14,6 +14,7 @@ from unittest import mock
 import psutil
 
 from pipelines.errors import InputError, StudyError
+from study.collection import no_collection
 
 # Ray's sockets lie some 70 characters below its folder, and a socket's path is limited to 107.
 LONGEST_TEMPORARY_PATH = 20
@@ -93,6 +94,7 @@ def local_ray() -> Iterator[None]:
                     with contextlib.suppress(psutil.Error):
                         if "ray" in " ".join(process.cmdline()):
                             started.add(process)
-                ray.shutdown()
+                with no_collection():
+                    ray.shutdown()
                 _end(started)
                 shutil.rmtree(folder, ignore_errors=True)
