@@ -70,7 +70,7 @@ def _base_for(cls: type[Any]) -> type[UserMethod[Any]]:
     if scores and hasattr(cls, "fit") and hasattr(cls, "get_params"):
         return EstimatorMethod
     raise InputError(
-        f"{cls.__name__} cannot be a method. Give a torch.nn.Module, a subclass of pipelines.methods.method.Method, "
+        f"{cls.__name__} cannot be a method. Give a torch.nn.Module, a subclass of study.extend.Method, "
         "or a scikit-learn classifier with fit, get_params and either predict_proba or decision_function."
     )
 

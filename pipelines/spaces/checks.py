@@ -58,8 +58,14 @@ def typed_parameter(settings_type: type[Settings], name: str, fields: Mapping[st
     if typed.get("range") is not None:
         _checked_range(name, typed["range"], bool(fields.get("log")), origin)
         # From a list, pydantic would turn the real ends 0.0 and 1.0 into whole numbers.
-        typed["range"] = tuple(typed["range"])
+        real = any(isinstance(value, float) for value in (*typed["range"], typed["reference"]))
+        typed["range"] = tuple(map(float, typed["range"]) if real else typed["range"])
     if typed.get("choices") is not None:
+        if len({(type(value), value) for value in typed["choices"]}) > len(set(typed["choices"])):
+            raise InputError(
+                f"{origin}: {name} has the choices {typed['choices']}, but the search cannot tell 1 from 1.0 or true. "
+                "Keep one of those that are equal."
+            )
         typed["choices"] = list(dict.fromkeys(typed["choices"]))
         if not typed["choices"]:
             raise InputError(f"{origin}: {name} has an empty list of choices. Give at least one.")

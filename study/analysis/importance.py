@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from pipelines.spaces.parameter import Value
 from study.analysis.markup import Table, count
+from study.search.estimates import estimated_scores
 from study.search.journal import TrialRecord
-from study.search.racing import estimated_scores
 from study.search.surrogate import fitted_lengths, left_out_errors, length_loss
 
 Array = NDArray[np.float64]

@@ -102,11 +102,13 @@ class Ledger:
         """Until something has worked, failures are held back: a fault of the set-up must not use up the trials."""
         self._doubtful_failures[number] = reason
         reasons = set(self._doubtful_failures.values())
-        nothing_else_to_try = self.owed == 0 and len(self._open) == len(self._doubtful_failures)
+        # Failures come back sooner than fits, so among many parallel trials any five would prove nothing.
+        first = sorted(self._open)[:EARLY_FAILURES]
+        all_failed = set(first) <= self._doubtful_failures.keys() and (len(first) == EARLY_FAILURES or not self.owed)
         worked = self.records or any("fold 0" in trial.user_attrs for trial in self._open.values())
-        if not worked and len(reasons) == 1 and (len(self._doubtful_failures) >= EARLY_FAILURES or nothing_else_to_try):
+        if not worked and len(reasons) == 1 and all_failed:
             raise EarlyFailureError(
-                f"The first {len(self._doubtful_failures)} trial(s) all failed for one reason. {reason} "
+                f"The first {len(first)} trial(s) all failed for one reason. {reason} "
                 "Mend the cause and run the command again, or change the space with --set."
             )
         if worked or len(reasons) > 1:

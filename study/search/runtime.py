@@ -20,7 +20,7 @@ from study.options import Cluster
 from study.search.capacity import Node, live_nodes, trials_that_fit
 from study.search.dask_clusters import compute_on_ray, compute_on_scheduler
 from study.search.inspection import make_inspection, marked_storage
-from study.search.joined_ray import check_head_answers, joined_ray
+from study.search.joined_ray import joined_ray
 from study.search.local_ray import local_ray, usable_cores
 from study.terminal import say
 
@@ -38,27 +38,6 @@ QUIET_TUNE = {
     "RAY_CHDIR_TO_TRIAL_DIR": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
 }
-
-
-def check_cluster_options(options: Cluster) -> None:
-    if not options.cpus_per_trial > 0:
-        raise InputError(f"--cpus-per-trial is {options.cpus_per_trial:g}. Give a number above 0.")
-    gpus = options.gpus_per_trial
-    if gpus is not None and not (0 <= gpus <= 1 or (gpus > 1 and float(gpus).is_integer())):
-        raise InputError(f"--gpus-per-trial is {gpus:g}. Give 0, a fraction of one, or a whole number.")
-    if options.parallel_trials is not None and options.parallel_trials < 1:
-        raise InputError(f"--parallel-trials is {options.parallel_trials}. Give 1 or more.")
-    if options.address is None and options.cpus_per_trial > usable_cores():
-        raise InputError(
-            f"--cpus-per-trial is {options.cpus_per_trial:g}, but this machine has {usable_cores()} cores."
-        )
-    if options.wait_for_nodes is not None and not options.wait_for_nodes >= 0:
-        raise InputError(f"--wait-for-nodes is {options.wait_for_nodes:g}. Give 0 or more seconds.")
-    for option, value in (("--address", options.address), ("--dask-scheduler", options.dask_scheduler)):
-        if value is not None and options.storage is None:
-            raise InputError(f"{option} needs --storage: a folder that every node shares, or s3://bucket/prefix.")
-    if options.address not in (None, "auto"):
-        check_head_answers(str(options.address))
 
 
 class Runtime:

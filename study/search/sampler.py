@@ -16,9 +16,10 @@ from scipy.special import ndtri
 from pipelines.hashing import derived_seed
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
+from study.search.axis import Axis
+from study.search.estimates import estimated_scores
 from study.search.journal import TrialRecord
-from study.search.racing import estimated_scores
-from study.search.suggestion import Axis, distribution
+from study.search.suggestion import distribution
 
 Array = NDArray[np.float64]
 RANDOM_TRIALS = 10  # the reference included

@@ -24,6 +24,8 @@ from study.workspace import StudyFolder, Workspace
 
 
 def _picks(trials: Sequence[TrialRecord]) -> dict[str, TrialRecord]:
+    if not trials:
+        raise StudyError("Time ran out, and every trial so far had failed. Run it without --timeout to see why.")
     best = best_trial(list(trials))
     if best is None:
         reason, count = Counter(trial.error for trial in trials).most_common(1)[0]

@@ -13,7 +13,7 @@ from pipelines.evaluation.events import why_no_rate
 from pipelines.evaluation.protocol import by_reason
 from pipelines.spaces.loading import load_space
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search, names
-from study.search.runtime import Runtime, check_cluster_options
+from study.search.runtime import Runtime
 from study.terminal import say, warn
 from study.tracking.client import check_tracking_uri
 from study.tracking.tracker import Tracker
@@ -52,7 +52,7 @@ def launch_all(
     inputs.at_least("trials", trials, 1)
     rules, timeout = inputs.make_rules(data, search), inputs.timeout_seconds(search.timeout)
     metric, storage = inputs.objective(search, rules), inputs.storage_location(cluster.storage)
-    check_cluster_options(cluster)
+    inputs.check_cluster_options(cluster)
     spaces = {
         method: load_space(method, data.task, inputs.absolute(search.space), search.set) for method in names(methods)
     }
@@ -67,6 +67,7 @@ def launch_all(
     home.create()
     setting = make_setting(inputs.read_dataset(data, home), rules, home, storage)
     storage_address = None if storage is None else str(storage)
+    recorded_cluster = Cluster(storage=storage_address, parallel_trials=1 if cluster.parallel_trials == 1 else None)
     planned = []
     for method, space in spaces.items():
         check_windows(space, space.corners(), setting)
@@ -82,11 +83,11 @@ def launch_all(
         with (
             folder.locked(),
             Tracker(home, cluster.tracking_uri) as tracker,
-            Runtime(cluster, storage, uses_gpu(space, setting)) as runtime,
+            Runtime(cluster, storage, uses_gpu(space, space.corners(), setting)) as runtime,
         ):
             record.check_unchanged(folder, settings, storage_address)
             stores = [location.name for location in store_locations(space, setting, space.view_variants())]
-            fields = record.launch_fields(method, trials, space, data, options, storage_address)
+            fields = record.launch_fields(method, trials, space, data, options, recorded_cluster)
             fields |= {"simulated": setting.dataset.simulated}
             stored = record.update_record(folder, settings=settings, stores=stores, **fields)
             say(f"Study: {folder.name}")

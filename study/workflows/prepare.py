@@ -5,7 +5,7 @@ from typing import Any
 
 from pipelines.spaces.loading import load_space
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search
-from study.search.runtime import Runtime, check_cluster_options
+from study.search.runtime import Runtime
 from study.workflows import inputs
 from study.workflows.setting import build_features, check_windows, make_setting, store_locations
 from study.workspace import Workspace
@@ -21,7 +21,7 @@ def prepare(
 ) -> dict[str, Any]:
     """Build the stores that a launch with the same options would read, and list them."""
     rules, storage = inputs.make_rules(data, search), inputs.storage_location(cluster.storage)
-    check_cluster_options(cluster)
+    inputs.check_cluster_options(cluster)
     space = load_space(str(method), data.task, inputs.absolute(search.space), search.set)
     home = Workspace(workspace)
     home.create()

@@ -1,33 +1,21 @@
 """study.json: the settings that define a study, and the options that repeat it."""
 
-import platform
 import re
 import shlex
 import time
 import uuid
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, fields
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from pipelines.errors import InputError
 from pipelines.hashing import digest
 from pipelines.spaces.space import Space
-from study import __version__
 from study.options import Cluster, Data, Search
-from study.tracking.runs import Heading
 from study.workflows.inputs import absolute
 from study.workflows.setting import Setting
 from study.workspace import STUDY_FORMAT, StudyFolder, write_json
-
-LIBRARIES = ("ray", "optuna", "mlflow", "dask", "zarr", "torch", "numpy", "scipy", "scikit-learn")
-
-
-def versions() -> dict[str, str]:
-    return {"seizure-study": __version__, "python": platform.python_version()} | {
-        name: version(name) for name in LIBRARIES
-    }
 
 
 def defining_settings(space: Space, setting: Setting, metric: str, max_false_alarms: float | None) -> dict[str, Any]:
@@ -60,16 +48,16 @@ def default_name(settings: Mapping[str, Any]) -> str:
     return f"{method}-{settings['dataset']}-{digest(settings, length=6)}"
 
 
-def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in settings.items():
         if isinstance(value, Mapping):
-            yield from _flat(value, f"{prefix}{name}.")
+            yield from flattened(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value
 
 
 def differences(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
-    old, new = dict(_flat(before)), dict(_flat(now))
+    old, new = dict(flattened(before)), dict(flattened(now))
     return [
         f"{name} was {old.get(name)!r}, now {new.get(name)!r}" for name in old | new if old.get(name) != new.get(name)
     ]
@@ -125,26 +113,14 @@ def update_record(folder: StudyFolder, **changes: Any) -> dict[str, Any]:
 
 
 def launch_fields(
-    method: str, trials: int, space: Space, data: Data, search: Search, storage: str | None
+    method: str, trials: int, space: Space, data: Data, search: Search, cluster: Cluster
 ) -> dict[str, Any]:
+    """`cluster` holds only the options that change the study."""
     return {
         "trials": trials,
-        "command": _command(method, trials, data, search, Cluster(storage=storage)),
-        "storage": storage,
+        "command": _command(method, trials, data, search, cluster),
+        "storage": cluster.storage,
         "space": space.model_dump(mode="json"),
         "data": _plain(data),
         "search": _plain(search),
     }
-
-
-def heading(folder: StudyFolder, record: Mapping[str, Any], simulated: bool, kind: str = "study") -> Heading:
-    settings = dict(record["settings"])
-    params = dict(
-        _flat(settings | {"parameters": {name: str(entry) for name, entry in settings["parameters"].items()}})
-    )
-    tags = {"kind": kind, "trials": record["trials"]} | {
-        f"version.{name}": number for name, number in versions().items()
-    }
-    marks = {"simulated": str(simulated).lower(), "leaky": str(settings["split"] == "random-windows").lower()}
-    name = folder.name if kind == "study" else f"{folder.name} {kind}"
-    return Heading(folder.name, name, f"{record['id']}-{kind}", params, tags, record["created"], marks)

@@ -9,7 +9,7 @@ from study.search.assignment import Assignment, Course
 from study.search.journal import TrialRecord, best_trial
 from study.search.ledger import Ledger, SearchLedger
 from study.search.runtime import Runtime
-from study.terminal import bar
+from study.terminal import bar, warn
 from study.tracking.tracker import Tracker
 from study.workflows.setting import Setting
 from study.workspace import StudyFolder
@@ -37,10 +37,15 @@ def run_owed(
     from study.search.tuner import run_trials
 
     searching = isinstance(ledgers[0], SearchLedger)
+    expects_gpu = runtime.gpus > 0
     done = sum(len(ledger.records) for ledger in ledgers)
     with bar(title, done + sum(ledger.owed for ledger in ledgers), done) as progress:
 
         def on_finished(trial: TrialRecord) -> None:
+            nonlocal expects_gpu
+            if expects_gpu and any(fold.device == "cpu" for fold in trial.folds):
+                expects_gpu = False
+                warn("Trials reserve a GPU but train on the CPU. Install torch with CUDA, or give --gpus-per-trial 0.")
             if tracker is not None:
                 tracker.add(trial)
             best = best_trial([record for ledger in ledgers for record in ledger.records])

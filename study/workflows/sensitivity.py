@@ -21,14 +21,14 @@ from study.options import DEFAULT_WORKSPACE, Cluster, names
 from study.search.assignment import Assignment
 from study.search.journal import SENSITIVITY, open_journal
 from study.search.ledger import Ledger
-from study.search.runtime import Runtime, check_cluster_options
+from study.search.runtime import Runtime
 from study.terminal import say, warn
 from study.tracking.client import check_tracking_uri
 from study.tracking.runs import Ending
 from study.tracking.tracker import Tracker
-from study.workflows import inputs, record
+from study.workflows import inputs, provenance, record
 from study.workflows.searching import make_course, run_owed
-from study.workflows.setting import Setting, build_features, check_windows, make_setting, store_locations
+from study.workflows.setting import Setting, build_features, check_windows, make_setting, store_locations, uses_gpu
 from study.workspace import StudyFolder, Workspace
 
 CENTRES = ("best", "reference")
@@ -110,13 +110,12 @@ def _run(
     ledger = Ledger(open_journal(folder.journal), SENSITIVITY, metric, len(course.round.folds))
     ledger.plan(candidates)
     ledger.postpone_all_but(candidates)
-    uses_gpu = any(space.build(params, setting.cohorts[0].montage).uses_gpu for params in variants)
-    runtime = Runtime(cluster, inputs.storage_location(stored["storage"]), uses_gpu)
+    runtime = Runtime(cluster, inputs.storage_location(stored["storage"]), uses_gpu(space, variants, setting))
     assignment = Assignment(
         space, {SENSITIVITY: course}, metric, settings["max_false_alarms"], setting.rules.seed, runtime.on_cluster
     )
     report = [folder.path / "report.html", folder.path / "figures"]
-    heading = record.heading(folder, stored, simulated, kind=SENSITIVITY)
+    heading = provenance.heading(folder, stored, simulated, kind=SENSITIVITY)
     with Tracker(home, cluster.tracking_uri) as tracker:
         tracker.begin(heading, ledger.records)
         if ledger.owed:
@@ -130,7 +129,7 @@ def _run(
         tables = [stored_file(folder), stored_file(folder).with_suffix(".csv")]
         tracker.ending = Ending("FINISHED", artifacts=[*tables, *report])
     with Tracker(home, cluster.tracking_uri) as tracker:
-        tracker.begin(record.heading(folder, stored, simulated))
+        tracker.begin(provenance.heading(folder, stored, simulated))
         tracker.ending = Ending("FINISHED", artifacts=report)
     return outcome | {"importance": importance(Evidence(folder).searches, metric), "folder": str(folder.path)}
 
@@ -154,7 +153,7 @@ def sensitivity(
     with folder.locked():
         centre, stored = _centre(folder.finished_result(), around), folder.record() or {}
         cluster = _with_storage(cluster, stored["storage"])
-        check_cluster_options(cluster)
+        inputs.check_cluster_options(cluster)
         space = Space(**stored["space"])
         sweeps = plan_sweeps(space, centre, names(param), values, seeds)
         check_tracking_uri(cluster.tracking_uri)

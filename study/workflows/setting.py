@@ -90,8 +90,8 @@ def check_windows(space: Space, variants: Sequence[Params], setting: Setting) ->
         warn(f"Windows of up to {longest} s only mirror clips of {min(clips)} s. Shorten window_seconds with --set.")
 
 
-def uses_gpu(space: Space, setting: Setting) -> bool:
-    return any(space.build(params, setting.cohorts[0].montage).uses_gpu for params in space.corners())
+def uses_gpu(space: Space, variants: Sequence[Params], setting: Setting) -> bool:
+    return any(space.build(params, setting.cohorts[0].montage).uses_gpu for params in variants)
 
 
 def store_locations(space: Space, setting: Setting, variants: Sequence[Params]) -> list[Location]:

@@ -14,7 +14,7 @@ from study.search.ledger import Ledger, SearchLedger
 from study.search.runtime import Runtime
 from study.tracking.runs import Ending
 from study.tracking.tracker import Tracker
-from study.workflows import outputs, record
+from study.workflows import outputs, provenance, record
 from study.workflows.conclusion import Conclusion
 from study.workflows.searching import make_course, run_owed
 from study.workflows.setting import Setting, build_features
@@ -73,7 +73,7 @@ class StudyRun:
             | {"fitting": round(sum(fold.seconds for fold in distinct_folds(trials)), 3)},
             "warnings": list(self.setting.dataset.warnings),
             "command": self.record["command"],
-            "versions": record.versions(),
+            "versions": provenance.versions(),
             "finished": time.time(),
         }
 
@@ -120,7 +120,7 @@ class StudyRun:
             self.space, courses, settings["metric"], settings["max_false_alarms"], rules.seed, self.runtime.on_cluster
         )
         finished = [trial for ledger in ledgers for trial in ledger.records]
-        self.tracker.begin(record.heading(self.folder, self.record, self.setting.dataset.simulated), finished)
+        self.tracker.begin(provenance.heading(self.folder, self.record, self.setting.dataset.simulated), finished)
         result = self.folder.result()
         if result is None or result["trials"] != trial_counts(finished) or any(ledger.owed for ledger in ledgers):
             self._search(assignment, ledgers, timeout)

@@ -9,9 +9,9 @@ from optuna.storages import InMemoryStorage
 from study.analysis.importance import importance
 from study.analysis.sensitivity import curve_of, ranked, widened
 from study.analysis.sweeps import Centre, plan_sweeps
+from study.search.estimates import estimated_scores
 from study.search.journal import SENSITIVITY, open_journal
 from study.search.ledger import Ledger
-from study.search.racing import estimated_scores
 from tests.analysis.constructed import FOLDS, SPACE, known_score, run_ledger, search
 
 CENTRE = Centre("reference", 0, SPACE.reference())

@@ -129,3 +129,13 @@ def test_a_module_must_return_one_or_two_logits(tmp_path):
     assert_probabilities(fitted(path, cohort).predict(cohort.unseen), len(cohort.unseen))
     with pytest.raises(FitError, match=r"returned \(64, 3\)"):
         fitted(path, cohort, outputs=3)
+
+
+def test_a_real_reference_makes_a_range_of_whole_ends_real(tmp_path):
+    space = load_space(own(tmp_path, "own.py:Centroid", "sharpness: {reference: 0.5, range: [0, 1]}"))
+    assert [type(end) for end in space.parameters["sharpness"].range] == [float, float]
+
+
+def test_choices_that_differ_only_in_type_are_refused(tmp_path):
+    with pytest.raises(InputError, match=r"cannot tell 1 from 1\.0"):
+        load_space(own(tmp_path, "own.py:Centroid", "sharpness: {reference: 1, choices: [1, 1.0]}"))

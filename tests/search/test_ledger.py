@@ -78,6 +78,15 @@ def test_first_trials_that_all_fail_alike_stop_the_study_and_are_not_used_up(reo
     assert reopen(20).owed == 20
 
 
+def test_quick_failures_among_many_parallel_trials_do_not_stop_the_study(reopen):
+    ledger = reopen(20)
+    numbers = [ledger.begin()[0] for _ in range(12)]
+    for number in numbers[1::2]:
+        ledger.fail(number, "Training diverged.")
+    ledger.report(0, report(0, 0.5))
+    assert [trial.state for trial in ledger.records] == ["failed"] * 6
+
+
 def test_a_failure_among_working_trials_is_recorded_with_its_reason(reopen):
     ledger = reopen(2)
     ledger.fail(ledger.begin()[0], "Training diverged.")

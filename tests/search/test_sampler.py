@@ -7,9 +7,9 @@ from sklearn.gaussian_process.kernels import Matern
 
 from pipelines.spaces.loading import built_in_methods, load_space
 from pipelines.spaces.parameter import Parameter
+from study.search.axis import Axis
 from study.search.journal import FoldReport, best_trial
 from study.search.ledger import SearchLedger
-from study.search.suggestion import Axis
 from study.search.surrogate import (
     LENGTH_SPREAD,
     USUAL_LENGTH,
