@@ -31,16 +31,24 @@ class Batches:
 
     def __init__(self, windows: Windows, view: View, seconds: int, device: torch.device | str) -> None:
         self.frames = _tensor(windows.frames[view], torch.device(device))
-        self.positions = torch.from_numpy(windows.positions(view, seconds)).to(device)
+        self._stored_positions = windows.positions(view, seconds)
+        self.positions = torch.from_numpy(self._stored_positions).to(device)
         self.dtype = torch.float32
 
     def transform_frames(self, function: Callable[[Tensor], Tensor], dtype: torch.dtype) -> None:
         """Apply a function of single frames once, instead of again for each window that holds the frame."""
-        self.frames = torch.cat([function(frames.float()).to(dtype) for frames in self.frames.split(256)])
+        used = np.zeros(len(self.frames), bool)
+        used[self._stored_positions] = True
+        numbers, self.positions = (
+            torch.from_numpy(array).to(self.frames.device)
+            for array in (np.flatnonzero(used), (np.cumsum(used) - 1)[self._stored_positions])
+        )
+        chunks = (self.frames.index_select(0, part).float() for part in numbers.split(256))
+        self.frames = torch.cat([function(chunk).to(dtype) for chunk in chunks])
         self.dtype = dtype
 
     def __call__(self, rows: Tensor | slice) -> Tensor:
-        positions = self.positions[rows]
+        positions = self.positions[rows] if isinstance(rows, slice) else self.positions.index_select(0, rows)
         return self.frames.index_select(0, positions.flatten()).unflatten(0, positions.shape).to(self.dtype)
 
 

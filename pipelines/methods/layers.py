@@ -1,6 +1,7 @@
 """Layers that several networks share."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,6 +10,9 @@ from torch import Tensor, nn
 
 # Far beyond any real feature; an artefact in a nearly constant input cannot swamp the rest.
 STANDARD_SCORE_LIMIT = 10.0
+CPU_HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()
+# Multiplications. A bfloat16 product is twice as fast, but starting one costs as much as this many.
+LARGE_PRODUCT = 4_000_000
 
 
 class Standardize(nn.Module):
@@ -47,7 +51,38 @@ class Dropout(nn.Module):
         return values * kept.mul_(256 / (256 - self.dropped))
 
 
-class TimeConvolution(nn.Linear):
+def cpu_precision(multiplications: int) -> torch.dtype:
+    """Of one matrix product in training."""
+    return torch.bfloat16 if multiplications >= LARGE_PRODUCT and CPU_HAS_BFLOAT16 else torch.float32
+
+
+class SizedLinear(nn.Linear):
+    """On a CPU, it trains in the precision that suits its size. Weights and predictions are always float32."""
+
+    def forward(self, input: Tensor) -> Tensor:
+        if not (self.training and input.is_cpu):
+            return super().forward(input)
+        dtype = cpu_precision(input.numel() * self.out_features)
+        return nn.functional.linear(input.to(dtype), self.weight.to(dtype), self.bias.to(dtype))
+
+
+class _SideBySide(torch.autograd.Function):
+    """Each run of frames as one row. Slicing and joining would fill a whole gradient for every shift."""
+
+    @staticmethod
+    def forward(context: Any, frames: Tensor, width: int) -> Tensor:
+        context.shape, features = frames.shape, frames.shape[-1]
+        return frames.flatten(1).unfold(1, width * features, features).contiguous()
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None]:
+        total = gradient.new_zeros(context.shape)
+        for shift, part in enumerate(gradient.split(context.shape[-1], dim=-1)):
+            total.narrow(1, shift, part.shape[1]).add_(part)
+        return total, None
+
+
+class TimeConvolution(SizedLinear):
     """An unpadded convolution over (batch, frames, features) as one matrix product, which a CPU does fastest."""
 
     def __init__(self, inputs: int, outputs: int, width: int) -> None:
@@ -55,14 +90,11 @@ class TimeConvolution(nn.Linear):
         self.width = width
 
     def forward(self, input: Tensor) -> Tensor:
-        if self.width > 1:
-            frames = input.shape[1] - self.width + 1
-            input = torch.cat([input[:, shift : shift + frames] for shift in range(self.width)], dim=-1)
-        return super().forward(input)
+        return super().forward(_SideBySide.apply(input, self.width) if self.width > 1 else input)
 
 
-def glorot_linear(inputs: int, outputs: int) -> nn.Linear:
-    layer = nn.Linear(inputs, outputs)
+def glorot_linear(inputs: int, outputs: int, kind: type[nn.Linear] = nn.Linear) -> nn.Linear:
+    layer = kind(inputs, outputs)
     nn.init.xavier_uniform_(layer.weight)
     nn.init.zeros_(layer.bias)
     return layer

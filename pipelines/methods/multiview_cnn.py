@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
-from typing import Literal
+from itertools import islice, pairwise
+from typing import Any, Literal
 
 import numpy as np
 import torch
@@ -15,13 +15,19 @@ from pipelines.features.bands import BandView
 from pipelines.features.pca import PcaView
 from pipelines.features.view import View
 from pipelines.methods.batches import Batches, apply_in_batches, device_of
-from pipelines.methods.layers import Dropout, Standardize, TimeConvolution, glorot_linear, load_weights
+from pipelines.methods.layers import (
+    Dropout,
+    SizedLinear,
+    Standardize,
+    TimeConvolution,
+    cpu_precision,
+    glorot_linear,
+    load_weights,
+)
 from pipelines.methods.method import FitContext, Method, Settings, State
-from pipelines.methods.optimizers import OptimizerName
-from pipelines.methods.training import Schedule, class_balanced, seed_stage, train
+from pipelines.methods.training import class_balanced, seed_stage, train
+from pipelines.methods.training_settings import TrainingSettings
 from pipelines.store.windows import Windows
-
-LARGE_PRODUCT_VALUES = 10_000
 
 
 class LiuViewSettings(Settings):
@@ -33,17 +39,13 @@ class LiuViewSettings(Settings):
         return [view for view in views if self.views in ("both", view.name)]
 
 
-class MultiviewCnnSettings(LiuViewSettings):
+class MultiviewCnnSettings(LiuViewSettings, TrainingSettings):
     depth: int = Field(ge=1, le=16, description="Convolutional layers in each stream")
     filters: int = Field(ge=1, le=4096, description="Filters in each convolutional layer (F)")
     stream_width: int = Field(ge=1, le=4096, description="Units that end each stream (D)")
     shared_width: int = Field(ge=4, le=8192, description="Units of the first shared layer; the next two halve it")
     dropout: float = Field(ge=0, lt=1, description="Dropout between convolutional layers (p)")
     l2: float = Field(ge=0, description="Weight of the squared convolution kernels in the loss (lambda)")
-    optimizer: OptimizerName = Field(description="Optimiser")
-    learning_rate: float = Field(gt=0, description="Learning rate")
-    batch_size: int = Field(ge=1, description="Windows in a training step")
-    steps: int = Field(ge=1, description="Training steps")
 
 
 class Stream(nn.Module):
@@ -62,31 +64,32 @@ class Stream(nn.Module):
             if layer < settings.depth - 1:
                 self.convolutions.append(Dropout(settings.dropout))
             inputs, frames = settings.filters, frames - width + 1
-        self.dense = glorot_linear(frames * settings.filters, settings.stream_width)
+        self.dense = glorot_linear(frames * settings.filters, settings.stream_width, SizedLinear)
 
-    def forward(self, standardized: Tensor) -> Tensor:
-        return self.dense(self.convolutions(standardized.flatten(2)).flatten(1)).tanh()
+    def embed(self, frames: Tensor) -> Tensor:
+        """The first convolution sees one frame at a time, so overlapping windows can share it."""
+        return self.convolutions[0](self.standardize(frames).flatten(1))
+
+    def forward(self, frames: Tensor, embedded: bool) -> Tensor:
+        for layer in islice(self.convolutions, embedded, None):
+            frames = layer(frames)
+        return self.dense(frames.flatten(1)).tanh().float()
 
 
 class MultiviewNetwork(nn.Module):
     def __init__(self, frame_shapes: Sequence[Sequence[int]], settings: MultiviewCnnSettings) -> None:
         super().__init__()
-        self.streams = nn.ModuleList(Stream(shape, settings) for shape in frame_shapes)
+        self.streams: Any = nn.ModuleList(Stream(shape, settings) for shape in frame_shapes)
         widths = [settings.stream_width * len(frame_shapes), *(settings.shared_width // share for share in (1, 2, 4))]
         self.shared = nn.Sequential()
         for inputs, outputs in pairwise(widths):
-            self.shared.extend([glorot_linear(inputs, outputs), nn.Tanh()])
-        self.shared.append(glorot_linear(widths[-1], 2))
+            self.shared.extend([glorot_linear(inputs, outputs, SizedLinear), nn.Tanh()])
+        self.shared.append(glorot_linear(widths[-1], 2, SizedLinear))
 
-    @property
-    def scalers(self) -> list[Standardize]:
-        return [module for module in self.modules() if isinstance(module, Standardize)]
-
-    def probabilities(self, *views: Tensor) -> Tensor:
-        return self(*(scaler(view) for scaler, view in zip(self.scalers, views, strict=True))).softmax(dim=1)[:, 1]
-
-    def forward(self, *views: Tensor) -> Tensor:
-        return self.shared(torch.cat([stream(view) for stream, view in zip(self.streams, views, strict=True)], dim=1))
+    def forward(self, *views: Tensor, embedded: bool = False) -> Tensor:
+        """Logits from each view's standardised (batch, frames, features), or from what its stream embedded."""
+        ends = [stream(view, embedded) for stream, view in zip(self.streams, views, strict=True)]
+        return self.shared(torch.cat(ends, dim=1)).float()
 
 
 class MultiviewCnn(Method[MultiviewCnnSettings]):
@@ -109,23 +112,19 @@ class MultiviewCnn(Method[MultiviewCnnSettings]):
         samples = [windows.sample_frames(view, settings.window_seconds, at_most=2048) for view in self.views()]
         seed_stage(context, "network")
         self.network = MultiviewNetwork([sample.shape[1:] for sample in samples], settings)
-        frames_a_step = settings.batch_size * settings.window_seconds // settings.frame_seconds
-        schedule = Schedule(
-            settings.steps,
-            settings.batch_size,
-            settings.optimizer,
-            settings.learning_rate,
-            weight_decay=2 * settings.l2,  # the penalty has no factor of a half
-            large_products=frames_a_step * settings.filters >= LARGE_PRODUCT_VALUES,
-        )
+        schedule = settings.schedule(weight_decay=2 * settings.l2)  # the penalty has no factor of a half
         sources = self._batches(windows, context.device)
-        for scaler, sample, source in zip(self.network.scalers, samples, sources, strict=True):
-            scaler.fit(sample)
-            source.transform_frames(scaler.to(context.device), schedule.precision(context.device))
+        for stream, sample, source in zip(self.network.streams, samples, sources, strict=True):
+            stream.standardize.fit(sample)
+            first_product = settings.batch_size * source.positions.shape[1] * sample[0].size * settings.filters
+            dtype = cpu_precision(first_product) if context.device == "cpu" else schedule.precision(context.device)
+            source.transform_frames(nn.Sequential(stream.standardize.to(context.device), nn.Flatten()), dtype)
         labels = torch.tensor(windows.labels, device=context.device)
 
         def batch_loss(rows: Tensor) -> Tensor:
-            return nn.functional.cross_entropy(self.network(*(source(rows) for source in sources)), labels[rows])
+            return nn.functional.cross_entropy(
+                self.network(*(source(rows) for source in sources)), labels.index_select(0, rows)
+            )
 
         train(
             "network",
@@ -139,7 +138,10 @@ class MultiviewCnn(Method[MultiviewCnnSettings]):
 
     def predict(self, windows: Windows) -> NDArray[np.float32]:
         sources = self._batches(windows, device_of(self.network))
-        return apply_in_batches(self.network.probabilities, sources)
+        with torch.no_grad():
+            for stream, source in zip(self.network.streams, sources, strict=True):
+                source.transform_frames(stream.embed, torch.float32)
+        return apply_in_batches(lambda *views: self.network(*views, embedded=True).softmax(dim=1)[:, 1], sources)
 
     def state(self) -> State:
         return {"network": self.network.state_dict()}

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from pipelines.hashing import derived_seed
+from pipelines.methods.layers import CPU_HAS_BFLOAT16
 from pipelines.methods.method import FitContext, FitError
 from pipelines.methods.optimizers import Optimizer, OptimizerName
 
@@ -35,7 +36,7 @@ class Schedule:
         match torch.device(device).type:
             case "cuda" if torch.cuda.is_bf16_supported(including_emulation=False):
                 return torch.bfloat16
-            case "cpu" if self.large_products and torch.cpu._is_avx512_bf16_supported():
+            case "cpu" if self.large_products and CPU_HAS_BFLOAT16:
                 return torch.bfloat16
         return torch.float32
 

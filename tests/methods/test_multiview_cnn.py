@@ -3,7 +3,7 @@ from torch import nn
 
 from pipelines.methods.layers import TimeConvolution
 from pipelines.methods.multiview_cnn import MultiviewNetwork
-from tests.methods.cohort import settings_of
+from tests.methods.cohort import cohort_of, fitted, settings_of
 
 
 def test_the_network_of_dog_1_has_as_many_parameters_as_the_released_weights():
@@ -14,6 +14,19 @@ def test_the_network_of_dog_1_has_as_many_parameters_as_the_released_weights():
 
 def test_the_matrix_product_is_a_convolution_over_time():
     torch.manual_seed(0)
-    layer, frames = TimeConvolution(5, 4, 3), torch.randn(2, 9, 5)
+    layer, frames = TimeConvolution(5, 4, 3), torch.randn(2, 9, 5, requires_grad=True)
     expected = nn.functional.conv1d(frames.mT, layer.weight.view(4, 3, 5).mT, layer.bias).mT
     torch.testing.assert_close(layer(frames), expected)
+    weights = torch.randn_like(expected)
+    torch.testing.assert_close(*(torch.autograd.grad(each, frames, weights) for each in (layer(frames), expected)))
+
+
+def test_sharing_the_first_layer_between_windows_changes_no_probability():
+    cohort = cohort_of(3, 256)
+    method = fitted("multiview_cnn", cohort, window_seconds=6)
+    views = [
+        stream.standardize(torch.from_numpy(cohort.unseen.take(view, 6))).flatten(2)
+        for stream, view in zip(method.network.streams, method.views(), strict=True)
+    ]
+    expected = method.network(*views).softmax(dim=1)[:, 1]
+    torch.testing.assert_close(torch.from_numpy(method.predict(cohort.unseen)), expected)
