@@ -71,7 +71,7 @@ def local_ray() -> Iterator[None]:
     os.environ.setdefault("RAY_AUTH_TOKEN", private["RAY_AUTH_TOKEN"])  # Ray reads it once a process
     with mock.patch.dict(os.environ, private):
         import ray
-        from ray._private import node, ray_constants
+        from ray._private import node, ray_constants, utils
 
         if ray.is_initialized():
             raise InputError('This program has already started Ray. Pass Cluster(address="auto") to use it.')
@@ -84,6 +84,8 @@ def local_ray() -> Iterator[None]:
         with (
             mock.patch.multiple(node.Node, **nothing),
             mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
+            # Ray's agent then starts as in a plain installation, without the servers that a dashboard would need.
+            mock.patch.object(utils, "get_dashboard_dependency_error", ImportError, create=True),
         ):
             try:
                 _start(folder)
