@@ -8,25 +8,19 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import torch
 
-from pipelines.datasets.load import load_dataset
-from pipelines.datasets.options import DataOptions
-from pipelines.evaluation.examples import training_windows
+from benchmarks.in_memory import fit, frames_of, protocol_of
 from pipelines.evaluation.fitting import checked_probabilities
-from pipelines.evaluation.protocol import Protocol, Rules, make_protocol, sides
+from pipelines.evaluation.protocol import Protocol, Rules, sides
 from pipelines.evaluation.scoring import curve_of
 from pipelines.evaluation.streaming import stream
-from pipelines.features.view import View
 from pipelines.hashing import derived_seed
-from pipelines.methods.method import FitContext, Method
+from pipelines.methods.method import Method
 from pipelines.spaces.loading import load_space
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
-from pipelines.store.compute import Compute, Job
-from pipelines.store.spans import compute_frames, in_parts
+from pipelines.store.compute import Compute
 from pipelines.store.windows import Frames
 
 METRIC = "auprc"
@@ -49,26 +43,17 @@ class Problem:
 
     @cached_property
     def protocol(self) -> Protocol:
-        return make_protocol(load_dataset(DataOptions(data=self.data), self.folder), Rules(seed=self.seed))
+        return protocol_of(self.data, Rules(seed=self.seed), self.folder)
 
     @cached_property
     def frames(self) -> Frames:
         (cohort,) = self.protocol.cohorts
-        views = self.space.views(self.space.view_variants(), cohort.montage)
-
-        def compute(excerpts: list[Any]) -> dict[View, Any]:
-            return {view: compute_frames(view, excerpts) for view in views}
-
-        parts = Compute(self.cores).run([Job(spans, compute) for spans in in_parts(cohort.spans)])
-        return Frames({view: np.concatenate([part[view] for part in parts]) for view in views}.__getitem__)
+        return frames_of(cohort, self.space.views(self.space.view_variants(), cohort.montage), self.cores)
 
     def _fit(self, params: Params, examples: pd.DataFrame, side: int | str) -> Method[Any]:
-        torch.set_num_threads(1)
-        torch.set_flush_denormal(True)
-        method = self.space.build(params, self.protocol.cohorts[0].montage)
-        windows = training_windows(self.frames, examples, method.settings.window_seconds)
-        method.fit(windows, FitContext(derived_seed(self.seed, 0, side)))
-        return method
+        return fit(
+            self.space, params, self.protocol.cohorts[0], self.frames, examples, derived_seed(self.seed, 0, side)
+        )
 
     def running_scores(self, params: Params) -> Iterator[float]:
         """After each fold, the metric of the out-of-fold predictions so far."""

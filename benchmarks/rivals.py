@@ -3,7 +3,7 @@
     python -m benchmarks.rivals stock|expert METHOD DATA SEED TRIALS FOLDER
 
 Both call this product's readers, views and fitting code, with its folds and training seeds, so a configuration has the
-same score and the same cost in all three. Only the search and what surrounds it differ.
+same score and the same fitting time in all three. Only the search and what surrounds it differ.
 """
 
 import multiprocessing
@@ -41,7 +41,10 @@ def _define_by_run(space: Space, trial: optuna.Trial) -> None:
 
 
 def stock(problem: Problem, trials: int) -> None:
-    """Ray Tune, OptunaSearch and the MLflow callback at their defaults, but for the guard and where files go."""
+    """Ray Tune, OptunaSearch and the MLflow callback at their defaults, but for the guard and where files go.
+
+    As in the tutorials, the trial's function loads its own data, so every trial computes the features.
+    """
     with local_ray():
         from ray import tune
         from ray.air.integrations.mlflow import MLflowLoggerCallback

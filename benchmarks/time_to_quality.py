@@ -142,7 +142,11 @@ def main() -> None:
     parser.add_argument("--method", default="multiview_cnn")
     parser.add_argument("--trials", type=int, default=60)
     parser.add_argument("--seeds", type=int, default=3, help="how many, from 0")
-    parser.add_argument("--keep", type=Path, help="a folder that keeps each finished run, and reuses those it has")
+    parser.add_argument(
+        "--keep",
+        type=Path,
+        help="a folder that keeps runs for reuse, whatever code made them",
+    )
     parser.add_argument("--json", action="store_true")
     options = parser.parse_args()
     if min(options.trials, options.seeds) < 1 or not options.data.exists():
