@@ -4,7 +4,7 @@ paper: This project
 class: pipelines.methods.invariant_cnn:InvariantCnn
 parameters:
   window_seconds: {reference: 21, range: [7, 41], log: true, sensitivity: [1, 5, 11, 21, 41]}
-  kernel_seconds: {reference: 1, choices: [1, 3]}
+  kernel_seconds: {reference: 1, sensitivity: [1, 3]}  # a longer one could tell a file's start from its end
   filters: {reference: 32, choices: [16, 32, 64], sensitivity: [8, 16, 32, 64]}
   amplitude: {reference: true, choices: [true, false]}
   gain_noise: {reference: 0.3, range: [0, 1], when: {amplitude: [true]}, sensitivity: [0, 0.3, 1]}
