@@ -22,10 +22,14 @@ LEAST_EXPLAINED = 0.1
 
 
 def _coded(values: Sequence[Value]) -> Array:
-    """(trials, columns) within 0 to 1. Numbers go by their order, which serves linear and log scales alike."""
-    numeric = all(isinstance(value, int | float) for value in values)
-    distinct, places = np.unique(np.array(values if numeric else list(map(str, values))), return_inverse=True)
-    return places[:, None] / (len(distinct) - 1) if numeric else np.eye(len(distinct))[places] / np.sqrt(2)
+    """(trials, columns) within 0 to 1. Numbers that span more than a factor of ten go by their logarithm."""
+    if not all(isinstance(value, int | float) for value in values):
+        distinct, places = np.unique(list(map(str, values)), return_inverse=True)
+        return np.eye(len(distinct))[places] / np.sqrt(2)
+    numbers = np.array(values, float)
+    if numbers.min() > 0 and np.quantile(numbers, 0.95) > 10 * np.quantile(numbers, 0.05):
+        numbers = np.log(numbers)
+    return (numbers[:, None] - numbers.min()) / np.ptp(numbers)
 
 
 def _standardized(scores: Sequence[float]) -> Array:
