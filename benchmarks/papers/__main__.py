@@ -2,8 +2,8 @@
 
     python -m benchmarks.papers --data PATH [--trials 20] [--parts studies,nested,claims,balanced]
 
-studies   each method with the same number of trials, split by person and by random windows
-nested    invariant_cnn and band_boost with everyone tested once
+studies   each published method and band_boost with the same number of trials, split by person and by random windows
+nested    invariant_cnn with everyone tested once
 claims    the papers' own claims, as paired differences with intervals
 balanced  context_fusion under the protocol of Yuan 2018
 

@@ -11,7 +11,7 @@ from study.analysis.markup import Table
 
 METHODS = (
     *("multiview_cnn", "multiview_conva", "multiview_ssda", "context_fusion", "multiview_tsk", "robust_sae"),
-    *("band_boost", "invariant_cnn"),
+    "band_boost",
 )
 
 
@@ -64,7 +64,7 @@ def tuned(plan: Plan) -> Iterator[Table]:
 
 
 def nested(plan: Plan) -> Iterator[Table]:
-    results = [plan.launch(method, nested=True) for method in ("invariant_cnn", "band_boost")]
+    results = [plan.launch("invariant_cnn", nested=True)]
     yield _table(
         plan.title(f"AUROC with {plan.trials} trials an outer fold; invariant_cnn was designed on CHB-MIT"),
         results,
