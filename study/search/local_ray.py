@@ -6,7 +6,9 @@ import os
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -19,6 +21,7 @@ from study.collection import no_collection
 # Ray's sockets lie some 70 characters below its folder, and a socket's path is limited to 107.
 LONGEST_TEMPORARY_PATH = 20
 OBJECT_STORE_BYTES = 500_000_000
+EAGER_SECONDS = 3
 # The API server asks cloud metadata addresses where it runs, whatever the settings. The monitors serve an autoscaler
 # and a log viewer that are not there, and each takes a second of start-up.
 UNSTARTED = ("start_api_server", "start_monitor", "start_log_monitor")
@@ -38,21 +41,33 @@ def _end(processes: set[psutil.Process]) -> None:
     psutil.wait_procs(processes, timeout=3)
 
 
+def _node_when_up(get_node: Callable[[str, str], Any], gcs_address: str, node_id: str) -> Any:
+    """Ray would stand idle until its node is up, and look only once a second."""
+    import ray.tune
+
+    client, deadline = ray._raylet.GcsClient(address=gcs_address), time.monotonic() + EAGER_SECONDS
+    while time.monotonic() < deadline and not client.get_all_node_info():
+        time.sleep(0.02)
+    return get_node(gcs_address, node_id)
+
+
 def _start(folder: Path) -> None:
     """Only under the guards of `local_ray`."""
     import ray
+    from ray._private import services
 
     try:
-        ray.init(
-            address="local",
-            num_cpus=usable_cores(),
-            resources={"TPU": 0},  # detecting one asks a metadata address
-            include_dashboard=False,
-            object_store_memory=OBJECT_STORE_BYTES,
-            log_to_driver=False,
-            logging_level=logging.CRITICAL,
-            _temp_dir=str(folder),
-        )
+        with mock.patch.object(services, "get_node", partial(_node_when_up, services.get_node)):
+            ray.init(
+                address="local",
+                num_cpus=usable_cores(),
+                resources={"TPU": 0},  # detecting one asks a metadata address
+                include_dashboard=False,
+                object_store_memory=OBJECT_STORE_BYTES,
+                log_to_driver=False,
+                logging_level=logging.CRITICAL,
+                _temp_dir=str(folder),
+            )
     except Exception as error:
         raise StudyError(
             f"Ray could not start; the machine may be overloaded. Run the command again. {error}"
@@ -85,7 +100,7 @@ def local_ray() -> Iterator[None]:
             mock.patch.multiple(node.Node, **nothing),
             mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
             # Ray's agent then starts as in a plain installation, without the servers that a dashboard would need.
-            mock.patch.object(utils, "get_dashboard_dependency_error", ImportError, create=True),
+            mock.patch.object(utils, "get_dashboard_dependency_error", ImportError),
         ):
             try:
                 _start(folder)
