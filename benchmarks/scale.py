@@ -29,6 +29,7 @@ from study.workspace import Workspace
 HOUR = 3600
 SEIZURE_SHARE = 0.003
 HOURS_A_SEIZURE = 5
+SAMPLES = 10
 EXTRA_CHANNELS = ("P7-T7", "T7-FT9", "FT9-FT10", "FT10-T8", "T8-P8")
 
 
@@ -77,12 +78,17 @@ def write_long_cohort(folder: Path, hours: int, people: int) -> Path:
 
 
 def _sampled_against_whole(data: Path, workspace: Workspace) -> dict[str, Any]:
-    """The test people's figures from every second, and from the blocks that a search would have read."""
+    """The test people's figures from every second, and from the blocks that searches with several seeds would read."""
     options = Data(data=data)
-    (cohort,) = make_protocol(read_dataset(options, workspace), make_rules(options, Search())).cohorts
+    dataset = read_dataset(options, workspace)
     whole = pd.read_parquet(workspace.study("scale").test_table).rename(columns={"best": "probability"})
-    sampled = cohort.examples.merge(whole[["recording", "onset", "probability"]])
-    return {"whole": curve_of(whole).ranking_metrics(), "sampled": curve_of(sampled).ranking_metrics()}
+    samples = []
+    for seed in range(SAMPLES):
+        (cohort,) = make_protocol(dataset, make_rules(options, Search(seed=seed))).cohorts
+        sampled = cohort.examples.merge(whole[["recording", "onset", "probability"]])
+        samples.append(curve_of(sampled).ranking_metrics())
+    spread = pd.DataFrame(samples).agg(["median", "min", "max"]).to_dict()
+    return {"whole": curve_of(whole).ranking_metrics(), "sampled": spread}
 
 
 def measure(folder: Path, hours: int, people: int, trials: int) -> dict[str, Any]:

@@ -40,12 +40,13 @@ def sampled_weights(stretches: Sequence[Stretch], background_seconds: float, see
     share = min(1.0, background_seconds / max(seconds.total(), 1))
     for group, blocks in blocks_by_group.items():
         count = max(1, round(share * len(blocks)))
-        # Evenly spaced from a random start, so that sleep and waking are both met.
-        start = np.random.default_rng(derived_seed(seed, stretches[0].recording.person, group)).random()
-        chosen = [blocks[int((start + number) * len(blocks) / count)] for number in range(count)]
-        weight = seconds[group] / sum(block.stop - block.start for _, block in chosen)
+        # One from each equal part, so that sleep and waking are both met. A fixed stride could keep step with them.
+        edges = np.arange(count + 1) * len(blocks) // count
+        random = np.random.default_rng(derived_seed(seed, stretches[0].recording.person, group))
+        chosen, part_sizes = [blocks[number] for number in random.integers(edges[:-1], edges[1:])], np.diff(edges)
+        scale = seconds[group] / (part_sizes @ [block.stop - block.start for _, block in chosen])
         for index, block in blocks:
             weights[index][block] = 0
-        for index, block in chosen:
-            weights[index][block] = weight
+        for (index, block), part_size in zip(chosen, part_sizes, strict=True):
+            weights[index][block] = scale * part_size
     return weights

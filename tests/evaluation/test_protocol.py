@@ -9,8 +9,10 @@ from pipelines.datasets.load import load_dataset
 from pipelines.datasets.options import DataOptions
 from pipelines.datasets.recording import Interval
 from pipelines.errors import InputError
+from pipelines.evaluation.detection import detection_stretches
 from pipelines.evaluation.examples import probabilities, training_windows
 from pipelines.evaluation.protocol import Rules, make_protocol, sides
+from pipelines.evaluation.sampling import sampled_weights
 from pipelines.evaluation.scoring import curve_of
 from pipelines.evaluation.streaming import stream
 from pipelines.features.view import View
@@ -139,6 +141,14 @@ def test_sampled_blocks_and_streamed_pieces_give_the_probabilities_of_the_whole(
     np.testing.assert_allclose(sampled, whole[sampled.index], atol=1e-6)
     np.testing.assert_allclose(streamed["value"], whole, atol=1e-6)
     assert streamed["run"].nunique() == 3
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_sample_does_not_keep_step_with_a_cycle_in_the_recordings(seed):
+    hours = [recording(f"r{hour}", "p", 3600, [], with_signal=False) for hour in range(60)]
+    weights = np.array(sampled_weights(detection_stretches(hours, "subject"), 60 * 120, seed))
+    assert (np.count_nonzero(weights), weights.sum()) == (60 * 120, pytest.approx(60 * 3600))
+    assert weights[:, :1800].sum() / weights.sum() == pytest.approx(0.5, abs=0.2)
 
 
 def test_weighted_metrics_on_sampled_background_estimate_those_on_all_of_it():
