@@ -3,7 +3,7 @@
 import statistics
 from collections import defaultdict
 
-FEWEST_RIVALS = 4
+FEWEST_RIVALS = 3
 
 
 class Race:
@@ -19,11 +19,11 @@ class Race:
             self._leader = (score, trial)
 
     def is_hopeless(self, trial: int, fold: int) -> bool:
-        """Outside the best quarter of those who came this far, and behind the best finished trial at the same point."""
+        """Outside the best sixth of those who came this far, and behind the best finished trial at the same point."""
         scores = self._scores[fold]
         rivals = [score for rival, score in scores.items() if rival != trial]
         if trial not in scores or len(rivals) < FEWEST_RIVALS or self._leader is None:
             return False
         return scores[trial] < min(
-            statistics.quantiles(rivals, n=4, method="inclusive")[-1], scores.get(self._leader[1], 0.0)
+            statistics.quantiles(rivals, n=6, method="inclusive")[-1], scores.get(self._leader[1], 0.0)
         )

@@ -26,9 +26,11 @@ RANDOM_TRIALS = 10  # the reference included
 RANDOM_EVERY = 6  # without trials from all over the space, nothing would show which parameters matter
 MOST_MODELLED = 256
 # Candidates are few and all move, so that a model which wrongly rules out a region cannot keep the search from it.
-CANDIDATES, LEADERS = 32, 3
+CANDIDATES, LEADERS = 128, 3
 STEP = 0.15  # the deviation of a candidate's parameter from its leader's, where the range is 1
 REDRAWN = 0.3  # the share of its parameters that are drawn from their whole range instead
+# Above 1, because a quick trial also teaches the model sooner, which its own expected improvement leaves out.
+TIME_EXPONENT = 1.5
 # Variances, where that of all scores is 1: of a complete trial, and what a trial that ran no fold adds.
 NOISE, PRUNED_NOISE = 0.15, 0.375
 
@@ -114,7 +116,7 @@ class FrugalSampler(RandomSampler):
         believed, _ = posterior(points, values, noise, self._lengths, known)
         values, noise = np.append(values, believed[len(trials) :]), np.append(noise, [NOISE] * len(running))
         gain = expected_improvement(*posterior(known, values, noise, self._lengths, wanted), believed.max())
-        return gain / _relative_seconds(trials, points, wanted) if self.weighs_time else gain
+        return gain / _relative_seconds(trials, points, wanted) ** TIME_EXPONENT if self.weighs_time else gain
 
 
 def _relative_seconds(trials: Sequence[TrialRecord], points: Array, wanted: Array) -> Array:
