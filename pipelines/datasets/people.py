@@ -10,6 +10,17 @@ from pipelines.errors import unknown_name
 KAGGLE_CLIP = re.compile(r"(?P<person>.+)_(?P<state>preictal|interictal|test)_segment_(?P<number>\d+)\.mat", re.I)
 _CHBMIT_CASE = re.compile(r"(?:sub-)?(chb\d\d)[a-c]?", re.I)
 
+_SORTING_FOLDER = re.compile(
+    r"(train(ing)?|test(ing)?|dev|eval(uation)?|val(id(ation)?)?"
+    r"|(non?[\W_]?)?(seizures?|ictal)|(inter|pre|post)[\W_]?ictal|(ab)?normal|background)([\W_]?(set|data))?",
+    re.I,
+)
+
+
+def sorts_recordings(folder: str) -> bool:
+    """Whether a folder is named for a side of a split or for a class, so that one person can be in several."""
+    return bool(_SORTING_FOLDER.fullmatch(folder))
+
 
 def person_named(label: str) -> str:
     """The person behind a folder name or subject label. CHB-MIT's cases are known in any layout."""

@@ -154,6 +154,19 @@ def test_the_subject_column_also_claims_the_files_that_it_leaves_out(lab):
     assert with_table(lab, "file,onset,duration\na,5,5", subjects=("P2",)).people == ["p2"]
 
 
+@pytest.mark.parametrize(
+    "folders",
+    [("train", "Test"), ("training_set", "eval"), ("seizure", "non-seizure"), ("dev/ictal", "dev/interictal")],
+)
+def test_a_folder_named_for_a_split_or_a_class_is_not_a_person(tmp_path, folders):
+    for name in (f"{folders[0]}/anna/a", f"{folders[0]}/norman/b", f"{folders[1]}/anna/c", f"{folders[1]}/sub-07_d"):
+        write_edf(tmp_path / "eeg" / f"{name}.edf")
+    dataset = with_table(tmp_path / "eeg", "file,onset,duration\na,5,5")
+    people = {each.name: each.person for each in dataset.recordings}
+    assert people == {"a.edf": "anna", "b.edf": "norman", "c.edf": "anna", "sub-07_d.edf": "sub-07"}
+    assert any("not taken as a person" in warning for warning in dataset.warnings)
+
+
 def test_in_one_folder_people_come_from_the_table_or_are_unknown(tmp_path):
     for name in ("x_1", "x_2", "y_1"):
         write_edf(tmp_path / "eeg" / f"{name}.edf")

@@ -12,7 +12,7 @@ from pipelines.datasets.folders import absolute, find_files, short_names
 from pipelines.datasets.formats.any_file import UNSUPPORTED_SUFFIXES, open_source, own_events, recordings_among
 from pipelines.datasets.formats.edf_header import patient_words
 from pipelines.datasets.options import DataOptions
-from pipelines.datasets.people import choose_people, person_in_name, person_named, person_of
+from pipelines.datasets.people import choose_people, person_in_name, person_named, person_of, sorts_recordings
 from pipelines.datasets.source import Entry
 from pipelines.errors import InputError
 
@@ -64,7 +64,7 @@ def _people(
     stated = {path: person_named(note.subject) for path, note in notes.items() if note.subject}
     if not root.is_dir():
         return {root: stated.get(root) or person_of(root)}
-    folders = {path: parts[0] if len(parts := path.relative_to(root).parts) > 1 else "" for path in files}
+    folders = {path: _persons_folder(path.relative_to(root), findings) for path in files}
     # Outside any folder, a name such as sub-01_run-1.edf groups files as a folder would.
     groups = {path: folder or person_in_name(path) or "" for path, folder in folders.items()}
     stated_in: dict[str, set[str]] = {}
@@ -93,6 +93,14 @@ def _people(
     if len(set(folders.values())) == 1 and len(files) > 1 and not stated and (only := folders[files[0]]):
         findings.warn(f"Every recording is below {only}, so all are one person's. If not, give that folder as --data.")
     return people
+
+
+def _persons_folder(relative: Path, findings: Findings) -> str:
+    for folder in relative.parts[:-1]:
+        if not sorts_recordings(folder):
+            return folder
+        findings.note("Named for a split or a class, so not taken as a person", folder)
+    return ""
 
 
 def _known_person(relative: Path, known: dict[str, str]) -> str | None:
