@@ -9,7 +9,6 @@ Ours also compresses and writes its frames. The windows of both are compared, aw
 import argparse
 import json
 import tempfile
-import time
 from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
@@ -22,6 +21,7 @@ import scipy.signal
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from benchmarks.processes import timed
 from pipelines.datasets.load import load_dataset
 from pipelines.datasets.options import DataOptions
 from pipelines.datasets.simulated import Cohort, write_cohort
@@ -80,16 +80,6 @@ def scalogram(signal: Array, start: int, seconds: int) -> Array:
     return np.log10(np.concatenate(octaves, axis=1) + POWER_FLOOR).transpose(2, 3, 0, 1)
 
 
-def _timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    """The median of a few runs, and the last one's result."""
-    times = []
-    for _ in range(REPEATS):
-        started = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - started)
-    return float(np.median(times)), result
-
-
 def measure(data: Path, view: View, rival: Rival, window_seconds: int, seconds: int) -> dict[str, Any]:
     starts = np.arange(MARGIN_SECONDS, seconds - window_seconds - MARGIN_SECONDS)
 
@@ -103,8 +93,8 @@ def measure(data: Path, view: View, rival: Rival, window_seconds: int, seconds: 
         signal = mne.io.read_raw_edf(next(data.rglob("*.edf")), verbose="error").get_data(units="uV")
         return [rival(signal, start * RATE, window_seconds) for start in starts]
 
-    our_seconds, store = _timed(ours)
-    their_seconds, expected = _timed(theirs)
+    our_seconds, store = timed(ours, REPEATS)
+    their_seconds, expected = timed(theirs, REPEATS)
     windows = store.read()[starts[:, None] + np.arange(window_seconds)]
     return {
         "view": view.name,

@@ -10,8 +10,6 @@ import argparse
 import json
 import statistics
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,6 +19,7 @@ from threadpoolctl import threadpool_limits
 from torch.utils.flop_counter import FlopCounterMode
 
 from benchmarks.in_memory import fit, frames_of, protocol_of
+from benchmarks.processes import timed
 from pipelines.evaluation.fitting import checked_probabilities
 from pipelines.evaluation.protocol import Protocol, Rules, sides
 from pipelines.spaces.loading import load_space
@@ -29,15 +28,9 @@ METHODS = "multiview_cnn,multiview_conva,multiview_ssda,context_fusion,multiview
 MATRIX_SIZE = 1024
 
 
-def _timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    started = time.perf_counter()
-    result = work()
-    return time.perf_counter() - started, result
-
-
 def multiply_rate(dtype: torch.dtype) -> int:
     matrix = torch.randn(MATRIX_SIZE, MATRIX_SIZE).to(dtype)
-    return round(2 * MATRIX_SIZE**3 / statistics.median(_timed(lambda: matrix @ matrix)[0] for _ in range(21)) / 1e9)
+    return round(2 * MATRIX_SIZE**3 / timed(lambda: matrix @ matrix, 21)[0] / 1e9)
 
 
 def measure(name: str, protocol: Protocol) -> dict[str, Any]:
@@ -50,9 +43,9 @@ def measure(name: str, protocol: Protocol) -> dict[str, Any]:
             fit_on(sides(cohort.examples, round_, 0)[0])
         for fold in range(len(round_.folds)):
             training, scored = sides(cohort.examples, round_, fold)
-            seconds, method = _timed(partial(fit_on, training))
+            seconds, method = timed(partial(fit_on, training))
             fitting.append(seconds)
-            scoring.append(len(scored) / _timed(partial(checked_probabilities, method, frames, scored))[0])
+            scoring.append(len(scored) / timed(partial(checked_probabilities, method, frames, scored))[0])
     seconds, operations = statistics.median(fitting), counter.get_total_flops() / 1e9
     return {
         "method": name,

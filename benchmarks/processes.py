@@ -1,10 +1,11 @@
-"""The time and memory of a command."""
+"""The time of a call, and the time and memory of a command."""
 
 import contextlib
+import statistics
 import subprocess
 import time
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -12,6 +13,16 @@ import psutil
 class Cost(NamedTuple):
     seconds: float
     peak_bytes: int  # resident memory added over all its processes, so shared pages count more than once
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The median seconds of the runs, and the last one's result."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - started)
+    return statistics.median(times), result
 
 
 def _resident_bytes(process: psutil.Process) -> int:

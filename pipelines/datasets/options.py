@@ -2,9 +2,16 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
+
+from pipelines.errors import unknown_name
 
 Task = Literal["detection", "prediction"]
+
+
+def check_task(task: str) -> None:
+    if task not in get_args(Task):
+        raise unknown_name("--task", task, get_args(Task))
 
 
 @dataclass(frozen=True)

@@ -26,22 +26,27 @@ def _tensor(frames: NDArray[Any], device: torch.device) -> Tensor:
     return _on_device[key]
 
 
+def look_up(table: Tensor, rows: Tensor) -> Tensor:
+    """`table[rows]`, faster on a CPU in both directions than indexing or `embedding`."""
+    return table.index_select(0, rows.flatten()).unflatten(0, rows.shape)
+
+
 class Batches:
     """`batches(rows)` is those windows as float32 (rows, frames, ...)."""
 
     def __init__(self, windows: Windows, view: View, seconds: int, device: torch.device | str) -> None:
         self.frames = _tensor(windows.frames[view], torch.device(device))
-        self._stored_positions = windows.positions(view, seconds)
-        self.positions = torch.from_numpy(self._stored_positions).to(device)
+        self._host_positions = windows.positions(view, seconds)
+        self.positions = torch.from_numpy(self._host_positions).to(device)
         self.dtype = torch.float32
 
     def transform_frames(self, function: Callable[[Tensor], Tensor], dtype: torch.dtype) -> None:
         """Apply a function of single frames once, instead of again for each window that holds the frame."""
         used = np.zeros(len(self.frames), bool)
-        used[self._stored_positions] = True
+        used[self._host_positions] = True
+        self._host_positions = (np.cumsum(used) - 1)[self._host_positions]
         numbers, self.positions = (
-            torch.from_numpy(array).to(self.frames.device)
-            for array in (np.flatnonzero(used), (np.cumsum(used) - 1)[self._stored_positions])
+            torch.from_numpy(array).to(self.frames.device) for array in (np.flatnonzero(used), self._host_positions)
         )
         chunks = (self.frames.index_select(0, part).float() for part in numbers.split(256))
         self.frames = torch.cat([function(chunk).to(dtype) for chunk in chunks])
@@ -49,7 +54,7 @@ class Batches:
 
     def __call__(self, rows: Tensor | slice) -> Tensor:
         positions = self.positions[rows] if isinstance(rows, slice) else self.positions.index_select(0, rows)
-        return self.frames.index_select(0, positions.flatten()).unflatten(0, positions.shape).to(self.dtype)
+        return look_up(self.frames, positions).to(self.dtype)
 
 
 def device_of(network: nn.Module) -> torch.device:

@@ -8,8 +8,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-# Far beyond any real feature; an artefact in a nearly constant input cannot swamp the rest.
-STANDARD_SCORE_LIMIT = 10.0
+from pipelines.methods.method import STANDARD_SCORE_LIMIT
+
 CPU_HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()
 # Multiplications. A bfloat16 product is twice as fast, but starting one costs as much as this many.
 LARGE_PRODUCT = 4_000_000

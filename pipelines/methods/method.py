@@ -14,6 +14,8 @@ from pipelines.store.windows import Windows
 
 # Nested mappings whose leaves are arrays, tensors or fitted scikit-learn estimators.
 State = dict[str, Any]
+# Far beyond any real feature; an artefact in a nearly constant input cannot swamp the rest.
+STANDARD_SCORE_LIMIT = 10.0
 
 
 class FitError(Exception):

@@ -71,7 +71,7 @@ class Stream(nn.Module):
         return self.convolutions[0](self.standardize(frames).flatten(1))
 
     def forward(self, frames: Tensor, embedded: bool) -> Tensor:
-        for layer in islice(self.convolutions, embedded, None):
+        for layer in islice(self.convolutions, 1 if embedded else 0, None):
             frames = layer(frames)
         return self.dense(frames.flatten(1)).tanh().float()
 

@@ -1,3 +1,4 @@
+from study.analysis.markup import count
 from study.commands.shared import DataOptions, JsonOption, WorkspaceOption, print_json, print_table
 from study.options import DEFAULT_WORKSPACE, Data
 
@@ -13,13 +14,13 @@ def describe(
         print_json(result)
         return
     name = result["name"] + (" (simulated)" if result["simulated"] and result["name"] != "simulated" else "")
-    people = "people not known" if result["subjects"] is None else _counted(result["subjects"], "person", "people")
+    people = "people not known" if result["subjects"] is None else count(result["subjects"], "person", "people")
     rate = f"{result['sampling_rate']:g} Hz" if result["sampling_rate"] else "rates that differ by person"
-    seizures = f"{_counted(result['seizures'], 'seizure')} lasting {result['seizure_seconds']:,.0f} s"
+    seizures = f"{count(result['seizures'], 'seizure')} lasting {result['seizure_seconds']:,.0f} s"
     channels = result["channels"]
-    print(f"{name}: {people}, {_counted(result['recordings'], 'recording')}")
+    print(f"{name}: {people}, {count(result['recordings'], 'recording')}")
     print(f"{result['seconds']:,.0f} s at {rate}; {seizures if result['seizures'] else 'no seizures'}")
-    print(f"{_counted(len(channels), 'channel')}: {', '.join(channels)}" if channels else "No signal file is here.")
+    print(f"{count(len(channels), 'channel')}: {', '.join(channels)}" if channels else "No signal file is here.")
     if rows := [
         {"person": person} | row | {"seconds": round(row["seconds"])} for person, row in result["people"].items()
     ]:
@@ -27,7 +28,3 @@ def describe(
         print_table([name.replace("_", " ") for name in rows[0]], [list(row.values()) for row in rows])
     for warning in result["warnings"]:
         print(f"Warning: {warning}")
-
-
-def _counted(count: int, one: str, several: str = "") -> str:
-    return f"{count} {one if count == 1 else several or one + 's'}"

@@ -22,11 +22,11 @@ def suggest(space: Space, trial: Trial, is_reference: bool = False) -> Params:
         # The reference keeps its values even where the user's ranges leave them out.
         if not parameter.applies(params) or (is_reference and not parameter.allows(parameter.reference)):
             continue
-        match parameter.range:
-            case (int(low), int(high)):
-                params[name] = trial.suggest_int(name, low, high, log=parameter.log)
-            case (low, high):
-                params[name] = trial.suggest_float(name, low, high, log=parameter.log)
+        match distribution(parameter):
+            case IntDistribution(low=low, high=high, log=log):
+                params[name] = trial.suggest_int(name, low, high, log=log)
+            case FloatDistribution(low=low, high=high, log=log):
+                params[name] = trial.suggest_float(name, low, high, log=log)
             case _ if parameter.choices:
                 params[name] = trial.suggest_categorical(name, parameter.choices)
     return params

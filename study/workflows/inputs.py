@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from pipelines.datasets.load import load_dataset
-from pipelines.datasets.options import DataOptions
+from pipelines.datasets.options import DataOptions, check_task
 from pipelines.datasets.recording import Dataset
 from pipelines.errors import InputError, unknown_name
 from pipelines.evaluation.prediction import PredictionTimes
@@ -32,8 +32,7 @@ def at_least(option: str, value: float, lowest: float) -> None:
 
 
 def read_dataset(data: Data, workspace: Workspace) -> Dataset:
-    if data.task not in ("detection", "prediction"):
-        raise unknown_name("--task", data.task, ("detection", "prediction"))
+    check_task(data.task)
     options = DataOptions(
         data=absolute(data.data),
         dataset=data.dataset,

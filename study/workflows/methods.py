@@ -1,9 +1,8 @@
 """The methods and their parameters."""
 
-from typing import Any, get_args
+from typing import Any
 
-from pipelines.datasets.options import Task
-from pipelines.errors import unknown_name
+from pipelines.datasets.options import check_task
 from pipelines.spaces.loading import built_in_methods, load_space
 
 
@@ -20,6 +19,5 @@ def _described(method: str, task: str) -> dict[str, Any]:
 
 def methods(name: str | None = None, *, task: str = "detection") -> list[dict[str, Any]]:
     """Every built-in method, or the one named, which may be a YAML file."""
-    if task not in get_args(Task):
-        raise unknown_name("--task", task, get_args(Task))
+    check_task(task)
     return [_described(method, task) for method in (built_in_methods() if name is None else [name])]

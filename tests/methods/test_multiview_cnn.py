@@ -1,6 +1,8 @@
 import torch
 from torch import nn
 
+from pipelines.features.bands import BandView
+from pipelines.methods.batches import Batches
 from pipelines.methods.layers import TimeConvolution
 from pipelines.methods.multiview_cnn import MultiviewNetwork
 from tests.methods.cohort import cohort_of, fitted, settings_of
@@ -30,3 +32,11 @@ def test_sharing_the_first_layer_between_windows_changes_no_probability():
     ]
     expected = method.network(*views).softmax(dim=1)[:, 1]
     torch.testing.assert_close(torch.from_numpy(method.predict(cohort.unseen)), expected)
+
+
+def test_frames_can_be_transformed_more_than_once():
+    windows = cohort_of(3, 256).unseen[20::9]
+    batches = Batches(windows, BandView(), 2, "cpu")
+    batches.transform_frames(torch.neg, torch.float32)
+    batches.transform_frames(torch.sin, torch.float32)
+    torch.testing.assert_close(batches(slice(None)), torch.from_numpy(windows.take(BandView(), 2)).neg().sin())

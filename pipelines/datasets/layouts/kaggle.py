@@ -1,6 +1,5 @@
 """Kaggle's American Epilepsy Society contest: ten-minute clips, labelled by file name."""
 
-import hashlib
 import json
 import os
 import sys
@@ -16,6 +15,7 @@ from pipelines.datasets.people import KAGGLE_CLIP, choose_people
 from pipelines.datasets.recording import Clip
 from pipelines.datasets.source import Entry
 from pipelines.errors import InputError
+from pipelines.hashing import digest
 from pipelines.text import unreadable
 
 _HIGHEST_RATE = 400.0
@@ -68,8 +68,8 @@ def _remembered_header(path: Path, scratch: Path) -> ClipHeader:
         status = path.stat()
         if status.st_size < _WORTH_REMEMBERING_BYTES:
             return read_clip_header(path)
-        key = hashlib.sha256(json.dumps([str(path), status.st_size, status.st_mtime_ns]).encode()).hexdigest()
-        note = scratch / "clip-headers" / f"{key[:32]}.json"
+        key = digest(str(path), status.st_size, status.st_mtime_ns, length=32)
+        note = scratch / "clip-headers" / f"{key}.json"
         try:
             return ClipHeader(*json.loads(note.read_bytes()))
         except (OSError, ValueError, TypeError):

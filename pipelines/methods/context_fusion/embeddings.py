@@ -7,6 +7,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
+from pipelines.methods.batches import look_up
 from pipelines.methods.method import FitContext
 from pipelines.methods.tables.rows import Table
 from pipelines.methods.training import Schedule, seed_stage, train
@@ -31,11 +32,6 @@ def huffman_paths(counts: NDArray[np.integer]) -> tuple[Words, Table]:
     return padded[..., 0].astype(np.int64), padded[..., 1].astype(np.float32)
 
 
-def _look_up(table: Tensor, rows: Tensor) -> Tensor:
-    """`table[rows]`, faster on a CPU in both directions than indexing or `embedding`."""
-    return table.index_select(0, rows.flatten()).unflatten(0, rows.shape)
-
-
 class BagOfWords(nn.Module):
     nodes: Tensor
     turns: Tensor
@@ -51,10 +47,10 @@ class BagOfWords(nn.Module):
     def forward(self, words: Tensor, context_words: Tensor) -> Tensor:
         """log p(word | the mean vector of its context): equation 3."""
         present = (context_words != NO_WORD)[..., None]
-        vectors = _look_up(self.vectors, context_words.clamp(min=0))
+        vectors = look_up(self.vectors, context_words.clamp(min=0))
         context = (vectors * present).sum(dim=1) / present.sum(dim=1).clamp(min=1)
-        scores = (_look_up(self.node_vectors, _look_up(self.nodes, words)) * context[:, None]).sum(dim=2)
-        turns = _look_up(self.turns, words)
+        scores = (look_up(self.node_vectors, look_up(self.nodes, words)) * context[:, None]).sum(dim=2)
+        turns = look_up(self.turns, words)
         return (nn.functional.logsigmoid(turns * scores) * turns.abs()).sum(dim=1)
 
 

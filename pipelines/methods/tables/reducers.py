@@ -6,12 +6,11 @@ from typing import Literal
 import numpy as np
 
 from pipelines.hashing import derived_seed
-from pipelines.methods.method import State
+from pipelines.methods.method import STANDARD_SCORE_LIMIT, State
 from pipelines.methods.tables.rows import Labels, Table
 
 ReducerName = Literal["none", "pca", "lda", "ratios"]
 # As in the networks, an artefact in a nearly constant column cannot swamp the rest.
-STANDARD_SCORE_LIMIT = 10
 LDA_COMPONENTS = 128
 HISTOGRAM_BINS = 16
 
