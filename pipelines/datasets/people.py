@@ -11,8 +11,9 @@ KAGGLE_CLIP = re.compile(r"(?P<person>.+)_(?P<state>preictal|interictal|test)_se
 _CHBMIT_CASE = re.compile(r"(?:sub-)?(chb\d\d)[a-c]?", re.I)
 
 _SORTING_FOLDER = re.compile(
-    r"(train(ing)?|test(ing)?|dev|eval(uation)?|val(id(ation)?)?"
-    r"|(non?[\W_]?)?(seizures?|ictal)|(inter|pre|post)[\W_]?ictal|(ab)?normal|background)([\W_]?(set|data))?",
+    r"(train(ing)?|test(ing)?|dev|eval(uation)?|val(id(ation)?)?|h[eo]ld[\W_]?out"
+    r"|(non?[\W_]?)?(seizures?|sz|ictal|epilep(sy|tic))([\W_]?free)?|(inter|pre|post)[\W_]?ictal"
+    r"|(ab)?normal|healthy|controls?|background|bckg|baseline)([\W_]?(set|data))?",
     re.I,
 )
 

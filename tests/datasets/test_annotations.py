@@ -156,15 +156,31 @@ def test_the_subject_column_also_claims_the_files_that_it_leaves_out(lab):
 
 @pytest.mark.parametrize(
     "folders",
-    [("train", "Test"), ("training_set", "eval"), ("seizure", "non-seizure"), ("dev/ictal", "dev/interictal")],
+    [("train", "Test"), ("training_set", "eval"), ("seizure", "non-seizure"), ("dev/sz", "holdout/seizure_free")],
 )
 def test_a_folder_named_for_a_split_or_a_class_is_not_a_person(tmp_path, folders):
-    for name in (f"{folders[0]}/anna/a", f"{folders[0]}/norman/b", f"{folders[1]}/anna/c", f"{folders[1]}/sub-07_d"):
+    for name in (f"{folders[0]}/anna/a", f"{folders[0]}/norman/b", f"{folders[1]}/Anna/c", f"{folders[1]}/sub-07_d"):
         write_edf(tmp_path / "eeg" / f"{name}.edf")
     dataset = with_table(tmp_path / "eeg", "file,onset,duration\na,5,5")
     people = {each.name: each.person for each in dataset.recordings}
-    assert people == {"a.edf": "anna", "b.edf": "norman", "c.edf": "anna", "sub-07_d.edf": "sub-07"}
-    assert any("not taken as a person" in warning for warning in dataset.warnings)
+    assert people["a.edf"] == people["c.edf"] in ("anna", "Anna")
+    assert (people["b.edf"], people["sub-07_d.edf"]) == ("norman", "sub-07")
+    assert any("not taken as people" in warning for warning in dataset.warnings)
+
+
+def test_beside_other_people_val_is_a_person(tmp_path):
+    for name in ("Val/day1/a", "Val/day2/b", "anna/day1/c"):
+        write_edf(tmp_path / "eeg" / f"{name}.edf")
+    dataset = with_table(tmp_path / "eeg", "file,onset,duration\na,5,5")
+    assert sorted(each.person for each in dataset.recordings) == ["Val", "Val", "anna"]
+    assert any("despite its name" in warning for warning in dataset.warnings)
+
+
+def test_the_table_can_tell_apart_folders_of_one_name_in_two_splits(tmp_path):
+    for name in ("train/001/a", "test/001/b", "test/001/c"):
+        write_edf(tmp_path / "eeg" / f"{name}.edf")
+    dataset = with_table(tmp_path / "eeg", "subject,file,onset,duration\nx,a,5,5\ny,b,5,5")
+    assert {each.name: each.person for each in dataset.recordings} == {"a.edf": "x", "b.edf": "y", "c.edf": "y"}
 
 
 def test_in_one_folder_people_come_from_the_table_or_are_unknown(tmp_path):

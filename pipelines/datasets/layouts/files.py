@@ -1,5 +1,6 @@
 """A lab's own folder of EDF, BDF or WFDB recordings."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,7 +8,7 @@ from pathlib import Path
 
 from pipelines.datasets.annotations.labels import SeizureLabels
 from pipelines.datasets.annotations.seizure_table import FileNotes, read_seizure_table
-from pipelines.datasets.findings import Findings
+from pipelines.datasets.findings import Findings, listed
 from pipelines.datasets.folders import absolute, find_files, short_names
 from pipelines.datasets.formats.any_file import UNSUPPORTED_SUFFIXES, open_source, own_events, recordings_among
 from pipelines.datasets.formats.edf_header import patient_words
@@ -64,17 +65,19 @@ def _people(
     stated = {path: person_named(note.subject) for path, note in notes.items() if note.subject}
     if not root.is_dir():
         return {root: stated.get(root) or person_of(root)}
-    folders = {path: _persons_folder(path.relative_to(root), findings) for path in files}
+    places = _folders_down_to_person(files, root, findings)
+    folders = {path: place[-1] for path, place in places.items()}
     # Outside any folder, a name such as sub-01_run-1.edf groups files as a folder would.
     groups = {path: folder or person_in_name(path) or "" for path, folder in folders.items()}
-    stated_in: dict[str, set[str]] = {}
+    stated_in: dict[tuple[str, ...], set[str]] = {}
     for path, person in stated.items():
-        stated_in.setdefault(groups[path], set()).add(person)
+        for key in ((*places[path][:-1], groups[path]), (groups[path],)):
+            stated_in.setdefault(key, set()).add(person)
     known = {person.casefold(): person for person in stated.values()}
     people = {}
     for path, group in groups.items():
         # A file that the table leaves out must join its person's other files, or it could be on both sides of a split.
-        neighbours = stated_in.get(group, set())
+        neighbours = stated_in.get((*places[path][:-1], group)) or stated_in.get((group,), set())
         if path in stated:
             people[path] = stated[path]
         elif named := _known_person(path.relative_to(root), known):
@@ -95,12 +98,25 @@ def _people(
     return people
 
 
-def _persons_folder(relative: Path, findings: Findings) -> str:
-    for folder in relative.parts[:-1]:
-        if not sorts_recordings(folder):
-            return folder
-        findings.note("Named for a split or a class, so not taken as a person", folder)
-    return ""
+def _folders_down_to_person(files: Sequence[Path], root: Path, findings: Findings) -> dict[Path, tuple[str, ...]]:
+    """Each file's folders, of which the last is its person's, or "" where it has none.
+
+    A level is passed over only if all its folders sort recordings, because Val and Dev are also people's names.
+    """
+    folders = {path: path.relative_to(root).parts[:-1] for path in files}
+    for depth in itertools.count():
+        level = sorted({parts[depth] for parts in folders.values() if len(parts) > depth})
+        sorting = [name for name in level if sorts_recordings(name)]
+        if len(level) < 2 or sorting != level:
+            break
+        findings.warn(f"{listed(level)} are not taken as people. Folders of one name below them are one person.")
+    for name in sorting:
+        findings.note("Taken as a person despite its name. If it holds several, add a subject column", name)
+    spellings: dict[str, str] = {}
+    for path, parts in folders.items():
+        name = parts[depth] if len(parts) > depth else ""
+        folders[path] = (*parts[:depth], spellings.setdefault(name.casefold(), name) if depth else name)
+    return folders
 
 
 def _known_person(relative: Path, known: dict[str, str]) -> str | None:
