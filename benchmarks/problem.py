@@ -36,6 +36,7 @@ class Problem:
     seed: int
     folder: Path
     cores: int = 1
+    only: Params | None = None  # the one configuration whose features are needed
 
     @cached_property
     def space(self) -> Space:
@@ -48,7 +49,8 @@ class Problem:
     @cached_property
     def frames(self) -> Frames:
         (cohort,) = self.protocol.cohorts
-        return frames_of(cohort, self.space.views(self.space.view_variants(), cohort.montage), self.cores)
+        variants = [self.only] if self.only else self.space.view_variants()
+        return frames_of(cohort, self.space.views(variants, cohort.montage), self.cores)
 
     def _fit(self, params: Params, examples: pd.DataFrame, side: int | str) -> Method[Any]:
         return fit(

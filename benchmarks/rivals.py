@@ -27,7 +27,7 @@ from study.search.suggestion import suggest
 
 def _stock_trial(config: dict[str, Any], arguments: tuple[str, Path, int, Path]) -> dict[str, float]:
     problem = Problem(*arguments)
-    params = problem.space.reference() | config
+    params = problem.only = problem.space.reference() | config
     score = None
     try:
         *_, score = problem.running_scores(params)

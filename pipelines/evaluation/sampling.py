@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,10 +18,12 @@ SEIZURE_SURROUND_SECONDS = 60
 def _background_blocks(stretch: Stretch) -> list[slice]:
     labels = stretch.labels()
     length = stretch.seconds if stretch.clip else BLOCK_SECONDS
+    # A short end joins the block before it, or a few seconds might have to stand for hours.
+    starts = range(0, max(stretch.seconds - length // 2, 1), length)
     return [
-        slice(start, min(start + length, stretch.seconds))
-        for start in range(0, stretch.seconds, length)
-        if not labels[max(start - SEIZURE_SURROUND_SECONDS, 0) : start + length + SEIZURE_SURROUND_SECONDS].any()
+        slice(start, stop)
+        for start, stop in pairwise([*starts, stretch.seconds])
+        if not labels[max(start - SEIZURE_SURROUND_SECONDS, 0) : stop + SEIZURE_SURROUND_SECONDS].any()
     ]
 
 

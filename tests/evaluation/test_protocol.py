@@ -151,6 +151,11 @@ def test_the_sample_does_not_keep_step_with_a_cycle_in_the_recordings(seed):
     assert weights[:, :1800].sum() / weights.sum() == pytest.approx(0.5, abs=0.2)
 
 
+def test_a_files_last_second_is_never_a_block_of_its_own():
+    stretches = detection_stretches([recording("r", "p", 241, [], with_signal=False)], "subject")
+    assert {np.count_nonzero(sampled_weights(stretches, 60, seed)[0]) for seed in range(20)} == {120, 121}
+
+
 def test_weighted_metrics_on_sampled_background_estimate_those_on_all_of_it():
     data = dataset(
         recording(f"p{person}_{hour}", f"p{person}", 3600, [(1000, 1080)] * (hour == 2), with_signal=False)

@@ -6,6 +6,7 @@ import pytest
 
 from pipelines.datasets.simulated import Cohort, write_cohort
 from study.search.journal import searched_trials
+from study.search.local_ray import usable_cores
 from tests.running import QUICK, assert_records_agree, mlflow_runs, run_json, start_study, survivors, wait_until
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -14,6 +15,7 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals"
 def test_a_study_killed_while_building_and_searching_and_then_interrupted_ends_whole(tmp_path):
     data = write_cohort(tmp_path / "data", Cohort(people=8, recordings=1, seconds=900))
     arguments = ("launch", *QUICK, "--trials", 24, "--name", "a", "--data", data, "--workspace", tmp_path)
+    arguments += ("--cpus-per-trial", max(usable_cores() // 2, 1))  # on many cores, all trials would end at once
 
     def finished():
         return [trial for search in searched_trials(tmp_path / "studies/a/state/optuna.log") for trial in search]

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pipelines.evaluation.detection import detection_stretches
+from pipelines.evaluation.sampling import sampled_weights
 from pipelines.spaces.loading import load_space
 from pipelines.store.location import Location
 from pipelines.store.stores import Store
@@ -15,6 +17,7 @@ from study import __version__, api
 from study.search.journal import open_journal, search_name
 from study.search.ledger import SearchLedger
 from tests.releases.surface import public_surface
+from tests.signals import recording
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
 SAME_STUDY = {"data": api.Data(data="data"), "search": api.Search(name="old", folds=2)}
@@ -61,6 +64,21 @@ def test_a_study_is_resumed_and_reported_and_can_begin_another_trial(release):
     ledger = SearchLedger(journal, search_name(0), "auprc", 2, load_space("space.yaml"), 0)
     assert [trial.score for trial in ledger.records] == pytest.approx(pd.read_csv(folder / "trials.csv")["score"])
     assert ledger.begin()[0] == 3
+
+
+def test_the_background_sample_is_the_one_that_stored_folds_were_scored_on():
+    stretches = detection_stretches([recording("r", "p", 7201, [(900, 960)], with_signal=False)], "subject")
+    (weights,) = sampled_weights(stretches, 360, seed=0)
+    assert np.flatnonzero(np.diff(weights, prepend=0, append=0)).tolist() == [
+        840,
+        1080,
+        2160,
+        2280,
+        4320,
+        4440,
+        6120,
+        6240,
+    ]
 
 
 def test_a_studys_model_gives_its_predictions(release):
