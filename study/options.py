@@ -111,6 +111,10 @@ class Search:
     set: tuple[str, ...] = ()
     timeout: str | None = None
 
+    def __post_init__(self) -> None:
+        if isinstance(self.set, str):
+            object.__setattr__(self, "set", (self.set,))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Cluster:

@@ -66,9 +66,15 @@ def make_rounds(
         tested = sum(group in held_out for strata in strata_by_cohort for group in strata[0])
         # Pooled over the outer folds of a nested study, every seizure is tested.
         if with_seizures < 2 or not (tested or nested):
+            everyone = min(len(strata[0]) for strata in strata_by_cohort)
+            if everyone < 3:
+                raise InputError(
+                    f"Too few people with seizures: there are {everyone}, and a study needs two to search on and one "
+                    "to test. Add people, or use --split within-subject for those with three seizures or more."
+                )
             raise InputError(
-                f"Too few people with seizures: the search needs two and has {with_seizures}; the test needs one and "
-                f"has {tested}. Add people, choose others with --test-subjects, or use --split within-subject."
+                f"Too few people with seizures on one side: the search needs two and has {with_seizures}; the test "
+                f"needs one and has {tested}. Choose others with --test-subjects."
             )
         rounds.append(Round(_merged([_deal(strata, folds, by_stratum) for strata in rest]), held_out))
     return rounds

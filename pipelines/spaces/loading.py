@@ -116,7 +116,8 @@ def load_space(method: str, task: str = "detection", space: Path | None = None, 
         draft.change(*_setting(text), f"--set {text}")
     settings_type = Space(name=path.stem, parameters={}, **draft.about).method_type.settings_type
     parameters = {
-        name: typed_parameter(settings_type, name, fields, draft.origins[name]) for name, fields in draft.fields.items()
+        name: typed_parameter(settings_type, name, fields, f"{draft.origins[name]} (for {path.stem})")
+        for name, fields in draft.fields.items()
     }
     loaded = Space(name=path.stem, parameters=parameters, **draft.about)
     check_space(loaded, f"The space of {loaded.name}")

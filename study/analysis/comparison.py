@@ -60,7 +60,7 @@ def _check_comparable(studies: Sequence[Evidence]) -> None:
             if found:
                 raise InputError(
                     f"{first.name!r} and {other.name!r} cannot be compared, because they differ in {'; '.join(found)}. "
-                    "Launch them with the same data, --split, --folds and --seed; `--method a,b` does that."
+                    "Launch them with the same data, --split, --folds, --nested and --seed; `--method a,b` does that."
                 )
 
 

@@ -1,13 +1,13 @@
 """Tables and numbers as text, Markdown and LaTeX, in which users' text stays text."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 MISSING = "-"
 SIMULATED_NOTE = "These figures come from simulated EEG and say nothing about real patients."
-LEAKY_NOTE = "LEAKY: random windows put the same people on both sides, so these figures are inflated."
+LEAKY_NOTE = "LEAKY: random windows put the same recordings on both sides, so these figures are inflated."
 WITHIN_SUBJECT_NOTE = "Each person has a model of their own, so these figures say nothing about new people."
 METRIC_NAMES = {
     "auroc": "AUROC",
@@ -75,6 +75,10 @@ def setting(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.4g}"
     return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
+def settings_line(params: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={setting(value)}" for name, value in params.items())
 
 
 def count(amount: int, one: str, several: str | None = None) -> str:

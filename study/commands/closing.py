@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from study.analysis.markup import LEAKY_NOTE, WITHIN_SUBJECT_NOTE, count, p_value, setting
+from study.analysis.markup import LEAKY_NOTE, WITHIN_SUBJECT_NOTE, count, p_value, settings_line
 from study.commands.shared import cell, print_table
 
 GROUPS = {"person": "people", "file": "files", "seizure or hour": "seizures or hours"}
@@ -64,6 +64,5 @@ def print_closing(result: Mapping[str, Any], workspace: Path) -> None:
         print(f"The reference failed: {result['reference']['error']}")
     if protocol["times_tested"] > 1:
         print(f"This test side has now been used {protocol['times_tested']} times.")
-    settings = (f"{name}={setting(value)}" for name, value in best["params"].items())
-    print(f"Best settings: {', '.join(settings)}")
+    print(f"Best settings: {settings_line(best['params'])}")
     print(f"Report: {workspace / 'studies' / result['name'] / 'report.html'}")

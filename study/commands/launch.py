@@ -37,5 +37,6 @@ def launch(
         print_comparison(comparison)
     if results[0]["dataset"]["simulated"]:
         print(f"\n{SIMULATED_NOTE} To use real recordings:")
-        print(f"  study launch --method {method} --trials {trials} --data PATH")
+        task = "" if data_options.task == "detection" else f" --task {data_options.task}"
+        print(f"  study launch --method {method}{task} --trials {trials} --data PATH")
         print("`study describe --data PATH` checks a folder first, and `study download chbmit` fetches a public one.")

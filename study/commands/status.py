@@ -2,6 +2,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from study.analysis.markup import settings_line
 from study.commands.shared import JsonOption, WorkspaceOption, print_json, print_table
 from study.options import DEFAULT_WORKSPACE
 
@@ -41,4 +42,6 @@ def status(
         )
     print_table(["study", "state", "trials", "metric", "validation", "test", "note"], rows)
     if name is not None:
-        print(f"\nBest settings: {studies[0]['best_params']}\nCommand: {studies[0]['command']}")
+        best = studies[0]["best_params"]
+        print(f"\nBest settings: {settings_line(best)}" if best else "\nNo trial has finished every fold yet.")
+        print(f"Command: {studies[0]['command']}")

@@ -109,7 +109,7 @@ class Ledger:
         if not worked and len(reasons) == 1 and all_failed:
             raise EarlyFailureError(
                 f"The first {len(first)} trial(s) all failed for one reason. {reason} "
-                "Mend the cause and run the command again, or change the space with --set."
+                "Mend the cause and run the command again, or change the space with --set (and any --name)."
             )
         if worked or len(reasons) > 1:
             self._confirm_failures()

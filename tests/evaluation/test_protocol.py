@@ -186,7 +186,7 @@ def test_random_windows_put_everyone_on_every_side_and_stream_the_same_test_seco
 @pytest.mark.parametrize(
     ("count", "rules", "message"),
     [
-        (2, Rules(), "Too few people"),
+        (2, Rules(), "Too few people with seizures: there are 2"),
         (5, Rules(test_subjects=("p9",)), "Unknown person in --test-subjects 'p9'"),
         (5, Rules(test_subjects=("p1",), nested=True), "--nested"),
         (5, Rules(split="within-subject"), "p0, p1, p2, p3, p4: too few seizures"),
@@ -198,8 +198,10 @@ def test_impossible_protocols_are_refused(count, rules, message):
         make_protocol(dataset(recording(f"r{n}", f"p{n}", 50, [(5, 15)]) for n in range(count)), rules)
 
 
-@pytest.mark.parametrize(("with_seizures", "test"), [(2, ()), (4, ("p4",))])
-def test_a_test_side_without_a_seizure_is_refused(with_seizures, test):
+@pytest.mark.parametrize(
+    ("with_seizures", "test", "cause"), [(2, (), "there are 2"), (4, ("p4",), "the test needs one and has 0")]
+)
+def test_a_test_side_without_a_seizure_is_refused(with_seizures, test, cause):
     data = dataset(recording(f"r{n}", f"p{n}", 50, [(5, 15)] * (n < with_seizures)) for n in range(5))
-    with pytest.raises(InputError, match="the test needs one and has 0"):
+    with pytest.raises(InputError, match=cause):
         make_protocol(data, Rules(test_subjects=test))

@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from study.cli import main
+from study.options import Search
 from study.workspace import Workspace
 from tests.running import QUICK
 
@@ -32,6 +33,7 @@ def refusal(capsys, monkeypatch):
         (["--trails", "3"], "--trials"),
         (["--split", "random"], "random-windows"),
         (["--set", "depht=2"], "'depth'"),
+        (["--set", "trees=2"], "(for multiview_cnn): Unknown parameter 'trees'"),
         (["--set", "window_seconds=2..90"], "at most 60"),
         (["--set", "frame_seconds=2"], "frame_seconds is 2"),
         (["--name", "../a"], "--name"),
@@ -66,6 +68,10 @@ def test_a_running_study_refuses_a_second_launch(refusal, cohort, tmp_path):
         assert "already running" in refusal(
             "launch", *QUICK, "--name", "busy", "--data", cohort, "--workspace", tmp_path
         )
+
+
+def test_one_setting_needs_no_tuple():
+    assert Search(set="trees=50") == Search(set=("trees=50",))
 
 
 def test_a_misspelt_study_gets_the_nearest_name(refusal, finished_study):
