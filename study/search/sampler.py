@@ -25,7 +25,7 @@ Array = NDArray[np.float64]
 RANDOM_TRIALS = 10  # the reference included
 RANDOM_EVERY = 6  # without trials from all over the space, nothing would show which parameters matter
 MOST_MODELLED = 256
-# Candidates are few and all move, so that a model which wrongly rules out a region cannot keep the search from it.
+# Every candidate moves away from its leader, so that the search meets regions which the model wrongly rules out.
 CANDIDATES, LEADERS = 128, 3
 STEP = 0.15  # the deviation of a candidate's parameter from its leader's, where the range is 1
 REDRAWN = 0.3  # the share of its parameters that are drawn from their whole range instead

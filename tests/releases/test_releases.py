@@ -69,16 +69,8 @@ def test_a_study_is_resumed_and_reported_and_can_begin_another_trial(release):
 def test_the_background_sample_is_the_one_that_stored_folds_were_scored_on():
     stretches = detection_stretches([recording("r", "p", 7201, [(900, 960)], with_signal=False)], "subject")
     (weights,) = sampled_weights(stretches, 360, seed=0)
-    assert np.flatnonzero(np.diff(weights, prepend=0, append=0)).tolist() == [
-        840,
-        1080,
-        2160,
-        2280,
-        4320,
-        4440,
-        6120,
-        6240,
-    ]
+    edges = np.flatnonzero(np.diff(weights, prepend=0, append=0))
+    assert edges.tolist() == [840, 1080, 2160, 2280, 4320, 4440, 6120, 6240]
 
 
 def test_a_studys_model_gives_its_predictions(release):

@@ -10,7 +10,6 @@ from pipelines.methods.method import STANDARD_SCORE_LIMIT, State
 from pipelines.methods.tables.rows import Labels, Table
 
 ReducerName = Literal["none", "pca", "lda", "ratios"]
-# As in the networks, an artefact in a nearly constant column cannot swamp the rest.
 LDA_COMPONENTS = 128
 HISTOGRAM_BINS = 16
 
