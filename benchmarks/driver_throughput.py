@@ -17,11 +17,11 @@ from typing import Any
 from unittest import mock
 
 from pipelines.spaces.loading import load_space
+from study.machines.runtime import Runtime
 from study.options import Cluster
 from study.search.journal import TrialRecord, open_journal, search_name
-from study.search.ledger import SearchLedger
-from study.search.runtime import Runtime
-from study.tracking.runs import Heading
+from study.search.trial_queue import SearchQueue
+from study.tracking.runs import ParentRun
 from study.tracking.tracker import Tracker
 from study.workspace import Workspace
 
@@ -32,11 +32,11 @@ def sleeping_trainable(fold_seconds: float) -> type:
     from ray import tune
 
     class Sleeper(tune.Trainable):
-        def setup(self, config: dict[str, Any], assignment: None) -> None:
+        def setup(self, config: dict[str, Any], objective: None) -> None:
             self.reset_config(config)
 
         def reset_config(self, new_config: dict[str, Any]) -> bool:
-            self.fold, self.score = 0, random.Random(new_config["candidate"]).random()
+            self.fold, self.score = 0, random.Random(new_config["configuration"]).random()
             return True
 
         def step(self) -> dict[str, str]:
@@ -59,25 +59,25 @@ def sleeping_trainable(fold_seconds: float) -> type:
 def measure(folder: Path, slots: int, trials: int, folds: int, fold_seconds: float) -> dict[str, float]:
     workspace = Workspace(folder)
     space = load_space("multiview_cnn", "detection", None, ())
-    ledger = SearchLedger(open_journal(folder / "optuna.log"), search_name(0), "auprc", folds, space, seed=0)
-    ledger.target = trials
-    heading = Heading("throughput", "throughput", "throughput", {}, {}, time.time())
+    queue = SearchQueue(open_journal(folder / "optuna.log"), search_name(0), "auprc", folds, space, seed=0)
+    queue.target = trials
+    parent = ParentRun("throughput", "throughput", "throughput", {}, {}, time.time())
     ends: list[tuple[float, int]] = []
     with Tracker(workspace, None) as tracker:
-        tracker.begin(heading)
+        tracker.begin(parent)
 
         def on_finished(trial: TrialRecord) -> None:
             tracker.add(trial)
             ends.append((time.monotonic(), len(trial.folds)))
 
-        ledger.on_finished = on_finished
+        queue.on_finished = on_finished
         with Runtime(Cluster(), None, uses_gpu=False) as runtime:
-            with mock.patch("study.search.local_ray.usable_cores", return_value=slots):
+            with mock.patch("study.machines.local_ray.usable_cores", return_value=slots):
                 runtime.start()
-            from study.search.tuner import run_trials
+            from study.execution.tuner import run_trials
 
             started = time.monotonic()
-            run_trials(runtime, None, [ledger], trainable=sleeping_trainable(fold_seconds))  # type: ignore[arg-type]
+            run_trials(runtime, None, [queue], trainable=sleeping_trainable(fold_seconds))  # type: ignore[arg-type]
         searched = time.monotonic()
     # The first third includes starting the actors, and the last trials leave slots empty.
     steady = ends[trials // 3 : trials - slots]
@@ -85,7 +85,7 @@ def measure(folder: Path, slots: int, trials: int, folds: int, fold_seconds: flo
     return {
         "slots": slots,
         "trials": len(ends),
-        "failed": sum(trial.state == "failed" for trial in ledger.records),
+        "failed": sum(trial.state == "failed" for trial in queue.finished),
         "trials_per_second": round((len(steady) - 1) / seconds, 2),
         "folds_per_second": round(fold_count / seconds, 2),
         "busy_share": round(fold_count * fold_seconds / seconds / slots, 3),

@@ -27,7 +27,7 @@ from pipelines.datasets.options import DataOptions
 from pipelines.datasets.simulated import Cohort, write_cohort
 from pipelines.features.bands import AMPLITUDE_FLOOR, BAND_EDGES_HZ, BandView
 from pipelines.features.scalogram import OCTAVES_HZ, REACH_PERIODS, ScalogramView, octave_frequencies, wavelet_response
-from pipelines.features.segments import POWER_FLOOR, STEPS_A_SECOND, step_centres
+from pipelines.features.short_time import POWER_FLOOR, STEPS_A_SECOND, step_centres
 from pipelines.features.stft import BINS, StftView
 from pipelines.features.view import MARGIN_SECONDS, View
 from pipelines.store.build import StoreBuild

@@ -14,7 +14,7 @@ from pipelines.datasets.options import DataOptions
 from pipelines.evaluation.examples import training_windows
 from pipelines.evaluation.protocol import Cohort, Protocol, Rules, make_protocol
 from pipelines.features.view import Excerpt, View
-from pipelines.methods.method import FitContext, Method
+from pipelines.learning.method import FitContext, Method
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
 from pipelines.store.compute import Compute, Job

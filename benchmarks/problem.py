@@ -16,7 +16,7 @@ from pipelines.evaluation.protocol import Protocol, Rules, sides
 from pipelines.evaluation.scoring import curve_of
 from pipelines.evaluation.streaming import stream
 from pipelines.hashing import derived_seed
-from pipelines.methods.method import Method
+from pipelines.learning.method import Method
 from pipelines.spaces.loading import load_space
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
@@ -59,18 +59,18 @@ class Problem:
 
     def running_scores(self, params: Params) -> Iterator[float]:
         """After each fold, the metric of the out-of-fold predictions so far."""
-        (cohort,), (round_,) = self.protocol.cohorts, self.protocol.rounds
+        (cohort,), (outer_split,) = self.protocol.cohorts, self.protocol.outer_splits
         tables = []
-        for fold in range(len(round_.folds)):
-            training, scored = sides(cohort.examples, round_, fold)
+        for fold in range(len(outer_split.folds)):
+            training, scored = sides(cohort.examples, outer_split, fold)
             method = self._fit(params, training, fold)
             tables.append(scored.assign(probability=checked_probabilities(method, self.frames, scored)))
             yield curve_of(pd.concat(tables)).ranking_metrics()[METRIC] or 0.0
 
     def test_auroc(self, params: Params) -> float | None:
-        (cohort,), (round_,) = self.protocol.cohorts, self.protocol.rounds
-        method = self._fit(params, cohort.examples[cohort.examples["group"].isin(round_.development)], "refit")
-        table = stream({"probability": method}, cohort.stretches, Compute(self.cores), set(round_.test), self.seed)
+        (cohort,), (outer_split,) = self.protocol.cohorts, self.protocol.outer_splits
+        method = self._fit(params, cohort.examples[cohort.examples["group"].isin(outer_split.development)], "refit")
+        table = stream({"probability": method}, cohort.segments, Compute(self.cores), set(outer_split.test), self.seed)
         return curve_of(table).ranking_metrics()["auroc"]
 
     def record(self, params: Params, score: float | None) -> None:

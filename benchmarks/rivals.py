@@ -18,10 +18,10 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.problem import METRIC, Problem
 from pipelines.hashing import derived_seed
-from pipelines.methods.method import FitError
+from pipelines.learning.method import FitError
 from pipelines.spaces.space import Space
-from study.network import silence_libraries
-from study.search.local_ray import local_ray, usable_cores
+from study.machines.local_ray import local_ray, usable_cores
+from study.machines.network import silence_libraries
 from study.search.suggestion import suggest
 
 
@@ -73,7 +73,7 @@ def _expert_study(problem: Problem, worker: int) -> optuna.Study:
 def _expert_worker(problem: Problem, worker: int, trials: int) -> None:
     def objective(trial: optuna.Trial) -> float:
         params, final = suggest(problem.space, trial), None
-        last_fold = len(problem.protocol.rounds[0].folds) - 1
+        last_fold = len(problem.protocol.outer_splits[0].folds) - 1
         try:
             for fold, score in enumerate(problem.running_scores(params)):
                 trial.report(score, fold)

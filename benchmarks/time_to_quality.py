@@ -26,8 +26,8 @@ from typing import Any
 import psutil
 
 from benchmarks.problem import METRIC, TRIALS_FILE, Problem
+from study.machines.local_ray import usable_cores
 from study.search.journal import searched_trials
-from study.search.local_ray import usable_cores
 from study.workspace import Workspace
 
 CONTESTANTS = ("stock", "expert", "study")
@@ -50,7 +50,7 @@ def _finished_trials(name: str, folder: Path) -> list[dict[str, Any]]:
     if name == "study":
         trials = [
             {"finished": trial.finished, "score": trial.score if trial.state == "complete" else None}
-            | {"params": trial.candidate.params}
+            | {"params": trial.configuration.params}
             for search in searched_trials(Workspace(folder).study(name).journal)
             for trial in search
         ]

@@ -11,7 +11,6 @@ from cyclopts import App, CycloptsError, Parameter
 
 from pipelines.errors import InputError, StudyError
 from study import __version__
-from study.collection import collect_rarely
 from study.commands import (
     compare,
     describe,
@@ -27,6 +26,7 @@ from study.commands import (
     stores,
     ui,
 )
+from study.garbage_collection import collect_rarely
 
 app = App(
     name="study",
@@ -61,6 +61,7 @@ def _stop(message: object, code: int) -> NoReturn:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, and turn known errors into one message and an exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to stop
     collect_rarely()

@@ -4,8 +4,8 @@ from typing import get_args
 
 from pipelines.errors import unknown_name
 from pipelines.features.view import View
-from pipelines.methods.method import FitContext, FitError, Method, Settings
-from pipelines.methods.tables.inputs import InputName, InputSettings
+from pipelines.learning.method import FitContext, FitError, Method, Settings
+from pipelines.learning.tables.inputs import InputName, InputSettings
 from pipelines.store.windows import Windows
 
 __all__ = ["FitContext", "FitError", "Method", "Settings", "Windows", "view"]

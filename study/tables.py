@@ -16,6 +16,7 @@ def _inert(value: Any) -> Any:
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Write a table atomically, in a form that a spreadsheet will not run."""
     texts = {name: column.map(_inert) for name, column in table.items() if not pd.api.types.is_numeric_dtype(column)}
     safe = table.assign(**texts).rename(columns=_inert)
     # Nine digits tell any two float32 values apart, so metrics on the file equal the reported ones.

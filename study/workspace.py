@@ -1,43 +1,27 @@
 """The workspace's folders, and what a study keeps in its own."""
 
 import contextlib
-import json
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
 from pipelines.errors import InputError, unknown_name
-from pipelines.store.location import UNFINISHED_PREFIX, write_atomically
+from pipelines.store.location import UNFINISHED_PREFIX
+from study.records.definition import StudyRecord
+from study.records.result import StudyResult
 
-STUDY_FORMAT = 1
 NAME_PATTERN = re.compile(r"\w[\w.+ -]{0,99}")
-
-
-def write_json(path: Path, content: Any) -> None:
-    write_atomically(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
-
-
-def read_json(path: Path) -> dict[str, Any] | None:
-    try:
-        content = json.loads(path.read_bytes())
-        version = int(content["format"])
-    except FileNotFoundError:
-        return None
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged ({error}). Restore it from a copy, or use another --name.") from None
-    if version > STUDY_FORMAT:
-        raise InputError(f"{path} has format {version}, and this version reads up to {STUDY_FORMAT}. Upgrade it.")
-    return dict(content)
 
 
 @dataclass(frozen=True)
 class StudyFolder:
+    """The files of one study."""
+
     path: Path
 
     @property
@@ -70,13 +54,23 @@ class StudyFolder:
     def model(self) -> Path:
         return self.path / "model"
 
-    def record(self) -> dict[str, Any] | None:
-        return read_json(self.record_file)
+    def record(self) -> StudyRecord:
+        record = StudyRecord.read(self.record_file)
+        if record is None:
+            raise InputError(f"{self.record_file} is missing. Restore it from a copy, or use another --name.")
+        return record
 
-    def result(self) -> dict[str, Any] | None:
-        return read_json(self.result_file)
+    def update_record(self, stores: Iterable[str] = (), **changes: object) -> StudyRecord:
+        """Change fields of study.json. `stores` are added to those that it lists."""
+        record = self.record()
+        record = record.model_copy(update=changes | {"stores": sorted({*record.stores, *stores})})
+        record.write(self.record_file)
+        return record
 
-    def finished_result(self) -> dict[str, Any]:
+    def result(self) -> StudyResult | None:
+        return StudyResult.read(self.result_file)
+
+    def finished_result(self) -> StudyResult:
         result = self.result()
         if result is None:
             raise InputError(f"The study {self.name!r} has no result yet. Run its `study launch` command to the end.")
@@ -97,6 +91,7 @@ class StudyFolder:
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
+        """Become the study's only writer, and clear away what a killed one left half written."""
         self.state.mkdir(parents=True, exist_ok=True)
         lock = self._lock()
         try:
@@ -112,6 +107,8 @@ class StudyFolder:
 
 
 class Workspace:
+    """The folder that holds studies, feature stores and MLflow's database."""
+
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path).expanduser().resolve()
         self.stores = self.path / "stores"

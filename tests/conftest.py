@@ -7,7 +7,7 @@ import pytest
 from filelock import FileLock
 
 from pipelines.datasets.simulated import Cohort, write_cohort
-from study.network import silence_libraries
+from study.machines.network import silence_libraries
 from tests.running import QUICK, run_study
 
 silence_libraries()

@@ -13,7 +13,7 @@ from pipelines.evaluation.fitting import checked_probabilities
 from pipelines.evaluation.protocol import Rules
 from pipelines.spaces.loading import load_space
 from study.analysis.markup import Table
-from study.search.local_ray import usable_cores
+from study.machines.local_ray import usable_cores
 
 DRAWS = 10
 WINDOW_SECONDS = 3

@@ -28,7 +28,7 @@ from pipelines.hashing import derived_seed
 from pipelines.spaces.loading import load_space
 from pipelines.store.spans import Span
 from study.analysis.markup import Table
-from study.search.local_ray import usable_cores
+from study.machines.local_ray import usable_cores
 
 # Qi's example of an artefact raises a cross-power more than a hundredfold.
 BURST_SHARE, BURST_MICROVOLTS, BURST_CHANNELS = 0.05, 1000, 2
@@ -87,8 +87,8 @@ def _aurocs(plan: Plan, configuration: str, artefacts: bool) -> tuple[float, NDA
         frames = frames_of(cohort, space.views([params], cohort.montage), 1, add_bursts if artefacts else None)
         for seed in range(plan.seeds):
             tables = []
-            for fold, round_ in enumerate(protocol.rounds):
-                tested = cohort.examples["group"].isin(round_.test)
+            for fold, outer_split in enumerate(protocol.outer_splits):
+                tested = cohort.examples["group"].isin(outer_split.test)
                 method = fit(space, params, cohort, frames, cohort.examples[~tested], derived_seed(seed, fold))
                 scored = cohort.examples[tested]
                 tables.append(scored.assign(probability=checked_probabilities(method, frames, scored)))

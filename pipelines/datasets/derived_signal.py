@@ -27,6 +27,8 @@ class TraceGroup:
 
 @dataclass(frozen=True)
 class DerivedSignal:
+    """The wanted channels at the wanted rate, computed from a file's traces as they are read."""
+
     files: tuple[Path, ...]
     reader: SampleReader
     groups: tuple[TraceGroup, ...]

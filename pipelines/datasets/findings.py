@@ -12,6 +12,8 @@ def listed(names: Iterable[str], most: int = 8) -> str:
 
 
 class Findings:
+    """The warnings and skipped files that reading a dataset collects."""
+
     def __init__(self, skip_bad: bool = False, single_file: bool = False) -> None:
         self._single_file = single_file
         self._skip_bad = skip_bad

@@ -16,6 +16,8 @@ def check_task(task: str) -> None:
 
 @dataclass(frozen=True)
 class DataOptions:
+    """Which recordings to read, and how."""
+
     data: Path | None = None
     dataset: str | None = None  # recognised from the path when None
     annotations: Path | None = None

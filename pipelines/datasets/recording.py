@@ -40,6 +40,8 @@ class Clip:
 
 @dataclass(frozen=True)
 class Recording:
+    """One file's signal and seizures, and whose they are."""
+
     name: str  # unique within its dataset
     person: str  # where people are unknown, the recording's own name
     channels: tuple[str, ...]

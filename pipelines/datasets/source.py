@@ -26,6 +26,8 @@ class Trace(NamedTuple):
 
 
 class Event(NamedTuple):
+    """An annotation stored in a recording's own file."""
+
     onset: float
     duration: float | None
     text: str
@@ -38,6 +40,8 @@ class SampleReader(Protocol):
 
 @dataclass(frozen=True)
 class Source:
+    """An opened file: its traces, its events, and a reader for its samples."""
+
     files: tuple[Path, ...]
     traces: tuple[Trace, ...]
     seconds: float

@@ -8,32 +8,34 @@ import pandas as pd
 from pipelines.datasets.load import load_recordings, person_of, recording_files
 from pipelines.datasets.recording import Recording
 from pipelines.errors import InputError
-from pipelines.evaluation.detection import whole_stretches
+from pipelines.evaluation.detection import whole_segments
 from pipelines.evaluation.events import EventRule
-from pipelines.evaluation.model import Member, Model
+from pipelines.evaluation.model import FittedModel, Model
 from pipelines.evaluation.prediction import unlabelled_clips
+from pipelines.evaluation.segments import Segment
 from pipelines.evaluation.streaming import stream
-from pipelines.evaluation.stretches import Stretch
 from pipelines.store.compute import Compute
 
 
-def _stretches(model: Model, recording: Recording) -> list[Stretch]:
+def _segments(model: Model, recording: Recording) -> list[Segment]:
     if model.clip_seconds is None:
-        stretches = whole_stretches(recording, recording.person)
+        segments = whole_segments(recording, recording.person)
     else:
-        stretches = unlabelled_clips(recording, model.clip_seconds)
-    if not stretches:
+        segments = unlabelled_clips(recording, model.clip_seconds)
+    if not segments:
         raise InputError(
             f"{recording.name} has no {model.clip_seconds or 1} s of continuous signal, which this model needs."
         )
-    return stretches
+    return segments
 
 
-def _files_by_member(model: Model, paths: Sequence[Path], subject: str | None) -> Iterator[tuple[Member, list[Path]]]:
+def _files_by_fitted_model(
+    model: Model, paths: Sequence[Path], subject: str | None
+) -> Iterator[tuple[FittedModel, list[Path]]]:
     by_person: dict[str, list[Path]] = {}
     for path in recording_files(paths):
-        by_person.setdefault(model.member_for(subject or person_of(path)).person, []).append(path)
-    return ((model.member_for(person), files) for person, files in by_person.items())
+        by_person.setdefault(model.fitted_for(subject or person_of(path)).person, []).append(path)
+    return ((model.fitted_for(person), files) for person, files in by_person.items())
 
 
 def score_files(
@@ -41,12 +43,12 @@ def score_files(
 ) -> Iterator[tuple[Recording, pd.DataFrame]]:
     """Each recording with its probabilities. Every file is checked before the first is scored."""
     work = []
-    for member, files in _files_by_member(model, paths, subject):
-        method = member.restore(model.space, model.params)
-        recordings = load_recordings(files, member.montage.channels, member.montage.sampling_rate)
-        work += [(method, recording, _stretches(model, recording)) for recording in recordings]
-    for method, recording, stretches in work:
-        yield recording, stream({"probability": method}, stretches, compute)
+    for fitted, files in _files_by_fitted_model(model, paths, subject):
+        method = fitted.restore(model.space, model.params)
+        recordings = load_recordings(files, fitted.montage.channels, fitted.montage.sampling_rate)
+        work += [(method, recording, _segments(model, recording)) for recording in recordings]
+    for method, recording, segments in work:
+        yield recording, stream({"probability": method}, segments, compute)
 
 
 def szcore_events(recording: Recording, table: pd.DataFrame, rule: EventRule) -> pd.DataFrame:

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from pipelines.datasets.recording import Recording
-from pipelines.evaluation.stretches import Split, Stretch, continuous_seconds
+from pipelines.evaluation.segments import Segment, Split, continuous_seconds
 
 PAUSE_SECONDS = 60  # between two files of one monitoring
 
 
-def whole_stretches(recording: Recording, group: str | None) -> list[Stretch]:
-    return [Stretch(recording, start, stop, group) for start, stop in continuous_seconds(recording)]
+def whole_segments(recording: Recording, group: str | None) -> list[Segment]:
+    return [Segment(recording, start, stop, group) for start, stop in continuous_seconds(recording)]
 
 
 def _seizure_goes_on(before: Recording, after: Recording) -> bool:
@@ -21,7 +21,7 @@ def _seizure_goes_on(before: Recording, after: Recording) -> bool:
     return before.seizures[-1].end >= before.seconds - 1 and after.seizures[0].start <= 1 and pause <= PAUSE_SECONDS
 
 
-def _by_seizure(recordings: Sequence[Recording]) -> list[Stretch]:
+def _by_seizure(recordings: Sequence[Recording]) -> list[Segment]:
     """A recording with several seizures is cut midway between them; one with none joins the nearest that has one."""
     first_numbers, count = {}, 0
     for index, recording in enumerate(recordings):
@@ -29,24 +29,24 @@ def _by_seizure(recordings: Sequence[Recording]) -> list[Stretch]:
             count -= index > 0 and _seizure_goes_on(recordings[index - 1], recording)
             first_numbers[index] = count + 1
             count += len(recording.seizures)
-    stretches = []
+    segments = []
     for index, recording in enumerate(recordings):
         nearest = min(first_numbers, key=lambda other: abs(other - index), default=index)
         number = first_numbers.get(nearest, 0) + (len(recordings[nearest].seizures) - 1 if nearest < index else 0)
         midpoints = [round((before.end + after.start) / 2) for before, after in pairwise(recording.seizures)]
         for offset, (first, last) in enumerate(pairwise([0, *midpoints, int(recording.seconds) + 1])):
             group = f"{recording.person} seizure {number + offset}"
-            stretches += [
-                Stretch(recording, max(start, first), min(stop, last), group)
+            segments += [
+                Segment(recording, max(start, first), min(stop, last), group)
                 for start, stop in continuous_seconds(recording)
                 if min(stop, last) > max(start, first)
             ]
-    return stretches
+    return segments
 
 
-def detection_stretches(recordings: Sequence[Recording], split: Split) -> list[Stretch]:
-    """The stretches of one person's recordings."""
+def detection_segments(recordings: Sequence[Recording], split: Split) -> list[Segment]:
+    """The segments of one person's recordings."""
     if split == "within-subject":
         return _by_seizure(recordings)
     group = recordings[0].person if split == "subject" else None
-    return [stretch for recording in recordings for stretch in whole_stretches(recording, group)]
+    return [segment for recording in recordings for segment in whole_segments(recording, group)]

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from pipelines.evaluation.metrics import Metrics, ratio
-from pipelines.evaluation.stretches import runs_of
+from pipelines.evaluation.segments import runs_of
 
 Events = tuple[tuple[int, int], ...]
 
 SMOOTHING_SECONDS = (1, 5, 11, 21)
 SHORTEST_SECONDS = (1, 5, 10)
 THRESHOLDS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995)
-# A daily rate needs this much background, in stretches at least that long.
+# A daily rate needs this much background, in segments at least that long.
 RATE_BACKGROUND_SECONDS = 3600
 RATE_STRETCH_SECONDS = 300
 LATENCY_LIMIT_SECONDS = 10
@@ -27,6 +27,8 @@ DAY = 86_400
 
 @dataclass(frozen=True)
 class EventRule:
+    """How probabilities become seizures: smooth, threshold, and drop the short ones."""
+
     smoothing_seconds: int
     threshold: float
     shortest_seconds: int
@@ -113,6 +115,7 @@ def _latency(runs: Sequence[_Run], detections: Sequence[Events]) -> Metrics:
 
 
 def why_no_rate(table: pd.DataFrame) -> str | None:
+    """Why these examples cannot give false alarms a day, or None if they can."""
     background = table.loc[(table["label"] == 0) & (table["stretch_seconds"] >= RATE_STRETCH_SECONDS), "weight"].sum()
     if background >= RATE_BACKGROUND_SECONDS:
         return None

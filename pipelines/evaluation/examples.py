@@ -1,8 +1,9 @@
 """The table of examples that every trial is scored on, and the windows that serve them.
 
 Columns: subject, recording, onset, duration, label, weight, group; `run`, shared by consecutive examples;
-`stretch_seconds`; `seizure`, which a pre-ictal clip leads to;
-and `second`, `first`, `last`, the example's place and its window's limits among the frames.
+`stretch_seconds`, the length of its segment (the name is stored with studies);
+`seizure`, which a pre-ictal clip leads to; and `second`, `first`, `last`, the example's place and its window's
+limits among the frames.
 """
 
 from collections.abc import Iterable
@@ -12,47 +13,47 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
-from pipelines.evaluation.stretches import Stretch, runs_of
-from pipelines.methods.method import Method
+from pipelines.evaluation.segments import Segment, runs_of
+from pipelines.learning.method import Method
 from pipelines.store.spans import Span
 from pipelines.store.windows import CONTEXT_SECONDS, Frames, Windows
 
 MOST_WINDOWS_A_CLIP = 60
 
 
-def _context_spans(stretch: Stretch, weights: NDArray[np.float64]) -> list[tuple[int, int]]:
-    # A window that slides inwards at the stretch's end reaches twice as far the other way.
+def _context_spans(segment: Segment, weights: NDArray[np.float64]) -> list[tuple[int, int]]:
+    # A window that slides inwards at the segment's end reaches twice as far the other way.
     needed = maximum_filter1d(weights > 0, 2 * CONTEXT_SECONDS + 1)
     for edge in (slice(None, 2 * CONTEXT_SECONDS), slice(-2 * CONTEXT_SECONDS, None)):
         needed[edge] |= (weights[edge] > 0).any()
     return runs_of(needed)
 
 
-def lay_out(selection: Iterable[tuple[Stretch, NDArray[np.float64]]], seed: int = 0) -> tuple[list[Span], pd.DataFrame]:
-    """The spans to compute and the examples in them, for stretches with a weight for each second."""
+def lay_out(selection: Iterable[tuple[Segment, NDArray[np.float64]]], seed: int = 0) -> tuple[list[Span], pd.DataFrame]:
+    """The spans to compute and the examples in them, for segments with a weight for each second."""
     spans: list[Span] = []
     columns = []
     position = runs = 0
     previous_read = False
-    for stretch, weights in selection:
-        recording, clip = stretch.recording, stretch.clip
-        labels, groups = stretch.labels(), stretch.groups(seed)
-        for first, last in _context_spans(stretch, weights):
-            spans.append(Span(recording, stretch.start + first, stretch.start + last, stretch.start, stretch.stop))
+    for segment, weights in selection:
+        recording, clip = segment.recording, segment.clip
+        labels, groups = segment.labels(), segment.groups(seed)
+        for first, last in _context_spans(segment, weights):
+            spans.append(Span(recording, segment.start + first, segment.start + last, segment.start, segment.stop))
             seconds = np.zeros(1, np.int64) if clip else first + np.flatnonzero(weights[first:last])
             begins_run = np.diff(seconds, prepend=-2) > 1
-            if stretch.follows and previous_read:
+            if segment.follows and previous_read:
                 begins_run[0] = False
             values = {
                 "subject": np.array(recording.person, dtype=object),
                 "recording": np.array(clip.recording if clip else recording.name, dtype=object),
-                "onset": clip.onset if clip else stretch.start + seconds,
-                "duration": stretch.seconds if clip else 1,
+                "onset": clip.onset if clip else segment.start + seconds,
+                "duration": segment.seconds if clip else 1,
                 "label": labels[seconds],
                 "weight": weights[seconds],
                 "group": groups[seconds],
                 "run": runs + np.cumsum(begins_run),
-                "stretch_seconds": stretch.seconds,
+                "stretch_seconds": segment.seconds,
                 "seizure": clip.seizure if clip else 0,
                 "second": position + seconds - first,
                 "first": position,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pipelines.evaluation.examples import probabilities, training_windows
 from pipelines.features.view import View
-from pipelines.methods.method import FitContext, FitError, Method, Montage
+from pipelines.learning.method import FitContext, FitError, Method, Montage
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
 from pipelines.store.location import Location
@@ -21,7 +21,7 @@ from pipelines.store.windows import Frames
 
 @dataclass(frozen=True)
 class StoredCohort:
-    """A cohort without its recordings."""
+    """A cohort's examples and the place of its features, which is all that a worker needs of it."""
 
     name: str
     montage: Montage
@@ -46,6 +46,7 @@ class StoredCohort:
 
 
 def checked_probabilities(method: Method[Any], frames: Frames, examples: pd.DataFrame) -> NDArray[np.float32]:
+    """The method's output for the examples. Raises FitError unless all are probabilities."""
     values = probabilities(method, frames, examples)
     if not np.isfinite(values).all():
         raise FitError("Training diverged: the model's output is not finite.")

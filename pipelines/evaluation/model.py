@@ -12,8 +12,8 @@ from pipelines.errors import InputError, unknown_name
 from pipelines.evaluation.protocol import EVERYONE
 from pipelines.evaluation.scoring import Decision
 from pipelines.hashing import digest
-from pipelines.methods.method import Method, Montage
-from pipelines.methods.persistence import dump_state, load_state
+from pipelines.learning.method import Method, Montage
+from pipelines.learning.persistence import dump_state, load_state
 from pipelines.spaces.classes import module_name
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
@@ -24,7 +24,7 @@ NOTICE = "This is a research tool, not a medical device. Do not use it to make d
 
 
 @dataclass(frozen=True)
-class Member:
+class FittedModel:
     """The fitted state for one person, or for EVERYONE."""
 
     person: str
@@ -34,7 +34,7 @@ class Member:
     explanations: list[dict[str, Any]]
 
     @classmethod
-    def of(cls, person: str, method: Method[Any]) -> "Member":
+    def of(cls, person: str, method: Method[Any]) -> "FittedModel":
         views = [view.description() for view in method.views()]
         return cls(
             person, method.montage, dump_state(method.state()), views, [asdict(table) for table in method.explain()]
@@ -57,21 +57,23 @@ def _readable(explanations: list[dict[str, Any]]) -> str:
 
 @dataclass(frozen=True)
 class Model:
+    """A configuration with its fitted models and its decision: what `model/` holds."""
+
     space: Space
     params: Params
     task: Task
     clip_seconds: int | None
     decision: Decision
     simulated: bool
-    members: list[Member]
+    fitted_models: list[FittedModel]
 
-    def member_for(self, person: str) -> Member:
-        members = {member.person: member for member in self.members}
-        if EVERYONE not in members and person not in members:
+    def fitted_for(self, person: str) -> FittedModel:
+        by_person = {fitted.person: fitted for fitted in self.fitted_models}
+        if EVERYONE not in by_person and person not in by_person:
             raise InputError(
-                f"This model has one part a person; choose with --subject. {unknown_name('person', person, members)}"
+                f"This model has one part a person; choose with --subject. {unknown_name('person', person, by_person)}"
             )
-        return members.get(EVERYONE) or members[person]
+        return by_person.get(EVERYONE) or by_person[person]
 
     def save(self, folder: Path) -> None:
         description = {
@@ -84,22 +86,22 @@ class Model:
             "decision": asdict(self.decision),
             "simulated": self.simulated,
             "members": [
-                {"person": member.person, **asdict(member.montage), "views": member.views}
-                | {"files": sorted(member.files), "explanations": member.explanations}
-                for member in self.members
+                {"person": fitted.person, **asdict(fitted.montage), "views": fitted.views}
+                | {"files": sorted(fitted.files), "explanations": fitted.explanations}
+                for fitted in self.fitted_models
             ],
         }
         with drafted_folder(folder) as draft:
             (draft / "model.json").write_text(
                 json.dumps(description, indent=2, default=lambda number: number.item()) + "\n"
             )
-            for index, member in enumerate(self.members):
+            for index, fitted in enumerate(self.fitted_models):
                 (draft / str(index)).mkdir()
-                for name, content in member.files.items():
+                for name, content in fitted.files.items():
                     (draft / str(index) / name).write_bytes(content)
-                if member.explanations:
+                if fitted.explanations:
                     (draft / str(index) / "explanation.txt").write_text(
-                        _readable(member.explanations), encoding="utf-8"
+                        _readable(fitted.explanations), encoding="utf-8"
                     )
 
     @classmethod
@@ -111,9 +113,9 @@ class Model:
                     f"The model in {folder} needs code that is not part of this package ({model.space.target}). "
                     "Read it in model.json, and add --trust-code if you are willing to run it."
                 )
-            for member in model.members:
-                views = [view.description() for view in member.restore(model.space, model.params).views()]
-                if digest(views) != digest(member.views):
+            for fitted in model.fitted_models:
+                views = [view.description() for view in fitted.restore(model.space, model.params).views()]
+                if digest(views) != digest(fitted.views):
                     raise InputError(
                         f"The model in {folder} was trained on features that this version does not compute."
                     )
@@ -128,15 +130,17 @@ class Model:
         saved = json.loads((folder / "model.json").read_bytes())
         if saved["format"] > MODEL_FORMAT:
             raise InputError(f"{folder} has format {saved['format']}, and this version reads up to {MODEL_FORMAT}.")
-        members = [
-            Member(
-                member["person"],
-                Montage(tuple(member["channels"]), member["sampling_rate"]),
-                {name: (folder / str(index) / Path(name).name).read_bytes() for name in member["files"]},
-                member["views"],
-                member["explanations"],
+        fitted_models = [
+            FittedModel(
+                fitted["person"],
+                Montage(tuple(fitted["channels"]), fitted["sampling_rate"]),
+                {name: (folder / str(index) / Path(name).name).read_bytes() for name in fitted["files"]},
+                fitted["views"],
+                fitted["explanations"],
             )
-            for index, member in enumerate(saved["members"])
+            for index, fitted in enumerate(saved["members"])
         ]
         space, decision = Space(**saved["space"]), Decision.from_json(saved["decision"])
-        return cls(space, saved["params"], saved["task"], saved["clip_seconds"], decision, saved["simulated"], members)
+        return cls(
+            space, saved["params"], saved["task"], saved["clip_seconds"], decision, saved["simulated"], fitted_models
+        )

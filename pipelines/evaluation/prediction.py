@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pipelines.datasets.recording import Recording
 from pipelines.errors import InputError
-from pipelines.evaluation.stretches import ClipOrigin, Split, Stretch, continuous_seconds
+from pipelines.evaluation.segments import ClipOrigin, Segment, Split, continuous_seconds
 
 # Recorders pause for some seconds between files. A clip may bridge such a pause, but not a longer one.
 LONGEST_PAUSE_SECONDS = 60
@@ -19,7 +19,7 @@ HOUR = 3600
 
 @dataclass(frozen=True)
 class PredictionTimes:
-    """In seconds."""
+    """The lengths that define pre-ictal and inter-ictal clips, in seconds."""
 
     preictal: int = HOUR
     horizon: int = 300
@@ -94,12 +94,12 @@ def _clips(run: Sequence[_Piece], seconds: int, keep_end: bool) -> Iterator[list
         yield clip
 
 
-def _stretch(clip: Sequence[_Piece], seizure: int, group: str | None, follows: bool) -> Stretch:
+def _segment(clip: Sequence[_Piece], seizure: int, group: str | None, follows: bool) -> Segment:
     source, seconds = clip[0].recording, sum(piece.stop - piece.start for piece in clip)
     name = "+".join(f"{piece.recording.name}@{piece.start}" for piece in clip)
     samples = round(seconds * source.sampling_rate)
     joined = Recording(name, source.person, source.channels, source.sampling_rate, samples, _JoinedSignal(tuple(clip)))
-    return Stretch(
+    return Segment(
         joined, 0, seconds, group, ClipOrigin(int(seizure > 0), source.name, clip[0].start, seizure), follows
     )
 
@@ -113,7 +113,7 @@ def _pieces(recordings: Sequence[Recording]) -> list[_Piece]:
     return sorted(pieces, key=lambda piece: piece.time)
 
 
-def _cut_clips(recordings: Sequence[Recording], split: Split, times: PredictionTimes) -> list[Stretch]:
+def _cut_clips(recordings: Sequence[Recording], split: Split, times: PredictionTimes) -> list[Segment]:
     person = recordings[0].person
     pieces = _pieces([recording for recording in recordings if recording.labelled and recording.start is not None])
     seizures = sorted(
@@ -122,24 +122,24 @@ def _cut_clips(recordings: Sequence[Recording], split: Split, times: PredictionT
         if recording.start is not None
         for onset, end in recording.seizures
     )
-    stretches, hours, previous_end = [], 0, -math.inf
+    segments, hours, previous_end = [], 0, -math.inf
     per_hour = max(1, HOUR // times.clip)
     for number, (onset, end) in enumerate([*seizures, (math.inf, math.inf)], start=1):
         for run in _runs_between(pieces, previous_end + times.interictal_gap, onset - times.interictal_gap):
             for index, clip in enumerate(_clips(run, times.clip, keep_end=False)):
                 hours += index % per_hour == 0
-                stretches.append(_stretch(clip, 0, _group(split, person, f"hour {hours}"), index % per_hour > 0))
+                segments.append(_segment(clip, 0, _group(split, person, f"hour {hours}"), index % per_hour > 0))
         if onset < math.inf:
             last = onset - times.horizon
             for run in _runs_between(pieces, max(last - times.preictal, previous_end), last):
                 for index, clip in enumerate(_clips(run, times.clip, keep_end=True)):
-                    stretches.append(_stretch(clip, number, _group(split, person, f"seizure {number}"), index > 0))
+                    segments.append(_segment(clip, number, _group(split, person, f"seizure {number}"), index > 0))
         previous_end = max(previous_end, end)
-    return stretches
+    return segments
 
 
-def _published_clips(recordings: Sequence[Recording], split: Split) -> list[Stretch]:
-    stretches = []
+def _published_clips(recordings: Sequence[Recording], split: Split) -> list[Segment]:
+    segments = []
     previous = None
     for recording in recordings:
         if (clip := recording.clip) is None or not recording.labelled:
@@ -148,12 +148,12 @@ def _published_clips(recordings: Sequence[Recording], split: Split) -> list[Stre
         group = _group(split, recording.person, f"{'seizure' if preictal else 'hour'} {clip.hour}")
         follows = previous == (clip.state, clip.hour, clip.sequence - 1)
         origin = ClipOrigin(int(preictal), recording.name, 0, clip.hour if preictal else 0)
-        stretches.append(Stretch(recording, 0, continuous_seconds(recording)[-1][1], group, origin, follows))
+        segments.append(Segment(recording, 0, continuous_seconds(recording)[-1][1], group, origin, follows))
         previous = (clip.state, clip.hour, clip.sequence)
-    return stretches
+    return segments
 
 
-def prediction_stretches(recordings: Sequence[Recording], split: Split, times: PredictionTimes) -> list[Stretch]:
+def prediction_segments(recordings: Sequence[Recording], split: Split, times: PredictionTimes) -> list[Segment]:
     """One person's labelled clips, in order of time."""
     if any(recording.clip for recording in recordings):
         return _published_clips(recordings, split)
@@ -162,10 +162,10 @@ def prediction_stretches(recordings: Sequence[Recording], split: Split, times: P
     return _cut_clips(recordings, split, times)
 
 
-def unlabelled_clips(recording: Recording, clip_seconds: int) -> list[Stretch]:
+def unlabelled_clips(recording: Recording, clip_seconds: int) -> list[Segment]:
     """A new recording as consecutive clips."""
     return [
-        Stretch(recording, onset, onset + clip_seconds, recording.person, ClipOrigin(0, recording.name, onset))
+        Segment(recording, onset, onset + clip_seconds, recording.person, ClipOrigin(0, recording.name, onset))
         for start, stop in continuous_seconds(recording)
         for onset in range(start, stop - clip_seconds + 1, clip_seconds)
     ]

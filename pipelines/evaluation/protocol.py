@@ -9,22 +9,26 @@ import pandas as pd
 from pipelines.datasets.options import Task
 from pipelines.datasets.recording import Dataset, Recording
 from pipelines.errors import InputError, unknown_name
-from pipelines.evaluation.detection import detection_stretches
+from pipelines.evaluation.detection import detection_segments
 from pipelines.evaluation.examples import lay_out
-from pipelines.evaluation.prediction import PredictionTimes, prediction_stretches
+from pipelines.evaluation.prediction import PredictionTimes, prediction_segments
 from pipelines.evaluation.sampling import sampled_weights
-from pipelines.evaluation.splits import Round, make_rounds
-from pipelines.evaluation.stretches import Split, Stretch
-from pipelines.methods.method import Montage
+from pipelines.evaluation.segments import Segment, Split
+from pipelines.evaluation.splits import OuterSplit, make_outer_splits
+from pipelines.learning.method import Montage
 from pipelines.store.spans import Span
 
 EVERYONE = ""
 # One to test, and two so that every fold has one to train on.
 FEWEST_GROUPS = 3
+# Raise it when splits, sampling or the search change, and keep the old way for the studies that recorded it.
+RULES_VERSION = 1
 
 
 @dataclass(frozen=True)
 class Rules:
+    """The user's choices that decide which examples there are, and how they are split."""
+
     task: Task = "detection"
     split: Split = "subject"
     folds: int = 5
@@ -33,6 +37,7 @@ class Rules:
     nested: bool = False
     background_minutes: float = 30
     times: PredictionTimes = field(default_factory=PredictionTimes)
+    version: int = RULES_VERSION
 
 
 @dataclass(frozen=True)
@@ -41,16 +46,18 @@ class Cohort:
 
     name: str
     montage: Montage
-    stretches: list[Stretch]
+    segments: list[Segment]
     spans: list[Span]
     examples: pd.DataFrame
 
 
 @dataclass(frozen=True)
 class Protocol:
+    """A dataset's examples, and their division into test sets and folds."""
+
     rules: Rules
     cohorts: list[Cohort]
-    rounds: list[Round]
+    outer_splits: list[OuterSplit]
     left_out: dict[str, str]  # person -> reason
 
 
@@ -68,9 +75,9 @@ def _check_dataset(dataset: Dataset, rules: Rules) -> None:
         raise InputError("--test-subjects needs --split subject and cannot go with --nested. Leave one of them out.")
 
 
-def _shortfall(stretches: Sequence[Stretch], recordings: Sequence[Recording], rules: Rules) -> str | None:
+def _shortfall(segments: Sequence[Segment], recordings: Sequence[Recording], rules: Rules) -> str | None:
     """Why a person cannot take part."""
-    if not stretches:
+    if not segments:
         if rules.task == "prediction" and any(
             recording.start is None and not recording.clip for recording in recordings
         ):
@@ -78,7 +85,7 @@ def _shortfall(stretches: Sequence[Stretch], recordings: Sequence[Recording], ru
         return "no labelled example"
     if rules.split != "within-subject":
         return None
-    labels = [(stretch.group, stretch.labels()) for stretch in stretches]
+    labels = [(segment.group, segment.labels()) for segment in segments]
     positive = len({group for group, values in labels if values.any()})
     negative = len({group for group, values in labels if not values.all()})
     kinds = ("seizures", "seizures with background")
@@ -90,8 +97,8 @@ def _shortfall(stretches: Sequence[Stretch], recordings: Sequence[Recording], ru
     return None
 
 
-def stretches_by_person(dataset: Dataset, rules: Rules) -> tuple[dict[str, list[Stretch]], dict[str, str]]:
-    """The stretches of those who can take part, and the reason for each of the others."""
+def segments_by_person(dataset: Dataset, rules: Rules) -> tuple[dict[str, list[Segment]], dict[str, str]]:
+    """The segments of those who can take part, and the reason for each of the others."""
     by_person: dict[str, list[Recording]] = defaultdict(list)
     for recording in dataset.recordings:
         by_person[recording.person].append(recording)
@@ -102,20 +109,20 @@ def stretches_by_person(dataset: Dataset, rules: Rules) -> tuple[dict[str, list[
             left_out[person] = "no labelled recording with a signal"
             continue
         if rules.task == "detection":
-            stretches = detection_stretches(labelled, rules.split)
+            segments = detection_segments(labelled, rules.split)
         else:
-            stretches = prediction_stretches(recordings, rules.split, rules.times)
-        if reason := _shortfall(stretches, recordings, rules):
+            segments = prediction_segments(recordings, rules.split, rules.times)
+        if reason := _shortfall(segments, recordings, rules):
             left_out[person] = reason
         else:
-            taking_part[person] = stretches
+            taking_part[person] = segments
     return taking_part, left_out
 
 
-def _cohort(name: str, people: Sequence[list[Stretch]], rules: Rules) -> Cohort:
-    stretches = [stretch for person in people for stretch in person]
+def _cohort(name: str, people: Sequence[list[Segment]], rules: Rules) -> Cohort:
+    segments = [segment for person in people for segment in person]
     montages = {
-        Montage(each.recording.channels, each.recording.sampling_rate): each.recording.name for each in stretches
+        Montage(each.recording.channels, each.recording.sampling_rate): each.recording.name for each in segments
     }
     if len(montages) > 1:
         first, second, *_ = montages.values()
@@ -124,23 +131,23 @@ def _cohort(name: str, people: Sequence[list[Stretch]], rules: Rules) -> Cohort:
             "Use --split within-subject, or choose with --subjects, --channels and --sampling-rate."
         )
     weights = [each for person in people for each in sampled_weights(person, 60 * rules.background_minutes, rules.seed)]
-    spans, examples = lay_out(zip(stretches, weights, strict=True), rules.seed)
-    return Cohort(name, next(iter(montages)), stretches, spans, examples)
+    spans, examples = lay_out(zip(segments, weights, strict=True), rules.seed)
+    return Cohort(name, next(iter(montages)), segments, spans, examples)
 
 
-def sides(examples: pd.DataFrame, round_: Round, fold: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def sides(examples: pd.DataFrame, outer_split: OuterSplit, fold: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The examples that a fold trains on, and those that it scores."""
-    scored = examples["group"].isin(round_.folds[fold])
-    return examples[examples["group"].isin(round_.development) & ~scored], examples[scored]
+    scored = examples["group"].isin(outer_split.folds[fold])
+    return examples[examples["group"].isin(outer_split.development) & ~scored], examples[scored]
 
 
-def _check_classes(cohorts: Sequence[Cohort], round_: Round) -> None:
+def _check_classes(cohorts: Sequence[Cohort], outer_split: OuterSplit) -> None:
     for cohort in cohorts:
-        for fold in range(len(round_.folds)):
-            training, scored = sides(cohort.examples, round_, fold)
+        for fold in range(len(outer_split.folds)):
+            training, scored = sides(cohort.examples, outer_split, fold)
             if len(scored) and training["label"].nunique() < 2:
                 raise InputError(
-                    f"Without {', '.join(round_.folds[fold][:5])}, only one class is left to train on. "
+                    f"Without {', '.join(outer_split.folds[fold][:5])}, only one class is left to train on. "
                     "Both seizures and background must occur in at least two groups of the search."
                 )
 
@@ -154,20 +161,22 @@ def _test_people(names: Sequence[str], people: Sequence[str]) -> Iterator[str]:
 
 
 def by_reason(left_out: dict[str, str]) -> dict[str, list[str]]:
+    """The people who were left out, grouped by the reason."""
     return {reason: [person for person in left_out if left_out[person] == reason] for reason in left_out.values()}
 
 
 def make_protocol(dataset: Dataset, rules: Rules) -> Protocol:
+    """Label, sample and split the dataset, or say why it cannot be studied under these rules."""
     _check_dataset(dataset, rules)
-    people, left_out = stretches_by_person(dataset, rules)
+    people, left_out = segments_by_person(dataset, rules)
     if not people:
         reasons = "; ".join(f"{', '.join(names[:8])}: {reason}" for reason, names in by_reason(left_out).items())
         raise InputError(f"Nobody can take part in {rules.task} with --split {rules.split}. {reasons}.")
     if rules.split == "within-subject":
-        cohorts = [_cohort(person, [stretches], rules) for person, stretches in people.items()]
+        cohorts = [_cohort(person, [segments], rules) for person, segments in people.items()]
     else:
         cohorts = [_cohort(EVERYONE, list(people.values()), rules)]
-    rounds = make_rounds(
+    outer_splits = make_outer_splits(
         [cohort.examples.groupby("group")["label"].any().to_dict() for cohort in cohorts],
         rules.folds,
         rules.seed,
@@ -175,6 +184,6 @@ def make_protocol(dataset: Dataset, rules: Rules) -> Protocol:
         rules.nested,
         by_stratum=rules.split == "within-subject",
     )
-    for round_ in rounds:
-        _check_classes(cohorts, round_)
-    return Protocol(rules, cohorts, rounds, left_out)
+    for outer_split in outer_splits:
+        _check_classes(cohorts, outer_split)
+    return Protocol(rules, cohorts, outer_splits, left_out)

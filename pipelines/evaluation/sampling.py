@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.evaluation.stretches import Stretch
+from pipelines.evaluation.segments import Segment
 from pipelines.hashing import derived_seed
 
 BLOCK_SECONDS = 120
@@ -15,28 +15,28 @@ BLOCK_SECONDS = 120
 SEIZURE_SURROUND_SECONDS = 60
 
 
-def _background_blocks(stretch: Stretch) -> list[slice]:
-    labels = stretch.labels()
-    length = stretch.seconds if stretch.clip else BLOCK_SECONDS
+def _background_blocks(segment: Segment) -> list[slice]:
+    labels = segment.labels()
+    length = segment.seconds if segment.clip else BLOCK_SECONDS
     # A short end joins the block before it, or a few seconds might have to stand for hours.
-    starts = range(0, max(stretch.seconds - length // 2, 1), length)
+    starts = range(0, max(segment.seconds - length // 2, 1), length)
     return [
         slice(start, stop)
-        for start, stop in pairwise([*starts, stretch.seconds])
+        for start, stop in pairwise([*starts, segment.seconds])
         if not labels[max(start - SEIZURE_SURROUND_SECONDS, 0) : stop + SEIZURE_SURROUND_SECONDS].any()
     ]
 
 
-def sampled_weights(stretches: Sequence[Stretch], background_seconds: float, seed: int) -> list[NDArray[np.float64]]:
-    """For one person's stretches, how many seconds each second stands for; 0 where it is not read.
+def sampled_weights(segments: Sequence[Segment], background_seconds: float, seed: int) -> list[NDArray[np.float64]]:
+    """For one person's segments, how many seconds each second stands for; 0 where it is not read.
 
     Each group is sampled by itself, so what is read on one side of a split never depends on the other.
     """
-    weights = [np.ones(stretch.seconds) for stretch in stretches]
+    weights = [np.ones(segment.seconds) for segment in segments]
     blocks_by_group: dict[str | None, list[tuple[int, slice]]] = defaultdict(list)
-    for index, stretch in enumerate(stretches):
-        for block in _background_blocks(stretch):
-            blocks_by_group[stretch.group].append((index, block))
+    for index, segment in enumerate(segments):
+        for block in _background_blocks(segment):
+            blocks_by_group[segment.group].append((index, block))
     seconds: Counter[str | None] = Counter()
     for group, blocks in blocks_by_group.items():
         seconds[group] = sum(block.stop - block.start for _, block in blocks)
@@ -45,7 +45,7 @@ def sampled_weights(stretches: Sequence[Stretch], background_seconds: float, see
         count = max(1, round(share * len(blocks)))
         # One from each equal part, so that sleep and waking are both met. A fixed stride could keep step with them.
         edges = np.arange(count + 1) * len(blocks) // count
-        random = np.random.default_rng(derived_seed(seed, stretches[0].recording.person, group))
+        random = np.random.default_rng(derived_seed(seed, segments[0].recording.person, group))
         chosen, part_sizes = [blocks[number] for number in random.integers(edges[:-1], edges[1:])], np.diff(edges)
         scale = seconds[group] / (part_sizes @ [block.stop - block.start for _, block in chosen])
         for index, block in blocks:

@@ -30,6 +30,7 @@ def curve_of(table: pd.DataFrame) -> Curve:
 
 
 def choose_decision(out_of_fold: pd.DataFrame, with_events: bool, max_false_alarms: float | None = None) -> Decision:
+    """Choose the threshold, and the event rule if wanted, on out-of-fold predictions."""
     threshold = curve_of(out_of_fold).best_threshold()
     return Decision(threshold, choose_event_rule(out_of_fold, threshold, max_false_alarms) if with_events else None)
 

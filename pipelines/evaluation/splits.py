@@ -11,8 +11,8 @@ OUTER_FOLDS = 5
 
 
 @dataclass(frozen=True)
-class Round:
-    """One search: the folds that score its trials, and the groups that it never sees."""
+class OuterSplit:
+    """A test set, and the folds of the remaining groups. Each has a search of its own."""
 
     folds: tuple[tuple[str, ...], ...]
     test: tuple[str, ...]
@@ -41,9 +41,9 @@ def _merged(hands_by_cohort: Sequence[Sequence[Sequence[str]]]) -> tuple[tuple[s
     return tuple(hand for hand in hands if hand)
 
 
-def make_rounds(
+def make_outer_splits(
     cohorts: Sequence[Mapping[str, bool]], folds: int, seed: int, test: Sequence[str], nested: bool, by_stratum: bool
-) -> list[Round]:
+) -> list[OuterSplit]:
     """Each of `cohorts` shares a model, and maps its groups to whether they hold a positive example."""
     strata_by_cohort = [_strata(positive, seed) for positive in cohorts]
     if nested:
@@ -57,7 +57,7 @@ def make_rounds(
             for stratum in strata
         ]
         tests = [tuple(sorted(group for share in shares for group in share))]
-    rounds = []
+    outer_splits = []
     for held_out in tests:
         rest = [
             [[group for group in stratum if group not in held_out] for stratum in strata] for strata in strata_by_cohort
@@ -76,5 +76,5 @@ def make_rounds(
                 f"Too few people with seizures on one side: the search needs two and has {with_seizures}; the test "
                 f"needs one and has {tested}. Choose others with --test-subjects."
             )
-        rounds.append(Round(_merged([_deal(strata, folds, by_stratum) for strata in rest]), held_out))
-    return rounds
+        outer_splits.append(OuterSplit(_merged([_deal(strata, folds, by_stratum) for strata in rest]), held_out))
+    return outer_splits

@@ -11,41 +11,41 @@ from numpy.typing import NDArray
 
 from pipelines.evaluation.examples import lay_out
 from pipelines.evaluation.fitting import checked_probabilities
-from pipelines.evaluation.stretches import Stretch
+from pipelines.evaluation.segments import Segment
 from pipelines.features.view import Excerpt
-from pipelines.methods.method import Method
+from pipelines.learning.method import Method
 from pipelines.store.compute import Compute, Job
 from pipelines.store.spans import PART_SAMPLES, PART_SPANS, compute_frames
 from pipelines.store.windows import Frames
 
 PIECE_SECONDS = 900
 PLACE_COLUMNS = ["second", "first", "last"]
-Selection = list[tuple[Stretch, NDArray[np.float64]]]
+Selection = list[tuple[Segment, NDArray[np.float64]]]
 
 
-def _pieces(stretch: Stretch, wanted: NDArray[np.bool_]) -> Iterator[tuple[Stretch, NDArray[np.float64]]]:
-    length = stretch.seconds if stretch.clip else PIECE_SECONDS
-    for start in range(0, stretch.seconds, length):
-        weights = np.zeros(stretch.seconds)
+def _pieces(segment: Segment, wanted: NDArray[np.bool_]) -> Iterator[tuple[Segment, NDArray[np.float64]]]:
+    length = segment.seconds if segment.clip else PIECE_SECONDS
+    for start in range(0, segment.seconds, length):
+        weights = np.zeros(segment.seconds)
         weights[start : start + length] = wanted[start : start + length]
         if weights.any():
-            yield replace(stretch, follows=False), weights
+            yield replace(segment, follows=False), weights
 
 
-def _selections(stretches: Sequence[Stretch], groups: Collection[str] | None, seed: int) -> Iterator[Selection]:
+def _selections(segments: Sequence[Segment], groups: Collection[str] | None, seed: int) -> Iterator[Selection]:
     selection: Selection = []
     samples = 0.0
-    for stretch in stretches:
-        if groups is not None and stretch.group is not None and stretch.group not in groups:
+    for segment in segments:
+        if groups is not None and segment.group is not None and segment.group not in groups:
             continue
         wanted = (
-            np.ones(stretch.seconds, bool)
+            np.ones(segment.seconds, bool)
             if groups is None
-            else pd.Series(stretch.groups(seed)).isin(groups).to_numpy()
+            else pd.Series(segment.groups(seed)).isin(groups).to_numpy()
         )
-        for piece in _pieces(stretch, wanted):
-            recording = stretch.recording
-            size = min(stretch.seconds, PIECE_SECONDS) * recording.sampling_rate * len(recording.channels)
+        for piece in _pieces(segment, wanted):
+            recording = segment.recording
+            size = min(segment.seconds, PIECE_SECONDS) * recording.sampling_rate * len(recording.channels)
             if selection and (samples + size > PART_SAMPLES or len(selection) == PART_SPANS):
                 yield selection
                 selection, samples = [], 0.0
@@ -64,15 +64,15 @@ def _score(
 
 def stream(
     methods: Mapping[str, Method[Any]],
-    stretches: Sequence[Stretch],
+    segments: Sequence[Segment],
     compute: Compute,
     groups: Collection[str] | None = None,
     seed: int = 0,
     progress: Callable[[int], Callable[[int], None]] = lambda total: lambda count: None,
 ) -> pd.DataFrame:
-    """Every example of the stretches, or of their `groups`, with a column of probabilities for each method."""
+    """Every example of the segments, or of their `groups`, with a column of probabilities for each method."""
     jobs, tables = [], []
-    for selection in _selections(stretches, groups, seed):
+    for selection in _selections(segments, groups, seed):
         spans, examples = lay_out(selection, seed)
         jobs.append(Job(spans, partial(_score, methods, examples[[*PLACE_COLUMNS, "duration", "label"]])))
         tables.append(examples.drop(columns=PLACE_COLUMNS))

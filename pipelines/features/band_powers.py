@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.features.segments import periodograms
+from pipelines.features.short_time import periodograms
 from pipelines.features.view import Excerpt, View
 
 EDGES_HZ = {"seven": (0.5, 4, 8, 13, 20, 30, 50, 80), "bandarabadi": (0.5, 4, 8, 15, 30, np.inf)}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.features.segments import periodograms
+from pipelines.features.short_time import periodograms
 from pipelines.features.view import Excerpt, View
 
 BANDS_HZ = {"theta": (4, 7), "alpha": (8, 13), "beta": (14, 30)}

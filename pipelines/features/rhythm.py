@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from pipelines.features.segments import POWER_FLOOR, periodograms, project
+from pipelines.features.short_time import POWER_FLOOR, periodograms, project
 from pipelines.features.view import Excerpt, View
 
 LOW_EDGES_HZ = (0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 18, 22, 27, 33, 40, 48)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from pipelines.features.segments import STEPS_A_SECOND, SteppedView, log_power, project, step_centres
+from pipelines.features.short_time import STEPS_A_SECOND, SteppedView, log_power, project, step_centres
 from pipelines.features.view import Excerpt
 
 Wavelet = Literal["morlet", "morse", "bump"]

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from pipelines.features.segments import log_power
+from pipelines.features.short_time import log_power
 from pipelines.features.view import Excerpt, View
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from pipelines.features.segments import SteppedView, log_power, power_taper, step_centres
+from pipelines.features.short_time import SteppedView, log_power, power_taper, step_centres
 from pipelines.features.view import Excerpt
 
 StftWindow = Literal["blackman", "hamming", "hann"]

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.features.segments import project
+from pipelines.features.short_time import project
 from pipelines.features.view import Excerpt, View
 
 ZERO_CROSSINGS = 8

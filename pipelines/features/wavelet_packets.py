@@ -7,7 +7,7 @@ import numpy as np
 import pywt
 from numpy.typing import NDArray
 
-from pipelines.features.segments import STEPS_A_SECOND, SteppedView, log_power
+from pipelines.features.short_time import STEPS_A_SECOND, SteppedView, log_power
 from pipelines.features.view import Excerpt
 from pipelines.features.waveform import resampled_seconds
 

@@ -1,1 +1,1 @@
-"""One file or folder a paper, their baselines, and the training loop that they share."""
+"""The built-in methods. Stored models and users' YAML files name these classes by path, so none may move."""

@@ -3,10 +3,10 @@
 from pydantic import Field
 from sklearn.ensemble import HistGradientBoostingClassifier
 
-from pipelines.methods.tables.classifier import Classifier
-from pipelines.methods.tables.estimators import Estimator
-from pipelines.methods.tables.inputs import InputSettings
-from pipelines.methods.tables.method import TableMethod
+from pipelines.learning.tables.classifier import Classifier
+from pipelines.learning.tables.estimators import Estimator
+from pipelines.learning.tables.inputs import InputSettings
+from pipelines.learning.tables.method import TableMethod
 
 
 class BandBoostSettings(InputSettings):

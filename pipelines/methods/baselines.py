@@ -4,13 +4,13 @@ from typing import TypeVar
 
 from pydantic import Field
 
-from pipelines.methods.tables.classifier import Classifier
-from pipelines.methods.tables.inputs import InputSettings
-from pipelines.methods.tables.method import TableMethod
-from pipelines.methods.tables.reducers import Projection, ReducerName, fit_reducer
-from pipelines.methods.tables.rows import Labels, Table
-from pipelines.methods.tables.settings import StackClassifierSettings, SvmSettings
-from pipelines.methods.tables.svm import Svm
+from pipelines.learning.tables.classifier import Classifier
+from pipelines.learning.tables.inputs import InputSettings
+from pipelines.learning.tables.method import TableMethod
+from pipelines.learning.tables.reducers import Projection, ReducerName, fit_reducer
+from pipelines.learning.tables.rows import Labels, Table
+from pipelines.learning.tables.settings import StackClassifierSettings, SvmSettings
+from pipelines.learning.tables.svm import Svm
 
 
 class ReducedSettings(InputSettings):
@@ -50,6 +50,6 @@ class NetworkBaseline(Baseline[NetworkBaselineSettings]):
 
     def new_classifier(self) -> Classifier:
         # Imported here so that the SVM baselines start without torch.
-        from pipelines.methods.tables.stack import StackClassifier
+        from pipelines.learning.tables.stack import StackClassifier
 
         return StackClassifier(self.settings)

@@ -11,17 +11,17 @@ from torch import Tensor, nn
 from pipelines.features.bands import BandView
 from pipelines.features.pca import PcaView
 from pipelines.features.view import View
-from pipelines.methods.batches import device_of
-from pipelines.methods.layers import Standardize, glorot_linear, load_weights
-from pipelines.methods.method import FitContext, Method, State
-from pipelines.methods.optimizers import OptimizerName
-from pipelines.methods.tables.networks import apply_to_rows
-from pipelines.methods.tables.reducers import Projection
-from pipelines.methods.tables.rows import Table, flat, in_chunks, pooled, training_sample
-from pipelines.methods.tables.settings import SvmSettings
-from pipelines.methods.tables.svm import Svm
-from pipelines.methods.training import seed_stage, train
-from pipelines.methods.training_settings import TrainingSettings
+from pipelines.learning.batches import device_of
+from pipelines.learning.layers import Standardize, glorot_linear, load_weights
+from pipelines.learning.method import FitContext, Method, State
+from pipelines.learning.optimizers import OptimizerName
+from pipelines.learning.tables.networks import apply_to_rows
+from pipelines.learning.tables.reducers import Projection
+from pipelines.learning.tables.rows import Table, flat, in_chunks, pooled, training_sample
+from pipelines.learning.tables.settings import SvmSettings
+from pipelines.learning.tables.svm import Svm
+from pipelines.learning.training import seed_stage, train
+from pipelines.learning.training_settings import TrainingSettings
 from pipelines.store.windows import Windows
 
 RIDGE = 1e-4

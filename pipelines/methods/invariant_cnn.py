@@ -9,11 +9,11 @@ from torch import Tensor, nn
 
 from pipelines.features.rhythm import RhythmView
 from pipelines.features.view import View
-from pipelines.methods.batches import Batches, apply_in_batches, device_of
-from pipelines.methods.layers import Dropout, Standardize, load_weights
-from pipelines.methods.method import FitContext, Method, State
-from pipelines.methods.training import class_balanced, seed_stage, train
-from pipelines.methods.training_settings import TrainingSettings
+from pipelines.learning.batches import Batches, apply_in_batches, device_of
+from pipelines.learning.layers import Dropout, Standardize, load_weights
+from pipelines.learning.method import FitContext, Method, State
+from pipelines.learning.training import class_balanced, seed_stage, train
+from pipelines.learning.training_settings import TrainingSettings
 from pipelines.store.windows import Windows
 
 VIEW = RhythmView()

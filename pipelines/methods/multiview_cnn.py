@@ -14,19 +14,19 @@ from torch import Tensor, nn
 from pipelines.features.bands import BandView
 from pipelines.features.pca import PcaView
 from pipelines.features.view import View
-from pipelines.methods.batches import Batches, apply_in_batches, device_of
-from pipelines.methods.layers import (
+from pipelines.learning.batches import Batches, apply_in_batches, device_of
+from pipelines.learning.layers import (
     Dropout,
     SizedLinear,
     Standardize,
     TimeConvolution,
-    cpu_precision,
     glorot_linear,
     load_weights,
 )
-from pipelines.methods.method import FitContext, Method, Settings, State
-from pipelines.methods.training import class_balanced, seed_stage, train
-from pipelines.methods.training_settings import TrainingSettings
+from pipelines.learning.method import FitContext, Method, Settings, State
+from pipelines.learning.precision import LARGE_PRODUCT, training_dtype
+from pipelines.learning.training import class_balanced, seed_stage, train
+from pipelines.learning.training_settings import TrainingSettings
 from pipelines.store.windows import Windows
 
 
@@ -49,6 +49,8 @@ class MultiviewCnnSettings(LiuViewSettings, TrainingSettings):
 
 
 class Stream(nn.Module):
+    """The convolutions and the dense layer of one view."""
+
     def __init__(self, frame_shape: Sequence[int], settings: MultiviewCnnSettings) -> None:
         super().__init__()
         self.standardize = Standardize(*frame_shape)
@@ -93,6 +95,8 @@ class MultiviewNetwork(nn.Module):
 
 
 class MultiviewCnn(Method[MultiviewCnnSettings]):
+    """Liu's network as a method."""
+
     settings_type = MultiviewCnnSettings
     view_parameters = ("views", "frame_seconds")
     network: MultiviewNetwork
@@ -117,7 +121,7 @@ class MultiviewCnn(Method[MultiviewCnnSettings]):
         for stream, sample, source in zip(self.network.streams, samples, sources, strict=True):
             stream.standardize.fit(sample)
             first_product = settings.batch_size * source.positions.shape[1] * sample[0].size * settings.filters
-            dtype = cpu_precision(first_product) if context.device == "cpu" else schedule.precision(context.device)
+            dtype = training_dtype(context.device, first_product >= LARGE_PRODUCT)
             source.transform_frames(nn.Sequential(stream.standardize.to(context.device), nn.Flatten()), dtype)
         labels = torch.tensor(windows.labels, device=context.device)
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import TypeAdapter, ValidationError
 
 from pipelines.errors import InputError, unknown_name
-from pipelines.methods.method import Settings
+from pipelines.learning.method import Settings
 from pipelines.spaces.parameter import Parameter, Value
 from pipelines.spaces.space import Space
 
@@ -46,6 +46,7 @@ def _checked_range(name: str, ends: list[Value], log: bool, origin: str) -> None
 
 
 def typed_parameter(settings_type: type[Settings], name: str, fields: Mapping[str, Any], origin: str) -> Parameter:
+    """A parameter from its YAML fields, with its values checked against the method's settings."""
     if name not in settings_type.model_fields and settings_type.model_config.get("extra") != "allow":
         raise InputError(f"{origin}: {unknown_name('parameter', name, settings_type.model_fields)}")
     typed = dict(fields)
@@ -96,7 +97,7 @@ def check_space(space: Space, origin: str) -> None:
         earlier.append(name)
     for params in space.corners():
         try:
-            space.method_type.settings_type(**params)
+            space.method_type.settings_type.model_validate(params)
         except ValidationError as error:
             problem = error.errors()[0]
             raise InputError(

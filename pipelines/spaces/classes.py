@@ -10,6 +10,7 @@ from pipelines.hashing import digest
 
 
 def module_name(target: str, source: str | None) -> str:
+    """The module that holds a space's class. A user's file gets a name from its content."""
     return target.rpartition(":")[0] if source is None else f"study_user_method_{digest(source)}"
 
 

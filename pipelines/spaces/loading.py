@@ -1,5 +1,6 @@
 """From `--method`, `--space` and `--set` to a checked space."""
 
+import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +17,12 @@ from pipelines.text import read_text
 
 BUILT_IN_FOLDER = Path(search_spaces.__file__).parent
 FILE_KEYS = ("format", "summary", "paper", "class", "extends", "parameters", "prediction")
+Documents = dict[str, dict[str, Any]]  # the content of built-in YAML files, by method
+
+
+def first_release_documents() -> Documents:
+    """The built-in files of release 0.1.0, whose studies did not record them."""
+    return dict(json.loads((BUILT_IN_FOLDER / "0.1.0.json").read_bytes()))
 
 
 def built_in_methods() -> list[str]:
@@ -48,9 +55,11 @@ class _Draft:
     """A space while files and options are being laid over each other."""
 
     task: str
+    built_in: Documents  # takes the place of today's files, and gains those that are read
     about: dict[str, Any] = field(default_factory=dict)
     fields: dict[str, dict[str, Any]] = field(default_factory=dict)
     origins: dict[str, str] = field(default_factory=dict)
+    files: list[Path] = field(default_factory=list)
 
     def change(self, name: str, change: Any, origin: str) -> None:
         name = {known.lower(): known for known in self.fields}.get(name.lower(), name)
@@ -68,7 +77,10 @@ class _Draft:
     def apply_method(self, path: Path, extended_by: tuple[Path, ...] = ()) -> None:
         if path.resolve() in extended_by:
             raise InputError(f"{path} extends itself.")
-        document = _document(path)
+        if path.parent == BUILT_IN_FOLDER and path.stem not in self.built_in:
+            self.built_in[path.stem] = _document(path)
+        document = self.built_in[path.stem] if path.parent == BUILT_IN_FOLDER else _document(path)
+        self.files.append(path)
         if "extends" in document:
             self.apply_method(_method_file(str(document["extends"]), path.parent), (*extended_by, path.resolve()))
         self.about |= {key: str(document[key]) for key in ("summary", "paper") if document.get(key)}
@@ -89,7 +101,7 @@ def _class_and_source(target: str, path: Path) -> dict[str, str | None]:
     return {"target": f"{file.name}:{name}", "source": read_text(file)}
 
 
-def _setting(text: str) -> tuple[str, Any]:
+def _parsed_override(text: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not (key and equals and value):
         raise InputError(f"--set {text!r} is not key=value. Examples: depth=3, depth=1..5, optimizer=[sgd,adam].")
@@ -100,10 +112,26 @@ def _setting(text: str) -> tuple[str, Any]:
     return name, {part: change} if part else change
 
 
-def load_space(method: str, task: str = "detection", space: Path | None = None, settings: Sequence[str] = ()) -> Space:
-    """`method` is a built-in name or a YAML file; `space` and then each `key=value` in `settings` change it."""
+def built_in_documents(method: str, built_in: Documents | None = None) -> Documents:
+    """The built-in files that a method is made from. With them, `load_space` gives the same space in any version."""
+    draft = _Draft("detection", dict(built_in or {}))
+    draft.apply_method(_method_file(method, Path()))
+    return {path.stem: draft.built_in[path.stem] for path in draft.files if path.parent == BUILT_IN_FOLDER}
+
+
+def load_space(
+    method: str,
+    task: str = "detection",
+    space: Path | None = None,
+    settings: Sequence[str] = (),
+    built_in: Documents | None = None,
+) -> Space:
+    """Load and check the space of `method`, a built-in name or a YAML file.
+
+    `space` and then each `key=value` in `settings` change it. `built_in` takes the place of today's built-in files.
+    """
     path = _method_file(method, Path())
-    draft = _Draft(task)
+    draft = _Draft(task, dict(built_in or {}))
     draft.apply_method(path)
     if "target" not in draft.about:
         raise InputError(f"{path} names no method. Add `class: file.py:ClassName` or `extends: METHOD`.")
@@ -113,7 +141,7 @@ def load_space(method: str, task: str = "detection", space: Path | None = None, 
             raise InputError(f"--space {space} names a method of its own. Pass it as --method instead.")
         draft.apply_parameters(document, space)
     for text in settings:
-        draft.change(*_setting(text), f"--set {text}")
+        draft.change(*_parsed_override(text), f"--set {text}")
     settings_type = Space(name=path.stem, parameters={}, **draft.about).method_type.settings_type
     parameters = {
         name: typed_parameter(settings_type, name, fields, f"{draft.origins[name]} (for {path.stem})")

@@ -12,6 +12,8 @@ Params = dict[str, Value]
 
 
 class Parameter(BaseModel):
+    """A reference value, and the range or choices that are searched around it."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     reference: Value

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 
 from pipelines.features.view import View
-from pipelines.methods.method import Method, Montage
+from pipelines.learning.method import Method, Montage
 from pipelines.spaces.classes import load_class
 from pipelines.spaces.parameter import Parameter, Params, Value
 
@@ -20,12 +20,14 @@ def _method_type(target: str, source: str | None) -> type[Method[Any]]:
     found = load_class(target, source)
     if issubclass(found, Method):
         return found
-    from pipelines.methods.adapters import adapt
+    from pipelines.learning.adapters.adapt import adapt
 
     return adapt(found)
 
 
 class Space(BaseModel):
+    """A method's class and its parameters."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     name: str
@@ -47,7 +49,7 @@ class Space(BaseModel):
         return {name: parameter.reference for name, parameter in self.parameters.items()}
 
     def build(self, params: Mapping[str, Value], montage: Montage) -> Method[Any]:
-        return self.method_type(self.method_type.settings_type(**params), montage)
+        return self.method_type(self.method_type.settings_type.model_validate(params), montage)
 
     def corners(self) -> list[Params]:
         """The reference, and the reference with one parameter at each of its extremes."""

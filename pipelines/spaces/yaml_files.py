@@ -58,6 +58,7 @@ def _check_size(text: str, origin: str) -> None:
 
 
 def parse_yaml(text: str, origin: str) -> Any:
+    """Parse a user's YAML, with `origin` named in any error."""
     if len(text) > LONGEST_TEXT:
         raise InputError(f"{origin} is beyond the limit of {LONGEST_TEXT:,} characters.")
     # Editors leave tabs at line ends, and word processors leave no-break spaces; YAML would trip over both.

@@ -20,7 +20,7 @@ def _write_parts(targets: Mapping[View, Location], excerpts: list[Excerpt]) -> N
 
 
 class StoreBuild:
-    """The work owed on several views of the same spans. Each piece of signal is read once for all of them."""
+    """The missing parts of several views of the same spans. Each piece of signal is read once for all of them."""
 
     def __init__(self, stores: Mapping[View, Store], spans: Sequence[Span]) -> None:
         self.stores = stores
@@ -60,6 +60,7 @@ class StoreBuild:
 
 
 def check_room(root: Location, needed_bytes: int) -> None:
+    """Refuse to build stores that the disk cannot hold."""
     if root.is_remote:
         return
     folder = Path(root.address)

@@ -18,6 +18,8 @@ READING_THREADS = 4
 
 @dataclass(frozen=True)
 class Job(Generic[Result]):
+    """A function, and the spans whose signal it is given."""
+
     spans: Sequence[Span]
     work: Callable[[list[Excerpt]], Result]
 
@@ -60,6 +62,8 @@ def _work_remotely(work: Callable[[list[Excerpt]], Result], excerpts: list[Excer
 
 @dataclass(frozen=True)
 class Compute:
+    """Runs jobs with Dask, on this machine's threads or on a cluster."""
+
     workers: int
     cluster_scheduler: Callable[..., Any] | None = None  # a Dask `get`; None uses threads, which open no socket
 

@@ -32,6 +32,7 @@ def _s3() -> Any:
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
+    """Write a file so that it appears whole or not at all."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f"{UNFINISHED_PREFIX}{uuid.uuid4().hex}")
     try:

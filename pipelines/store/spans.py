@@ -18,7 +18,7 @@ PART_SPANS = 64
 
 @dataclass(frozen=True)
 class Span:
-    """Whole seconds `start` to `stop` of a recording. Nothing outside `first` to `last` is read for them."""
+    """The seconds `start` to `stop` that frames are computed for, within the segment from `first` to `last`."""
 
     recording: Recording
     start: int

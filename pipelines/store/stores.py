@@ -22,6 +22,7 @@ MANIFEST = "store.json"
 
 
 def spans_key(spans: Sequence[Span], fingerprints: Mapping[Path, str]) -> str:
+    """A hash of everything that decides the spans' samples."""
     return digest(
         [
             (
@@ -38,6 +39,8 @@ def spans_key(spans: Sequence[Span], fingerprints: Mapping[Path, str]) -> str:
 
 @dataclass(frozen=True)
 class Store:
+    """The frames of one view, in parts that Dask's tasks write."""
+
     location: Location
 
     @classmethod

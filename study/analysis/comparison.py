@@ -9,8 +9,8 @@ import numpy as np
 from pipelines.errors import InputError, unknown_name
 from pipelines.evaluation.metrics import RANKING_METRICS, THRESHOLD_METRICS
 from pipelines.evaluation.scoring import score
-from study.analysis.evidence import Evidence
-from study.analysis.markup import LEAKY_NOTE, SIMULATED_NOTE, WITHIN_SUBJECT_NOTE, count, metric_name, setting
+from study.analysis.finished_study import FinishedStudy
+from study.analysis.markup import LEAKY_NOTE, SIMULATED_NOTE, WITHIN_SUBJECT_NOTE, count, metric_name, value_text
 from study.analysis.paired import (
     DIGITS,
     SIGNIFICANCE,
@@ -19,7 +19,8 @@ from study.analysis.paired import (
     mean_interval,
     signed_rank_p_value,
 )
-from study.workspace import STUDY_FORMAT
+from study.records.comparison import ComparedStudy, Comparison, PairedDifference
+from study.records.result import SplitByPerson
 
 COMPARABLE_METRICS = (*RANKING_METRICS, *THRESHOLD_METRICS, "event_f1", "event_sensitivity")
 # Studies that differ in these are still tested on the same examples.
@@ -31,27 +32,27 @@ NOTED_SETTINGS = {
 Scores = dict[str, float | None]
 
 
-def _ground(study: Evidence) -> list[dict[str, Any]]:
+def _must_match(study: FinishedStudy) -> list[dict[str, Any]]:
     """What must be equal, from causes to their consequences, so that a refusal names the cause."""
-    settings, protocol, dataset = study.record["settings"], study.result["protocol"], study.result["dataset"]
+    settings, protocol, dataset = study.settings, study.result.protocol, study.result.dataset
     return [
-        {"the dataset": dataset["name"], "--task": study.result["task"], "--split": protocol["split"]}
-        | {"--nested": protocol["nested"], "the prediction times": settings.get("prediction_seconds")},
+        {"the dataset": dataset.name, "--task": study.result.task, "--split": protocol.split}
+        | {"--nested": protocol.nested, "the prediction times": settings.to_dict().get("prediction_seconds")},
         {
-            "the people": dataset["subjects"],
-            "the recordings": dataset["recordings"],
-            "the channels": dataset["channels"],
+            "the people": dataset.subjects,
+            "the recordings": dataset.recordings,
+            "the channels": dataset.channels,
         },
-        {"the data's fingerprint": dataset["fingerprint"], "--seed": protocol["seed"] if protocol["leaky"] else None},
-        {"the test side": protocol["test"]},
-        {"the folds": protocol["folds"], "the number of --folds": len(protocol["folds"])},
+        {"the data's fingerprint": dataset.fingerprint, "--seed": protocol.seed if protocol.leaky else None},
+        {"the test side": protocol.test},
+        {"the folds": protocol.folds, "the number of --folds": len(protocol.folds)},
     ]
 
 
-def _check_comparable(studies: Sequence[Evidence]) -> None:
+def _check_comparable(studies: Sequence[FinishedStudy]) -> None:
     first = studies[0]
     for other in studies[1:]:
-        for ours, theirs in zip(_ground(first), _ground(other), strict=True):
+        for ours, theirs in zip(_must_match(first), _must_match(other), strict=True):
             found = [
                 f"{name}: {ours[name]!s:.120} against {theirs[name]!s:.120}"
                 for name in ours
@@ -64,7 +65,7 @@ def _check_comparable(studies: Sequence[Evidence]) -> None:
                 )
 
 
-def _choose_metric(studies: Sequence[Evidence], metric: str | None) -> str:
+def _choose_metric(studies: Sequence[FinishedStudy], metric: str | None) -> str:
     if metric is not None and metric not in COMPARABLE_METRICS:
         raise unknown_name("--metric", metric, COMPARABLE_METRICS)
     if studies[0].one_class_files:
@@ -75,9 +76,9 @@ def _choose_metric(studies: Sequence[Evidence], metric: str | None) -> str:
     return metric or (objectives.pop() if len(objectives) == 1 else "auroc")
 
 
-def _scores(study: Evidence, metric: str) -> Scores:
+def _scores(study: FinishedStudy, metric: str) -> Scores:
     if study.people_known:
-        return {person: figures.get(metric) for person, figures in study.result["best"]["by_person"].items()}
+        return {person: figures.get(metric) for person, figures in study.result.best.by_person.items()}
     table = study.test_table.rename(columns={"best": "probability"})
     if study.one_class_files:  # there are hundreds of these, and accuracy alone is quick
         right = table["label"].eq(table["probability"].astype(float) >= study.thresholds)
@@ -88,50 +89,61 @@ def _scores(study: Evidence, metric: str) -> Scores:
     }
 
 
-def _summary(study: Evidence, metric: str, scores: Sequence[float]) -> dict[str, Any]:
-    result, best = study.result, study.result["best"]
-    return {
-        "study": study.name,
-        "method": result["method"],
-        "mean": float(np.mean(scores)),
-        "pooled": best["test"].get(metric),
-        "pooled_interval": best["test_intervals"].get(metric),
-        "split_by_person": result.get("split_by_person", {}).get("test", {}).get(metric),
-        "trials": study.trial_count,
-        "fits": result["trials"]["fits"],
-        "fitting_seconds": result["seconds"]["fitting"],
-        "total_seconds": result["seconds"]["total"],
-        "model_bytes": sum(path.stat().st_size for path in study.folder.model.rglob("*") if path.is_file()),
-    }
+def _summary(study: FinishedStudy, metric: str, scores: Sequence[float]) -> ComparedStudy:
+    result, honest = study.result, study.result.split_by_person
+    return ComparedStudy(
+        study=study.name,
+        method=result.method,
+        mean=float(np.mean(scores)),
+        pooled=result.best.test.get(metric),
+        pooled_interval=result.best.test_intervals.get(metric),
+        split_by_person=honest.test.get(metric) if isinstance(honest, SplitByPerson) else None,
+        trials=study.trial_count,
+        fits=result.trials.fits,
+        fitting_seconds=result.seconds.fitting,
+        total_seconds=result.seconds.total,
+        model_bytes=sum(path.stat().st_size for path in study.folder.model.rglob("*") if path.is_file()),
+    )
 
 
-def paired_differences(scores: Mapping[str, Sequence[float]]) -> list[dict[str, Any]]:
+def paired_differences(scores: Mapping[str, Sequence[float]]) -> list[PairedDifference]:
     """Every pair of studies, the one with the higher mean first."""
-    pairs: list[dict[str, Any]] = []
-    for first, second in itertools.combinations(sorted(scores, key=lambda name: -np.mean(scores[name])), 2):
-        differences = np.round(np.subtract(scores[first], scores[second]), DIGITS)
-        pairs.append(
-            {"first": first, "second": second, "difference": float(differences.mean())}
-            | {"interval": mean_interval(differences), "p_value": signed_rank_p_value(differences)}
-            | {"better": int(np.sum(differences > 0)), "worse": int(np.sum(differences < 0))}
+    by_pair = {
+        (first, second): np.round(np.subtract(scores[first], scores[second]), DIGITS)
+        for first, second in itertools.combinations(sorted(scores, key=lambda name: -np.mean(scores[name])), 2)
+    }
+    p_values = [signed_rank_p_value(differences) for differences in by_pair.values()]
+    return [
+        PairedDifference(
+            first=first,
+            second=second,
+            difference=float(differences.mean()),
+            interval=mean_interval(differences),
+            p_value=p_value,
+            better=int(np.sum(differences > 0)),
+            worse=int(np.sum(differences < 0)),
+            p_holm=adjusted,
+            significant=adjusted < SIGNIFICANCE,
         )
-    adjusted = holm([pair["p_value"] for pair in pairs])
-    return [pair | {"p_holm": p, "significant": p < SIGNIFICANCE} for pair, p in zip(pairs, adjusted, strict=True)]
+        for ((first, second), differences), p_value, adjusted in zip(
+            by_pair.items(), p_values, holm(p_values), strict=True
+        )
+    ]
 
 
-def _notes(studies: Sequence[Evidence], metric: str, used: int, undefined: Sequence[str], tests: int) -> Iterator[str]:
+def _notes(
+    studies: Sequence[FinishedStudy], metric: str, used: int, undefined: Sequence[str], tests: int
+) -> Iterator[str]:
     first = studies[0]
-    if first.result["dataset"]["simulated"]:
+    if first.result.dataset.simulated:
         yield SIMULATED_NOTE
-    if first.result["protocol"]["leaky"]:
+    if first.result.protocol.leaky:
         yield LEAKY_NOTE
-    if first.result["protocol"]["split"] == "within-subject":
+    if first.result.protocol.split == "within-subject":
         yield WITHIN_SUBJECT_NOTE
     if used < (needed := fewest_for_significance(tests)):
         more = (
-            f"Add {first.units[1]} to the data."
-            if first.result["protocol"]["nested"]
-            else "Use --nested to test everyone."
+            f"Add {first.units[1]} to the data." if first.result.protocol.nested else "Use --nested to test everyone."
         )
         yield (
             f"With {count(used, *first.units)} on the test side, no difference can reach significance, however large: "
@@ -147,14 +159,12 @@ def _notes(studies: Sequence[Evidence], metric: str, used: int, undefined: Seque
         "numbers of trials": [study.trial_count for study in studies],
         "search objectives": [study.metric for study in studies],
     }
-    unequal |= {
-        what: [study.record["settings"].get(name) for study in studies] for name, what in NOTED_SETTINGS.items()
-    }
+    unequal |= {what: [getattr(study.settings, name) for study in studies] for name, what in NOTED_SETTINGS.items()}
     for what, values in unequal.items():
         if len(set(values)) > 1:
-            yield f"The studies had different {what}: {', '.join(map(setting, values))}."
+            yield f"The studies had different {what}: {', '.join(map(value_text, values))}."
     for study in studies:
-        if (times := study.result["protocol"]["times_tested"]) > 1:
+        if (times := study.result.protocol.times_tested) > 1:
             yield f"{study.name} has been tested {times} times on this test side."
     yield (
         "Intervals of differences are paired 95% t intervals, each on its own. p is from Wilcoxon's signed-rank test, "
@@ -162,7 +172,8 @@ def _notes(studies: Sequence[Evidence], metric: str, used: int, undefined: Seque
     )
 
 
-def compare_studies(studies: Sequence[Evidence], metric: str | None = None) -> dict[str, Any]:
+def compare_studies(studies: Sequence[FinishedStudy], metric: str | None = None) -> Comparison:
+    """Compare the studies' best models on their common test people, or refuse if they have none in common."""
     _check_comparable(studies)
     metric = _choose_metric(studies, metric)
     by_study = {study.name: _scores(study, metric) for study in studies}
@@ -176,17 +187,16 @@ def compare_studies(studies: Sequence[Evidence], metric: str | None = None) -> d
         for name, each in by_study.items()
     }
     pairs, result = paired_differences(scores), studies[0].result
-    return {
-        "format": STUDY_FORMAT,
-        "metric": metric,
-        "dataset": result["dataset"]["name"],
-        "simulated": result["dataset"]["simulated"],
-        "leaky": result["protocol"]["leaky"],
-        "marks": studies[0].marks,
-        "unit": studies[0].units[0],
-        "compared": used,
-        "studies": [_summary(study, metric, scores[study.name]) for study in studies],
-        "by_person": by_person,
-        "pairs": pairs,
-        "notes": list(_notes(studies, metric, used, undefined, len(pairs))),
-    }
+    return Comparison(
+        metric=metric,
+        dataset=result.dataset.name,
+        simulated=result.dataset.simulated,
+        leaky=result.protocol.leaky,
+        marks=studies[0].marks,
+        unit=studies[0].units[0],
+        compared=used,
+        studies=[_summary(study, metric, scores[study.name]) for study in studies],
+        by_person=by_person,
+        pairs=pairs,
+        notes=list(_notes(studies, metric, used, undefined, len(pairs))),
+    )

@@ -1,6 +1,5 @@
 """A comparison as tables, and as Markdown, LaTeX, CSV and JSON files."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,39 +8,40 @@ import pandas as pd
 from pipelines.store.location import write_atomically
 from study.analysis import markup
 from study.analysis.markup import Table, capital, marked, metric_name, number, p_value, span
+from study.records.comparison import Comparison
+from study.records.record import Record
 from study.tables import write_csv
-from study.workspace import write_json
 
 
-def comparison_tables(comparison: Mapping[str, Any]) -> list[Table]:
+def comparison_tables(comparison: Comparison) -> list[Table]:
     """Quality and cost, the paired differences, and the scores by person."""
-    metric, unit, studies = metric_name(comparison["metric"]), comparison["unit"], comparison["studies"]
-    honest = ["split_by_person"] * comparison["leaky"]
+    metric, unit, studies = metric_name(comparison.metric), comparison.unit, comparison.studies
     summary = [
-        [study["study"], number(study["mean"]), number(study["pooled"]), span(study["pooled_interval"])]
-        + [number(study[name]) for name in (*honest, "trials", "fits")]
-        + [f"{study['fitting_seconds']:,.1f}", f"{study['model_bytes'] / 1e6:,.2f}"]
+        [study.study, number(study.mean), number(study.pooled), span(study.pooled_interval)]
+        + [number(study.split_by_person)] * comparison.leaky
+        + [number(study.trials), number(study.fits)]
+        + [f"{study.fitting_seconds:,.1f}", f"{study.model_bytes / 1e6:,.2f}"]
         for study in studies
     ]
     pairs = [
         [
-            pair["first"],
-            pair["second"],
-            number(pair["difference"], "+"),
-            span(pair["interval"], "+"),
-            f"{pair['better']} of {comparison['compared']}",
-            p_value(pair["p_holm"]),
-            "differs" if pair["significant"] else "not shown",
+            pair.first,
+            pair.second,
+            number(pair.difference, "+"),
+            span(pair.interval, "+"),
+            f"{pair.better} of {comparison.compared}",
+            p_value(pair.p_holm),
+            "differs" if pair.significant else "not shown",
         ]
-        for pair in comparison["pairs"]
+        for pair in comparison.pairs
     ]
-    people = [[person, *map(number, row.values())] for person, row in comparison["by_person"].items()]
-    quality = ["Study", f"Mean by {unit}", "Pooled", "95% interval", *[f"Split by {unit}"] * len(honest)]
+    people = [[person, *map(number, row.values())] for person, row in comparison.by_person.items()]
+    quality = ["Study", f"Mean by {unit}", "Pooled", "95% interval", *[f"Split by {unit}"] * comparison.leaky]
     return [
-        Table(marked(title, comparison["marks"]), columns, rows)
+        Table(marked(title, comparison.marks), columns, rows)
         for title, columns, rows in (
             (
-                f"Test {metric} and cost on {comparison['dataset']}",
+                f"Test {metric} and cost on {comparison.dataset}",
                 [*quality, "Trials", "Fits", "Fitting (s)", "Model (MB)"],
                 summary,
             ),
@@ -50,14 +50,14 @@ def comparison_tables(comparison: Mapping[str, Any]) -> list[Table]:
                 ["Study", "Against", "Difference", "95% interval", "Higher in", "p (Holm)", "Verdict"],
                 pairs,
             ),
-            (f"Test {metric} by {unit}", [capital(unit), *(study["study"] for study in studies)], people),
+            (f"Test {metric} by {unit}", [capital(unit), *(study.study for study in studies)], people),
         )
     ]
 
 
-def _flat(entry: Mapping[str, Any]) -> dict[str, Any]:
+def _flat(entry: Record) -> dict[str, Any]:
     row: dict[str, Any] = {}
-    for name, value in entry.items():
+    for name, value in entry:
         if name.endswith("interval"):
             row[f"{name}_low"], row[f"{name}_high"] = value or (None, None)
         else:
@@ -65,18 +65,19 @@ def _flat(entry: Mapping[str, Any]) -> dict[str, Any]:
     return row
 
 
-def write_comparison(folder: Path, comparison: Mapping[str, Any]) -> None:
-    tables, notes = comparison_tables(comparison), comparison["notes"]
+def write_comparison(folder: Path, comparison: Comparison) -> None:
+    tables, notes = comparison_tables(comparison), comparison.notes
     markdown = [*map(markup.markdown_table, tables), *(f"{markup.markdown_text(note)}\n" for note in notes)]
     write_atomically(folder / "comparison.md", "\n".join(markdown))
     latex = [*map(markup.latex_table, tables), *(f"{markup.latex_text(note)}\n" for note in notes)]
     write_atomically(folder / "comparison.tex", "\n".join(latex))
     people = [
-        {comparison["unit"]: person, "study": study, "score": score}
-        for person, row in comparison["by_person"].items()
+        {comparison.unit: person, "study": study, "score": score}
+        for person, row in comparison.by_person.items()
         for study, score in row.items()
     ]
-    labels = {name: comparison[name] for name in ("metric", "simulated", "leaky")}
-    for name, rows in (("studies", comparison["studies"]), ("pairs", comparison["pairs"]), ("by_person", people)):
-        write_csv(folder / f"{name}.csv", pd.DataFrame([_flat(row) | labels for row in rows]))
-    write_json(folder / "comparison.json", comparison)
+    labels = {"metric": comparison.metric, "simulated": comparison.simulated, "leaky": comparison.leaky}
+    studies, pairs = list(map(_flat, comparison.studies)), list(map(_flat, comparison.pairs))
+    for name, rows in (("studies", studies), ("pairs", pairs), ("by_person", people)):
+        write_csv(folder / f"{name}.csv", pd.DataFrame([row | labels for row in rows]))
+    comparison.write(folder / "comparison.json")

@@ -1,13 +1,14 @@
 """Which parameters explain the scores of the trials that the search ran anyway."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.spaces.parameter import Value
+from pipelines.spaces.parameter import Parameter, Value
 from study.analysis.markup import Table, count
+from study.records.sensitivity import Importance, ParameterImportance
+from study.search.axis import Axis
 from study.search.estimates import estimated_scores
 from study.search.journal import TrialRecord
 from study.search.surrogate import fitted_lengths, left_out_errors, length_loss
@@ -21,15 +22,15 @@ STANDARD_ERRORS = 1.64  # one-sided, 95%
 LEAST_EXPLAINED = 0.1
 
 
-def _coded(values: Sequence[Value]) -> Array:
-    """(trials, columns) within 0 to 1. Numbers that span more than a factor of ten go by their logarithm."""
-    if not all(isinstance(value, int | float) for value in values):
-        distinct, places = np.unique(list(map(str, values)), return_inverse=True)
-        return np.eye(len(distinct))[places] / np.sqrt(2)
-    numbers = np.array(values, float)
-    if numbers.min() > 0 and np.quantile(numbers, 0.95) > 10 * np.quantile(numbers, 0.05):
-        numbers = np.log(numbers)
-    return (numbers[:, None] - numbers.min()) / np.ptp(numbers)
+def _coordinates(values: Sequence[Value]) -> Array:
+    """(trials, columns) on an axis that spans the values tried: a logarithmic one if they span a factor of ten."""
+    numbers = [float(value) for value in values if isinstance(value, int | float)]
+    if len(numbers) < len(values):
+        tried = Parameter(reference=None, choices=tuple(sorted(set(values), key=str)))
+    else:
+        log = min(numbers) > 0 and np.quantile(numbers, 0.95) > 10 * np.quantile(numbers, 0.05)
+        tried = Parameter(reference=None, range=(min(numbers), max(numbers)), log=bool(log))
+    return np.array(list(map(Axis(tried).coordinates, values)))
 
 
 def _standardized(scores: Sequence[float]) -> Array:
@@ -53,37 +54,38 @@ def _squared_errors(columns: Sequence[Array], scores: Array) -> tuple[Array, lis
     ]
 
 
-def importance(searches: Sequence[Sequence[TrialRecord]], metric: str) -> dict[str, Any]:
-    """`parameters` in order of their share; or none, and the `reason`."""
+def importance(searches: Sequence[Sequence[TrialRecord]], metric: str) -> Importance:
+    """Rank the parameters by how much worse the trials' scores are predicted without each."""
     by_search = [scored for trials in searches if (scored := estimated_scores(trials, metric))]
     by_search = [scored[: max(MOST_TRIALS // len(by_search), 1)] for scored in by_search]
-    trials = [trial.candidate.params for scored in by_search for trial, _ in scored]
+    trials = [trial.configuration.params for scored in by_search for trial, _ in scored]
     varied = [name for name in (trials[0] if trials else ()) if any(each[name] != trials[0][name] for each in trials)]
-    nothing: dict[str, Any] = {"trials": len(trials), "explained": None, "parameters": []}
     needed = max(FEWEST_TRIALS, TRIALS_A_PARAMETER * len(varied))
     if len(trials) < needed:
         scored_text = count(len(trials), "distinct configuration")
-        return nothing | {"reason": f"Too few trials to rank the parameters: {scored_text}, where {needed} are needed."}
+        reason = f"Too few trials to rank the parameters: {scored_text}, where {needed} are needed."
+        return Importance(trials=len(trials), reason=reason)
     scores = np.concatenate([_standardized([score for _, score in each]) for each in by_search])
     if not varied or scores.var() < 1e-6:
-        return nothing | {"reason": "The trials do not differ in their scores or settings, so nothing can be ranked."}
-    errors, without = _squared_errors([_coded([params[name] for params in trials]) for name in varied], scores)
+        reason = "The trials do not differ in their scores or settings, so nothing can be ranked."
+        return Importance(trials=len(trials), reason=reason)
+    errors, without = _squared_errors([_coordinates([params[name] for params in trials]) for name in varied], scores)
     explained, gains = float(1 - errors.mean() / scores.var()), np.array(without) - errors
     own = np.maximum(gains.mean(axis=1), 0)
     if explained < LEAST_EXPLAINED or not own.any():
         reason = f"The settings of these {len(trials)} trials do not predict their scores. More trials may show more."
-        return nothing | {"explained": explained, "reason": reason}
+        return Importance(trials=len(trials), explained=explained, reason=reason)
     chance = STANDARD_ERRORS * gains.std(axis=1, ddof=1) / np.sqrt(len(trials))
     parameters = [
-        {"parameter": name, "share": float(gain / own.sum()), "within_noise": bool(gain <= limit)}
+        ParameterImportance(parameter=name, share=float(gain / own.sum()), within_noise=bool(gain <= limit))
         for name, gain, limit in sorted(zip(varied, own, chance, strict=True), key=lambda row: -row[1])
     ]
-    return {"trials": len(trials), "explained": explained, "parameters": parameters, "reason": None}
+    return Importance(trials=len(trials), explained=explained, parameters=parameters)
 
 
-def importance_table(found: dict[str, Any]) -> Table:
+def importance_table(found: Importance) -> Table:
     rows = [
-        [entry["parameter"], f"{entry['share']:.0%}", "within the noise" if entry["within_noise"] else "matters"]
-        for entry in found["parameters"]
+        [entry.parameter, f"{entry.share:.0%}", "within the noise" if entry.within_noise else "matters"]
+        for entry in found.parameters
     ]
-    return Table(f"Importance over {found['trials']} trials of the search", ["Parameter", "Share", "Verdict"], rows)
+    return Table(f"Importance over {found.trials} trials of the search", ["Parameter", "Share", "Verdict"], rows)

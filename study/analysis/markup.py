@@ -34,6 +34,8 @@ LATEX_ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of text under a title, for the terminal, the report, Markdown or LaTeX."""
+
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -70,7 +72,7 @@ def p_value(value: float | None) -> str:
     return "<0.001" if value is not None and value < 0.001 else number(value)
 
 
-def setting(value: Any) -> str:
+def value_text(value: Any) -> str:
     """A parameter's value."""
     if isinstance(value, float):
         return f"{value:.4g}"
@@ -78,7 +80,7 @@ def setting(value: Any) -> str:
 
 
 def settings_line(params: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name}={setting(value)}" for name, value in params.items())
+    return ", ".join(f"{name}={value_text(value)}" for name, value in params.items())
 
 
 def count(amount: int, one: str, several: str | None = None) -> str:

@@ -1,20 +1,20 @@
 """report.html: one file that opens offline, and its figures as SVG files."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pipelines.evaluation.model import NOTICE
 from pipelines.store.location import drafted_folder, write_atomically
 from study.analysis import report_tables, sensitivity, sensitivity_tables, summary
-from study.analysis.evidence import Evidence
 from study.analysis.figures import outcome, search
 from study.analysis.figures.canvas import Picture, house_style
+from study.analysis.finished_study import FinishedStudy
 from study.analysis.importance import importance
 from study.analysis.markup import Table, number
+from study.records.sensitivity import Importance, SensitivityCurve
 from study.workspace import StudyFolder
 
 
@@ -25,20 +25,20 @@ def _duration(seconds: float) -> str:
 
 
 def _pictures(
-    study: Evidence, ranking: Mapping[str, Any], curves: Sequence[sensitivity.Curve]
+    study: FinishedStudy, ranking: Importance, curves: Sequence[SensitivityCurve]
 ) -> dict[str, list[Picture]]:
     labels = study.marks
     with house_style():
         return {
             "progress": [search.progress(study.searches, study.metric, labels)],
-            "importance": [search.importance_bars(ranking, labels)] if ranking["parameters"] else [],
+            "importance": [search.importance_bars(ranking, labels)] if ranking.parameters else [],
             "sensitivity": search.sensitivity_curves(curves, study.metric, labels),
             "curves": outcome.ranking_curves(study, labels),
             "timeline": outcome.timelines(study, labels),
         }
 
 
-def _tables(study: Evidence, curves: Sequence[sensitivity.Curve]) -> dict[str, Table]:
+def _tables(study: FinishedStudy, curves: Sequence[SensitivityCurve]) -> dict[str, Table]:
     return {
         "scores": report_tables.scores_table(study),
         "outer_folds": report_tables.outer_folds_table(study),
@@ -52,12 +52,12 @@ def _tables(study: Evidence, curves: Sequence[sensitivity.Curve]) -> dict[str, T
 
 
 def write_report(folder: StudyFolder) -> Path:
-    """From the study's folder alone: neither the recordings nor the method's code is needed."""
-    study = Evidence(folder)
+    """Write the report from the study's folder alone: neither the recordings nor the method's code is needed."""
+    study = FinishedStudy(folder)
     result, curves, ranking = study.result, sensitivity.stored_curves(folder), importance(study.searches, study.metric)
     pictures = _pictures(study, ranking, curves)
-    best = result.get("outer_folds", [result])[0]["best"]
-    left_out = [f"{person} is left out: {reason}." for person, reason in result["protocol"]["left_out"].items()]
+    best = result.winners[0]
+    left_out = [f"{person} is left out: {reason}." for person, reason in result.protocol.left_out.items()]
     environment = Environment(
         loader=PackageLoader("study.analysis"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
@@ -73,11 +73,11 @@ def write_report(folder: StudyFolder) -> Path:
         null_reasons=list(report_tables.null_reasons(study)),
         importance=ranking,
         sensitivity_notes=sensitivity.notes(result),
-        outdated=any(curve["around"] == "best" and curve["params"] != best["params"] for curve in curves),
+        outdated=any(curve.around == "best" and curve.params != best.params for curve in curves),
         pictures=pictures,
         tables=_tables(study, curves),
         explanations=report_tables.explanation_tables(study),
-        data_notes=[*left_out, *result["warnings"]],
+        data_notes=[*left_out, *result.warnings],
         notice=NOTICE,
     )
     with drafted_folder(folder.path / "figures") as draft:

@@ -1,6 +1,6 @@
 """From the trials of a sweep to its curve and verdict, and the files that keep them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipelines.spaces.parameter import Value
 from study.analysis.markup import count
 from study.analysis.paired import SIGNIFICANCE, mean_interval, repeated_measures_p_value
 from study.analysis.sweeps import Sweep
+from study.records.result import StudyResult
+from study.records.sensitivity import CurvePoint, Sensitivity, SensitivityCurve
 from study.search.journal import TrialRecord
 from study.tables import write_csv
-from study.workspace import STUDY_FORMAT, StudyFolder, read_json, write_json
+from study.workspace import StudyFolder
 
-Curve = dict[str, Any]
 COVERAGE = (
     "A score is the mean over validation folds and seeds, so it differs from the search's pooled figure. "
     "The test side is never read.",
@@ -27,10 +29,10 @@ COVERAGE = (
 NESTED = "This study is nested, so the configuration and the folds are those of its first outer fold."
 
 
-def curve_of(sweep: Sweep, trials: Sequence[TrialRecord], metric: str, log: bool = False) -> Curve:
-    """Each fold of each repeat has a seed of its own, so the spread of the folds' means holds the seeds' too."""
-    by_key = {trial.candidate.key: trial for trial in trials}
-    runs = {value: [by_key[each.key] for each in sweep.candidates(value)] for value in sweep.all_values}
+def curve_of(sweep: Sweep, trials: Sequence[TrialRecord], metric: str, log: bool = False) -> SensitivityCurve:
+    """A sweep's scores and verdict. Each fold has seeds of its own, so the folds' spread holds the seeds' too."""
+    by_key = {trial.configuration.key: trial for trial in trials}
+    runs = {value: [by_key[each.key] for each in sweep.configurations(value)] for value in sweep.all_values}
     # The seeds that survived would flatter a value at which training sometimes fails.
     errors = {value: [run.error for run in each if run.state != "complete"] for value, each in runs.items()}
     scores = {
@@ -40,77 +42,82 @@ def curve_of(sweep: Sweep, trials: Sequence[TrialRecord], metric: str, log: bool
     }
     defined = np.all([np.isfinite(table).all(axis=0) for table in scores.values()], axis=0)
     by_fold = {value: table[:, defined].mean(axis=0) for value, table in scores.items() if defined.any()}
-    points = []
-    for value in runs:
-        point = dict.fromkeys(("score", "change", "interval", "seconds", "error")) | {"value": value}
-        if errors[value]:
-            point["error"] = f"{len(errors[value])} of {count(sweep.seeds, 'seed')} failed: {errors[value][0]}"
-        elif value not in by_fold:
-            point["error"] = f"No single fold has a defined {metric}."
-        else:
-            point["score"] = float(by_fold[value].mean())
-            point["seconds"] = float(np.mean([fold.seconds for run in runs[value] for fold in run.folds]))
-            if value != sweep.centre_value and sweep.centre_value in by_fold:
-                changes = by_fold[value] - by_fold[sweep.centre_value]
-                point |= {"change": float(changes.mean()), "interval": mean_interval(changes)}
-        points.append(point)
+
+    def point_at(value: Value) -> CurvePoint:
+        if failed := errors[value]:
+            return CurvePoint(value=value, error=f"{len(failed)} of {count(sweep.seeds, 'seed')} failed: {failed[0]}")
+        if value not in by_fold:
+            return CurvePoint(value=value, error=f"No single fold has a defined {metric}.")
+        score = float(by_fold[value].mean())
+        seconds = float(np.mean([fold.seconds for run in runs[value] for fold in run.folds]))
+        if value == sweep.centre_value or sweep.centre_value not in by_fold:
+            return CurvePoint(value=value, score=score, seconds=seconds)
+        changes = by_fold[value] - by_fold[sweep.centre_value]
+        return CurvePoint(
+            value=value, score=score, seconds=seconds, change=float(changes.mean()), interval=mean_interval(changes)
+        )
+
     table = np.array(list(by_fold.values()))
     chance = repeated_measures_p_value(table) if by_fold else None
-    return {
-        "parameter": sweep.parameter,
+    return SensitivityCurve(
+        parameter=sweep.parameter,
         **asdict(sweep.centre),
-        "log": log,
-        "seeds": sweep.seeds,
-        "folds": table.shape[1] if by_fold else 0,
-        "effect": float(np.ptp(table.mean(axis=1))) if len(by_fold) > 1 else None,
-        "p_value": chance,
-        "within_noise": None if chance is None else chance >= SIGNIFICANCE,
-        "points": points,
-    }
+        log=log,
+        seeds=sweep.seeds,
+        folds=table.shape[1] if by_fold else 0,
+        effect=float(np.ptp(table.mean(axis=1))) if len(by_fold) > 1 else None,
+        p_value=chance,
+        within_noise=None if chance is None else chance >= SIGNIFICANCE,
+        points=list(map(point_at, runs)),
+    )
 
 
-def ranked(curves: Sequence[Curve]) -> list[Curve]:
+def ranked(curves: Sequence[SensitivityCurve]) -> list[SensitivityCurve]:
     """Those that matter first, and then by the size of the effect."""
-    return sorted(curves, key=lambda each: (each["around"], each["within_noise"] is not False, -(each["effect"] or 0)))
+    return sorted(curves, key=lambda each: (each.around, each.within_noise is not False, -(each.effect or 0)))
 
 
-def notes(result: Mapping[str, Any]) -> list[str]:
-    return [*COVERAGE, NESTED] if result["protocol"]["nested"] else list(COVERAGE)
+def notes(result: StudyResult) -> list[str]:
+    return [*COVERAGE, NESTED] if result.protocol.nested else list(COVERAGE)
 
 
 def stored_file(folder: StudyFolder) -> Path:
     return folder.path / "sensitivity.json"
 
 
-def stored_curves(folder: StudyFolder) -> list[Curve]:
-    return list((read_json(stored_file(folder)) or {}).get("curves", []))
+def stored_curves(folder: StudyFolder) -> list[SensitivityCurve]:
+    stored = Sensitivity.read(stored_file(folder))
+    return stored.curves if stored else []
 
 
-def widened(sweep: Sweep, earlier: Sequence[Curve]) -> Sweep:
-    """With the values and seeds that earlier runs tried around the same configuration."""
+def widened(sweep: Sweep, earlier: Sequence[SensitivityCurve]) -> Sweep:
+    """The sweep with the values and seeds that earlier runs tried around the same configuration."""
     for curve in earlier:
-        same_place = (curve["parameter"], curve["around"]) == (sweep.parameter, sweep.centre.around)
-        if same_place and curve["params"] == sweep.centre.params:
-            values = (*(point["value"] for point in curve["points"]), *sweep.values)
-            return replace(sweep, values=values, seeds=max(sweep.seeds, curve["seeds"]))
+        same_place = (curve.parameter, curve.around) == (sweep.parameter, sweep.centre.around)
+        if same_place and curve.params == sweep.centre.params:
+            values = (*(point.value for point in curve.points), *sweep.values)
+            return replace(sweep, values=values, seeds=max(sweep.seeds, curve.seeds))
     return sweep
 
 
-def store_curves(folder: StudyFolder, result: Mapping[str, Any], new: Sequence[Curve]) -> dict[str, Any]:
-    curves = {(curve["around"], curve["parameter"]): curve for curve in (*stored_curves(folder), *new)}
-    labels = {"metric": result["metric"], "simulated": result["dataset"]["simulated"]}
-    labels |= {"leaky": result["protocol"]["leaky"]}
-    stored = {"format": STUDY_FORMAT, "name": folder.name, **labels, "notes": notes(result)}
-    stored["curves"] = ranked(list(curves.values()))
+def store_curves(folder: StudyFolder, result: StudyResult, new: Sequence[SensitivityCurve]) -> Sensitivity:
+    """Add curves to the study's sensitivity.json and sensitivity.csv, in place of any of the same parameter."""
+    curves = ranked(list({(curve.around, curve.parameter): curve for curve in (*stored_curves(folder), *new)}.values()))
+    labels: dict[str, Any] = {
+        "metric": result.metric,
+        "simulated": result.dataset.simulated,
+        "leaky": result.protocol.leaky,
+    }
+    stored = Sensitivity(name=folder.name, **labels, notes=notes(result), curves=curves)
     rows = [
-        {name: curve[name] for name in ("parameter", "around")}
-        | {name: point[name] for name in ("value", "score", "change")}
-        | dict(zip(("change_low", "change_high"), point["interval"] or (None, None), strict=True))
-        | {name: curve[name] for name in ("seeds", "folds", "p_value", "within_noise")}
-        | {"seconds_a_fold": point["seconds"], "error": point["error"], **labels}
-        for curve in stored["curves"]
-        for point in curve["points"]
+        {"parameter": curve.parameter, "around": curve.around}
+        | {"value": point.value, "score": point.score, "change": point.change}
+        | dict(zip(("change_low", "change_high"), point.interval or (None, None), strict=True))
+        | {"seeds": curve.seeds, "folds": curve.folds, "p_value": curve.p_value, "within_noise": curve.within_noise}
+        | {"seconds_a_fold": point.seconds, "error": point.error, **labels}
+        for curve in curves
+        for point in curve.points
     ]
     write_csv(stored_file(folder).with_suffix(".csv"), pd.DataFrame(rows))
-    write_json(stored_file(folder), stored)
+    stored.write(stored_file(folder))
     return stored

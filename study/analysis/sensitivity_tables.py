@@ -2,29 +2,29 @@
 
 from collections.abc import Sequence
 
-from study.analysis.markup import MISSING, Table, metric_name, number, p_value, setting, span
-from study.analysis.sensitivity import Curve
+from study.analysis.markup import MISSING, Table, metric_name, number, p_value, span, value_text
+from study.records.sensitivity import SensitivityCurve
 
 VERDICTS = {True: "within the noise", False: "matters", None: "cannot be judged"}
 
 
-def _around(curve: Curve) -> str:
-    return "reference" if curve["around"] == "reference" else f"best (trial {curve['trial']})"
+def _around(curve: SensitivityCurve) -> str:
+    return "reference" if curve.around == "reference" else f"best (trial {curve.trial})"
 
 
-def verdict_table(curves: Sequence[Curve], metric: str) -> Table:
+def verdict_table(curves: Sequence[SensitivityCurve], metric: str) -> Table:
     rows = []
     for curve in curves:
-        scored = [point for point in curve["points"] if point["score"] is not None]
-        highest = setting(max(scored, key=lambda point: point["score"])["value"]) if curve["effect"] else MISSING
+        scored = [point for point in curve.points if point.score is not None]
+        highest = value_text(max(scored, key=lambda point: point.score or 0).value) if curve.effect else MISSING
         figures = [
-            f"{curve['seeds']}",
-            f"{curve['folds']}",
+            f"{curve.seeds}",
+            f"{curve.folds}",
             highest,
-            number(curve["effect"]),
-            p_value(curve["p_value"]),
+            number(curve.effect),
+            p_value(curve.p_value),
         ]
-        rows.append([curve["parameter"], _around(curve), *figures, VERDICTS[curve["within_noise"]]])
+        rows.append([curve.parameter, _around(curve), *figures, VERDICTS[curve.within_noise]])
     columns = [
         "Parameter",
         "Around",
@@ -38,20 +38,20 @@ def verdict_table(curves: Sequence[Curve], metric: str) -> Table:
     return Table("One parameter at a time", columns, rows)
 
 
-def points_table(curves: Sequence[Curve], metric: str) -> Table:
+def points_table(curves: Sequence[SensitivityCurve], metric: str) -> Table:
     rows = [
         [
-            curve["parameter"],
+            curve.parameter,
             _around(curve),
-            setting(point["value"]),
-            number(point["score"]),
-            number(point["change"], "+"),
-            span(point["interval"], "+"),
-            number(point["seconds"]),
-            point["error"] or ("unchanged" if point["value"] == curve["params"][curve["parameter"]] else ""),
+            value_text(point.value),
+            number(point.score),
+            number(point.change, "+"),
+            span(point.interval, "+"),
+            number(point.seconds),
+            point.error or ("unchanged" if point.value == curve.params[curve.parameter] else ""),
         ]
         for curve in curves
-        for point in curve["points"]
+        for point in curve.points
     ]
     columns = ["Parameter", "Around", "Value", metric_name(metric), "Change", "95% interval", "Seconds a fold", "Note"]
     return Table("Every value tried", columns, rows)

@@ -11,7 +11,7 @@ from pipelines.spaces.parameter import Parameter, Params, Value
 from pipelines.spaces.space import Space
 from pipelines.spaces.yaml_files import parse_yaml
 from study.options import names
-from study.search.journal import Candidate
+from study.search.journal import Configuration
 
 POINTS_IN_A_RANGE = 5
 
@@ -32,6 +32,8 @@ class Centre:
 
 @dataclass(frozen=True)
 class Sweep:
+    """The values of one parameter to try around a centre, each with several seeds."""
+
     centre: Centre
     parameter: str
     values: tuple[Value, ...]
@@ -52,8 +54,8 @@ class Sweep:
     def params(self, value: Value) -> Params:
         return self.centre.params | {self.parameter: value}
 
-    def candidates(self, value: Value) -> list[Candidate]:
-        return [Candidate(self.params(value), repeat) for repeat in self.centre.repeats(self.seeds)]
+    def configurations(self, value: Value) -> list[Configuration]:
+        return [Configuration(self.params(value), repeat) for repeat in self.centre.repeats(self.seeds)]
 
 
 def _grid(parameter: Parameter) -> tuple[Value, ...]:
@@ -101,6 +103,7 @@ def _chosen(space: Space, centre: Centre, wanted: Sequence[str]) -> list[str]:
 def plan_sweeps(
     space: Space, centre: Centre, wanted: Sequence[str], values: str | Sequence[Value] | None, seeds: int
 ) -> list[Sweep]:
+    """A sweep for each wanted parameter; by default for all that have a grid."""
     if values is not None and len(wanted) != 1:
         raise InputError(f"--values needs exactly one --param, and there are {len(wanted)}.")
     sweeps = []

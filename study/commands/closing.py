@@ -1,11 +1,12 @@
 """The table that ends a launch."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
+from pipelines.evaluation.intervals import FEW_PEOPLE
+from pipelines.evaluation.metrics import PREDICTION_METRICS
 from study.analysis.markup import LEAKY_NOTE, WITHIN_SUBJECT_NOTE, count, p_value, settings_line
 from study.commands.shared import cell, print_table
+from study.records.result import FailedEvaluation, Figures, ProtocolSummary, SplitByPerson, StudyResult
 
 GROUPS = {"person": "people", "file": "files", "seizure or hour": "seizures or hours"}
 CAVEATS = {
@@ -14,55 +15,54 @@ CAVEATS = {
 }
 
 
-def _protocol_line(protocol: Mapping[str, Any]) -> str:
-    if protocol["leaky"]:
+def _protocol_line(protocol: ProtocolSummary) -> str:
+    if protocol.leaky:
         return LEAKY_NOTE
-    test, group = protocol["test"], protocol["group"]
+    test, group = protocol.test, protocol.group
     tested, caveat = count(len(test), group, GROUPS[group]), CAVEATS.get(group, "")
-    if protocol["nested"]:
+    if protocol.nested:
         return f"Each of {tested} was tested once, by a search that never saw it.{caveat}"
     listed = f": {', '.join(test)}" if len(test) <= 8 else ""
     return f"Tested on {tested} that the search never saw{listed}.{caveat}"
 
 
-def _figure(figures: Mapping[str, Any], name: str) -> str:
+def _figure(figures: Figures, name: str) -> str:
     return (p_value if name == "chance_p_value" else cell)(figures.get(name))
 
 
-def print_closing(result: Mapping[str, Any], workspace: Path) -> None:
-    from pipelines.evaluation.intervals import FEW_PEOPLE
-    from pipelines.evaluation.metrics import PREDICTION_METRICS
-
-    dataset, trials, best, protocol = (result[name] for name in ("dataset", "trials", "best", "protocol"))
-    mark = " (simulated)" if dataset["simulated"] and dataset["name"] != "simulated" else ""
-    print(f"\n{result['method']} on {dataset['name']} data{mark}, {result['task']}")
-    print(f"{trials['complete']} trials complete, {trials['pruned']} stopped early, {trials['failed']} failed.")
+def print_closing(result: StudyResult, workspace: Path) -> None:
+    """Print a study's figures, with the caveats that they need."""
+    dataset, trials, best, protocol = result.dataset, result.trials, result.best, result.protocol
+    mark = " (simulated)" if dataset.simulated and dataset.name != "simulated" else ""
+    print(f"\n{result.method} on {dataset.name} data{mark}, {result.task}")
+    print(f"{trials.complete} trials complete, {trials.pruned} stopped early, {trials.failed} failed.")
     print(_protocol_line(protocol), end="\n\n")
-    roles = {"Reference": result["reference"], f"Best (trial {best['trial']})": best}
-    if "test" in result.get("split_by_person", {}):
-        roles["Best, by person" if best["by_person"] else "Best, by file"] = result["split_by_person"]
-    columns = [(f"{title}\n{side}", entry[side]) for title, entry in roles.items() for side in ("validation", "test")]
-    shown = [name for name in best["test"] if any(figures.get(name) is not None for _, figures in columns)]
+    roles = {"Reference": result.reference, f"Best (trial {best.trial})": best}
+    if isinstance(result.split_by_person, SplitByPerson):
+        roles["Best, by person" if best.by_person else "Best, by file"] = result.split_by_person
+    columns = [
+        (f"{title}\n{side}", figures)
+        for title, entry in roles.items()
+        for side, figures in entry.figures_by_side.items()
+    ]
+    shown = [name for name in best.test if any(figures.get(name) is not None for _, figures in columns)]
     print_table(["", *dict(columns)], [[name, *(_figure(figures, name) for _, figures in columns)] for name in shown])
     print()
-    if result["task"] == "prediction":
+    if result.task == "prediction":
         print_table(
             ["test", *PREDICTION_METRICS],
-            [
-                [person, *(_figure(row, name) for name in PREDICTION_METRICS)]
-                for person, row in best["by_person"].items()
-            ],
+            [[person, *(_figure(row, name) for name in PREDICTION_METRICS)] for person, row in best.by_person.items()],
         )
         print()
-    if interval := best["test_intervals"]["auroc"]:
-        print(f"Test AUROC {cell(best['test']['auroc'])}, 95% interval {cell(interval[0])} to {cell(interval[1])}.")
-        if 0 < len(best["by_person"]) < FEW_PEOPLE:
-            print(f"With {len(best['by_person'])} people, that interval is rough and likely too narrow.")
-    for name, reason in best["undefined"]["test"].items():
+    if interval := best.test_intervals["auroc"]:
+        print(f"Test AUROC {cell(best.test['auroc'])}, 95% interval {cell(interval[0])} to {cell(interval[1])}.")
+        if 0 < len(best.by_person) < FEW_PEOPLE:
+            print(f"With {len(best.by_person)} people, that interval is rough and likely too narrow.")
+    for name, reason in best.undefined.test.items():
         print(f"No test {name}: {reason}")
-    if "error" in result["reference"]:
-        print(f"The reference failed: {result['reference']['error']}")
-    if protocol["times_tested"] > 1:
-        print(f"This test side has now been used {protocol['times_tested']} times.")
-    print(f"Best settings: {settings_line(best['params'])}")
-    print(f"Report: {workspace / 'studies' / result['name'] / 'report.html'}")
+    if isinstance(result.reference, FailedEvaluation):
+        print(f"The reference failed: {result.reference.error}")
+    if protocol.times_tested > 1:
+        print(f"This test side has now been used {protocol.times_tested} times.")
+    print(f"Best settings: {settings_line(best.params)}")
+    print(f"Report: {workspace / 'studies' / result.name / 'report.html'}")

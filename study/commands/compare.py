@@ -1,24 +1,26 @@
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
 from study.commands.shared import JsonOption, WorkspaceOption, print_json, print_table
 from study.options import DEFAULT_WORKSPACE
 
+if TYPE_CHECKING:
+    from study.records.comparison import Comparison
+
 MOST_PRINTED_ROWS = 30
 
 
-def print_comparison(comparison: Mapping[str, Any]) -> None:
+def print_comparison(comparison: "Comparison") -> None:
     from study.analysis.comparison_files import comparison_tables
 
     summary, pairs, by_person = comparison_tables(comparison)
     for table in (summary, pairs, by_person) if len(by_person.rows) <= MOST_PRINTED_ROWS else (summary, pairs):
         print(f"\n{table.title}")
         print_table(table.columns, table.rows)
-    print("", *comparison["notes"], sep="\n")
-    print(f"Markdown, CSV and LaTeX: {comparison['folder']}")
+    print("", *comparison.notes, sep="\n")
+    print(f"Markdown, CSV and LaTeX: {comparison.folder}")
 
 
 def compare(
@@ -29,7 +31,10 @@ def compare(
     json: JsonOption = False,
 ) -> None:
     """Compare studies on the same people, with paired differences and cost."""
-    from study.workflows.compare import compare
+    from study.workflows.compare import compare_and_write
 
-    comparison = compare(names, metric=metric, out=out, workspace=workspace)
-    (print_json if json else print_comparison)(comparison)
+    comparison = compare_and_write(names, metric, out, workspace)
+    if json:
+        print_json(comparison.to_dict())
+    else:
+        print_comparison(comparison)

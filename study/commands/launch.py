@@ -3,7 +3,6 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from study.analysis.markup import SIMULATED_NOTE
-from study.commands.closing import print_closing
 from study.commands.compare import print_comparison
 from study.commands.shared import ClusterOptions, DataOptions, JsonOption, SearchOptions, WorkspaceOption, print_json
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search
@@ -20,22 +19,24 @@ def launch(
     json: JsonOption = False,
 ) -> None:
     """Build features, search, test and report. Run it again to resume; raise --trials to extend."""
+    from study.commands.closing import print_closing
     from study.workflows.launch import launch_all
 
     results = launch_all(method, trials, data_options, search, cluster, workspace)
     comparison = None
     if len(results) > 1:
-        from study.workflows.compare import compare
+        from study.workflows.compare import compare_and_write
 
-        comparison = compare([result["name"] for result in results], workspace=workspace)
+        comparison = compare_and_write([result.name for result in results], None, None, workspace)
     if json:
-        print_json(results[0] if comparison is None else {"studies": results, "comparison": comparison})
+        studies = [result.to_dict() for result in results]
+        print_json(studies[0] if comparison is None else {"studies": studies, "comparison": comparison.to_dict()})
         return
     for result in results:
         print_closing(result, workspace)
     if comparison is not None:
         print_comparison(comparison)
-    if results[0]["dataset"]["simulated"]:
+    if results[0].dataset.simulated:
         print(f"\n{SIMULATED_NOTE} To use real recordings:")
         task = "" if data_options.task == "detection" else f" --task {data_options.task}"
         print(f"  study launch --method {method}{task} --trials {trials} --data PATH")

@@ -17,7 +17,7 @@ def head(
     ip: Ip = None,
 ) -> None:
     """Run the head."""
-    from study.search.ray_start import run_head
+    from study.machines.ray_start import run_head
 
     run_head(port, dashboard_host, ip, cpus, gpus)
 
@@ -32,6 +32,6 @@ def worker(
     ip: Ip = None,
 ) -> None:
     """Run a worker."""
-    from study.search.ray_start import run_worker
+    from study.machines.ray_start import run_worker
 
     run_worker(address, wait, ip, cpus, gpus)

@@ -27,9 +27,10 @@ def sensitivity(
     from study.analysis.importance import importance_table
     from study.analysis.markup import marked, marks
     from study.analysis.sensitivity_tables import points_table, verdict_table
+    from study.records.sensitivity import SensitivityResult
     from study.workflows.sensitivity import sensitivity
 
-    found = sensitivity(
+    returned = sensitivity(
         name,
         param=param,
         around=around,
@@ -41,13 +42,14 @@ def sensitivity(
         workspace=workspace,
     )
     if json:
-        print_json(found)
+        print_json(returned)
         return
-    labels = marks(found["simulated"], found["leaky"])
-    tables = [table(found["curves"], found["metric"]) for table in (points_table, verdict_table)]
-    for table in (*tables, importance_table(found["importance"])):
+    found = SensitivityResult.model_validate(returned)
+    labels = marks(found.simulated, found.leaky)
+    tables = [table(found.curves, found.metric) for table in (points_table, verdict_table)]
+    for table in (*tables, importance_table(found.importance)):
         if table.rows:
             print(f"\n{marked(table.title, labels)}")
             print_table(table.columns, table.rows)
-    print("", *filter(None, (found["importance"]["reason"], *found["notes"])), sep="\n")
-    print(f"Table: {Path(found['folder']) / 'sensitivity.csv'}\nCurves: {Path(found['folder']) / 'report.html'}")
+    print("", *filter(None, (found.importance.reason, *found.notes)), sep="\n")
+    print(f"Table: {Path(found.folder) / 'sensitivity.csv'}\nCurves: {Path(found.folder) / 'report.html'}")

@@ -1,1 +1,1 @@
-"""Ray Tune, Optuna, racing and resuming."""
+"""Choosing trials: the sampler, the pruner and Optuna's journal. Nothing here needs Ray, so it can be replayed."""

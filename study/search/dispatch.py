@@ -7,55 +7,58 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from pipelines.errors import StudyError
-from study.search.journal import Candidate, FoldReport
-from study.search.ledger import Ledger
+from study.search.journal import Configuration, FoldReport
+from study.search.trial_queue import TrialQueue
 
 
 @dataclass(frozen=True)
 class _Started:
-    ledger: Ledger
+    queue: TrialQueue
     number: int
-    candidate: Candidate
+    configuration: Configuration
 
     def repeats(self, other: "_Started") -> bool:
-        return other.ledger is self.ledger and other.candidate == self.candidate
+        return other.queue is self.queue and other.configuration == self.configuration
 
 
 class Dispatcher:
-    def __init__(self, ledgers: Sequence[Ledger], most_started: Callable[[], int], deadline: float | None) -> None:
-        self.ledgers, self.most_started, self.deadline = ledgers, most_started, deadline
+    """Hands out the trials of several queues to whatever runs them, and passes their reports back."""
+
+    def __init__(self, queues: Sequence[TrialQueue], most_started: Callable[[], int], deadline: float | None) -> None:
+        self.queues, self.most_started, self.deadline = queues, most_started, deadline
         self.fatal: StudyError | None = None
         self._running: dict[str, _Started] = {}
         self._repeats: list[_Started] = []
 
-    def _owing(self) -> list[Ledger]:
+    def _unfinished(self) -> list[TrialQueue]:
         late = self.deadline is not None and time.monotonic() > self.deadline
         # Even when time is up, a search still runs its reference.
-        return [ledger for ledger in self.ledgers if ledger.owed and (ledger.first_is_owed or not late)]
+        return [queue for queue in self.queues if queue.remaining and (queue.first_is_pending or not late)]
 
     @property
     def exhausted(self) -> bool:
-        return self.fatal is not None or not (self._repeats or self._owing())
+        return self.fatal is not None or not (self._repeats or self._unfinished())
 
     def _can_start(self, trial: _Started) -> bool:
-        """A repeated configuration waits for its twin, and then finds the folds already trained."""
+        """Not while the same configuration is running: afterwards, its folds are found already trained."""
         return not any(trial.repeats(other) for other in self._running.values())
 
     def start(self, trial_id: str) -> dict[str, Any] | None:
+        """The next trial to run, or None if none can start now."""
         if len(self._running) >= self.most_started():
             return None
         while not (ready := next(filter(self._can_start, self._repeats), None)):
-            if not (owing := self._owing()):
+            if not (unfinished := self._unfinished()):
                 return None
             # Outer folds advance together, so that a timeout leaves them equal budgets.
-            ledger = max(owing, key=lambda ledger: ledger.owed)
-            self._repeats.append(_Started(ledger, *ledger.begin()))
+            queue = max(unfinished, key=lambda queue: queue.remaining)
+            self._repeats.append(_Started(queue, *queue.ask()))
         self._repeats.remove(ready)
         self._running[trial_id] = ready
-        return {"search": ready.ledger.name, "candidate": json.dumps(asdict(ready.candidate))}
+        return {"search": ready.queue.name, "configuration": json.dumps(asdict(ready.configuration))}
 
     def receive(self, trial_id: str, outcome: dict[str, Any]) -> bool:
-        """Whether the trial goes on."""
+        """Take a worker's report, and say whether the trial goes on."""
         trial = self._running.get(trial_id)
         if trial is None or self.fatal:
             return False
@@ -63,8 +66,8 @@ class Dispatcher:
             if "fatal" in outcome:
                 raise StudyError(outcome["fatal"])
             if "error" in outcome:
-                trial.ledger.fail(trial.number, outcome["error"])
-            elif trial.ledger.report(trial.number, FoldReport(**outcome["report"])):
+                trial.queue.fail(trial.number, outcome["error"])
+            elif trial.queue.report(trial.number, FoldReport(**outcome["report"])):
                 return True
         except StudyError as error:
             self.fatal = error

@@ -19,7 +19,7 @@ def estimated_scores(trials: Sequence[TrialRecord], metric: str) -> list[tuple[T
                 gains[count].append(trial.folds[-1].pooled[metric] - fold.pooled[metric])
     shifts = {count: statistics.fmean(values) for count, values in gains.items()}
     scores = {
-        trial.candidate.key: (trial, trial.score + shifts[len(trial.folds)])
+        trial.configuration.key: (trial, trial.score + shifts[len(trial.folds)])
         for trial in sorted(trials, key=lambda trial: trial.state == "complete")
         if trial.score is not None and len(trial.folds) in shifts
     }

@@ -15,6 +15,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from pipelines.hashing import digest
 from pipelines.spaces.parameter import Params
+from study.records.result import TrialCounts
 
 State = Literal["complete", "pruned", "failed", "unfinished"]
 STATES: dict[TrialState, State] = {
@@ -26,13 +27,14 @@ SENSITIVITY = "sensitivity"
 BY_PERSON = "by person"
 
 
-def search_name(round_index: int) -> str:
-    return f"search {round_index}"
+def search_name(outer_fold: int) -> str:
+    """The name of the Optuna study that searches one outer split."""
+    return f"search {outer_fold}"
 
 
 @dataclass(frozen=True)
-class Candidate:
-    """A configuration, and which of several training seeds it runs with."""
+class Configuration:
+    """A value for every parameter, and which of several training seeds they run with."""
 
     params: Params
     repeat: int = 0
@@ -44,6 +46,8 @@ class Candidate:
 
 @dataclass(frozen=True)
 class FoldReport:
+    """What a worker reports after one fold of a trial."""
+
     fold: int
     pooled: dict[str, float]  # the metrics of this fold and the ones before it together
     metrics: dict[str, float]
@@ -56,10 +60,12 @@ class FoldReport:
 
 @dataclass(frozen=True)
 class TrialRecord:
+    """One trial as the journal has it."""
+
     search: str
     number: int
     state: State
-    candidate: Candidate
+    configuration: Configuration
     score: float | None  # over the folds that it ran
     folds: list[FoldReport]
     error: str | None
@@ -75,7 +81,7 @@ class TrialRecord:
             search,
             trial.number,
             STATES.get(trial.state, "unfinished"),
-            Candidate(**notes.get("candidate", {"params": {}})),
+            Configuration(**notes.get("candidate", {"params": {}})),
             None if trial.state == TrialState.FAIL else trial.intermediate_values.get(len(folds) - 1),
             folds,
             notes.get("error") if trial.state == TrialState.FAIL else None,
@@ -85,7 +91,7 @@ class TrialRecord:
 
 
 def best_trial(trials: list[TrialRecord]) -> TrialRecord | None:
-    """Only a trial that finished every fold can win; among equals, the earliest."""
+    """The complete trial with the highest score; among equals, the earliest."""
     return max(
         (trial for trial in trials if trial.state == "complete"), key=lambda trial: trial.score or 0, default=None
     )
@@ -94,18 +100,18 @@ def best_trial(trials: list[TrialRecord]) -> TrialRecord | None:
 def distinct_folds(trials: Sequence[TrialRecord]) -> list[FoldReport]:
     """The folds that were really trained; a repeated configuration shares its twin's."""
     return list(
-        {(trial.search, trial.candidate.key, fold.fold): fold for trial in trials for fold in trial.folds}.values()
+        {(trial.search, trial.configuration.key, fold.fold): fold for trial in trials for fold in trial.folds}.values()
     )
 
 
-def trial_counts(trials: Sequence[TrialRecord]) -> dict[str, int]:
+def trial_counts(trials: Sequence[TrialRecord]) -> TrialCounts:
     states = Counter(trial.state for trial in trials)
-    counts = {state: states[state] for state in ("complete", "pruned", "failed")}
-    return counts | {"fits": sum(fold.fits for fold in distinct_folds(trials))}
+    fits = sum(fold.fits for fold in distinct_folds(trials))
+    return TrialCounts(complete=states["complete"], pruned=states["pruned"], failed=states["failed"], fits=fits)
 
 
 class _NoLock:
-    """The study's own lock already makes the driver the only writer, and unlike Optuna's it cannot go stale."""
+    """Stands in for Optuna's lock, which can go stale. The study's own lock makes the driver the only writer."""
 
     def acquire(self) -> bool:
         return True
@@ -120,7 +126,7 @@ def _storage(path: Path) -> JournalStorage:
 
 
 def open_journal(path: Path) -> JournalStorage:
-    """For the holder of the study's lock. A line that a crash or a full disk cut short is dropped."""
+    """Open the journal for writing, under the study's lock. A line that a crash cut short is dropped."""
     if path.exists():
         os.truncate(path, path.read_bytes().rfind(b"\n") + 1)
     return _storage(path)

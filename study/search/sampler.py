@@ -36,6 +36,8 @@ NOISE, PRUNED_NOISE = 0.15, 0.375
 
 
 class FrugalSampler(RandomSampler):
+    """Bayesian optimisation with a Gaussian process, which learns from pruned trials and prefers quick ones."""
+
     def __init__(
         self,
         space: Space,
@@ -64,8 +66,8 @@ class FrugalSampler(RandomSampler):
         else:
             scored += [(failed, -np.inf) for failed in finished if failed.state == "failed"]
             scored.sort(key=lambda pair: -pair[1])
-            candidates = self._near([leader.candidate.params for leader, _ in scored[:LEADERS]], random)
-            tried = [*(each.candidate.params for each in finished), *running]
+            candidates = self._near([leader.configuration.params for leader, _ in scored[:LEADERS]], random)
+            tried = [*(each.configuration.params for each in finished), *running]
             candidates = [params for params in candidates if params not in tried] or candidates
             chosen = candidates[np.argmax(self._promise(candidates, scored, running, random))]
         return {name: chosen[name] for name, axis in self.axes.items() if axis.parameter.applies(chosen)}
@@ -108,7 +110,7 @@ class FrugalSampler(RandomSampler):
         values = ndtri(1 - ranks[rows] / count)
         folds = np.array([len(trial.folds) for trial in trials])
         noise = NOISE + PRUNED_NOISE * (1 - folds / folds.max())
-        known = self._points([*(trial.candidate.params for trial in trials), *running])
+        known = self._points([*(trial.configuration.params for trial in trials), *running])
         points, wanted = known[: len(trials)], self._points(candidates)
         if self._lengths is None or count >= 1.25 * self._lengths_fitted_at:
             self._lengths, self._lengths_fitted_at = fitted_lengths(points, values, noise), count

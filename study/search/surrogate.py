@@ -46,6 +46,7 @@ def length_loss(log_lengths: Array, points: Array, values: Array, noise: Array) 
 
 
 def fitted_lengths(points: Array, values: Array, noise: Array) -> Array:
+    """The most probable length scales of the kernel."""
     start = np.full(points.shape[1], np.log(USUAL_LENGTH))
     found = minimize(length_loss, start, (points, values, noise), "L-BFGS-B", jac=True, options={"maxiter": 15})
     return np.exp(found.x)

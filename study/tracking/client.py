@@ -13,7 +13,7 @@ from urllib.parse import quote
 from filelock import FileLock
 
 from pipelines.errors import InputError
-from study.network import silence_libraries
+from study.machines.network import silence_libraries
 from study.workspace import Workspace
 
 # A call that fails is repeated by the tracker, which first checks what has arrived.
@@ -29,6 +29,7 @@ def workspace_uri(workspace: Workspace) -> str:
 
 
 def check_tracking_uri(uri: str | None) -> None:
+    """Refuse a --tracking-uri that is malformed or does not answer."""
     if uri is None:
         return
     scheme = uri.partition(":")[0].lower()

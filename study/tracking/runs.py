@@ -13,8 +13,8 @@ ID_TAG = "study.id"
 
 
 @dataclass(frozen=True)
-class Heading:
-    """The run at the top."""
+class ParentRun:
+    """The MLflow run of a whole study, which its trials' runs are nested under."""
 
     experiment: str
     name: str
@@ -26,7 +26,9 @@ class Heading:
 
 
 @dataclass(frozen=True)
-class Ending:
+class RunOutcome:
+    """What the parent run is given when it ends."""
+
     status: str
     metrics: Mapping[str, float] = field(default_factory=dict)
     tags: Mapping[str, Any] = field(default_factory=dict)
@@ -45,29 +47,31 @@ def _milliseconds(seconds: float) -> int:
 
 
 class RunWriter:
-    def __init__(self, client: Any, heading: Heading, artifact_root: str | None) -> None:
-        self.client, self.heading = client, heading
-        experiment = client.get_experiment_by_name(heading.experiment)
+    """Writes a parent run, a child run for each trial, and one under that for each fold."""
+
+    def __init__(self, client: Any, parent: ParentRun, artifact_root: str | None) -> None:
+        self.client, self.parent = client, parent
+        experiment = client.get_experiment_by_name(parent.experiment)
         if experiment is None:
             # Without this tag the dashboard opens on its pages for language models.
             kind = {"mlflow.experimentKind": "custom_model_development"}
-            self.experiment_id = client.create_experiment(heading.experiment, artifact_root, kind)
+            self.experiment_id = client.create_experiment(parent.experiment, artifact_root, kind)
         else:
             self.experiment_id = experiment.experiment_id
             if experiment.lifecycle_stage != "active":
                 client.restore_experiment(self.experiment_id)
         self.run_ids: dict[str, str] = {}
         self.ended: set[str] = set()
-        self.top_tags: dict[str, str] = {}
+        self.parent_tags: dict[str, str] = {}
         self._index()
-        self.top = self._open("study", heading.name, None, heading.started, {})
-        client.update_run(self.top, status="RUNNING")
-        self._log(self.top, heading.params, [], heading.tags)
+        self.parent_id = self._open("study", parent.name, None, parent.started, {})
+        client.update_run(self.parent_id, status="RUNNING")
+        self._log(self.parent_id, parent.params, [], parent.tags)
 
     def _index(self) -> None:
         token = None
         while True:
-            query = f"tags.`{ID_TAG}` = '{self.heading.id}'"
+            query = f"tags.`{ID_TAG}` = '{self.parent.id}'"
             page = self.client.search_runs([self.experiment_id], query, max_results=1000, page_token=token)
             for run in page:
                 key = run.data.tags[KEY_TAG]
@@ -75,14 +79,14 @@ class RunWriter:
                 if run.info.status != "RUNNING":
                     self.ended.add(key)
                 if key == "study":
-                    self.top_tags = run.data.tags
+                    self.parent_tags = run.data.tags
             if not (token := page.token):
                 return
 
-    def _open(self, key: str, name: str, parent: str | None, started: float, tags: Mapping[str, Any]) -> str:
+    def _open(self, key: str, name: str, parent_id: str | None, started: float, tags: Mapping[str, Any]) -> str:
         if key not in self.run_ids:
-            marks = {ID_TAG: self.heading.id, KEY_TAG: key, **self.heading.trial_tags, **tags}
-            marks |= {"mlflow.parentRunId": parent} if parent else {}
+            marks = {ID_TAG: self.parent.id, KEY_TAG: key, **self.parent.trial_tags, **tags}
+            marks |= {"mlflow.parentRunId": parent_id} if parent_id else {}
             texts = {name: str(value)[:5000] for name, value in marks.items()}
             self.run_ids[key] = self.client.create_run(
                 self.experiment_id, _milliseconds(started), texts, name
@@ -110,11 +114,11 @@ class RunWriter:
         self.client.set_terminated(self.run_ids[key], status, _milliseconds(time))
         self.ended.add(key)
 
-    def _write_fold(self, key: str, parent: str, fold: FoldReport, ended: float) -> None:
+    def _write_fold(self, key: str, parent_id: str, fold: FoldReport, ended: float) -> None:
         if key in self.ended:
             return
         tags = {"kind": "fold", "node": fold.node, "device": fold.device}
-        run = self._open(key, f"fold {fold.fold}", parent, ended - fold.seconds, tags)
+        run = self._open(key, f"fold {fold.fold}", parent_id, ended - fold.seconds, tags)
         metrics = [(name, value, ended, 0) for name, value in (fold.metrics | {"seconds": fold.seconds}).items()]
         metrics += [
             (f"loss.{stage}", loss, ended, int(step)) for stage, curve in fold.curves.items() for step, loss in curve
@@ -127,7 +131,9 @@ class RunWriter:
         if name in self.ended:
             return
         tags = {"kind": "trial", "state": trial.state, "trial": trial.number, "search": trial.search}
-        run = self._open(name, name, self.top, trial.started, tags | ({"error": trial.error} if trial.error else {}))
+        run = self._open(
+            name, name, self.parent_id, trial.started, tags | ({"error": trial.error} if trial.error else {})
+        )
         for fold in trial.folds:
             self._write_fold(f"{name} fold {fold.fold}", run, fold, trial.finished)
         # A pruned trial's score covers fewer folds, so it must not be sorted among the finished ones.
@@ -141,24 +147,24 @@ class RunWriter:
             metrics += [
                 (f"validation.{name}", value, trial.finished, 0) for name, value in trial.folds[-1].pooled.items()
             ]
-        self._log(run, {**trial.candidate.params, "training_seed": trial.candidate.repeat}, metrics, {})
+        self._log(run, {**trial.configuration.params, "training_seed": trial.configuration.repeat}, metrics, {})
         self._end(name, "FAILED" if trial.state == "failed" else "FINISHED", trial.finished)
 
-    def write_ending(self, ending: Ending) -> None:
+    def write_outcome(self, outcome: RunOutcome) -> None:
         from study.tracking.logged_model import log_model
 
         self._log(
-            self.top,
+            self.parent_id,
             {},
-            [(name, value, ending.time, ending.step) for name, value in ending.metrics.items()],
-            ending.tags,
+            [(name, value, outcome.time, outcome.step) for name, value in outcome.metrics.items()],
+            outcome.tags,
         )
-        for path in ending.artifacts:
+        for path in outcome.artifacts:
             if path.is_dir():
-                self.client.log_artifacts(self.top, str(path), path.name)
+                self.client.log_artifacts(self.parent_id, str(path), path.name)
             elif path.exists():
-                self.client.log_artifact(self.top, str(path))
-        if ending.model is not None and self.top_tags.get("model_of_test") != str(ending.step):
-            model_id = log_model(self.client, self.experiment_id, self.top, ending.model)
-            self._log(self.top, {}, [], {"model_of_test": ending.step, "model_uri": f"models:/{model_id}"})
-        self.client.set_terminated(self.top, ending.status)
+                self.client.log_artifact(self.parent_id, str(path))
+        if outcome.model is not None and self.parent_tags.get("model_of_test") != str(outcome.step):
+            model_id = log_model(self.client, self.experiment_id, self.parent_id, outcome.model)
+            self._log(self.parent_id, {}, [], {"model_of_test": outcome.step, "model_uri": f"models:/{model_id}"})
+        self.client.set_terminated(self.parent_id, outcome.status)

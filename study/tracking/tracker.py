@@ -9,7 +9,7 @@ from types import TracebackType
 from study.search.journal import TrialRecord
 from study.terminal import warn
 from study.tracking.client import open_client, without_secrets
-from study.tracking.runs import Ending, Heading, RunWriter
+from study.tracking.runs import ParentRun, RunOutcome, RunWriter
 from study.workspace import Workspace
 
 RETRY_SECONDS = 2
@@ -19,6 +19,8 @@ START_SECONDS = 20
 
 
 class Tracker:
+    """Sends finished trials to MLflow in the background, and on leaving ends the parent run with `outcome`."""
+
     def __init__(self, workspace: Workspace, uri: str | None) -> None:
         self._workspace, self._uri = workspace, uri
         self._trials: deque[TrialRecord] = deque()
@@ -26,11 +28,11 @@ class Tracker:
         self._closed_at: float | None = None
         self._problem: str | None = None
         self._thread: threading.Thread | None = None
-        self.ending = Ending("FINISHED")
+        self.outcome = RunOutcome("FINISHED")
 
-    def begin(self, heading: Heading, finished: Iterable[TrialRecord] = ()) -> None:
+    def begin(self, parent: ParentRun, finished: Iterable[TrialRecord] = ()) -> None:
         self._trials.extend(finished)
-        self._thread = threading.Thread(target=self._run, args=(heading,), name="mlflow", daemon=True)
+        self._thread = threading.Thread(target=self._run, args=(parent,), name="mlflow", daemon=True)
         self._thread.start()
 
     def add(self, trial: TrialRecord) -> None:
@@ -42,7 +44,7 @@ class Tracker:
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
         if kind is not None:
-            self.ending = Ending("KILLED" if kind is KeyboardInterrupt else "FAILED")
+            self.outcome = RunOutcome("KILLED" if kind is KeyboardInterrupt else "FAILED")
         self._closed_at = time.monotonic() - (PATIENCE_SECONDS if kind else 0)
         self._wake.set()
         if self._thread is not None:
@@ -50,11 +52,11 @@ class Tracker:
         if self._problem:
             warn(f"MLflow has not received everything ({self._problem}). The same command sends the rest later.")
 
-    def _write_until_closed(self, heading: Heading) -> None:
+    def _write_until_closed(self, parent: ParentRun) -> None:
         artifact_root = (
             None if self._uri and self._uri.startswith("http") else self._workspace.mlflow_artifacts.as_uri()
         )
-        writer = RunWriter(open_client(self._workspace, self._uri), heading, artifact_root)
+        writer = RunWriter(open_client(self._workspace, self._uri), parent, artifact_root)
         while True:
             self._wake.clear()
             closed = self._closed_at is not None
@@ -62,15 +64,15 @@ class Tracker:
                 writer.write_trial(self._trials[0])
                 self._trials.popleft()
             if closed:
-                writer.write_ending(self.ending)
+                writer.write_outcome(self.outcome)
                 return
             self._wake.wait()
 
-    def _run(self, heading: Heading) -> None:
+    def _run(self, parent: ParentRun) -> None:
         self._wake.wait(START_SECONDS)
         while True:
             try:
-                self._write_until_closed(heading)
+                self._write_until_closed(parent)
                 self._problem = None
                 return
             except Exception as error:

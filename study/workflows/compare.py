@@ -9,9 +9,28 @@ from pipelines.hashing import digest
 from study import options
 from study.analysis.comparison import compare_studies
 from study.analysis.comparison_files import write_comparison
-from study.analysis.evidence import Evidence
+from study.analysis.finished_study import FinishedStudy
 from study.options import DEFAULT_WORKSPACE
+from study.records.comparison import Comparison
 from study.workspace import Workspace
+
+
+def compare_and_write(
+    names: str | Sequence[str], metric: str | None, out: Path | str | None, workspace: Path | str
+) -> Comparison:
+    """What `compare` does, with a typed result."""
+    distinct = list(dict.fromkeys(options.names(names if isinstance(names, str) else ",".join(names))))
+    if len(distinct) < 2:
+        raise InputError(f"A comparison needs two different studies, and got {distinct}. `study status` lists them.")
+    home = Workspace(workspace)
+    comparison = compare_studies([FinishedStudy(home.existing_study(name)) for name in distinct], metric)
+    default = home.path / "comparisons" / f"{comparison.metric}-{digest(sorted(distinct), length=8)}"
+    folder = Path(out).expanduser().absolute() if out else default
+    try:
+        write_comparison(folder, comparison)
+    except (FileExistsError, NotADirectoryError, IsADirectoryError, PermissionError) as error:
+        raise InputError(f"{folder} cannot be written to ({error.strerror}). Name a folder with --out.") from None
+    return comparison.model_copy(update={"folder": str(folder)})
 
 
 def compare(
@@ -22,15 +41,4 @@ def compare(
     workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> dict[str, Any]:
     """Compare studies person by person, and write the tables as Markdown, CSV and LaTeX."""
-    distinct = list(dict.fromkeys(options.names(names if isinstance(names, str) else ",".join(names))))
-    if len(distinct) < 2:
-        raise InputError(f"A comparison needs two different studies, and got {distinct}. `study status` lists them.")
-    home = Workspace(workspace)
-    comparison = compare_studies([Evidence(home.existing_study(name)) for name in distinct], metric)
-    default = home.path / "comparisons" / f"{comparison['metric']}-{digest(sorted(distinct), length=8)}"
-    folder = Path(out).expanduser().absolute() if out else default
-    try:
-        write_comparison(folder, comparison)
-    except (FileExistsError, NotADirectoryError, IsADirectoryError, PermissionError) as error:
-        raise InputError(f"{folder} cannot be written to ({error.strerror}). Name a folder with --out.") from None
-    return comparison | {"folder": str(folder)}
+    return compare_and_write(names, metric, out, workspace).to_dict()

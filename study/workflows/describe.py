@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from pipelines.datasets.recording import Dataset
-from pipelines.evaluation.prediction import prediction_stretches
-from pipelines.evaluation.protocol import stretches_by_person
+from pipelines.evaluation.prediction import prediction_segments
+from pipelines.evaluation.protocol import segments_by_person
 from study.options import DEFAULT_WORKSPACE, Data, Search
 from study.workflows import inputs
 from study.workspace import Workspace
@@ -13,7 +13,7 @@ from study.workspace import Workspace
 
 def _people(dataset: Dataset, data: Data) -> dict[str, dict[str, Any]]:
     rules = inputs.make_rules(data, Search())
-    left_out = stretches_by_person(dataset, rules)[1] if data.task == "prediction" else {}
+    left_out = segments_by_person(dataset, rules)[1] if data.task == "prediction" else {}
     people: dict[str, dict[str, Any]] = {}
     for person in dataset.people:
         recordings = [recording for recording in dataset.recordings if recording.person == person]
@@ -24,7 +24,7 @@ def _people(dataset: Dataset, data: Data) -> dict[str, dict[str, Any]]:
         }
         if data.task == "prediction":
             labels = [
-                each.clip.label for each in prediction_stretches(recordings, rules.split, rules.times) if each.clip
+                each.clip.label for each in prediction_segments(recordings, rules.split, rules.times) if each.clip
             ]
             clips = {"preictal_clips": labels.count(1), "interictal_clips": labels.count(0)}
             people[person] |= clips | {"left_out": left_out.get(person)}

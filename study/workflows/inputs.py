@@ -9,13 +9,13 @@ from pipelines.datasets.options import DataOptions, check_task
 from pipelines.datasets.recording import Dataset
 from pipelines.errors import InputError, unknown_name
 from pipelines.evaluation.prediction import PredictionTimes
-from pipelines.evaluation.protocol import Rules
+from pipelines.evaluation.protocol import RULES_VERSION, Rules
 from pipelines.evaluation.scoring import OBJECTIVES
 from pipelines.evaluation.splits import OUTER_FOLDS
 from pipelines.store.location import Location
+from study.machines.joined_ray import check_head_answers
+from study.machines.local_ray import usable_cores
 from study.options import Cluster, Data, Search, names
-from study.search.joined_ray import check_head_answers
-from study.search.local_ray import usable_cores
 from study.workspace import Workspace
 
 SPLITS = ("subject", "within-subject", "random-windows")
@@ -61,7 +61,8 @@ def prediction_times(data: Data) -> PredictionTimes:
     return PredictionTimes(*(round(60 * value) for value in minutes))
 
 
-def make_rules(data: Data, search: Search) -> Rules:
+def make_rules(data: Data, search: Search, version: int = RULES_VERSION) -> Rules:
+    """Check the options that shape the protocol, and fill in their defaults."""
     predicting = data.task == "prediction"
     split = search.split or ("within-subject" if predicting else "subject")
     if split not in SPLITS:
@@ -72,10 +73,11 @@ def make_rules(data: Data, search: Search) -> Rules:
     at_least("background-minutes", background, 1)
     times = prediction_times(data) if predicting else PredictionTimes()
     people = tuple(sorted(names(search.test_subjects)))
-    return Rules(data.task, split, search.folds, search.seed, people, search.nested, float(background), times)
+    return Rules(data.task, split, search.folds, search.seed, people, search.nested, float(background), times, version)
 
 
-def objective(search: Search, rules: Rules) -> str:
+def search_metric(search: Search, rules: Rules) -> str:
+    """The metric that the search maximises."""
     metric = search.metric or ("auroc" if rules.task == "prediction" else "auprc")
     if metric not in OBJECTIVES:
         raise unknown_name("--metric", metric, OBJECTIVES)

@@ -12,47 +12,48 @@ from pipelines.errors import InputError
 from pipelines.evaluation.events import why_no_rate
 from pipelines.evaluation.protocol import by_reason
 from pipelines.spaces.loading import load_space
+from pipelines.spaces.space import Space
+from study.machines.runtime import Runtime
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search, names
-from study.search.runtime import Runtime
+from study.records.result import StudyResult
 from study.terminal import say, warn
 from study.tracking.client import check_tracking_uri
 from study.tracking.tracker import Tracker
-from study.workflows import inputs, record
-from study.workflows.setting import Setting, check_windows, make_setting, store_locations, uses_gpu
+from study.workflows import inputs
+from study.workflows.definition import record_launch
+from study.workflows.lookup import FoundStudy, StudyFinder
+from study.workflows.study_data import StudyData, check_windows, uses_gpu
 from study.workflows.study_run import StudyRun
 from study.workspace import Workspace
 
+OUTDATED = (
+    "It goes on under the search space and rules that it was started with, which have changed since. "
+    "To start afresh with today's, give a new --name."
+)
 
-def _introduce(setting: Setting, search: Search) -> None:
-    summary = setting.dataset.summary()
+
+def _describe_data(study_data: StudyData, search: Search) -> None:
+    summary = study_data.dataset.summary()
     people = f"{summary['subjects']} people, " if summary["subjects"] else ""
     mark = " (simulated)" if summary["simulated"] and summary["name"] != "simulated" else ""
     say(
         f"Data: {summary['name']}{mark}, {people}{summary['recordings']} recordings, {summary['seizures']} seizures, "
         f"{summary['seconds'] / 3600:.1f} h"
     )
-    if setting.dataset.warnings:
-        warn(f"{len(setting.dataset.warnings)} notes on the data. `study describe` lists them, and so does the report.")
-    for shortfall, left_out in by_reason(setting.protocol.left_out).items():
+    if notes := study_data.dataset.warnings:
+        warn(f"{len(notes)} notes on the data. `study describe` lists them, and so does the report.")
+    for shortfall, left_out in by_reason(study_data.protocol.left_out).items():
         warn(f"Left out ({shortfall}): {', '.join(left_out)}.")
-    folds = min(len(round_.folds) for round_ in setting.protocol.rounds)
+    folds = min(len(outer_split.folds) for outer_split in study_data.protocol.outer_splits)
     if folds < search.folds:
         warn(f"There are only enough groups for {folds} folds.")
     if search.max_false_alarms is not None:
-        examples = pd.concat([cohort.examples for cohort in setting.cohorts])
-        if reason := why_no_rate(examples[examples["group"].isin(setting.protocol.rounds[0].development)]):
+        examples = pd.concat([cohort.examples for cohort in study_data.cohorts])
+        if reason := why_no_rate(examples[examples["group"].isin(study_data.protocol.outer_splits[0].development)]):
             raise InputError(f"--max-false-alarms cannot be judged on these data. {reason}")
 
 
-def launch_all(
-    methods: str | Sequence[str], trials: int, data: Data, search: Search, cluster: Cluster, workspace: Path | str
-) -> list[dict[str, Any]]:
-    """A study of each method, on the same folds and with the same number of trials."""
-    started = time.monotonic()
-    inputs.at_least("trials", trials, 1)
-    rules, timeout = inputs.make_rules(data, search), inputs.timeout_seconds(search.timeout)
-    metric, storage = inputs.objective(search, rules), inputs.storage_location(cluster.storage)
-    inputs.check_cluster_options(cluster)
+def _load_spaces(methods: str | Sequence[str], data: Data, search: Search) -> dict[str, Space]:
     spaces = {
         method: load_space(method, data.task, inputs.absolute(search.space), search.set) for method in names(methods)
     }
@@ -60,40 +61,60 @@ def launch_all(
         raise InputError("--method is empty. `study methods` lists them.")
     if len({space.name for space in spaces.values()}) < len(spaces):
         raise InputError(f"--method {','.join(spaces)} has two methods of one name. Rename a file, or leave one out.")
-    home = Workspace(workspace)
+    return spaces
+
+
+def _find_studies(
+    methods: str | Sequence[str], data: Data, search: Search, cluster: Cluster, workspace: Workspace
+) -> list[FoundStudy]:
+    """Check every option, read the data, and find or name a study for each method. Quick checks come first."""
+    inputs.search_metric(search, inputs.make_rules(data, search))
+    storage = inputs.storage_location(cluster.storage)
+    inputs.check_cluster_options(cluster)
+    spaces = _load_spaces(methods, data, search)
     if search.name is not None:
-        home.study(search.name)
+        workspace.study(search.name)
     check_tracking_uri(cluster.tracking_uri)
-    home.create()
-    setting = make_setting(inputs.read_dataset(data, home), rules, home, storage)
-    storage_address = None if storage is None else str(storage)
-    recorded_cluster = Cluster(storage=storage_address, parallel_trials=1 if cluster.parallel_trials == 1 else None)
-    planned = []
+    workspace.create()
+    finder = StudyFinder(workspace, inputs.read_dataset(data, workspace), data, search, storage)
+    studies = []
     for method, space in spaces.items():
-        check_windows(space, space.corners(), setting)
-        settings = record.defining_settings(space, setting, metric, search.max_false_alarms)
         name = f"{search.name}-{space.name}" if search.name and len(spaces) > 1 else search.name
-        folder = home.study(name or record.default_name(settings))
-        record.check_unchanged(folder, settings, storage_address)
-        planned.append((method, space, settings, folder, replace(search, name=name)))
-    _introduce(setting, search)
+        study = finder.find(method, space, name)
+        check_windows(study.definition.space, study.definition.space.corners(), study.definition.study_data)
+        study.check_unchanged(storage)
+        studies.append(study)
+    return studies
+
+
+def launch_all(
+    methods: str | Sequence[str], trials: int, data: Data, search: Search, cluster: Cluster, workspace: Path | str
+) -> list[StudyResult]:
+    """Run, resume or extend a study of each method, on the same folds and with the same number of trials."""
+    started, home = time.monotonic(), Workspace(workspace)
+    inputs.at_least("trials", trials, 1)
+    timeout, storage = inputs.timeout_seconds(search.timeout), inputs.storage_location(cluster.storage)
+    studies = _find_studies(methods, data, search, cluster, home)
+    _describe_data(studies[0].definition.study_data, search)
+    recorded_cluster = Cluster(
+        storage=str(storage) if storage else None, parallel_trials=1 if cluster.parallel_trials == 1 else None
+    )
     results = []
-    for method, space, settings, folder, options in planned:
+    for study in studies:
+        folder, space, study_data = study.folder, study.definition.space, study.definition.study_data
         # The cluster is checked before the study is recorded, so that a wrong --storage can still be corrected.
         with (
             folder.locked(),
             Tracker(home, cluster.tracking_uri) as tracker,
-            Runtime(cluster, storage, uses_gpu(space, space.corners(), setting)) as runtime,
+            Runtime(cluster, storage, uses_gpu(space, space.corners(), study_data)) as runtime,
         ):
-            record.check_unchanged(folder, settings, storage_address)
-            stores = [location.name for location in store_locations(space, setting, space.view_variants())]
-            fields = record.launch_fields(method, trials, space, data, options, recorded_cluster)
-            fields |= {"simulated": setting.dataset.simulated}
-            stored = record.update_record(folder, settings=settings, stores=stores, **fields)
+            study.check_unchanged(storage)  # another launch may have started it meanwhile
+            named = replace(search, name=study.given_name)
+            record = record_launch(folder, study.definition, trials, data, named, recorded_cluster)
             say(f"Study: {folder.name}")
-            results.append(
-                StudyRun(home, folder, space, setting, runtime, tracker, stored, started).run(trials, timeout)
-            )
+            if study.outdated:
+                say(OUTDATED)
+            results.append(StudyRun(home, folder, study_data, runtime, tracker, record, started).run(trials, timeout))
         started = time.monotonic()
     return results
 
@@ -108,4 +129,4 @@ def launch(
     workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> dict[str, Any]:
     """Run, resume or extend a study of one method, and return its result."""
-    return launch_all([str(method)], trials, data, search, cluster, workspace)[0]
+    return launch_all([str(method)], trials, data, search, cluster, workspace)[0].to_dict()

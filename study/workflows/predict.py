@@ -12,8 +12,8 @@ from pipelines.evaluation.applying import score_files, szcore_events
 from pipelines.evaluation.model import NOTICE, Model
 from pipelines.store.compute import Compute
 from pipelines.store.location import write_atomically
+from study.machines.local_ray import usable_cores
 from study.options import DEFAULT_WORKSPACE
-from study.search.local_ray import usable_cores
 from study.tables import write_csv
 from study.terminal import say
 from study.workspace import Workspace

@@ -4,10 +4,11 @@ from pathlib import Path
 from typing import Any
 
 from pipelines.spaces.loading import load_space
+from study.machines.runtime import Runtime
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search
-from study.search.runtime import Runtime
 from study.workflows import inputs
-from study.workflows.setting import build_features, check_windows, make_setting, store_locations
+from study.workflows.features import build_features, store_locations
+from study.workflows.study_data import check_windows, make_study_data
 from study.workspace import Workspace
 
 
@@ -25,12 +26,12 @@ def prepare(
     space = load_space(str(method), data.task, inputs.absolute(search.space), search.set)
     home = Workspace(workspace)
     home.create()
-    setting = make_setting(inputs.read_dataset(data, home), rules, home, storage)
-    check_windows(space, space.corners(), setting)
+    study_data = make_study_data(inputs.read_dataset(data, home), rules, home, storage)
+    check_windows(space, space.corners(), study_data)
     with Runtime(cluster, storage, uses_gpu=False) as runtime:
-        build_features(space, space.view_variants(), setting, home, runtime)
-    stores = store_locations(space, setting, space.view_variants())
+        build_features(space, space.view_variants(), study_data, home, runtime)
+    stores = store_locations(space, study_data, space.view_variants())
     return {
-        "dataset": setting.dataset.summary(),
+        "dataset": study_data.dataset.summary(),
         "stores": [{"name": store.name, "path": str(store), "bytes": sum(store.sizes().values())} for store in stores],
     }

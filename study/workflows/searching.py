@@ -1,45 +1,58 @@
-"""Running what ledgers owe, with a progress bar and with each finished trial sent to MLflow."""
+"""Running queued trials, with a progress bar and with each finished trial sent to MLflow."""
 
 from collections.abc import Mapping, Sequence
 
-from pipelines.evaluation.splits import Round
+from pipelines.evaluation.splits import OuterSplit
 from pipelines.hashing import digest
 from pipelines.store.location import Location
-from study.search.assignment import Assignment, Course
+from study.execution.cross_validation import CrossValidation
+from study.execution.objective import Objective
+from study.machines.runtime import Runtime
+from study.records.definition import StudyRecord
 from study.search.journal import TrialRecord, best_trial
-from study.search.ledger import Ledger, SearchLedger
-from study.search.runtime import Runtime
+from study.search.trial_queue import SearchQueue, TrialQueue
 from study.terminal import bar, warn
 from study.tracking.tracker import Tracker
-from study.workflows.setting import Setting
+from study.workflows.study_data import StudyData
 from study.workspace import StudyFolder
 
 
-def make_course(folder: StudyFolder, record: Mapping[str, object], setting: Setting, round_: Round) -> Course:
-    """Fold results are filed by their folds, so a sensitivity run finds those that the search already trained."""
+def make_cross_validation(
+    folder: StudyFolder, record: StudyRecord, study_data: StudyData, outer_split: OuterSplit
+) -> CrossValidation:
+    """The folds of one outer split. Results are filed by the folds, so a sensitivity run finds the search's."""
     root = Location(str(folder.state))
-    if record["storage"]:
-        root = Location(str(record["storage"])) / f"studies/{folder.name}-{digest(record['settings'], length=8)}"
-    return Course(setting.cohorts, round_, root / f"folds/{digest(round_.folds, length=8)}")
+    if record.storage:
+        root = Location(record.storage) / f"studies/{folder.name}-{digest(record.settings.to_dict(), length=8)}"
+    return CrossValidation(study_data.cohorts, outer_split, root / f"folds/{digest(outer_split.folds, length=8)}")
 
 
-def run_owed(
+def make_objective(
+    record: StudyRecord, cross_validations: Mapping[str, CrossValidation], runtime: Runtime
+) -> Objective:
+    settings = record.settings
+    return Objective(
+        record.space, cross_validations, settings.metric, settings.max_false_alarms, settings.seed, runtime.on_cluster
+    )
+
+
+def run_remaining(
     title: str,
     runtime: Runtime,
-    assignment: Assignment,
-    ledgers: Sequence[Ledger],
+    objective: Objective,
+    queues: Sequence[TrialQueue],
     tracker: Tracker | None,
     deadline: float | None = None,
 ) -> None:
-    if not any(ledger.owed for ledger in ledgers):
+    if not any(queue.remaining for queue in queues):
         return
     runtime.start()
-    from study.search.tuner import run_trials
+    from study.execution.tuner import run_trials
 
-    searching = isinstance(ledgers[0], SearchLedger)
+    searching = isinstance(queues[0], SearchQueue)
     expects_gpu = runtime.gpus > 0
-    done = sum(len(ledger.records) for ledger in ledgers)
-    with bar(title, done + sum(ledger.owed for ledger in ledgers), done) as progress:
+    done = sum(len(queue.finished) for queue in queues)
+    with bar(title, done + sum(queue.remaining for queue in queues), done) as progress:
 
         def on_finished(trial: TrialRecord) -> None:
             nonlocal expects_gpu
@@ -48,9 +61,9 @@ def run_owed(
                 warn("Trials reserve a GPU but train on the CPU. Install torch with CUDA, or give --gpus-per-trial 0.")
             if tracker is not None:
                 tracker.add(trial)
-            best = best_trial([record for ledger in ledgers for record in ledger.records])
-            progress.advance(note=f"best validation {assignment.metric} {best.score:.3f}" if best and searching else "")
+            best = best_trial([record for queue in queues for record in queue.finished])
+            progress.advance(note=f"best validation {objective.metric} {best.score:.3f}" if best and searching else "")
 
-        for ledger in ledgers:
-            ledger.on_finished = on_finished
-        run_trials(runtime, assignment, ledgers, deadline)
+        for queue in queues:
+            queue.on_finished = on_finished
+        run_trials(runtime, objective, queues, deadline)

@@ -8,43 +8,48 @@ from typing import Any
 from pydantic import ValidationError
 
 from pipelines.errors import InputError, unknown_name
-from pipelines.methods.method import FitError
+from pipelines.learning.method import FitError
 from pipelines.spaces.parameter import Params, Value
 from pipelines.spaces.space import Space
-from study.analysis.evidence import Evidence
+from study.analysis.finished_study import FinishedStudy
 from study.analysis.importance import importance
 from study.analysis.markup import count
 from study.analysis.report import write_report
 from study.analysis.sensitivity import curve_of, store_curves, stored_curves, stored_file, widened
 from study.analysis.sweeps import Centre, Sweep, plan_sweeps
+from study.machines.runtime import Runtime
 from study.options import DEFAULT_WORKSPACE, Cluster, names
-from study.search.assignment import Assignment
+from study.records.definition import StudyRecord
+from study.records.result import FailedEvaluation, StudyResult
+from study.records.sensitivity import SensitivityResult
 from study.search.journal import SENSITIVITY, open_journal
-from study.search.ledger import Ledger
-from study.search.runtime import Runtime
+from study.search.trial_queue import TrialQueue
 from study.terminal import say, warn
 from study.tracking.client import check_tracking_uri
-from study.tracking.runs import Ending
+from study.tracking.runs import RunOutcome
 from study.tracking.tracker import Tracker
-from study.workflows import inputs, provenance, record
-from study.workflows.searching import make_course, run_owed
-from study.workflows.setting import Setting, build_features, check_windows, make_setting, store_locations, uses_gpu
+from study.workflows import inputs, provenance
+from study.workflows.definition import stored_options
+from study.workflows.features import build_features, store_locations
+from study.workflows.searching import make_cross_validation, make_objective, run_remaining
+from study.workflows.study_data import StudyData, check_windows, make_study_data, uses_gpu
 from study.workspace import StudyFolder, Workspace
 
 CENTRES = ("best", "reference")
 
 
-def _centre(result: Mapping[str, Any], around: str) -> Centre:
+def _centre(result: StudyResult, around: str) -> Centre:
     if around not in CENTRES:
         raise unknown_name("--around", around, CENTRES)
-    entry = result.get("outer_folds", [result])[0].get(around, result[around])
-    if "error" in entry:
-        raise InputError(f"--around {around} cannot be used: that trial failed ({entry['error']}). Use --around best.")
-    return Centre(around, entry["trial"], entry["params"])
+    first = result.outer_folds[0] if result.outer_folds else result
+    entry = first.best if around == "best" else first.reference or result.reference
+    if isinstance(entry, FailedEvaluation):
+        raise InputError(f"--around {around} cannot be used: that trial failed ({entry.error}). Use --around best.")
+    return Centre(around, entry.trial, entry.params)
 
 
 def _with_storage(cluster: Cluster, recorded: str | None) -> Cluster:
-    """The folds that the search has fitted lie in the study's own storage, so no other will do."""
+    """The options with the study's own storage, where the folds that its search fitted lie."""
     if cluster.storage is not None and str(inputs.storage_location(cluster.storage)) != recorded:
         place = recorded or "its workspace"
         raise InputError(f"--storage is {cluster.storage}, but the study's folds are in {place}. Leave it out.")
@@ -57,27 +62,28 @@ def _with_storage(cluster: Cluster, recorded: str | None) -> Cluster:
     return replace(cluster, storage=recorded)
 
 
-def _rebuilt_setting(stored: Mapping[str, Any], moved: Mapping[str, Any], home: Workspace) -> Setting:
-    data, search = record.stored_options(stored)
+def _read_data_again(stored: StudyRecord, moved: Mapping[str, Path | str | None], home: Workspace) -> StudyData:
+    data, search = stored_options(stored)
     places: dict[str, Any] = {name: Path(path) for name, path in moved.items() if path is not None}
     data = replace(data, **places)
     for name in moved:
         if (path := inputs.absolute(getattr(data, name))) and not path.exists():
             raise InputError(f"The study's {name} cannot be found at {path}. Give the new place with --{name}.")
-    storage = inputs.storage_location(stored["storage"])
-    setting = make_setting(inputs.read_dataset(data, home), inputs.make_rules(data, search), home, storage)
-    if setting.fingerprint != stored["settings"]["data_fingerprint"]:
+    storage = inputs.storage_location(stored.storage)
+    rules = inputs.make_rules(data, search, stored.settings.rules_version)
+    study_data = make_study_data(inputs.read_dataset(data, home), rules, home, storage)
+    if study_data.fingerprint != stored.settings.data_fingerprint:
         raise InputError(
             f"The recordings or labels at {data.data or 'the simulated cohort'} are not those that the study ran on "
-            f"(fingerprint {setting.fingerprint}, was {stored['settings']['data_fingerprint']}). "
+            f"(fingerprint {study_data.fingerprint}, was {stored.settings.data_fingerprint}). "
             "Name the original ones with --data, or launch a new study."
         )
-    return setting
+    return study_data
 
 
-def _obstacle(space: Space, params: Params, setting: Setting) -> str | None:
+def _obstacle(space: Space, params: Params, study_data: StudyData) -> str | None:
     try:
-        check_windows(space, [params], setting)
+        check_windows(space, [params], study_data)
     except ValidationError as error:
         return f"{error.errors()[0]['msg']}."
     except (InputError, FitError) as error:
@@ -85,11 +91,11 @@ def _obstacle(space: Space, params: Params, setting: Setting) -> str | None:
     return None
 
 
-def _feasible(sweep: Sweep, space: Space, setting: Setting, given: bool) -> Sweep:
-    """A user's own value is refused; one from the method's grid that does not suit this study is passed over."""
+def _feasible(sweep: Sweep, space: Space, study_data: StudyData, given: bool) -> Sweep:
+    """The sweep without the grid's values that do not suit this study. A user's own value is refused instead."""
     values = []
     for value in sweep.values:
-        if not (obstacle := _obstacle(space, sweep.params(value), setting)):
+        if not (obstacle := _obstacle(space, sweep.params(value), study_data)):
             values.append(value)
         elif given:
             raise InputError(f"--values: {sweep.parameter} cannot be {value!r} in this study. {obstacle}")
@@ -99,39 +105,41 @@ def _feasible(sweep: Sweep, space: Space, setting: Setting, given: bool) -> Swee
 
 
 def _run(
-    home: Workspace, folder: StudyFolder, space: Space, setting: Setting, sweeps: Sequence[Sweep], cluster: Cluster
-) -> dict[str, Any]:
-    candidates = sweeps[0].candidates(sweeps[0].centre_value)
-    candidates += [each for sweep in sweeps for value in sweep.all_values for each in sweep.candidates(value)]
+    home: Workspace, folder: StudyFolder, space: Space, study_data: StudyData, sweeps: Sequence[Sweep], cluster: Cluster
+) -> SensitivityResult:
+    configurations = sweeps[0].configurations(sweeps[0].centre_value)
+    configurations += [each for sweep in sweeps for value in sweep.all_values for each in sweep.configurations(value)]
     variants = [sweep.params(value) for sweep in sweeps for value in sweep.all_values]
-    stored = record.update_record(folder, stores=[place.name for place in store_locations(space, setting, variants)])
-    settings, simulated = stored["settings"], setting.dataset.simulated
-    metric, course = settings["metric"], make_course(folder, stored, setting, setting.protocol.rounds[0])
-    ledger = Ledger(open_journal(folder.journal), SENSITIVITY, metric, len(course.round.folds))
-    ledger.plan(candidates)
-    ledger.postpone_all_but(candidates)
-    runtime = Runtime(cluster, inputs.storage_location(stored["storage"]), uses_gpu(space, variants, setting))
-    assignment = Assignment(
-        space, {SENSITIVITY: course}, metric, settings["max_false_alarms"], setting.rules.seed, runtime.on_cluster
+    stored = folder.update_record(stores=[place.name for place in store_locations(space, study_data, variants)])
+    metric, cross_validation = (
+        stored.settings.metric,
+        make_cross_validation(folder, stored, study_data, study_data.protocol.outer_splits[0]),
     )
+    queue = TrialQueue(open_journal(folder.journal), SENSITIVITY, metric, len(cross_validation.outer_split.folds))
+    queue.enqueue(configurations)
+    queue.postpone_all_but(configurations)
+    runtime = Runtime(cluster, inputs.storage_location(stored.storage), uses_gpu(space, variants, study_data))
+    objective = make_objective(stored, {SENSITIVITY: cross_validation}, runtime)
     report = [folder.path / "report.html", folder.path / "figures"]
-    heading = provenance.heading(folder, stored, simulated, kind=SENSITIVITY)
+    parent = provenance.parent_run(folder, stored, kind=SENSITIVITY)
     with Tracker(home, cluster.tracking_uri) as tracker:
-        tracker.begin(heading, ledger.records)
-        if ledger.owed:
-            say(f"{count(len(sweeps), 'parameter')}: {count(ledger.owed, 'trial')} of {ledger.folds} folds to run")
+        tracker.begin(parent, queue.finished)
+        if queue.remaining:
+            say(f"{count(len(sweeps), 'parameter')}: {count(queue.remaining, 'trial')} of {queue.folds} folds to run")
             with runtime:
-                build_features(space, variants, setting, home, runtime)
-                run_owed("Values", runtime, assignment, [ledger], tracker)
-        curves = [curve_of(sweep, ledger.records, metric, space.parameters[sweep.parameter].log) for sweep in sweeps]
+                build_features(space, variants, study_data, home, runtime)
+                run_remaining("Values", runtime, objective, [queue], tracker)
+        curves = [curve_of(sweep, queue.finished, metric, space.parameters[sweep.parameter].log) for sweep in sweeps]
         outcome = store_curves(folder, folder.finished_result(), curves)
         write_report(folder)
         tables = [stored_file(folder), stored_file(folder).with_suffix(".csv")]
-        tracker.ending = Ending("FINISHED", artifacts=[*tables, *report])
+        tracker.outcome = RunOutcome("FINISHED", artifacts=[*tables, *report])
     with Tracker(home, cluster.tracking_uri) as tracker:
-        tracker.begin(provenance.heading(folder, stored, simulated))
-        tracker.ending = Ending("FINISHED", artifacts=report)
-    return outcome | {"importance": importance(Evidence(folder).searches, metric), "folder": str(folder.path)}
+        tracker.begin(provenance.parent_run(folder, stored))
+        tracker.outcome = RunOutcome("FINISHED", artifacts=report)
+    return SensitivityResult(
+        **dict(outcome), importance=importance(FinishedStudy(folder).searches, metric), folder=str(folder.path)
+    )
 
 
 def sensitivity(
@@ -151,13 +159,13 @@ def sensitivity(
     home = Workspace(workspace)
     folder = home.existing_study(name)
     with folder.locked():
-        centre, stored = _centre(folder.finished_result(), around), folder.record() or {}
-        cluster = _with_storage(cluster, stored["storage"])
+        centre, stored = _centre(folder.finished_result(), around), folder.record()
+        cluster = _with_storage(cluster, stored.storage)
         inputs.check_cluster_options(cluster)
-        space = Space(**stored["space"])
+        space = stored.space
         sweeps = plan_sweeps(space, centre, names(param), values, seeds)
         check_tracking_uri(cluster.tracking_uri)
-        setting = _rebuilt_setting(stored, {"data": data, "annotations": annotations}, home)
+        study_data = _read_data_again(stored, {"data": data, "annotations": annotations}, home)
         earlier = stored_curves(folder)
-        sweeps = [widened(_feasible(sweep, space, setting, values is not None), earlier) for sweep in sweeps]
-        return _run(home, folder, space, setting, sweeps, cluster)
+        sweeps = [widened(_feasible(sweep, space, study_data, values is not None), earlier) for sweep in sweeps]
+        return _run(home, folder, space, study_data, sweeps, cluster).to_dict()

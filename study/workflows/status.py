@@ -9,23 +9,23 @@ from study.workspace import StudyFolder, Workspace
 
 
 def _status(folder: StudyFolder) -> dict[str, Any]:
-    record, result = folder.record() or {}, folder.result()
+    record, result = folder.record(), folder.result()
     searches = searched_trials(folder.journal)
     trials = [trial for search in searches for trial in search]
     counts = trial_counts(trials)
-    settings, best = record["settings"], best_trial(trials)
-    target = max(record["trials"] * max(len(searches), 1), len(trials))
-    tested = result is not None and result["trials"] == counts
+    settings, best = record.settings, best_trial(trials)
+    target = max(record.trials * max(len(searches), 1), len(trials))
+    tested = result.best if result is not None and result.trials == counts else None
     return {
         "name": folder.name,
-        **{name: settings[name] for name in ("method", "dataset", "task", "split", "metric")},
-        "simulated": record["simulated"],
+        **{name: getattr(settings, name) for name in ("method", "dataset", "task", "split", "metric")},
+        "simulated": record.simulated,
         "state": "running" if folder.is_running() else "finished" if tested and len(trials) == target else "stopped",
-        "trials": counts | {"target": target},
-        "validation": result["best"]["validation"][settings["metric"]] if result and tested else best and best.score,
-        "test": result["best"]["test"][settings["metric"]] if result and tested else None,
-        "best_params": result["best"]["params"] if result and tested else best and best.candidate.params,
-        "command": record["command"],
+        "trials": counts.to_dict() | {"target": target},
+        "validation": tested.validation[settings.metric] if tested else best and best.score,
+        "test": tested.test[settings.metric] if tested else None,
+        "best_params": tested.params if tested else best and best.configuration.params,
+        "command": record.command,
     }
 
 

@@ -19,7 +19,7 @@ def stores(*, remove_unused: bool = False, workspace: Path | str = DEFAULT_WORKS
         return []
     root = Location(str(home.stores))
     with FileLock(home.stores_lock):
-        used = {folder.name: (folder.record() or {})["stores"] for folder in home.studies()}
+        used = {folder.name: folder.record().stores for folder in home.studies()}
         files = root.sizes()
         sizes: Counter[str] = Counter()
         for path, size in files.items():

@@ -1,133 +1,148 @@
 """One recorded study, from its features to its report."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from optuna.storages import BaseStorage
 
-from pipelines.spaces.space import Space
-from study.search.assignment import Assignment
-from study.search.journal import distinct_folds, open_journal, search_name, trial_counts
-from study.search.ledger import Ledger, SearchLedger
-from study.search.runtime import Runtime
-from study.tracking.runs import Ending
+from study.execution.objective import Objective
+from study.machines.runtime import Runtime
+from study.records.definition import StudyRecord
+from study.records.result import DatasetSummary, Seconds, SecondsWithFitting, StudyResult
+from study.search.journal import TrialRecord, distinct_folds, open_journal, search_name, trial_counts
+from study.search.trial_queue import SearchQueue, TrialQueue
+from study.tracking.runs import RunOutcome
 from study.tracking.tracker import Tracker
-from study.workflows import outputs, provenance, record
-from study.workflows.conclusion import Conclusion
-from study.workflows.searching import make_course, run_owed
-from study.workflows.setting import Setting, build_features
-from study.workspace import STUDY_FORMAT, StudyFolder, Workspace, write_json
+from study.workflows import outputs, provenance
+from study.workflows.features import build_features
+from study.workflows.final_evaluation import FinalEvaluation
+from study.workflows.searching import make_cross_validation, make_objective, run_remaining
+from study.workflows.study_data import StudyData
+from study.workspace import StudyFolder, Workspace
 
 ARTIFACTS = ("result.json", "trials.csv", "predictions.csv", "report.html", "figures", "model")
 
 
-def _ending(folder: StudyFolder, result: Mapping[str, Any]) -> Ending:
+def _run_outcome(folder: StudyFolder, result: StudyResult) -> RunOutcome:
     metrics = {
         f"{role}.{side}.{name}": value
-        for role in ("best", "reference")
-        for side in ("validation", "test")
-        for name, value in result[role][side].items()
+        for role, model in result.models.items()
+        for side, figures in model.figures_by_side.items()
+        for name, value in figures.items()
         if value is not None
-    } | {f"trials.{name}": count for name, count in result["trials"].items()}
-    tags = {"best_trial": result["best"]["trial"], "best_params": result["best"]["params"]}
+    } | {f"trials.{name}": count for name, count in result.trials}
+    tags = {"best_trial": result.best.trial, "best_params": result.best.params}
     artifacts = [folder.path / name for name in ARTIFACTS]
-    return Ending(
-        "FINISHED", metrics, tags, artifacts, folder.model, result["finished"], result["protocol"]["times_tested"]
-    )
+    return RunOutcome("FINISHED", metrics, tags, artifacts, folder.model, result.finished, result.protocol.times_tested)
 
 
 @dataclass
 class StudyRun:
+    """One launch of one study. It does only what earlier launches have left undone."""
+
     workspace: Workspace
     folder: StudyFolder
-    space: Space
-    setting: Setting
+    study_data: StudyData
     runtime: Runtime
     tracker: Tracker
-    record: dict[str, Any]
+    record: StudyRecord
     clock: float  # when the time not yet counted began
 
     def _count_time(self, stage: str | None) -> None:
-        """Times add up over a study's launches."""
+        """Add the time since the last call to the study's total, and to `stage`."""
         spent, self.clock = time.monotonic() - self.clock, time.monotonic()
-        seconds = dict.fromkeys(("total", "features", "search"), 0.0) | self.record.get("seconds", {})
-        seconds = {name: round(value + spent * (name in ("total", stage)), 3) for name, value in seconds.items()}
-        self.record = record.update_record(self.folder, seconds=seconds)
+        seconds = {name: round(value + spent * (name in ("total", stage)), 3) for name, value in self.record.seconds}
+        self.record = self.folder.update_record(seconds=Seconds(**seconds))
 
-    def _result(self, ledgers: Sequence[Ledger], entries: Mapping[str, Any]) -> dict[str, Any]:
-        trials = [trial for ledger in ledgers for trial in ledger.records]
-        earlier = self.folder.result()
-        return {
-            "format": STUDY_FORMAT,
-            "name": self.folder.name,
-            "method": self.space.name,
-            "task": self.setting.rules.task,
-            "metric": self.record["settings"]["metric"],
-            "dataset": self.setting.dataset.summary() | {"fingerprint": self.setting.fingerprint},
-            "protocol": outputs.protocol_entry(self.setting, earlier["protocol"]["times_tested"] + 1 if earlier else 1),
-            "trials": trial_counts(trials),
-            **entries,
-            "seconds": self.record["seconds"]
-            | {"fitting": round(sum(fold.seconds for fold in distinct_folds(trials)), 3)},
-            "warnings": list(self.setting.dataset.warnings),
-            "command": self.record["command"],
-            "versions": provenance.versions(),
-            "finished": time.time(),
-        }
-
-    def _search(self, assignment: Assignment, ledgers: Sequence[Ledger], timeout: float | None) -> None:
+    def _search(self, objective: Objective, queues: Sequence[TrialQueue], timeout: float | None) -> None:
         self._count_time(None)
-        build_features(self.space, self.space.view_variants(), self.setting, self.workspace, self.runtime)
+        build_features(objective.space, objective.space.view_variants(), self.study_data, self.workspace, self.runtime)
         self._count_time("features")
+        deadline = timeout and time.monotonic() + timeout
         try:
-            run_owed("Trials", self.runtime, assignment, ledgers, self.tracker, timeout and time.monotonic() + timeout)
+            run_remaining("Trials", self.runtime, objective, queues, self.tracker, deadline)
         finally:
             self._count_time("search")
 
-    def _conclude(self, assignment: Assignment, ledgers: Sequence[Ledger], journal: BaseStorage) -> dict[str, Any]:
-        searches = [ledger.records for ledger in ledgers]
-        outputs.write_trials(self.folder, searches)
-        conclusion = Conclusion(
-            self.workspace, self.folder, self.record, self.setting, assignment, self.runtime, journal
+    def _evaluate(
+        self, objective: Objective, searches: Sequence[Sequence[TrialRecord]], journal: BaseStorage
+    ) -> StudyResult:
+        """Test the searches' models, and write the tables, the model and result.json."""
+        folder, study_data, dataset, rules = (
+            self.folder,
+            self.study_data,
+            self.study_data.dataset,
+            self.study_data.rules,
         )
-        entries = conclusion.test(searches)
+        outputs.write_trials(folder, searches)
+        final = FinalEvaluation(self.workspace, folder, study_data, objective, self.runtime, journal)
+        evaluated = final.test(searches)
+        winners = [by_role["best"] for by_role in evaluated]
+        best = outputs.evaluation(winners, dataset.people_known)
+        reference = outputs.reference_evaluation(searches, evaluated, dataset.people_known)
+        outer_folds = outputs.outer_fold_results(study_data.protocol.outer_splits, evaluated) if rules.nested else None
+        by_person = final.split_by_person(outputs.leading(winners).trial) if rules.split == "random-windows" else None
+        final.save_model(outputs.leading(winners))
+        outputs.write_predictions(folder, evaluated)
         self._count_time(None)
-        result = self._result(ledgers, entries)
-        (self.folder.path / "report.html").unlink(missing_ok=True)
-        write_json(self.folder.result_file, result)
+        trials, earlier = [trial for search in searches for trial in search], folder.result()
+        fitting_seconds = round(sum(fold.seconds for fold in distinct_folds(trials)), 3)
+        result = StudyResult(
+            name=folder.name,
+            method=objective.space.name,
+            task=rules.task,
+            metric=objective.metric,
+            dataset=DatasetSummary(**dataset.summary(), fingerprint=study_data.fingerprint),
+            protocol=outputs.protocol_summary(study_data, earlier.protocol.times_tested + 1 if earlier else 1),
+            trials=trial_counts(trials),
+            best=best,
+            reference=reference,
+            outer_folds=outer_folds,
+            split_by_person=by_person,
+            seconds=SecondsWithFitting(**dict(self.record.seconds), fitting=fitting_seconds),
+            warnings=list(dataset.warnings),
+            command=self.record.command,
+            versions=provenance.versions(),
+            finished=time.time(),
+        )
+        (folder.path / "report.html").unlink(missing_ok=True)
+        result.write(folder.result_file)
         return result
 
-    def run(self, trials: int, timeout: float | None) -> dict[str, Any]:
-        settings, rules = self.record["settings"], self.setting.rules
+    def run(self, trials: int, timeout: float | None) -> StudyResult:
+        """Search until each outer split has `trials` trials, then test, report and end the MLflow run."""
         journal = open_journal(self.folder.journal)
-        courses = {
-            search_name(index): make_course(self.folder, self.record, self.setting, round_)
-            for index, round_ in enumerate(self.setting.protocol.rounds)
+        cross_validations = {
+            search_name(index): make_cross_validation(self.folder, self.record, self.study_data, outer_split)
+            for index, outer_split in enumerate(self.study_data.protocol.outer_splits)
         }
+        objective = make_objective(self.record, cross_validations, self.runtime)
         # One trial at a time is how a search is made to repeat, and times never do.
         weighs_time = self.runtime.options.parallel_trials != 1
-        ledgers = [
-            SearchLedger(
-                journal, name, settings["metric"], len(course.round.folds), self.space, rules.seed, weighs_time
+        queues = [
+            SearchQueue(
+                journal,
+                name,
+                objective.metric,
+                len(each.outer_split.folds),
+                objective.space,
+                objective.seed,
+                weighs_time,
             )
-            for name, course in courses.items()
+            for name, each in cross_validations.items()
         ]
-        for ledger in ledgers:
-            ledger.target = max(trials, ledger.target)  # a trial that has begun is always finished
-        assignment = Assignment(
-            self.space, courses, settings["metric"], settings["max_false_alarms"], rules.seed, self.runtime.on_cluster
-        )
-        finished = [trial for ledger in ledgers for trial in ledger.records]
-        self.tracker.begin(provenance.heading(self.folder, self.record, self.setting.dataset.simulated), finished)
+        for queue in queues:
+            queue.target = max(trials, queue.target)  # a trial that has begun is always finished
+        finished = [trial for queue in queues for trial in queue.finished]
+        self.tracker.begin(provenance.parent_run(self.folder, self.record), finished)
         result = self.folder.result()
-        if result is None or result["trials"] != trial_counts(finished) or any(ledger.owed for ledger in ledgers):
-            self._search(assignment, ledgers, timeout)
-            result = self._conclude(assignment, ledgers, journal)
+        if result is None or result.trials != trial_counts(finished) or any(queue.remaining for queue in queues):
+            self._search(objective, queues, timeout)
+            result = self._evaluate(objective, [queue.finished for queue in queues], journal)
         if not (self.folder.path / "report.html").exists():
             from study.analysis.report import write_report  # its libraries would delay the first trial
 
             write_report(self.folder)
-        self.tracker.ending = _ending(self.folder, result)
+        self.tracker.outcome = _run_outcome(self.folder, result)
         return result

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 from pipelines.errors import InputError, StudyError
-from study.network import silence_libraries
+from study.machines.network import silence_libraries
 from study.options import DEFAULT_WORKSPACE
 from study.terminal import say
 from study.tracking.client import workspace_uri

@@ -1,6 +1,7 @@
 """Studies whose scores come from a known function, written by the product's own writers and without Ray."""
 
 import json
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,12 +9,16 @@ import pandas as pd
 from scipy.special import expit
 
 from pipelines.evaluation.scoring import choose_decision, score
+from pipelines.evaluation.splits import OuterSplit
 from pipelines.spaces.space import Space
+from study.records.definition import StudyRecord
+from study.records.result import StudyResult
 from study.search.journal import FoldReport, open_journal, search_name, trial_counts
-from study.search.ledger import SearchLedger
+from study.search.trial_queue import SearchQueue
 from study.workflows import outputs
-from study.workspace import STUDY_FORMAT, Workspace, write_json
+from study.workspace import Workspace
 
+RELEASED_RECORD = Path(__file__).parents[1] / "releases/0.1.0/stored/studies/old/study.json"
 FOLDS = 5
 DIFFICULTY = np.array([-0.08, 0.05, 0.0, 0.06, -0.03])
 PEOPLE = tuple(f"p{number}" for number in range(8))
@@ -33,25 +38,25 @@ def known_score(params):
     return 0.85 - 0.08 * (np.log10(params["strong"]) + 2) ** 2 + 0.03 * (params["weak"] == "b")
 
 
-def run_ledger(ledger, seed=0, function=known_score, fails=lambda number, params: None):
+def run_queue(queue, seed=0, function=known_score, fails=lambda number, params: None):
     random = np.random.default_rng(seed)
-    while ledger.owed:
-        number, candidate = ledger.begin()
+    while queue.remaining:
+        number, candidate = queue.ask()
         if reason := fails(number, candidate.params):
-            ledger.fail(number, reason)
+            queue.fail(number, reason)
             continue
         scores = function(candidate.params) + DIFFICULTY + random.normal(0, 0.01, FOLDS)
         for fold in range(FOLDS):
             pooled, own = {"auprc": scores[: fold + 1].mean()}, {"auprc": scores[fold]}
-            if not ledger.report(number, FoldReport(fold, pooled, own, 1.0, 1, "node", "cpu")):
+            if not queue.report(number, FoldReport(fold, pooled, own, 1.0, 1, "node", "cpu")):
                 break
-    return ledger.records
+    return queue.finished
 
 
 def search(storage, trials, seed=0, index=0, space=SPACE, **options):
-    ledger = SearchLedger(storage, search_name(index), "auprc", FOLDS, space, seed)
-    ledger.target = trials
-    return run_ledger(ledger, seed, **options)
+    queue = SearchQueue(storage, search_name(index), "auprc", FOLDS, space, seed)
+    queue.target = trials
+    return run_queue(queue, seed, **options)
 
 
 def examples(people, rows, task, one_class):
@@ -73,7 +78,7 @@ def _tested(trial, table, separation, task, seed):
     decision = choose_decision(sample, with_events=False)
     validation, undefined = score([(sample, decision)])
     return SimpleNamespace(
-        trial=trial, decision=decision, validation=validation, validation_undefined=undefined, table=table
+        trial=trial, decision=decision, validation=validation, validation_undefined=undefined, predictions=table
     )
 
 
@@ -108,29 +113,27 @@ def make_study(
         if complete[0].number == 0:
             judged[-1]["reference"] = _tested(complete[0], table, 1.0, task, 2)
     outputs.write_predictions(folder, judged)
-    entries = {role: outputs.judged_entry([roles[role] for roles in judged], people_known) for role in judged[0]}
-    if "reference" not in entries:
-        entries["reference"] = outputs.failed_entry(min(searches[0], key=lambda each: each.number))
+    entries = {"best": outputs.evaluation([roles["best"] for roles in judged], people_known)}
+    entries["reference"] = outputs.reference_evaluation(searches, judged, people_known)
     if nested:
-        entries["outer_folds"] = [
-            {"test": list(side)} | {role: outputs.judged_entry([each], False) for role, each in roles.items()}
-            for side, roles in zip(sides, judged, strict=True)
-        ]
+        entries["outer_folds"] = outputs.outer_fold_results([OuterSplit((), side) for side in sides], judged)
     dataset = {"name": "made", "simulated": simulated, "subjects": 20 if people_known else None, "recordings": 20}
-    dataset |= {"seizures": 20, "seconds": 7200.0, "channels": ["C3"], "sampling_rate": 256.0, "fingerprint": "abc"}
+    dataset |= {"seizures": 20, "seizure_seconds": 600, "seconds": 7200.0, "channels": ["C3"]}
+    dataset |= {"sampling_rate": 256.0, "fingerprint": "abc"}
     protocol = {"split": split, "folds": [list(side) for side in sides] if nested else [["x"], ["y"]], "seed": 0}
     protocol |= {"test": list(people), "group": "person" if people_known else "file", "nested": nested}
     protocol |= {"leaky": split == "random-windows", "times_tested": 1, "background_sampled": False, "left_out": {}}
-    result = {"format": STUDY_FORMAT, "name": name, "method": "known", "task": task, "metric": "auprc", **entries}
+    result = {"name": name, "method": "known", "task": task, "metric": "auprc", "finished": 0, **entries}
     result |= {"dataset": dataset, "protocol": protocol, "warnings": [], "versions": {}, "command": "study launch"}
     result["trials"] = trial_counts([record for records in searches for record in records])
     result["seconds"] = {"total": 20.0, "fitting": 10.0}
+    if split == "random-windows":
+        result["split_by_person"] = dict(entries["best"], protocol=protocol)
     for key, change in (changes or {}).items():
-        result[key] = result.get(key, {}) | change if isinstance(change, dict) else change
-    write_json(folder.result_file, result)
-    space = search_options.get("space", SPACE).model_dump(mode="json")
-    record = {"format": STUDY_FORMAT, "space": space, "settings": {"background_minutes": 30}}
-    write_json(folder.record_file, record | {"stores": [], "storage": None})
+        result[key] = result[key] | change if isinstance(change, dict) else change
+    StudyResult(**result).write(folder.result_file)
+    space = search_options.get("space", SPACE)
+    StudyRecord.read(RELEASED_RECORD).model_copy(update={"space": space, "stores": []}).write(folder.record_file)
     folder.model.mkdir()
     (folder.model / "model.json").write_text(json.dumps({"members": [{"person": "", "explanations": explanations}]}))
     return folder

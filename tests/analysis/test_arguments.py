@@ -5,7 +5,6 @@ from study.options import Cluster
 from study.tracking.client import check_tracking_uri
 from study.workflows.methods import methods
 from study.workflows.predict import predict
-from study.workflows.record import update_record
 from study.workflows.sensitivity import sensitivity
 from tests.analysis.constructed import make_study
 
@@ -14,7 +13,7 @@ def test_sensitivity_on_a_cluster_takes_the_studys_storage(tmp_path):
     folder, options = make_study(tmp_path), {"param": "absent", "cluster": Cluster(address="auto")}
     with pytest.raises(InputError, match="Leave out --address"):
         sensitivity("known", workspace=tmp_path, **options)
-    update_record(folder, storage=str(tmp_path / "shared"))
+    folder.update_record(storage=str(tmp_path / "shared"))
     with pytest.raises(InputError, match="Unknown parameter in --param"):  # the check after the cluster's options
         sensitivity("known", workspace=tmp_path, **options)
 

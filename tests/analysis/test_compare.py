@@ -10,8 +10,8 @@ from sklearn.metrics import average_precision_score
 from pipelines.errors import InputError
 from study.analysis.markup import latex_text, markdown_text
 from study.commands.compare import print_comparison
+from study.records.comparison import Comparison
 from study.workflows.compare import compare
-from study.workflows.record import update_record
 from tests.analysis.constructed import PEOPLE, make_study
 from tests.running import run_json
 
@@ -44,7 +44,7 @@ def test_differences_intervals_and_corrected_p_values_follow_from_the_prediction
 @pytest.mark.parametrize("people", [1, 3])
 def test_with_few_people_it_says_that_no_test_can_succeed(tmp_path, capsys, people):
     comparison = compared(tmp_path, people=PEOPLE[:people])
-    print_comparison(comparison)
+    print_comparison(Comparison(**comparison))
     printed = capsys.readouterr().out
     assert not comparison["pairs"][0]["significant"]
     assert "no difference can reach significance" in printed
@@ -122,7 +122,8 @@ def test_files_of_both_classes_are_compared_as_people_would_be(tmp_path):
 
 def test_unequal_limits_on_false_alarms_are_noted(tmp_path):
     make_study(tmp_path, "free")
-    update_record(make_study(tmp_path, "limited"), settings={"background_minutes": 30, "max_false_alarms": 2.0})
+    limited = make_study(tmp_path, "limited")
+    limited.update_record(settings=limited.record().settings.model_copy(update={"max_false_alarms": 2.0}))
     notes = compare(["free", "limited"], workspace=tmp_path)["notes"]
     assert "The studies had different limits on false alarms: none, 2." in notes
 

@@ -11,21 +11,21 @@ from study.analysis.sensitivity import curve_of, ranked, widened
 from study.analysis.sweeps import Centre, plan_sweeps
 from study.search.estimates import estimated_scores
 from study.search.journal import SENSITIVITY, open_journal
-from study.search.ledger import Ledger
-from tests.analysis.constructed import FOLDS, SPACE, known_score, run_ledger, search
+from study.search.trial_queue import TrialQueue
+from tests.analysis.constructed import FOLDS, SPACE, known_score, run_queue, search
 
 CENTRE = Centre("reference", 0, SPACE.reference())
 
 
-def candidates(sweeps):
-    return [each for sweep in sweeps for value in sweep.all_values for each in sweep.candidates(value)]
+def configurations(sweeps):
+    return [each for sweep in sweeps for value in sweep.all_values for each in sweep.configurations(value)]
 
 
 def swept(parameters, seed=0, **options):
     sweeps = plan_sweeps(SPACE, CENTRE, parameters, None, 3)
-    ledger = Ledger(InMemoryStorage(), SENSITIVITY, "auprc", FOLDS)
-    ledger.plan(candidates(sweeps))
-    return sweeps, run_ledger(ledger, seed, **options)
+    queue = TrialQueue(InMemoryStorage(), SENSITIVITY, "auprc", FOLDS)
+    queue.enqueue(configurations(sweeps))
+    return sweeps, run_queue(queue, seed, **options)
 
 
 def curves(parameters, seed=0, **options):
@@ -34,18 +34,18 @@ def curves(parameters, seed=0, **options):
 
 
 def test_sensitivity_ranks_the_parameter_that_matters_first_and_calls_the_dummy_noise():
-    verdicts = [(curve["parameter"], curve["within_noise"]) for curve in curves(list(SPACE.parameters))]
+    verdicts = [(curve.parameter, curve.within_noise) for curve in curves(list(SPACE.parameters))]
     assert verdicts == [("strong", False), ("weak", False), ("dummy", True)]
 
 
 def test_intervals_cover_the_true_change_about_95_times_in_100():
     covered = [
-        point["interval"][0]
-        <= known_score(CENTRE.params | {"strong": point["value"]}) - known_score(CENTRE.params)
-        <= point["interval"][1]
+        point.interval[0]
+        <= known_score(CENTRE.params | {"strong": point.value}) - known_score(CENTRE.params)
+        <= point.interval[1]
         for seed in range(40)
-        for point in curves(["strong"], seed)[0]["points"]
-        if point["interval"]
+        for point in curves(["strong"], seed)[0].points
+        if point.interval
     ]
     assert len(covered) == 200
     assert 0.9 <= np.mean(covered) < 1
@@ -53,15 +53,15 @@ def test_intervals_cover_the_true_change_about_95_times_in_100():
 
 def test_a_value_at_which_one_seed_fails_is_reported_and_not_averaged():
     (curve,) = curves(["weak"], fails=lambda number, params: "Training diverged." if number == 4 else None)
-    assert [point["error"] for point in curve["points"]] == [None, "1 of 3 seeds failed: Training diverged.", None]
-    assert [point["score"] is None for point in curve["points"]] == [False, True, False]
+    assert [point.error for point in curve.points] == [None, "1 of 3 seeds failed: Training diverged.", None]
+    assert [point.score is None for point in curve.points] == [False, True, False]
 
 
 def test_a_fold_of_one_class_is_left_out_of_every_value():
     (sweep,), trials = swept(["strong"])
     trials = [replace(trial, folds=[replace(trial.folds[0], metrics={}), *trial.folds[1:]]) for trial in trials]
     curve = curve_of(sweep, trials, "auprc")
-    assert (curve["folds"], curve["within_noise"]) == (FOLDS - 1, False)
+    assert (curve.folds, curve.within_noise) == (FOLDS - 1, False)
 
 
 def test_a_later_run_adds_to_a_curve_only_around_the_same_configuration():
@@ -74,17 +74,19 @@ def test_a_later_run_adds_to_a_curve_only_around_the_same_configuration():
 
 
 def test_an_interrupted_sweep_resumes_and_does_not_hold_up_another(tmp_path):
-    long, short = (candidates(plan_sweeps(SPACE, CENTRE, [name], None, 1)) for name in ("strong", "weak"))
+    long, short = (configurations(plan_sweeps(SPACE, CENTRE, [name], None, 1)) for name in ("strong", "weak"))
 
     def planned(wanted):
-        ledger = Ledger(open_journal(tmp_path / "journal"), SENSITIVITY, "auprc", FOLDS)
-        ledger.plan(wanted)
-        ledger.postpone_all_but(wanted)
-        return ledger
+        queue = TrialQueue(open_journal(tmp_path / "journal"), SENSITIVITY, "auprc", FOLDS)
+        queue.enqueue(wanted)
+        queue.postpone_all_but(wanted)
+        return queue
 
-    planned(long).begin()
-    assert {trial.candidate.key for trial in run_ledger(planned(short))} == {each.key for each in short}
-    assert sorted(trial.candidate.key for trial in run_ledger(planned(long))) == sorted({c.key for c in long + short})
+    planned(long).ask()
+    assert {trial.configuration.key for trial in run_queue(planned(short))} == {each.key for each in short}
+    assert sorted(trial.configuration.key for trial in run_queue(planned(long))) == sorted(
+        {c.key for c in long + short}
+    )
 
 
 def test_the_seed_that_chose_the_best_trial_is_not_used_to_judge_it():
@@ -98,30 +100,30 @@ def searched():
 
 
 def test_importance_ranks_the_parameter_that_matters_first_and_calls_the_dummy_noise(searched):
-    found = importance([searched], "auprc")["parameters"]
-    verdicts = {entry["parameter"]: entry["within_noise"] for entry in found}
-    assert found[0]["parameter"] == "strong"
+    found = importance([searched], "auprc").parameters
+    verdicts = {entry.parameter: entry.within_noise for entry in found}
+    assert found[0].parameter == "strong"
     assert (verdicts["strong"], verdicts["dummy"]) == (False, True)
 
 
 def test_importance_is_seldom_fooled_by_where_the_sampler_gathers_its_trials():
-    found = [importance([search(InMemoryStorage(), 40, seed)], "auprc")["parameters"] for seed in range(12)]
-    matter = [entry["parameter"] for entries in found for entry in entries if not entry["within_noise"]]
+    found = [importance([search(InMemoryStorage(), 40, seed)], "auprc").parameters for seed in range(12)]
+    matter = [entry.parameter for entries in found for entry in entries if not entry.within_noise]
     assert matter.count("strong") >= 11
     assert matter.count("dummy") <= 1
 
 
 def test_pruned_trials_are_estimated_without_the_bias_of_their_hard_first_fold(searched):
     pruned = [(trial, score) for trial, score in estimated_scores(searched, "auprc") if trial.state == "pruned"]
-    raw = np.mean([trial.score - known_score(trial.candidate.params) for trial, _ in pruned])
-    shifted = np.mean([score - known_score(trial.candidate.params) for trial, score in pruned])
+    raw = np.mean([trial.score - known_score(trial.configuration.params) for trial, _ in pruned])
+    shifted = np.mean([score - known_score(trial.configuration.params) for trial, score in pruned])
     assert len(pruned) > 10
     assert raw < -0.04
     assert abs(shifted) < 0.01
 
 
 def test_importance_says_when_it_cannot_tell(searched):
-    assert "Too few trials" in importance([searched[:8]], "auprc")["reason"]
+    assert "Too few trials" in importance([searched[:8]], "auprc").reason
     flat = importance([search(InMemoryStorage(), 40, function=lambda params: 0.7)], "auprc")
-    assert flat["parameters"] == []
-    assert "do not predict" in flat["reason"]
+    assert flat.parameters == []
+    assert "do not predict" in flat.reason

@@ -7,15 +7,16 @@ import matplotlib
 import pytest
 
 from pipelines.errors import InputError
-from study.analysis.evidence import Evidence
+from study.analysis.finished_study import FinishedStudy
 from study.analysis.report import write_report
 from study.analysis.sensitivity import curve_of, store_curves
 from study.analysis.summary import practical_sentences
 from study.analysis.sweeps import Centre, plan_sweeps
+from study.records.result import NoSplitByPerson
 from study.search.journal import SENSITIVITY, open_journal
-from study.search.ledger import Ledger
+from study.search.trial_queue import TrialQueue
 from study.workflows.report import report
-from tests.analysis.constructed import FOLDS, PEOPLE, SPACE, make_study, run_ledger, search
+from tests.analysis.constructed import FOLDS, PEOPLE, SPACE, make_study, run_queue, search
 from tests.running import run_json
 
 ODD = "<b>$\\x{$ & 患者\x07"
@@ -33,9 +34,9 @@ def figure_texts(folder):
 
 def add_curves(folder, parameters, **options):
     sweeps = plan_sweeps(SPACE, Centre("reference", 0, SPACE.reference()), parameters, None, 2)
-    ledger = Ledger(open_journal(folder.journal), SENSITIVITY, "auprc", FOLDS)
-    ledger.plan([each for sweep in sweeps for value in sweep.all_values for each in sweep.candidates(value)])
-    trials = run_ledger(ledger, **options)
+    queue = TrialQueue(open_journal(folder.journal), SENSITIVITY, "auprc", FOLDS)
+    queue.enqueue([each for sweep in sweeps for value in sweep.all_values for each in sweep.configurations(value)])
+    trials = run_queue(queue, **options)
     store_curves(folder, folder.result(), [curve_of(sweep, trials, "auprc") for sweep in sweeps])
 
 
@@ -59,7 +60,7 @@ def full(tmp_path_factory):
 
 
 def test_it_opens_with_the_test_figure_the_gain_and_the_optimism(full):
-    best, reference = full.result()["best"], full.result()["reference"]
+    best, reference = full.result().best.to_dict(), full.result().reference.to_dict()
     opening = words(full).split("How it was measured")[0]
     low, high = best["test_intervals"]["auprc"]
     assert f"Test AUPRC {best['test']['auprc']:.3f}" in opening
@@ -114,7 +115,7 @@ KINDS = {
         ["AUPRC is 0.123 instead of", "By person LEAKY SPLIT", "(not leaky)"],
     ),
     "leaky alone": (
-        {"split": "random-windows", "changes": {"split_by_person": {"error": "Too few people."}}},
+        {"split": "random-windows", "changes": {"split_by_person": NoSplitByPerson(error="Too few people.")}},
         ["could not be split by person: Too few people."],
     ),
     "prediction": (
@@ -141,8 +142,8 @@ def test_files_of_both_classes_get_a_lane_each(tmp_path):
 
 
 def test_the_latency_comes_with_the_share_of_seizures_that_it_covers(tmp_path):
-    study = Evidence(make_study(tmp_path))
-    study.result["best"]["test"] |= {"event_sensitivity": 0.9, "latency_seconds": 2.0, "detected_within_10_s": 0.25}
+    study = FinishedStudy(make_study(tmp_path))
+    study.result.best.test.update(event_sensitivity=0.9, latency_seconds=2.0, detected_within_10_s=0.25)
     assert "25% within 10 s. The latency of 2.0 s is the mean of those alone" in " ".join(practical_sentences(study))
 
 

@@ -29,7 +29,7 @@ def test_a_sweep_runs_on_the_searchs_folds_resumes_and_reaches_the_report_and_ml
     (curve,) = found["curves"]
     assert [point["value"] for point in curve["points"]] == [1, 5]
     trials = read_trials(folder / "state" / "optuna.log")
-    runs = {(trial.candidate.params["depth"], trial.candidate.repeat): trial for trial in trials[SENSITIVITY]}
+    runs = {(trial.configuration.params["depth"], trial.configuration.repeat): trial for trial in trials[SENSITIVITY]}
     assert sorted(runs) == [(1, 0), (1, 1), (5, 0), (5, 1)]
     assert runs[5, 0].folds == trials["search 0"][0].folds  # equal to the second: read, not trained again
     assert runs[5, 1].score != runs[5, 0].score

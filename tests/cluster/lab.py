@@ -12,7 +12,7 @@ from pathlib import Path
 import yaml
 
 from pipelines.datasets.simulated import Cohort, write_cohort
-from study.network import SILENT
+from study.machines.network import SILENT
 from tests.cluster.hosts import Switch
 from tests.running import PATIENCE_SECONDS, assert_records_agree, wait_until
 

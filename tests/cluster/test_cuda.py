@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import torch
 
-from pipelines.methods.batches import _tensor
-from pipelines.methods.method import FitContext
-from pipelines.methods.training import Schedule, train
+from pipelines.learning.batches import _tensor
+from pipelines.learning.method import FitContext
+from pipelines.learning.training import Schedule, train
 from pipelines.store.location import Location
-from study.search.assignment import StoredCheckpoints
-from study.search.failures import failure
+from study.execution.cross_validation import StoredCheckpoints
+from study.execution.failures import failure
 from tests.running import QUICK, assert_records_agree, mlflow_runs, run_json
 
 pytestmark = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")

@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 from study.cli import app
-from study.network import SILENT
+from study.machines.network import SILENT
 from tests.cluster.lab import REPOSITORY, SERVICES
 
 INFRA = REPOSITORY / "infra"

@@ -4,10 +4,10 @@ import pytest
 from pipelines.datasets.load import load_dataset
 from pipelines.datasets.options import DataOptions
 from pipelines.evaluation.examples import training_windows
-from pipelines.evaluation.prediction import PredictionTimes, prediction_stretches
+from pipelines.evaluation.prediction import PredictionTimes, prediction_segments
 from pipelines.evaluation.protocol import Rules, make_protocol, sides
 from pipelines.features.bands import BandView
-from study.workflows.setting import make_setting
+from study.workflows.study_data import make_study_data
 from study.workspace import Workspace
 from tests.signals import dataset, recording
 
@@ -25,11 +25,11 @@ def stay(seizure_hours, hours, pause=7, **options):
 
 
 def clips(recordings, label, times=RULES.times):
-    return [each for each in prediction_stretches(recordings, "within-subject", times) if each.clip.label == label]
+    return [each for each in prediction_segments(recordings, "within-subject", times) if each.clip.label == label]
 
 
-def time_of(stretch, pause=7):
-    return int(stretch.clip.recording[1:]) * (3600 + pause) + stretch.clip.onset
+def time_of(segment, pause=7):
+    return int(segment.clip.recording[1:]) * (3600 + pause) + segment.clip.onset
 
 
 def test_preictal_is_the_hour_that_ends_five_minutes_before_the_onset():
@@ -69,10 +69,10 @@ def test_no_clip_holds_an_earlier_seizure():
 
 def test_whole_hours_are_held_out_and_overlap_is_added_on_the_training_side_only():
     protocol = make_protocol(dataset(stay([12, 14, 16, 18], 20, pause=0, with_signal=False)), RULES)
-    (cohort,), (round_,) = protocol.cohorts, protocol.rounds
-    assert {group.split()[1] for group in round_.test} == {"seizure", "hour"}
-    for fold in range(len(round_.folds)):
-        training, _ = sides(cohort.examples, round_, fold)
+    (cohort,), (outer_split,) = protocol.cohorts, protocol.outer_splits
+    assert {group.split()[1] for group in outer_split.test} == {"seizure", "hour"}
+    for fold in range(len(outer_split.folds)):
+        training, _ = sides(cohort.examples, outer_split, fold)
         windows = training_windows(None, training, 600)
         assert len(windows) == 2 * len(training) - training["group"].nunique()
         positions = windows.positions(BandView(30), 600)
@@ -85,10 +85,10 @@ def test_whole_hours_are_held_out_and_overlap_is_added_on_the_training_side_only
 def test_a_missing_files_seizure_still_keeps_its_surroundings_from_being_interictal(tmp_path):
     recordings = stay([12, 14, 16, 18], 20, rate=2)
     recordings[1] = recording("h1", "a", 3600, [(1000, 1060)], rate=2, start=3607, with_signal=False)
-    setting = make_setting(
+    study_data = make_study_data(
         dataset(recordings), Rules(task="prediction", split="random-windows"), Workspace(tmp_path), None
     )
-    examples = setting.cohorts[0].examples
+    examples = study_data.cohorts[0].examples
     assert set(examples.loc[examples["label"] == 0, "recording"]) <= {"h5", "h6", "h7", "h8"}
     assert "h1" not in set(examples["recording"])
 

@@ -9,14 +9,14 @@ from pipelines.datasets.load import load_dataset
 from pipelines.datasets.options import DataOptions
 from pipelines.datasets.recording import Interval
 from pipelines.errors import InputError
-from pipelines.evaluation.detection import detection_stretches
+from pipelines.evaluation.detection import detection_segments
 from pipelines.evaluation.examples import probabilities, training_windows
 from pipelines.evaluation.protocol import Rules, make_protocol, sides
 from pipelines.evaluation.sampling import sampled_weights
 from pipelines.evaluation.scoring import curve_of
 from pipelines.evaluation.streaming import stream
 from pipelines.features.view import View
-from pipelines.methods.method import Settings
+from pipelines.learning.method import Settings
 from pipelines.store.compute import Compute
 from pipelines.store.spans import compute_frames
 from pipelines.store.windows import Frames
@@ -60,15 +60,15 @@ def test_nobody_is_on_both_sides(seed, nested):
     data = people(seed)
     protocol = make_protocol(data, Rules(seed=seed, nested=nested))
     (cohort,) = protocol.cohorts
-    for round_ in protocol.rounds:
-        assert sorted(round_.development + round_.test) == sorted(data.people)
-        for fold in range(len(round_.folds)):
-            training, scored = (set(side["subject"]) for side in sides(cohort.examples, round_, fold))
+    for outer_split in protocol.outer_splits:
+        assert sorted(outer_split.development + outer_split.test) == sorted(data.people)
+        for fold in range(len(outer_split.folds)):
+            training, scored = (set(side["subject"]) for side in sides(cohort.examples, outer_split, fold))
             assert training
             assert scored
             assert not training & scored
-            assert not (training | scored) & set(round_.test)
-    tested = sorted(person for round_ in protocol.rounds for person in round_.test)
+            assert not (training | scored) & set(outer_split.test)
+    tested = sorted(person for outer_split in protocol.outer_splits for person in outer_split.test)
     assert tested == sorted(data.people) if nested else len(tested) == round(len(data.people) / 5)
 
 
@@ -81,12 +81,12 @@ def test_chb21_is_chb01(real_data, tmp_path):
 
 def test_within_a_person_whole_seizures_are_held_out_and_no_window_touches_both_sides():
     protocol = make_protocol(people(0), Rules(split="within-subject"))
-    (round_,) = protocol.rounds
+    (outer_split,) = protocol.outer_splits
     for cohort in protocol.cohorts:
         examples = cohort.examples
         assert set(examples["subject"]) == {cohort.name}
         assert set(examples[examples["label"] == 1].groupby("group").size()) == {30, 50}
-        assert set(examples["group"]) & set(round_.test)
+        assert set(examples["group"]) & set(outer_split.test)
         owner = examples.set_index("second")["group"]
         for group, rows in examples.groupby("group"):
             assert set(owner[np.unique(training_windows(None, rows, 60).positions(MeanView(), 60))]) == {group}
@@ -136,7 +136,7 @@ def test_sampled_blocks_and_streamed_pieces_give_the_probabilities_of_the_whole(
         (cohort,) = make_protocol(data, Rules(background_minutes=minutes)).cohorts
         tables.append(cohort.examples.assign(value=probabilities(method, frames_of(cohort), cohort.examples)))
     whole, sampled = (table.set_index(["recording", "onset"])["value"] for table in tables)
-    streamed = stream({"value": method}, cohort.stretches, Compute(2))
+    streamed = stream({"value": method}, cohort.segments, Compute(2))
     assert len(sampled) < len(whole) / 2
     np.testing.assert_allclose(sampled, whole[sampled.index], atol=1e-6)
     np.testing.assert_allclose(streamed["value"], whole, atol=1e-6)
@@ -146,14 +146,14 @@ def test_sampled_blocks_and_streamed_pieces_give_the_probabilities_of_the_whole(
 @pytest.mark.parametrize("seed", range(5))
 def test_the_sample_does_not_keep_step_with_a_cycle_in_the_recordings(seed):
     hours = [recording(f"r{hour}", "p", 3600, [], with_signal=False) for hour in range(60)]
-    weights = np.array(sampled_weights(detection_stretches(hours, "subject"), 60 * 120, seed))
+    weights = np.array(sampled_weights(detection_segments(hours, "subject"), 60 * 120, seed))
     assert (np.count_nonzero(weights), weights.sum()) == (60 * 120, pytest.approx(60 * 3600))
     assert weights[:, :1800].sum() / weights.sum() == pytest.approx(0.5, abs=0.2)
 
 
 def test_a_files_last_second_is_never_a_block_of_its_own():
-    stretches = detection_stretches([recording("r", "p", 241, [], with_signal=False)], "subject")
-    assert {np.count_nonzero(sampled_weights(stretches, 60, seed)[0]) for seed in range(20)} == {120, 121}
+    segments = detection_segments([recording("r", "p", 241, [], with_signal=False)], "subject")
+    assert {np.count_nonzero(sampled_weights(segments, 60, seed)[0]) for seed in range(20)} == {120, 121}
 
 
 def test_weighted_metrics_on_sampled_background_estimate_those_on_all_of_it():
@@ -175,11 +175,11 @@ def test_weighted_metrics_on_sampled_background_estimate_those_on_all_of_it():
 
 def test_random_windows_put_everyone_on_every_side_and_stream_the_same_test_seconds():
     protocol = make_protocol(people(1, with_signal=True), Rules(split="random-windows"))
-    (cohort,), (round_,) = protocol.cohorts, protocol.rounds
-    test = cohort.examples[cohort.examples["group"].isin(round_.test)].reset_index()
+    (cohort,), (outer_split,) = protocol.cohorts, protocol.outer_splits
+    test = cohort.examples[cohort.examples["group"].isin(outer_split.test)].reset_index()
     assert len(test) / len(cohort.examples) == pytest.approx(0.2, abs=0.02)
-    assert set(test["subject"]) == set(sides(cohort.examples, round_, 0)[0]["subject"])
-    streamed = stream({"value": WindowMean(3)}, cohort.stretches, Compute(1), set(round_.test))
+    assert set(test["subject"]) == set(sides(cohort.examples, outer_split, 0)[0]["subject"])
+    streamed = stream({"value": WindowMean(3)}, cohort.segments, Compute(1), set(outer_split.test))
     pd.testing.assert_frame_equal(streamed[["recording", "onset", "label"]], test[["recording", "onset", "label"]])
 
 

@@ -5,8 +5,8 @@ import psutil
 import pytest
 
 from pipelines.datasets.simulated import Cohort, write_cohort
+from study.machines.local_ray import usable_cores
 from study.search.journal import searched_trials
-from study.search.local_ray import usable_cores
 from tests.running import QUICK, assert_records_agree, mlflow_runs, run_json, start_study, survivors, wait_until
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")

@@ -76,7 +76,7 @@ def test_the_test_peoples_signals_and_labels_change_no_trials_score(finished_stu
         searched_trials(each / "state/optuna.log") for each in (finished_study.folder, tmp_path / "studies/b")
     )
     for first, second in zip(before, after, strict=True):
-        assert first.candidate == second.candidate
+        assert first.configuration == second.configuration
         # How far a trial races depends on which others happened to finish before it.
         assert all(one.pooled == two.pooled for one, two in zip(first.folds, second.folds, strict=False))
 

@@ -80,7 +80,7 @@ def test_mlflows_telemetry_is_off_outside_tests_too(isolated, tmp_path):
 def test_ray_would_not_upload_the_working_folder_under_uv_even_if_it_was_imported_first(isolated):
     program = (
         "import os; os.environ.pop('RAY_ENABLE_UV_RUN_RUNTIME_ENV', None)\n"
-        "from ray._private import ray_constants as read; from study.network import silence_libraries\n"
+        "from ray._private import ray_constants as read; from study.machines.network import silence_libraries\n"
         "before = read.RAY_ENABLE_UV_RUN_RUNTIME_ENV; silence_libraries()\n"
         "print(before, read.RAY_ENABLE_UV_RUN_RUNTIME_ENV)"
     )

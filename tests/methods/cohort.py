@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from pipelines.features.view import MARGIN_SECONDS
-from pipelines.methods.method import FitContext, Montage
-from pipelines.methods.persistence import dump_state, load_state
+from pipelines.learning.method import FitContext, Montage
+from pipelines.learning.persistence import dump_state, load_state
 from pipelines.spaces.loading import load_space
 from pipelines.store.windows import Frames, Windows
 from tests.features.signals import excerpt, noise

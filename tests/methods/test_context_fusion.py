@@ -3,6 +3,8 @@ import pytest
 import torch
 
 from pipelines.errors import InputError
+from pipelines.learning.method import FitContext
+from pipelines.learning.training import Schedule
 from pipelines.methods.context_fusion.embeddings import (
     NO_WORD,
     BagOfWords,
@@ -10,8 +12,6 @@ from pipelines.methods.context_fusion.embeddings import (
     learn_embeddings,
     sentence_vectors,
 )
-from pipelines.methods.method import FitContext
-from pipelines.methods.training import Schedule
 from pipelines.spaces.loading import load_space
 from tests.methods.cohort import SECONDS, cohort_of, fitted
 

@@ -8,7 +8,7 @@ import torch
 from sklearn.metrics import roc_auc_score
 from torch.overrides import TorchFunctionMode
 
-from pipelines.methods.method import FitContext
+from pipelines.learning.method import FitContext
 from pipelines.spaces.loading import built_in_methods
 from tests.methods.cohort import assert_probabilities, cohort_of, fitted, reloaded, shortened, space_of
 

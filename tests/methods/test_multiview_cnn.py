@@ -2,8 +2,8 @@ import torch
 from torch import nn
 
 from pipelines.features.bands import BandView
-from pipelines.methods.batches import Batches
-from pipelines.methods.layers import TimeConvolution
+from pipelines.learning.batches import Batches
+from pipelines.learning.layers import TimeConvolution
 from pipelines.methods.multiview_cnn import MultiviewNetwork
 from tests.methods.cohort import cohort_of, fitted, settings_of
 

@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from pipelines.methods.optimizers import Optimizer
+from pipelines.learning.optimizers import Optimizer
 
 REFERENCES = {
     "sgd": (torch.optim.SGD, {}),

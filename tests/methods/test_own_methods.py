@@ -9,8 +9,8 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from pipelines.errors import InputError
-from pipelines.methods.method import FitError
-from pipelines.methods.tables.inputs import InputName
+from pipelines.learning.method import FitError
+from pipelines.learning.tables.inputs import InputName
 from pipelines.spaces.classes import module_name
 from pipelines.spaces.loading import built_in_methods, load_space
 from tests.methods.cohort import assert_probabilities, cohort_of, fitted, reloaded, space_of

@@ -3,11 +3,11 @@ import pytest
 import scipy.stats
 import torch
 
-from pipelines.methods.losses import correntropy, sparsity_divergence
-from pipelines.methods.method import FitContext
+from pipelines.learning.losses import correntropy, sparsity_divergence
+from pipelines.learning.method import FitContext
+from pipelines.learning.tables.stack import Autoencoder, GroupedLinear, Stack
+from pipelines.learning.training import Schedule, train
 from pipelines.methods.robust_sae.cross_power import fisher_ratio
-from pipelines.methods.tables.stack import Autoencoder, GroupedLinear, Stack
-from pipelines.methods.training import Schedule, train
 from tests.methods.cohort import cohort_of, fitted, settings_of, space_of
 
 

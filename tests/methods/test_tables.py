@@ -12,12 +12,12 @@ from sklearn.preprocessing import scale
 from sklearn.svm import SVC
 
 from pipelines.features.stft import StftView
+from pipelines.learning.method import FitContext, FitError
+from pipelines.learning.tables.reducers import best_ratios, discriminant, principal_components
+from pipelines.learning.tables.rows import MOST_VALUES, pooled, training_sample
+from pipelines.learning.tables.settings import SvmSettings
+from pipelines.learning.tables.svm import MOST_ROWS, Svm
 from pipelines.methods.dcca import canonical_projection, whitened_covariance
-from pipelines.methods.method import FitContext, FitError
-from pipelines.methods.tables.reducers import best_ratios, discriminant, principal_components
-from pipelines.methods.tables.rows import MOST_VALUES, pooled, training_sample
-from pipelines.methods.tables.settings import SvmSettings
-from pipelines.methods.tables.svm import MOST_ROWS, Svm
 from pipelines.store.windows import Windows
 from tests.methods.cohort import cohort_of, fitted
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from benchmarks.in_memory import fit, frames_of, protocol_of
 from pipelines.datasets.simulated import Cohort, write_cohort
-from pipelines.evaluation.model import Member, Model
+from pipelines.evaluation.model import FittedModel, Model
 from pipelines.evaluation.protocol import EVERYONE, Rules
 from pipelines.evaluation.scoring import Decision
 from pipelines.spaces.loading import load_space
@@ -62,9 +62,9 @@ def record_models(scratch):
             name: min(value, LIMITS[name]) if name in LIMITS else value for name, value in space.reference().items()
         }
         frames = frames_of(cohort, space.views([params], cohort.montage), 1)
-        member = Member.of(EVERYONE, fit(space, params, cohort, frames, cohort.examples, 0))
+        fitted = FittedModel.of(EVERYONE, fit(space, params, cohort, frames, cohort.examples, 0))
         folder = Path("models", space.name).absolute()
-        Model(space, params, "detection", None, Decision(0.5), True, [member]).save(folder)
+        Model(space, params, "detection", None, Decision(0.5), True, [fitted]).save(folder)
         (written,) = api.predict(folder, "data/sim01", scratch / space.name, trust_code=True)["recordings"]
         expected[space.name] = pd.read_csv(written["probabilities"])["probability"]
     pd.DataFrame(expected).to_csv("models/sim01.csv", index=False, float_format="%.6f")

@@ -7,15 +7,25 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
-from pipelines.evaluation.detection import detection_stretches
+from pipelines.evaluation.detection import detection_segments
 from pipelines.evaluation.sampling import sampled_weights
-from pipelines.spaces.loading import load_space
+from pipelines.hashing import digest
+from pipelines.spaces import loading
+from pipelines.spaces.loading import first_release_documents, load_space
 from pipelines.store.location import Location
 from pipelines.store.stores import Store
 from study import __version__, api
+from study.records.definition import StudyRecord
+from study.records.result import StudyResult
+from study.records.sensitivity import Sensitivity
 from study.search.journal import open_journal, search_name
-from study.search.ledger import SearchLedger
+from study.search.trial_queue import SearchQueue
+from study.workflows.definition import record_launch
+from study.workflows.inputs import read_dataset
+from study.workflows.lookup import StudyFinder
+from study.workspace import Workspace
 from tests.releases.surface import public_surface
 from tests.signals import recording
 
@@ -61,14 +71,101 @@ def test_a_study_is_resumed_and_reported_and_can_begin_another_trial(release):
     assert api.status("old", workspace="stored")[0]["state"] == "finished"
     assert "sensitivity" in " ".join(path.name for path in (folder / "figures").iterdir())
     journal = open_journal(folder / "state/optuna.log")
-    ledger = SearchLedger(journal, search_name(0), "auprc", 2, load_space("space.yaml"), 0)
-    assert [trial.score for trial in ledger.records] == pytest.approx(pd.read_csv(folder / "trials.csv")["score"])
-    assert ledger.begin()[0] == 3
+    queue = SearchQueue(journal, search_name(0), "auprc", 2, load_space("space.yaml"), 0)
+    assert [trial.score for trial in queue.finished] == pytest.approx(pd.read_csv(folder / "trials.csv")["score"])
+    assert queue.ask()[0] == 3
+
+
+@pytest.fixture
+def changed_built_in(tmp_path, monkeypatch):
+    """Today's multiview_cnn with another range and reference, and one parameter no longer searched."""
+    folder = shutil.copytree(loading.BUILT_IN_FOLDER, tmp_path / "search_spaces")
+    monkeypatch.setattr(loading, "BUILT_IN_FOLDER", folder)
+
+    def change(dropout):
+        document = yaml.safe_load((folder / "multiview_cnn.yaml").read_text())
+        document["parameters"] |= {"dropout": {"reference": dropout, "range": [0.8, 0.9]}, "batch_size": 16}
+        (folder / "multiview_cnn.yaml").write_text(yaml.safe_dump(document, sort_keys=False))
+
+    change(0.85)
+    return change
+
+
+def test_a_study_goes_on_under_its_own_space_after_the_built_in_one_changed(release, changed_built_in, capfd):
+    folder, data = Path("stored/studies/old"), api.Data(data="data")
+    stored, before = json.loads((folder / "study.json").read_text()), pd.read_csv(folder / "trials.csv")
+    assert api.launch("space.yaml", 3, workspace="stored", **SAME_STUDY)["protocol"]["times_tested"] == 1
+    assert "To start afresh with today's, give a new --name." in capfd.readouterr().err
+
+    extended = api.launch("space.yaml", 6, data=data, search=api.Search(folds=2), workspace="stored")
+    assert (extended["name"], extended["command"]) == ("old", stored["command"].replace("trials 3", "trials 6"))
+    trials = pd.read_csv(folder / "trials.csv")
+    pd.testing.assert_frame_equal(trials[:3], before)
+    assert len(trials) == 6
+    assert trials["params.dropout"].max() <= 0.7
+    assert json.loads((folder / "study.json").read_text())["settings"] == stored["settings"]
+
+
+def found_study(name=None, **options):
+    workspace, data, search = Workspace("stored"), api.Data(data="data"), api.Search(folds=2, **options)
+    finder = StudyFinder(workspace, read_dataset(data, workspace), data, search, None)
+    return finder.find("space.yaml", load_space("space.yaml"), name)
+
+
+def test_a_study_under_the_default_name_of_its_release_is_found(release, changed_built_in):
+    name = (
+        f"space-simulated-{digest(json.loads(Path('stored/studies/old/study.json').read_text())['settings'], length=6)}"
+    )
+    shutil.copytree("stored/studies/old", f"stored/studies/{name}")
+    assert (found_study().folder.name, found_study().given_name, found_study().outdated) == (name, None, True)
+
+
+def test_a_new_study_gets_todays_space_and_outlives_the_next_change(release, changed_built_in):
+    new = found_study("new")
+    assert (new.outdated, new.definition.space.reference()["dropout"]) == (False, 0.85)
+    record_launch(new.folder, new.definition, 1, api.Data(), api.Search(), api.Cluster())
+    changed_built_in(0.8)
+    assert (found_study("new").outdated, found_study("new").definition.settings) == (True, new.definition.settings)
+
+
+def test_the_users_own_changes_are_not_taken_for_those_of_a_release(release, changed_built_in):
+    assert not found_study(set="steps=31").folder.path.exists()
+    Path("space.yaml").write_text(Path("space.yaml").read_text().replace("  filters: 8\n", ""))
+    assert not found_study().folder.path.exists()
+    with pytest.raises(api.InputError, match=r"filters\.reference was 8, now 64") as refusal:
+        found_study("old").check_unchanged(None)
+    assert "dropout" not in str(refusal.value)
+
+
+def test_a_study_under_later_rules_is_refused_and_a_damaged_one_is_in_nobodys_way(release):
+    folder = Workspace("stored").study("old")
+    folder.update_record(settings=folder.record().settings.model_copy(update={"rules_version": 99}))
+    with pytest.raises(api.InputError, match="version 99 of the rules"):
+        found_study("old")
+    folder.record_file.write_text('{"format": 1}')
+    with pytest.raises(api.InputError, match=r"study\.json is damaged \(id: Field required"):
+        found_study("old")
+    assert not found_study().folder.path.exists()
+
+
+@pytest.mark.parametrize(
+    ("record_type", "name"), [(StudyRecord, "study"), (StudyResult, "result"), (Sensitivity, "sensitivity")]
+)
+def test_a_record_is_written_as_it_was_read(release, record_type, name):
+    path = Path(f"stored/studies/old/{name}.json")
+    record_type.read(path).write(Path("again.json"))
+    assert Path("again.json").read_text() == path.read_text()
+
+
+def test_every_class_that_a_released_space_names_still_loads():
+    for method in first_release_documents():
+        space = load_space(method, built_in=first_release_documents())
+        assert space.target == f"{space.method_type.__module__}:{space.method_type.__name__}"
 
 
 def test_the_background_sample_is_the_one_that_stored_folds_were_scored_on():
-    stretches = detection_stretches([recording("r", "p", 7201, [(900, 960)], with_signal=False)], "subject")
-    (weights,) = sampled_weights(stretches, 360, seed=0)
+    segments = detection_segments([recording("r", "p", 7201, [(900, 960)], with_signal=False)], "subject")
+    (weights,) = sampled_weights(segments, 360, seed=0)
     edges = np.flatnonzero(np.diff(weights, prepend=0, append=0))
     assert edges.tolist() == [840, 1080, 2160, 2280, 4320, 4440, 6120, 6240]
 

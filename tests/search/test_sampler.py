@@ -9,7 +9,6 @@ from pipelines.spaces.loading import built_in_methods, load_space
 from pipelines.spaces.parameter import Parameter
 from study.search.axis import Axis
 from study.search.journal import FoldReport, best_trial
-from study.search.ledger import SearchLedger
 from study.search.surrogate import (
     LENGTH_SPREAD,
     USUAL_LENGTH,
@@ -18,19 +17,20 @@ from study.search.surrogate import (
     length_loss,
     posterior,
 )
+from study.search.trial_queue import SearchQueue
 
 
 def searched(score, trials=40, seconds=lambda params: 1.0, space=None, seed=0, **options):
-    ledger = SearchLedger(InMemoryStorage(), "s", "auroc", 1, space or load_space("multiview_cnn"), seed, **options)
-    ledger.target = trials
-    while ledger.owed:
-        number, candidate = ledger.begin()
+    queue = SearchQueue(InMemoryStorage(), "s", "auroc", 1, space or load_space("multiview_cnn"), seed, **options)
+    queue.target = trials
+    while queue.remaining:
+        number, candidate = queue.ask()
         if (value := score(candidate.params)) is None:
-            ledger.fail(number, "Training diverged.")
+            queue.fail(number, "Training diverged.")
         else:
             metrics = {"auroc": value}
-            ledger.report(number, FoldReport(0, metrics, metrics, seconds(candidate.params), 1, "node", "cpu"))
-    return ledger
+            queue.report(number, FoldReport(0, metrics, metrics, seconds(candidate.params), 1, "node", "cpu"))
+    return queue
 
 
 def hill(params):
@@ -38,9 +38,9 @@ def hill(params):
     return -distance - 0.3 * (params["optimizer"] != "momentum")
 
 
-def tried(ledger, name):
+def tried(queue, name):
     """By the 25 of 40 trials that are not random."""
-    return [trial.candidate.params[name] for trial in ledger.records[10:] if trial.number % 6]
+    return [trial.configuration.params[name] for trial in queue.finished[10:] if trial.number % 6]
 
 
 def test_the_process_equals_scikit_learns():
@@ -65,36 +65,36 @@ def test_expected_improvement_is_its_integral():
 
 def test_forty_trials_climb_a_hill_that_random_ones_rarely_would():
     # One random configuration in 340 is this near the top.
-    assert np.median([best_trial(searched(hill, seed=seed).records).score for seed in range(7)]) > -0.01
+    assert np.median([best_trial(searched(hill, seed=seed).finished).score for seed in range(7)]) > -0.01
 
 
 def test_of_equally_good_configurations_the_quick_ones_are_tried():
-    ledger = searched(hill, seconds=lambda params: params["batch_size"] / 32)
-    assert tried(ledger, "batch_size").count(32) > 17
+    queue = searched(hill, seconds=lambda params: params["batch_size"] / 32)
+    assert tried(queue, "batch_size").count(32) > 17
 
 
 def test_without_time_a_search_repeats():
     first, second = (
         searched(hill, 16, lambda params, power=power: params["depth"] ** power, weighs_time=False) for power in (0, 2)
     )
-    assert [trial.candidate for trial in first.records] == [trial.candidate for trial in second.records]
+    assert [trial.configuration for trial in first.finished] == [trial.configuration for trial in second.finished]
 
 
 def test_a_region_that_fails_is_left():
-    ledger = searched(lambda params: None if params["learning_rate"] > 0.011 else params["dropout"])
-    assert sum(rate > 0.011 for rate in tried(ledger, "learning_rate")) < 5
+    queue = searched(lambda params: None if params["learning_rate"] > 0.011 else params["dropout"])
+    assert sum(rate > 0.011 for rate in tried(queue, "learning_rate")) < 5
 
 
 def test_parallel_suggestions_differ():
-    ledger = searched(hill, 12)
-    assert len({ledger.begin()[1].key for _ in range(20)}) == 20
+    queue = searched(hill, 12)
+    assert len({queue.ask()[1].key for _ in range(20)}) == 20
 
 
 @pytest.mark.parametrize("name", built_in_methods())
 def test_every_suggestion_lies_in_its_space(name):
     space, random = load_space(name), np.random.default_rng(0)
-    for trial in searched(lambda params: random.random(), 13, space=space).records[1:]:
-        params = trial.candidate.params
+    for trial in searched(lambda params: random.random(), 13, space=space).finished[1:]:
+        params = trial.configuration.params
         for key, parameter in space.parameters.items():
             free = parameter.searched and parameter.applies(params)
             assert parameter.allows(params[key]) if free else params[key] == parameter.reference

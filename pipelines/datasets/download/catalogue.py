@@ -55,6 +55,7 @@ class Offer:
 
 
 def offer(name: str, subjects: Sequence[str] = (), mirror: str | None = None) -> Offer:
+    """Check a download's options, and say what it would fetch."""
     if mirror is not None and not re.fullmatch(r"https?://[\w.:\[\]-]+(/[!-~]*)?", mirror, re.ASCII):
         shown = re.sub(r"//[^/]*@", "//", mirror)
         raise InputError(f"--mirror {shown!r} is not an address like https://host/folder, without a password.")

@@ -13,6 +13,8 @@ from pipelines.datasets.simulated.writing import SimulatedFile, mark_simulated, 
 
 @dataclass(frozen=True)
 class Cohort:
+    """The size and difficulty of a simulated detection dataset."""
+
     people: int = 15
     recordings: int = 3  # of each person
     seconds: int = 480  # of each recording

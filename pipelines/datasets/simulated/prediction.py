@@ -28,6 +28,8 @@ _SEIZURE_FILE_SECONDS = _ONSET + 60
 
 @dataclass(frozen=True)
 class PredictionCohort:
+    """The size and difficulty of a simulated prediction dataset."""
+
     people: int = 3
     seizures: int = 5  # of each person, each with its pre-ictal hour
     interictal_hours: int = 6  # of each person

@@ -7,10 +7,10 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from pipelines.methods.batches import look_up
-from pipelines.methods.method import FitContext
-from pipelines.methods.tables.rows import Table
-from pipelines.methods.training import Schedule, seed_stage, train
+from pipelines.learning.batches import look_up
+from pipelines.learning.method import FitContext
+from pipelines.learning.tables.rows import Table
+from pipelines.learning.training import Schedule, seed_stage, train
 
 Words = NDArray[np.int64]
 NO_WORD = -1

@@ -9,17 +9,17 @@ from pydantic import Field, model_validator
 from pipelines.features.scalogram import ScalogramView, Wavelet
 from pipelines.features.view import View
 from pipelines.features.waveform import WaveformView
-from pipelines.methods.batches import device_of
+from pipelines.learning.batches import device_of
+from pipelines.learning.layers import load_weights
+from pipelines.learning.method import Explanation, FitContext, Method, State
+from pipelines.learning.tables.networks import apply_to_rows
+from pipelines.learning.tables.reducers import Projection, principal_components
+from pipelines.learning.tables.rows import Table, flat, in_chunks, pooled, training_sample
+from pipelines.learning.tables.settings import StackSettings, SvmSettings
+from pipelines.learning.tables.stack import Stack
+from pipelines.learning.tables.svm import Svm
+from pipelines.learning.training import Schedule, seed_stage
 from pipelines.methods.context_fusion.embeddings import NO_WORD, Words, learn_embeddings, sentence_vectors
-from pipelines.methods.layers import load_weights
-from pipelines.methods.method import Explanation, FitContext, Method, State
-from pipelines.methods.tables.networks import apply_to_rows
-from pipelines.methods.tables.reducers import Projection, principal_components
-from pipelines.methods.tables.rows import Table, flat, in_chunks, pooled, training_sample
-from pipelines.methods.tables.settings import StackSettings, SvmSettings
-from pipelines.methods.tables.stack import Stack
-from pipelines.methods.tables.svm import Svm
-from pipelines.methods.training import Schedule, seed_stage
 from pipelines.store.windows import CONTEXT_SECONDS, LONGEST_WINDOW_SECONDS, Windows
 
 EMBEDDING_BATCH = 256

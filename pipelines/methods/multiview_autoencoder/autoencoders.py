@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor, nn
 
-from pipelines.methods.layers import Dropout, glorot_linear
-from pipelines.methods.losses import sparsity_divergence
+from pipelines.learning.layers import Dropout, glorot_linear
+from pipelines.learning.losses import sparsity_divergence
 from pipelines.methods.multiview_autoencoder.settings import AutoencoderSettings
 
 ImageShape = tuple[int, int, int]

@@ -5,18 +5,18 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from pipelines.features.segments import STEPS_A_SECOND
+from pipelines.features.short_time import STEPS_A_SECOND
 from pipelines.features.stft import StftView
 from pipelines.features.view import View
 from pipelines.features.waveform import WaveformView
 from pipelines.hashing import derived_seed
-from pipelines.methods.batches import Batches, apply_in_batches, device_of
-from pipelines.methods.layers import load_weights
-from pipelines.methods.method import Explanation, FitContext, Method, State
+from pipelines.learning.batches import Batches, apply_in_batches, device_of
+from pipelines.learning.layers import load_weights
+from pipelines.learning.method import Explanation, FitContext, Method, State
+from pipelines.learning.tables.rows import Labels, pooled, pooling_matrix
+from pipelines.learning.training import class_balanced, seed_stage, train
 from pipelines.methods.multiview_autoencoder.network import MultiviewAutoencoderNetwork
 from pipelines.methods.multiview_autoencoder.settings import AutoencoderSettings
-from pipelines.methods.tables.rows import Labels, pooled, pooling_matrix
-from pipelines.methods.training import class_balanced, seed_stage, train
 from pipelines.store.windows import Windows
 
 TIME_DOMAIN_SAMPLES = 64

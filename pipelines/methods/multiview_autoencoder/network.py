@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor, nn
 
-from pipelines.methods.layers import Dropout, Standardize, glorot_linear
-from pipelines.methods.losses import to_unit_range
+from pipelines.learning.layers import Dropout, Standardize, glorot_linear
+from pipelines.learning.losses import to_unit_range
 from pipelines.methods.multiview_autoencoder.autoencoders import AUTOENCODERS
 from pipelines.methods.multiview_autoencoder.settings import AutoencoderSettings
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.special import expit, softmax
 
-from pipelines.methods.method import State
+from pipelines.learning.method import State
+from pipelines.learning.tables.rows import Labels, Table
 from pipelines.methods.multiview_tsk.settings import TskSettings
-from pipelines.methods.tables.rows import Labels, Table
 
 Matrix = NDArray[np.float64]
 SWEEPS = 10
@@ -78,7 +78,7 @@ def sweeps(
 
 @dataclass(frozen=True)
 class FuzzySystem:
-    """With one view it is the plain TSK system."""
+    """A multi-view TSK fuzzy classifier. With one view it is the plain TSK system."""
 
     antecedents: list[Antecedents]
     consequents: list[Matrix]  # (rules * (features + 1), 2) for each view

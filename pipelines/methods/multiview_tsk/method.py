@@ -5,26 +5,26 @@ from typing import get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.features.segments import STEPS_A_SECOND
+from pipelines.features.short_time import STEPS_A_SECOND
 from pipelines.features.spectrum import SpectrumView
 from pipelines.features.view import View
 from pipelines.features.waveform import WaveformView
 from pipelines.features.wavelet_packets import WaveletPacketView
-from pipelines.methods.batches import device_of
-from pipelines.methods.layers import load_weights
-from pipelines.methods.method import Explanation, FitContext, Method, State
+from pipelines.learning.batches import device_of
+from pipelines.learning.layers import load_weights
+from pipelines.learning.method import Explanation, FitContext, Method, State
+from pipelines.learning.tables.classifier import Classifier
+from pipelines.learning.tables.estimators import simple_classifier
+from pipelines.learning.tables.networks import apply_to_rows, train_on_labels
+from pipelines.learning.tables.reducers import Projection, fit_reducer
+from pipelines.learning.tables.rows import Labels, Table, flat, in_chunks, pooled, training_sample
+from pipelines.learning.tables.svm import Svm
+from pipelines.learning.training import seed_stage
 from pipelines.methods.multiview_tsk.fuzzy import FuzzySystem
 from pipelines.methods.multiview_tsk.networks import ViewNetwork
 from pipelines.methods.multiview_tsk.oversampling import smote, without_sliding
 from pipelines.methods.multiview_tsk.rules import explain_system
 from pipelines.methods.multiview_tsk.settings import TskSettings, ViewName
-from pipelines.methods.tables.classifier import Classifier
-from pipelines.methods.tables.estimators import simple_classifier
-from pipelines.methods.tables.networks import apply_to_rows, train_on_labels
-from pipelines.methods.tables.reducers import Projection, fit_reducer
-from pipelines.methods.tables.rows import Labels, Table, flat, in_chunks, pooled, training_sample
-from pipelines.methods.tables.svm import Svm
-from pipelines.methods.training import seed_stage
 from pipelines.store.windows import Windows
 
 # The fuzzy system solves for rules times features at once, so wider inputs are cut to their leading components.

@@ -6,7 +6,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from pipelines.methods.layers import Standardize, glorot_linear
+from pipelines.learning.layers import Standardize, glorot_linear
 from pipelines.methods.multiview_tsk.settings import TskSettings, ViewName
 
 RowShape = tuple[int, int, int]

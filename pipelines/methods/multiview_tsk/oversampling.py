@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pipelines.hashing import derived_seed
-from pipelines.methods.tables.rows import Labels, Table, flat
+from pipelines.learning.tables.rows import Labels, Table, flat
 from pipelines.store.windows import Windows
 
 SMOTE_NEIGHBOURS = 5

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pipelines.methods.method import Explanation
+from pipelines.learning.method import Explanation
 from pipelines.methods.multiview_tsk.fuzzy import FuzzySystem, Matrix
 
 LEVELS = ("very low", "low", "medium", "high", "very high")

@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from pipelines.methods.tables.settings import NeighbourAndTreeSettings, SvmSettings
-from pipelines.methods.training_settings import TrainingSettings
+from pipelines.learning.tables.settings import NeighbourAndTreeSettings, SvmSettings
+from pipelines.learning.training_settings import TrainingSettings
 
 ViewName = Literal["time", "frequency", "time_frequency"]
 Oversampling = Literal["sliding", "smote", "none"]

@@ -3,11 +3,11 @@
 import numpy as np
 from pydantic import Field
 
+from pipelines.learning.tables.classifier import Classifier
+from pipelines.learning.tables.rows import Table
+from pipelines.learning.tables.settings import SvmSettings
+from pipelines.learning.tables.svm import Svm
 from pipelines.methods.robust_sae.cross_power import CrossPowerMethod, CrossPowerSettings
-from pipelines.methods.tables.classifier import Classifier
-from pipelines.methods.tables.rows import Table
-from pipelines.methods.tables.settings import SvmSettings
-from pipelines.methods.tables.svm import Svm
 
 
 class CrossPowerSvmSettings(SvmSettings, CrossPowerSettings):

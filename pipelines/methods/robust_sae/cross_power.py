@@ -9,11 +9,11 @@ from pydantic import Field
 
 from pipelines.features.cross_power import BANDS_HZ, CrossPowerView
 from pipelines.features.view import View
-from pipelines.methods.method import Explanation, FitContext, Method, State
-from pipelines.methods.tables.classifier import Classifier
-from pipelines.methods.tables.reducers import Projection, standard_scores
-from pipelines.methods.tables.rows import Labels, Table, in_chunks, pooled, training_sample
-from pipelines.methods.tables.settings import SampleSettings
+from pipelines.learning.method import Explanation, FitContext, Method, State
+from pipelines.learning.tables.classifier import Classifier
+from pipelines.learning.tables.reducers import Projection, standard_scores
+from pipelines.learning.tables.rows import Labels, Table, in_chunks, pooled, training_sample
+from pipelines.learning.tables.settings import SampleSettings
 from pipelines.store.windows import Windows
 
 

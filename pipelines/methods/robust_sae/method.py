@@ -1,9 +1,9 @@
 """The robust stacked autoencoder."""
 
+from pipelines.learning.tables.classifier import Classifier
+from pipelines.learning.tables.settings import StackClassifierSettings
+from pipelines.learning.tables.stack import StackClassifier
 from pipelines.methods.robust_sae.cross_power import CrossPowerMethod, CrossPowerSettings
-from pipelines.methods.tables.classifier import Classifier
-from pipelines.methods.tables.settings import StackClassifierSettings
-from pipelines.methods.tables.stack import StackClassifier
 
 
 class RobustSaeSettings(StackClassifierSettings, CrossPowerSettings):

@@ -32,6 +32,8 @@ STYLE = {
 
 @dataclass(frozen=True)
 class Picture:
+    """A finished figure."""
+
     name: str
     title: str
     svg: bytes

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from pipelines.evaluation.events import run_numbers
 from pipelines.evaluation.metrics import Curve
-from pipelines.evaluation.stretches import runs_of
-from study.analysis.evidence import Evidence
+from pipelines.evaluation.segments import runs_of
 from study.analysis.figures.canvas import (
     BLUE,
     GREY,
@@ -26,6 +25,7 @@ from study.analysis.figures.canvas import (
     finish,
     label,
 )
+from study.analysis.finished_study import FinishedStudy
 from study.analysis.markup import metric_name, number
 
 CURVE_POINTS = 400
@@ -45,10 +45,10 @@ def _thinned(across: NDArray[np.float64], up: NDArray[np.float64]) -> tuple[NDAr
     return across[kept], up[kept]
 
 
-def ranking_curves(study: Evidence, marks: Sequence[str]) -> list[Picture]:
+def ranking_curves(study: FinishedStudy, marks: Sequence[str]) -> list[Picture]:
     """ROC and precision-recall; none where the test side holds one class."""
     table = study.test_table
-    colours = {"reference": ORANGE} if study.has_reference else {}
+    colours = {"reference": ORANGE} if study.reference else {}
     colours["best"] = BLUE
     curves = {role: Curve.of(table["label"], table[role], table["weight"]) for role in colours}
     if not curves["best"].has_both_classes:
@@ -60,7 +60,7 @@ def ranking_curves(study: Evidence, marks: Sequence[str]) -> list[Picture]:
         for role, curve in curves.items():
             recall = np.append(0, curve.true / curve.true[-1])
             precision = curve.true / (curve.true + curve.false)
-            text = f"{role}, {metric_name(metric)} {number(study.result[role]['test'][metric])}"
+            text = f"{role}, {metric_name(metric)} {number(study.result.models[role].test[metric])}"
             if metric == "auroc":
                 axes.plot(
                     *_thinned(np.append(0, curve.false / curve.false[-1]), recall), color=colours[role], label=text
@@ -106,7 +106,7 @@ def _add_legend(figure: Figure, positive: str, merged: bool) -> None:
     figure.legend(handles=handles, loc="upper right", ncols=4, fontsize=8, columnspacing=1.2)
 
 
-def _timeline(study: Evidence, table: pd.DataFrame, marks: Sequence[str]) -> Picture:
+def _timeline(study: FinishedStudy, table: pd.DataFrame, marks: Sequence[str]) -> Picture:
     if study.one_class_files:
         lanes = [("seizure files" if value else "other files", rows) for value, rows in table.groupby("label")]
     else:
@@ -149,9 +149,9 @@ def _close_ups(table: pd.DataFrame, marks: Sequence[str]) -> list[Picture]:
     return [finish(figure, "onsets", f"Around {len(chosen)} of {len(onsets)} seizure onsets", marks)]
 
 
-def timelines(study: Evidence, marks: Sequence[str]) -> list[Picture]:
+def timelines(study: FinishedStudy, marks: Sequence[str]) -> list[Picture]:
     table = study.test_table.assign(threshold=study.thresholds)
-    if study.result["protocol"]["nested"] and not study.one_class_files:
+    if study.result.protocol.nested and not study.one_class_files:
         table = table.sort_values(["subject", "recording", "onset"], ignore_index=True)
-    continuous = not (study.predicts or study.result["protocol"]["leaky"])
+    continuous = not (study.predicts or study.result.protocol.leaky)
     return [_timeline(study, table, marks), *(_close_ups(table, marks) if continuous else [])]

@@ -1,7 +1,7 @@
 """Figures of the development side: progress, importance and sensitivity."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,9 @@ from study.analysis.figures.canvas import (
     finish,
     label,
 )
-from study.analysis.markup import metric_name, setting
-from study.analysis.sensitivity import Curve
+from study.analysis.markup import metric_name, value_text
 from study.analysis.sensitivity_tables import VERDICTS
+from study.records.sensitivity import Importance, SensitivityCurve
 from study.search.estimates import estimated_scores
 from study.search.journal import TrialRecord
 
@@ -62,19 +62,19 @@ def progress(searches: Sequence[Sequence[TrialRecord]], metric: str, marks: Sequ
     return finish(figure, "progress", title, marks)
 
 
-def importance_bars(found: Mapping[str, Any], marks: Sequence[str]) -> Picture:
-    entries = found["parameters"]
+def importance_bars(found: Importance, marks: Sequence[str]) -> Picture:
+    entries = found.parameters
     figure = blank(WIDE_INCHES, 1.2 + 0.25 * len(entries), left=2.1)
     axes = figure.add_subplot()
-    colours = [GREY if entry["within_noise"] else BLUE for entry in entries]
-    bars = axes.barh(range(len(entries)), [entry["share"] for entry in entries], color=colours, height=0.65)
-    texts = [f"{entry['share']:.0%}" + ", within the noise" * entry["within_noise"] for entry in entries]
+    colours = [GREY if entry.within_noise else BLUE for entry in entries]
+    bars = axes.barh(range(len(entries)), [entry.share for entry in entries], color=colours, height=0.65)
+    texts = [f"{entry.share:.0%}" + ", within the noise" * entry.within_noise for entry in entries]
     axes.bar_label(bars, texts, padding=4)
-    axes.set_yticks(range(len(entries)), [label(entry["parameter"]) for entry in entries])
-    axes.set(xlabel="Share of the importance", xlim=(0, entries[0]["share"] * 1.25), ylim=(len(entries) - 0.4, -0.6))
+    axes.set_yticks(range(len(entries)), [label(entry.parameter) for entry in entries])
+    axes.set(xlabel="Share of the importance", xlim=(0, entries[0].share * 1.25), ylim=(len(entries) - 0.4, -0.6))
     axes.set_xticks([tick for tick in axes.get_xticks() if tick <= min(axes.get_xlim()[1], 1)])
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    return finish(figure, "importance", f"Parameter importance over {found['trials']} trials", marks)
+    return finish(figure, "importance", f"Parameter importance over {found.trials} trials", marks)
 
 
 def _place_values(axes: Axes, values: Sequence[Any], log: bool) -> tuple[list[float], bool]:
@@ -82,7 +82,7 @@ def _place_values(axes: Axes, values: Sequence[Any], log: bool) -> tuple[list[fl
     ordered = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
     spread = ordered and len(values) > 1 and values[0] > 0 and values[-1] / values[0] >= 8
     if not ordered or len(values) < 2 or (log and values[0] <= 0):
-        axes.set_xticks(range(len(values)), [label(setting(value), max(64 // len(values), 6)) for value in values])
+        axes.set_xticks(range(len(values)), [label(value_text(value), max(64 // len(values), 6)) for value in values])
         axes.set_xlim(-0.4, len(values) - 0.6)
         return list(range(len(values))), ordered
     scaled = np.array(values, float)
@@ -99,37 +99,39 @@ def _place_values(axes: Axes, values: Sequence[Any], log: bool) -> tuple[list[fl
     return list(values), True
 
 
-def sensitivity_curve(curve: Curve, metric: str, limits: tuple[float, float], marks: Sequence[str]) -> Picture:
+def sensitivity_curve(
+    curve: SensitivityCurve, metric: str, limits: tuple[float, float], marks: Sequence[str]
+) -> Picture:
     figure = blank(HALF_INCHES, 3.1, top=0.7)
-    axes, name, points = figure.add_subplot(), curve["parameter"], curve["points"]
-    places, joined = _place_values(axes, [point["value"] for point in points], curve["log"])
-    colour = BLUE if curve["within_noise"] is False else GREY
-    scores = [np.nan if point["score"] is None else point["score"] for point in points]
+    axes, name, points = figure.add_subplot(), curve.parameter, curve.points
+    places, joined = _place_values(axes, [point.value for point in points], curve.log)
+    colour = BLUE if curve.within_noise is False else GREY
+    scores = [np.nan if point.score is None else point.score for point in points]
     axes.plot(places, scores, "o-" if joined else "o", color=colour, ms=4.5, lw=1.3)
     for place, point in zip(places, points, strict=True):
-        if point["score"] is None:
+        if point.score is None:
             axes.plot(place, limits[0], "x", color=RED, clip_on=False)
             axes.annotate("failed", (place, limits[0]), (0, 6), textcoords="offset points", ha="center", color=RED)
-        elif point["value"] == curve["params"][name]:
-            axes.axhline(point["score"], color=ORANGE, lw=0.8, ls="--")
-            axes.plot(place, point["score"], "D", color=ORANGE, ms=6.5)
-        elif point["interval"]:
-            axes.errorbar(place, point["score"], np.ptp(point["interval"]) / 2, color=colour, capsize=3, lw=1)
+        elif point.value == curve.params[name]:
+            axes.axhline(point.score, color=ORANGE, lw=0.8, ls="--")
+            axes.plot(place, point.score, "D", color=ORANGE, ms=6.5)
+        elif point.interval:
+            axes.errorbar(place, point.score, np.ptp(point.interval) / 2, color=colour, capsize=3, lw=1)
     axes.set(xlabel=label(name, 50), ylabel=f"{metric_name(metric)}, mean of the folds", ylim=limits)
-    axes.set_title(f"around the {curve['around']} (trial {curve['trial']})", loc="right", color=GREY, fontsize=8)
+    axes.set_title(f"around the {curve.around} (trial {curve.trial})", loc="right", color=GREY, fontsize=8)
     stem = name if re.fullmatch(r"[a-z0-9_]{1,60}", name) else digest(name, length=8)
-    title = f"{label(name, 24)}: {VERDICTS[curve['within_noise']]}"
-    return finish(figure, f"sensitivity-{curve['around']}-{stem}", title, marks)
+    title = f"{label(name, 24)}: {VERDICTS[curve.within_noise]}"
+    return finish(figure, f"sensitivity-{curve.around}-{stem}", title, marks)
 
 
-def sensitivity_curves(curves: Sequence[Curve], metric: str, marks: Sequence[str]) -> list[Picture]:
+def sensitivity_curves(curves: Sequence[SensitivityCurve], metric: str, marks: Sequence[str]) -> list[Picture]:
     """All on one scale, so that a small effect looks small."""
     ends = [
-        point["score"] + side * np.ptp(point["interval"] or [0]) / 2
+        point.score + side * np.ptp(point.interval or [0]) / 2
         for curve in curves
-        for point in curve["points"]
+        for point in curve.points
         for side in (-1, 1)
-        if point["score"] is not None
+        if point.score is not None
     ]
     limits = max(min(ends, default=0), 0) - 0.01, min(max(ends, default=1), 1) + 0.01
     return [sensitivity_curve(curve, metric, limits, marks) for curve in curves]

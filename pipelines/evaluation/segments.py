@@ -1,0 +1,72 @@
+"""Continuous signal that belongs to one side of every split, and the examples within it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipelines.datasets.recording import Recording
+from pipelines.hashing import derived_seed
+
+Split = Literal["subject", "within-subject", "random-windows"]
+# Enough to deal evenly into a test fifth and the usual numbers of folds.
+RANDOM_DRAWS = 100
+
+
+@dataclass(frozen=True)
+class ClipOrigin:
+    """Where a prediction clip begins, and its label."""
+
+    label: int
+    recording: str
+    onset: int
+    seizure: int = 0  # which of the person's seizures a pre-ictal clip leads to
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Whole seconds `start` to `stop` of a recording. No window reaches out of it."""
+
+    recording: Recording
+    start: int
+    stop: int
+    group: str | None  # None deals each example to a random group
+    clip: ClipOrigin | None = None  # set when the whole segment is one example
+    follows: bool = False  # it is the clip straight after the one before it, in the same hour
+
+    @property
+    def seconds(self) -> int:
+        return self.stop - self.start
+
+    def labels(self) -> NDArray[np.int64]:
+        """One for each second. A seizure's ends are rounded to whole seconds, as in SzCORE."""
+        labels = np.full(self.seconds, self.clip.label if self.clip else 0)
+        for onset, end in self.recording.seizures:
+            labels[max(round(onset) - self.start, 0) : max(round(end) - self.start, 0)] = 1
+        return labels
+
+    def groups(self, seed: int) -> NDArray[np.object_]:
+        """One for each second."""
+        if self.group is not None:
+            return np.full(self.seconds, self.group, dtype=object)
+        names = np.array([f"draw {number:02}" for number in range(RANDOM_DRAWS)], dtype=object)
+        random = np.random.default_rng(derived_seed(seed, self.recording.name, self.start))
+        return np.resize(random.choice(names, 1 if self.clip else self.seconds), self.seconds)
+
+
+def continuous_seconds(recording: Recording) -> list[tuple[int, int]]:
+    """The runs of whole seconds between a recording's gaps."""
+    # Rates such as 399.6098 Hz leave a whole number of seconds a hair short.
+    slack = 0.01
+    edges = [0.0, *(edge for gap in recording.gaps for edge in gap), recording.seconds]
+    runs = [
+        (int(np.ceil(start - slack)), int(stop + slack)) for start, stop in zip(edges[::2], edges[1::2], strict=True)
+    ]
+    return [(start, stop) for start, stop in runs if stop > start]
+
+
+def runs_of(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    """The start and exclusive end of each run of True."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

@@ -1,0 +1,1 @@
+"""What methods are built from: their interface, the training loop, layers, classifiers and saving."""

@@ -1,0 +1,60 @@
+"""Choosing the adapter for a user's class, and deriving its settings from its constructor."""
+
+import inspect
+import sys
+from typing import Any
+
+from pydantic import ConfigDict, Field, create_model
+
+from pipelines.errors import InputError
+from pipelines.learning.adapters.base import SHAPE_ARGUMENT, UserMethod
+from pipelines.learning.adapters.estimator import EstimatorMethod
+from pipelines.learning.method import Method
+
+PLAIN_TYPES = {kind.__name__: kind for kind in (bool, int, float, str)}
+
+
+def _field(argument: inspect.Parameter, owner: str) -> tuple[Any, Any]:
+    annotation = argument.annotation
+    # A default of 1.0 marks a real number, so that a range written [1, 100] is not searched in whole steps.
+    kind: Any = PLAIN_TYPES.get(getattr(annotation, "__name__", str(annotation)))
+    kind = kind or (float if type(argument.default) is float else Any)
+    default = ... if argument.default is argument.empty else argument.default
+    return kind, Field(default, description=f"Argument of {owner}")
+
+
+def _base_for(cls: type[Any]) -> type[UserMethod[Any]]:
+    # A class cannot be a torch module unless torch is imported, and an estimator should not have to wait for it.
+    if "torch" in sys.modules and issubclass(cls, sys.modules["torch"].nn.Module):
+        from pipelines.learning.adapters.torch_module import ModuleMethod
+
+        return ModuleMethod
+    scores = hasattr(cls, "predict_proba") or hasattr(cls, "decision_function")
+    if scores and hasattr(cls, "fit") and hasattr(cls, "get_params"):
+        return EstimatorMethod
+    raise InputError(
+        f"{cls.__name__} cannot be a method. Give a torch.nn.Module, a subclass of study.extend.Method, "
+        "or a scikit-learn classifier with fit, get_params and either predict_proba or decision_function."
+    )
+
+
+def adapt(cls: type[Any]) -> type[Method[Any]]:
+    """Wrap a torch module's or an estimator's class as a method."""
+    base = _base_for(cls)
+    # torch's own constructor declares *args and **kwargs but takes neither.
+    inherited = cls.__init__.__module__.startswith("torch.") if inspect.isfunction(cls.__init__) else True
+    arguments = [] if inherited else list(inspect.signature(cls).parameters.values())
+    fields: dict[str, Any] = {
+        argument.name: _field(argument, cls.__name__)
+        for argument in arguments
+        if argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY)
+        and argument.name not in (SHAPE_ARGUMENT, *base.settings_type.model_fields)
+    }
+    takes_any = any(argument.kind is argument.VAR_KEYWORD for argument in arguments)
+    settings_type = create_model(
+        f"{cls.__name__}Settings",
+        __base__=base.settings_type,
+        __config__=ConfigDict(extra="allow" if takes_any else "forbid", protected_namespaces=()),
+        **fields,
+    )
+    return type(f"{cls.__name__}Method", (base,), {"user_class": cls, "settings_type": settings_type})

@@ -1,0 +1,75 @@
+"""Training a user's torch module with the shared loop."""
+
+from collections.abc import Callable
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from pipelines.learning.adapters.base import UserMethod, UserSettings
+from pipelines.learning.batches import device_of
+from pipelines.learning.layers import load_weights
+from pipelines.learning.method import FitContext, FitError, State
+from pipelines.learning.tables.classifier import Classifier
+from pipelines.learning.tables.networks import apply_to_rows, train_on_labels
+from pipelines.learning.tables.rows import Labels, Table
+from pipelines.learning.training import Schedule, seed_stage
+from pipelines.learning.training_settings import TrainingSettings
+
+
+class ModuleSettings(UserSettings, TrainingSettings):
+    weight_decay: float = Field(0.0, ge=0, description="L2 penalty")
+
+
+class TwoLogits(nn.Module):
+    """Gives the module its rows in their own shape, and accepts one logit or two from it."""
+
+    def __init__(self, module: nn.Module, row_shape: tuple[int, ...]) -> None:
+        super().__init__()
+        self.module, self.row_shape = module, row_shape
+
+    def forward(self, rows: Tensor) -> Tensor:
+        logits = self.module(rows.unflatten(1, self.row_shape))
+        shape = tuple(logits.shape) if isinstance(logits, Tensor) else type(logits).__name__
+        if shape in ((len(rows),), (len(rows), 1)):
+            return torch.stack([torch.zeros_like(logits.flatten()), logits.flatten()], dim=1)
+        if shape != (len(rows), 2):
+            name = type(self.module).__name__
+            raise FitError(f"{name} returned {shape} for {len(rows)} windows. Return one or two logits a window.")
+        return logits
+
+
+class ModuleClassifier(Classifier):
+    network: nn.Module
+
+    def __init__(self, build: Callable[[], nn.Module], schedule: Schedule) -> None:
+        self.build, self.schedule = build, schedule
+
+    def fit(self, table: Table, labels: Labels, context: FitContext) -> None:
+        seed_stage(context, "network")
+        self.network = self.build()
+        train_on_labels("network", self.network, table, labels, self.schedule, context)
+
+    def predict(self, table: Table) -> Table:
+        return apply_to_rows(lambda rows: self.network(rows).softmax(dim=1)[:, 1], table, device_of(self.network))
+
+    def state(self) -> State:
+        return self.network.state_dict()
+
+    def restore(self, state: State) -> None:
+        self.network = self.build()
+        load_weights(self.network, state)
+
+
+class ModuleMethod(UserMethod[ModuleSettings]):
+    """A user's torch module as a method."""
+
+    settings_type = ModuleSettings
+
+    @property
+    def uses_gpu(self) -> bool:
+        return True
+
+    def new_classifier(self) -> Classifier:
+        schedule = self.settings.schedule(self.settings.weight_decay)
+        return ModuleClassifier(lambda: TwoLogits(self.construct(), self.row_shape), schedule)

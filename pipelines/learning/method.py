@@ -1,0 +1,109 @@
+"""What a method must provide."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field
+
+from pipelines.features.view import View
+from pipelines.store.windows import Windows
+
+# Nested mappings whose leaves are arrays, tensors or fitted scikit-learn estimators.
+State = dict[str, Any]
+# Far beyond any real feature; an artefact in a nearly constant input cannot swamp the rest.
+STANDARD_SCORE_LIMIT = 10.0
+
+
+class FitError(Exception):
+    """These settings cannot be fitted, for instance because training diverged. The trial fails; the study goes on."""
+
+
+class Settings(BaseModel):
+    """A method's parameters: types, hard limits and descriptions. Values and ranges belong in its YAML file."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    window_seconds: int = Field(ge=1, description="Length of the window around each scored moment")
+
+
+@dataclass(frozen=True)
+class Montage:
+    """The channels and rate of the signal that a model reads."""
+
+    channels: tuple[str, ...]
+    sampling_rate: float
+
+
+class Checkpoints(Protocol):
+    """Where a long fit keeps its progress."""
+
+    interval_seconds: float
+
+    def load(self, stage: str) -> bytes | None: ...
+
+    def save(self, stage: str, content: bytes) -> None: ...
+
+
+@dataclass
+class FitContext:
+    """What a fit is given besides its data, and where it leaves its learning curves."""
+
+    seed: int
+    device: str = "cpu"
+    checkpoints: Checkpoints | None = None
+    curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)  # stage -> (step, mean loss)
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """A table of what a fitted model relies on."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str | float]]
+
+
+SettingsType = TypeVar("SettingsType", bound=Settings)
+
+
+class Method(ABC, Generic[SettingsType]):
+    """A model with its settings: which views it reads, and how it is fitted, applied and saved."""
+
+    settings_type: ClassVar[type[Settings]]
+    # The parameters that change `views()`. A store is built for each combination of their choices.
+    view_parameters: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, settings: SettingsType, montage: Montage) -> None:
+        self.settings = settings
+        self.montage = montage
+
+    @property
+    def uses_gpu(self) -> bool:
+        return False
+
+    @abstractmethod
+    def views(self) -> Sequence[View]:
+        """Every view that `fit` and `predict` read."""
+
+    @abstractmethod
+    def fit(self, windows: Windows, context: FitContext) -> None:
+        """Learn from these windows alone, with all randomness taken from `context.seed`."""
+
+    @abstractmethod
+    def predict(self, windows: Windows) -> NDArray[np.floating]:
+        """A probability for each window, whichever others come with it. Several threads may call this at once."""
+
+    @abstractmethod
+    def state(self) -> State:
+        """Everything that was fitted."""
+
+    @abstractmethod
+    def restore(self, state: State) -> None:
+        """Take over a `state()`, on the CPU. Tensors come back as NumPy arrays."""
+
+    def explain(self) -> list[Explanation]:
+        return []

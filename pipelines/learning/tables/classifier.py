@@ -1,0 +1,25 @@
+"""What every classifier of rows provides."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipelines.learning.method import FitContext, State
+from pipelines.learning.tables.rows import Labels, Table
+
+
+class Classifier(ABC):
+    """A model of rows of features, which gives each row a probability."""
+
+    @abstractmethod
+    def fit(self, table: Table, labels: Labels, context: FitContext) -> None: ...
+
+    @abstractmethod
+    def predict(self, table: Table) -> NDArray[np.floating]: ...
+
+    @abstractmethod
+    def state(self) -> State: ...
+
+    @abstractmethod
+    def restore(self, state: State) -> None: ...

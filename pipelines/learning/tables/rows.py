@@ -1,0 +1,78 @@
+"""From windows to arrays of a fixed size, in bounded memory."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from pipelines.features.short_time import STEPS_A_SECOND, SteppedView
+from pipelines.features.view import View
+from pipelines.hashing import derived_seed
+from pipelines.learning.method import FitError
+from pipelines.store.windows import Windows
+
+Table = NDArray[np.float32]
+Labels = NDArray[np.int64]
+CHUNK_WINDOWS = 512
+CHUNK_FRAMES = 8192
+# However many rows are asked for, a training table stays within 400 MB.
+MOST_VALUES = 100_000_000
+
+
+def pooling_matrix(steps: int, columns: int) -> Table:
+    """(columns, steps): each column is the mean over its equal share of the time."""
+    edges = np.arange(columns + 1)[:, None] * steps
+    starts = np.arange(steps) * columns
+    overlap = np.minimum(edges[1:], starts + columns) - np.maximum(edges[:-1], starts)
+    return (np.maximum(overlap, 0) / steps).astype(np.float32)
+
+
+def in_chunks(
+    function: Callable[[Windows], NDArray[np.generic]], windows: Windows, size: int = CHUNK_WINDOWS
+) -> NDArray:
+    """`function` of every window, a few hundred at a time."""
+    first = function(windows[:size])
+    results = np.empty((len(windows), *first.shape[1:]), first.dtype)
+    results[:size] = first
+    for start in range(size, len(windows), size):
+        results[start : start + size] = function(windows[start : start + size])
+    return results
+
+
+def pooled(windows: Windows, view: View, seconds: int, columns: int) -> Table:
+    """(windows, columns, channels, features), with time averaged down to at most the steps that the window has."""
+    steps = STEPS_A_SECOND if isinstance(view, SteppedView) else 1
+    frames = windows.frames[view]
+
+    def pool(chunk: Windows) -> Table:
+        # Overlapping windows share frames, so each is converted once and a sparse product does the averaging.
+        positions = chunk.positions(view, seconds)
+        needed, places = np.unique(positions, return_inverse=True)
+        weights = pooling_matrix(positions.shape[1] * steps, min(columns, positions.shape[1] * steps))
+        column, step = np.nonzero(weights)
+        sources = places.reshape(positions.shape)[:, step // steps] * steps + step % steps
+        ends = np.cumsum(np.tile(np.bincount(column), len(chunk)))
+        matrix = scipy.sparse.csr_array(
+            (np.tile(weights[column, step], len(chunk)), sources.ravel(), np.append(0, ends)),
+            shape=(len(ends), len(needed) * steps),
+        )
+        values = frames[needed].astype(np.float32, copy=False).reshape(len(needed) * steps, -1)
+        return (matrix @ values).reshape(len(chunk), len(weights), *frames.shape[-2:])
+
+    return in_chunks(pool, windows, min(CHUNK_WINDOWS, 1 + CHUNK_FRAMES * view.frame_seconds // seconds))
+
+
+def flat(table: Table) -> Table:
+    return table.reshape(len(table), -1)
+
+
+def training_sample(windows: Windows, at_most: int, row_values: int, seed: int) -> Windows:
+    """A seeded sample in the original order. The rarer class gets half of it, or as much as it can fill."""
+    at_most = max(2, min(at_most, MOST_VALUES // row_values))
+    rare, common = sorted((np.flatnonzero(windows.labels == label) for label in (0, 1)), key=len)
+    if len(rare) == 0:
+        raise FitError("The training windows are all of one class.")
+    random = np.random.default_rng(derived_seed(seed, "sample"))
+    rare = random.permutation(rare)[: at_most // 2]
+    return windows[np.sort(np.concatenate([rare, random.permutation(common)[: at_most - len(rare)]]))]

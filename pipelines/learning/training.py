@@ -1,0 +1,135 @@
+"""The one training loop of every network."""
+
+import io
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+from pipelines.hashing import derived_seed
+from pipelines.learning.method import FitContext, FitError
+from pipelines.learning.optimizers import Optimizer, OptimizerName
+from pipelines.learning.precision import training_dtype
+
+CURVE_POINTS = 10
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How a network is trained. Its length is in steps, so a fit costs the same on a small dataset and a huge one."""
+
+    steps: int
+    batch_size: int
+    optimizer: OptimizerName
+    learning_rate: float
+    weight_decay: float = 0.0
+    anneal: bool = False  # lower the rate along a half cosine
+    large_products: bool = False  # throughout the network; see `training_dtype`
+
+    def rate_at(self, step: int) -> float:
+        return self.learning_rate * ((1 + math.cos(math.pi * step / self.steps)) / 2 if self.anneal else 1)
+
+
+def class_balanced(labels: NDArray[np.integer]) -> NDArray[np.float64]:
+    """Sampling weights under which both classes count equally; unlike loss weights, they waste no batch."""
+    return 1 / np.bincount(labels)[labels]
+
+
+def seed_stage(context: FitContext, stage: str) -> None:
+    """Seed torch before a stage's network is built, so that its start depends on nothing that ran before it."""
+    torch.manual_seed(derived_seed(context.seed, stage))
+
+
+class _Progress:
+    """Saves and restores a stage in mid-training, random state included, so a resumed fit ends the same."""
+
+    def __init__(self, stage: str, network: nn.Module, optimizers: list[Optimizer], context: FitContext) -> None:
+        self.stage, self.network, self.optimizers, self.context = stage, network, optimizers, context
+        self.saved_at = time.monotonic()
+        self.has_saved = False
+
+    def resume(self) -> int:
+        content = self.context.checkpoints.load(self.stage) if self.context.checkpoints else None
+        if content is None:
+            return 0
+        saved = torch.load(io.BytesIO(content), map_location="cpu", weights_only=True)
+        self.network.load_state_dict(saved["network"])
+        for optimizer, state in zip(self.optimizers, saved["optimizers"], strict=True):
+            optimizer.load_state(state)
+        torch.set_rng_state(saved["random"])
+        if saved["cuda_random"] is not None and self.context.device.startswith("cuda"):
+            torch.cuda.set_rng_state(saved["cuda_random"])
+        self.context.curves[self.stage] = saved["curve"]
+        return int(saved["step"])
+
+    def save_if_due(self, step: int, finished: bool) -> None:
+        checkpoints = self.context.checkpoints
+        if checkpoints is None:
+            return
+        if time.monotonic() - self.saved_at < checkpoints.interval_seconds and not (finished and self.has_saved):
+            return
+        content = io.BytesIO()
+        saved = {
+            "step": step,
+            "network": self.network.state_dict(),
+            "optimizers": [optimizer.state for optimizer in self.optimizers],
+            "random": torch.get_rng_state(),
+            "cuda_random": torch.cuda.get_rng_state() if self.context.device.startswith("cuda") else None,
+            "curve": self.context.curves[self.stage],
+        }
+        torch.save(saved, content)
+        checkpoints.save(self.stage, content.getvalue())
+        self.saved_at, self.has_saved = time.monotonic(), True
+
+
+def train(
+    stage: str,
+    network: nn.Module,
+    batch_loss: Callable[[Tensor], Tensor],
+    sampling_weights: NDArray[np.floating],
+    schedule: Schedule,
+    context: FitContext,
+    decayed: Callable[[str], bool] = lambda name: name.endswith("weight"),
+) -> None:
+    """Minimise `batch_loss(rows)` over rows drawn by `sampling_weights`, and leave the network in evaluation mode.
+
+    `stage` names this training within its fit. `decayed` picks, by name, the parameters that weight decay covers.
+    """
+    device = torch.device(context.device)
+    network.to(device).train().zero_grad()
+    trained = [(name, parameter) for name, parameter in network.named_parameters() if parameter.requires_grad]
+    optimizers = [
+        Optimizer(schedule.optimizer, [parameter for name, parameter in trained if decayed(name) == decays], decay)
+        for decays, decay in ((True, schedule.weight_decay), (False, 0.0))
+    ]
+    context.curves[stage] = []
+    progress = _Progress(stage, network, optimizers, context)
+    cumulative = np.cumsum(sampling_weights / sampling_weights.sum())
+    seed = derived_seed(context.seed, stage, "batches")
+    half_precision = training_dtype(device, schedule.large_products) == torch.bfloat16
+    interval = max(1, schedule.steps // CURVE_POINTS)
+    losses = []
+    for step in range(progress.resume(), schedule.steps):
+        draws = np.random.default_rng((seed, step)).random(schedule.batch_size)
+        rows = torch.from_numpy(np.searchsorted(cumulative[:-1], draws, side="right")).to(device)
+        with torch.autocast(device.type if half_precision else "cpu", torch.bfloat16, enabled=half_precision):
+            loss = batch_loss(rows)
+        loss.backward()
+        for optimizer in optimizers:
+            optimizer.step(schedule.rate_at(step))
+        losses.append(loss.detach())
+        finished = step + 1 == schedule.steps
+        # Reading a loss waits for a GPU, so it is done only now and then. The meta device has no values to read.
+        if ((step + 1) % interval == 0 or finished) and device.type != "meta":
+            mean_loss = torch.stack(losses).float().mean().item()
+            if not math.isfinite(mean_loss):
+                raise FitError(f"Training diverged: the loss of stage {stage!r} is not finite.")
+            context.curves[stage].append((step + 1, mean_loss))
+            losses.clear()
+        progress.save_if_due(step + 1, finished)
+    network.eval()

@@ -1,0 +1,1 @@
+"""Running trials and refits on Ray's workers."""

@@ -1,0 +1,102 @@
+"""The fitting that a worker process does, with features kept in memory from one trial to the next."""
+
+import time
+from collections import OrderedDict
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import ray
+import torch
+from threadpoolctl import threadpool_limits
+
+from pipelines.evaluation.fitting import StoredCohort, checked_probabilities
+from pipelines.evaluation.protocol import sides
+from pipelines.hashing import derived_seed, digest
+from pipelines.learning.method import FitContext, FitError, Method
+from pipelines.store.windows import KEPT_BYTES, Frames
+from study.execution.cross_validation import CrossValidation, FoldResult, StoredCheckpoints
+from study.execution.objective import Objective
+from study.machines.ray_internals import session_folder
+from study.search.journal import Configuration
+
+
+class Fitter:
+    """Fits configurations in one worker process, on the cores and the device that Ray gave it."""
+
+    def __init__(self, objective: Objective) -> None:
+        self.objective = objective
+        self._frames: OrderedDict[str, Frames] = OrderedDict()
+        # A trial that asked for no GPU may still see one, so the device follows from what Ray assigned.
+        self.device = "cuda" if ray.get_gpu_ids() and torch.cuda.is_available() else "cpu"
+        threads = max(1, int(ray.get_runtime_context().get_assigned_resources().get("CPU", 1)))
+        objective.space.method_type  # noqa: B018  (its libraries must be loaded before their threads can be limited)
+        torch.set_num_threads(threads)
+        threadpool_limits(threads)
+        # Weight decay drives unused weights towards denormal numbers, which are many times slower.
+        torch.set_flush_denormal(True)
+
+    def _node_cache(self, cohort: StoredCohort) -> Path | None:
+        return session_folder() / "study-stores" if self.objective.on_cluster or cohort.stores.is_remote else None
+
+    def release_gpu_memory(self) -> None:
+        """Give back what a failed trial took, or the trials that share the GPU would fail too."""
+        if self.device == "cuda":
+            torch.cuda.empty_cache()
+
+    def frames(self, cohort: StoredCohort) -> Frames:
+        if cohort.spans_key not in self._frames:
+            self._frames[cohort.spans_key] = cohort.frames(self._node_cache(cohort))
+        self._frames.move_to_end(cohort.spans_key)
+        while len(self._frames) > 1 and sum(frames.nbytes for frames in self._frames.values()) > KEPT_BYTES:
+            self._frames.popitem(last=False)
+        return self._frames[cohort.spans_key]
+
+    def fit(
+        self,
+        cross_validation: CrossValidation,
+        cohort: StoredCohort,
+        configuration: Configuration,
+        groups: Collection[str],
+        side: int | str,
+    ) -> tuple[Method[Any], FitContext]:
+        """Fit on these groups. `side`, a fold or a word for a refit, sets the seed, which pairs trials' scores."""
+        folder = cross_validation.results / f"checkpoints-{configuration.key}-{digest(side, cohort.name)}"
+        seed = derived_seed(self.objective.seed, configuration.repeat, side)
+        context = FitContext(seed, self.device, StoredCheckpoints(folder))
+        method = cohort.fit(self.objective.space, configuration.params, groups, self.frames(cohort), context)
+        folder.remove()
+        return method, context
+
+    def fold(self, cross_validation: CrossValidation, configuration: Configuration, fold: int) -> FoldResult:
+        """Fit and score one fold, once: repeated, resumed and retried trials read what is stored."""
+        result = cross_validation.load(configuration, fold)
+        if result is None:
+            try:
+                result = self._train_fold(cross_validation, configuration, fold)
+            except FitError as error:
+                result = FoldResult(np.empty(0, np.float32), {"error": str(error)})
+            cross_validation.save(configuration, fold, result)
+        if "error" in result.notes:
+            raise FitError(result.notes["error"])
+        return result
+
+    def _train_fold(self, cross_validation: CrossValidation, configuration: Configuration, fold: int) -> FoldResult:
+        started = time.perf_counter()
+        probabilities = []
+        curves: dict[str, list[tuple[int, float]]] = {}
+        for cohort in cross_validation.cohorts:
+            training, scored = sides(cohort.examples, cross_validation.outer_split, fold)
+            if len(scored):
+                method, context = self.fit(cross_validation, cohort, configuration, set(training["group"]), fold)
+                probabilities.append(checked_probabilities(method, self.frames(cohort), scored))
+                curves |= {f"{cohort.name} {stage}".strip(): curve for stage, curve in context.curves.items()}
+        notes = {
+            "seconds": time.perf_counter() - started,
+            "fits": len(probabilities),
+            "node": ray.util.get_node_ip_address(),
+            "device": self.device,
+            "curves": curves,
+        }
+        return FoldResult(np.concatenate(probabilities), notes)

@@ -1,0 +1,19 @@
+"""What a worker is told about a study."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from pipelines.spaces.space import Space
+from study.execution.cross_validation import CrossValidation
+
+
+@dataclass(frozen=True)
+class Objective:
+    """All that is needed to score a configuration: the method, the folds and the metric."""
+
+    space: Space
+    cross_validations: Mapping[str, CrossValidation]  # by the name of the search
+    metric: str
+    max_false_alarms: float | None
+    seed: int
+    on_cluster: bool

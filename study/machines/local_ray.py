@@ -1,0 +1,90 @@
+"""Starting Ray on this machine alone: nothing listens beyond loopback, and nothing calls out."""
+
+import contextlib
+import logging
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from unittest import mock
+
+import psutil
+
+from pipelines.errors import InputError, StudyError
+from study.garbage_collection import no_collection
+from study.machines import ray_internals
+
+# Ray's sockets lie some 70 characters below its folder, and a socket's path is limited to 107.
+LONGEST_TEMPORARY_PATH = 20
+OBJECT_STORE_BYTES = 500_000_000
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, within its affinity and its container's quota."""
+    from dask.system import cpu_count
+
+    return int(cpu_count())
+
+
+def _end(processes: set[psutil.Process]) -> None:
+    for process in processes:
+        with contextlib.suppress(psutil.Error):
+            process.kill()
+    psutil.wait_procs(processes, timeout=3)
+
+
+def _start(folder: Path) -> None:
+    """Only under the guards of `local_ray`."""
+    try:
+        ray_internals.init_in(
+            folder,
+            address="local",
+            num_cpus=usable_cores(),
+            resources={"TPU": 0},  # detecting one asks a metadata address
+            include_dashboard=False,
+            object_store_memory=OBJECT_STORE_BYTES,
+            log_to_driver=False,
+            logging_level=logging.CRITICAL,
+        )
+    except Exception as error:
+        raise StudyError(
+            f"Ray could not start; the machine may be overloaded. Run the command again. {error}"
+        ) from error
+
+
+@contextlib.contextmanager
+def local_ray() -> Iterator[None]:
+    """Run a private Ray on this machine, and afterwards leave no process or file of it behind."""
+    private = {
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this is what binds Ray to loopback
+        "RAY_AUTH_MODE": "token",  # other users of this machine can reach loopback
+        "RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32),
+        "RAY_enable_metrics_collection": "0",  # with no dashboard, nothing reads these
+        "RAY_task_events_report_interval_ms": "0",
+    }
+    os.environ.setdefault("RAY_AUTH_TOKEN", private["RAY_AUTH_TOKEN"])  # Ray reads it once a process
+    with mock.patch.dict(os.environ, private):
+        import ray
+
+        if ray.is_initialized():
+            raise InputError('This program has already started Ray. Pass Cluster(address="auto") to use it.')
+        ray_internals.check_private_names()
+        parent = tempfile.gettempdir() if len(tempfile.gettempdir()) <= LONGEST_TEMPORARY_PATH else "/tmp"
+        folder = Path(tempfile.mkdtemp(prefix="ray", dir=parent))
+        earlier = set(psutil.Process().children(recursive=True))
+        with ray_internals.loopback_without_servers():
+            try:
+                _start(folder)
+                yield
+            finally:
+                started = set()
+                for process in set(psutil.Process().children(recursive=True)) - earlier:
+                    with contextlib.suppress(psutil.Error):
+                        if "ray" in " ".join(process.cmdline()):
+                            started.add(process)
+                with no_collection():
+                    ray.shutdown()
+                _end(started)
+                shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,129 @@
+"""Every use of Ray's private names. Each has no public equivalent, and is checked before Ray starts or is joined."""
+
+import contextlib
+import importlib
+import operator
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from pipelines.errors import StudyError
+
+# module -> name -> why it is needed
+PRIVATE_NAMES = {
+    "ray._private.node": {
+        "Node.start_api_server": "its process asks cloud metadata addresses where it runs, whatever the settings",
+        "Node.start_monitor": "it takes a second to start, for an autoscaler that one machine does not have",
+        "Node.start_log_monitor": "it takes a second to start, for a log viewer that is not there",
+        "Node.get_session_dir_path": "the one folder on each node that goes when the cluster does",
+    },
+    "ray._private.ray_constants": {
+        "ENABLE_RAY_CLUSTER": "it binds Ray to loopback, and its variable is read only when Ray is imported",
+        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "it uploads the working folder, and its variable is read only on import too",
+    },
+    "ray._private.services": {
+        "get_node": "it looks for the new node only once a second",
+        "get_ray_address_from_environment": "it resolves `auto`, so that the head can be checked before joining",
+    },
+    "ray._private.utils": {"get_dashboard_dependency_error": "it decides whether the agent starts its servers"},
+    "ray._private.worker": {
+        "global_worker": "its client lists nodes with a timeout, where `ray.nodes()` waits for a dead head",
+        "_global_node": "the node that this worker runs on",
+    },
+    "ray._raylet": {"GcsClient": "it reaches a head without joining, which retries for minutes or aborts the process"},
+}
+NODE_POLL_SECONDS, NODE_PATIENCE_SECONDS = 0.02, 3
+
+
+def check_private_names() -> None:
+    """Refuse a Ray that lacks one of them: without the first, it could not be kept off the network."""
+    import ray
+
+    for module, names in PRIVATE_NAMES.items():
+        for name in names:
+            try:
+                operator.attrgetter(name)(importlib.import_module(module))
+            except (ImportError, AttributeError):
+                raise StudyError(
+                    f"Ray {ray.__version__} lacks {module}.{name}, so it cannot be run safely or kept off the "
+                    "network. Install the tested version."
+                ) from None
+
+
+def disable_uv_upload() -> None:
+    """Keep a Ray that is already imported from uploading the working folder under `uv run`."""
+    if constants := sys.modules.get("ray._private.ray_constants"):
+        constants.__dict__["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = False
+
+
+def node_table(timeout_seconds: float, address: str | None = None) -> list[Any]:
+    """What the head at `address`, or by default the joined one, knows of each node."""
+    import ray
+
+    client = ray._raylet.GcsClient(address=address) if address else ray._private.worker.global_worker.gcs_client
+    return list(client.get_all_node_info(timeout=timeout_seconds).values())
+
+
+def local_head_address() -> str:
+    """The HOST:PORT that `auto` stands for. Raises ConnectionError if no node runs on this machine."""
+    from ray._private import services
+
+    return str(services.get_ray_address_from_environment("auto", None))
+
+
+def session_folder() -> Path:
+    """Ray's own folder on the node of this worker."""
+    import ray
+
+    return Path(ray._private.worker._global_node.get_session_dir_path())
+
+
+@contextlib.contextmanager
+def wrapped_api_server(around: Callable[[], contextlib.AbstractContextManager[Any]]) -> Iterator[None]:
+    """Start Ray's API server, and nothing else, inside `around()`."""
+    from ray._private.node import Node
+
+    start = Node.start_api_server
+
+    def start_wrapped(node: Any, *arguments: Any, **options: Any) -> Any:
+        with around():
+            return start(node, *arguments, **options)
+
+    with mock.patch.object(Node, "start_api_server", start_wrapped):
+        yield
+
+
+@contextlib.contextmanager
+def loopback_without_servers() -> Iterator[None]:
+    """Make `ray.init` listen on loopback alone, and start no API server, monitors or dashboard agent's servers."""
+    from ray._private import node, ray_constants, utils
+
+    unstarted = ("start_api_server", "start_monitor", "start_log_monitor")
+    nothing: dict[str, Any] = dict.fromkeys(unstarted, lambda *arguments, **options: None)
+    with (
+        mock.patch.multiple(node.Node, **nothing),
+        mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
+        mock.patch.object(utils, "get_dashboard_dependency_error", ImportError),
+    ):
+        yield
+
+
+def init_in(folder: Path, **options: Any) -> None:
+    """Call `ray.init` with its files in `folder`. Tune is imported while the node comes up, when Ray would idle."""
+    import ray
+    from ray._private import services
+
+    get_node = services.get_node
+
+    def node_when_up(gcs_address: str, node_id: str) -> Any:
+        importlib.import_module("ray.tune")
+        client, deadline = ray._raylet.GcsClient(address=gcs_address), time.monotonic() + NODE_PATIENCE_SECONDS
+        while time.monotonic() < deadline and not client.get_all_node_info():
+            time.sleep(NODE_POLL_SECONDS)
+        return get_node(gcs_address, node_id)
+
+    with mock.patch.object(services, "get_node", node_when_up):
+        ray.init(_temp_dir=str(folder), **options)

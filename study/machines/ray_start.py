@@ -1,0 +1,94 @@
+"""`ray start`, with token authentication on and without its calls to the outside."""
+
+import contextlib
+import importlib.util
+import ipaddress
+import os
+import site
+import socket
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from unittest import mock
+
+from pipelines.errors import InputError, StudyError
+from study.machines import ray_internals
+from study.machines.joined_ray import check_head, has_token, token_file, why_unreachable
+from study.machines.network import silence_libraries
+
+
+def _guard_environment() -> None:
+    silence_libraries()
+    os.environ["RAY_AUTH_MODE"] = "token"
+    if not has_token():
+        raise InputError(
+            f"A node needs the cluster's token, in RAY_AUTH_TOKEN or in the file {token_file()}. "
+            "`openssl rand -hex 32` makes one; give every node the same."
+        )
+    if not os.environ.get("RAY_AUTH_TOKEN"):
+        os.environ["RAY_AUTH_TOKEN_PATH"] = str(token_file().absolute())
+    if importlib.util.find_spec("aiohttp_cors") is None:
+        raise InputError("A node needs Ray's job server: pip install 'seizure-study[cluster]'.")
+    ray_internals.check_private_names()
+
+
+def _own_address() -> str | None:
+    """What this machine's name stands for, unless that is loopback; then Ray takes the default route's address."""
+    try:
+        address = socket.gethostbyname(socket.gethostname())
+    except OSError:
+        return None
+    return None if ipaddress.ip_address(address).is_loopback else address
+
+
+@contextlib.contextmanager
+def _quiet_api_server() -> Iterator[None]:
+    """Give Ray's API server a HOME with a cluster configuration, without which it asks cloud metadata addresses.
+
+    It alone gets such a HOME, so jobs and trials still find the user's files.
+    """
+    with tempfile.TemporaryDirectory(prefix="study-node-") as home:
+        (Path(home) / "ray_bootstrap_config.yaml").write_text("{}\n")
+        with ray_internals.wrapped_api_server(
+            lambda: mock.patch.dict(os.environ, HOME=home, PYTHONUSERBASE=site.getuserbase())
+        ):
+            yield
+
+
+def _ray_start(flags: list[str], ip: str | None, amounts: Mapping[str, int | None]) -> None:
+    from ray.scripts.scripts import start
+
+    for name, amount in amounts.items():
+        if amount is not None and amount < 0:
+            raise InputError(f"--{name} is {amount}. Give 0 or more.")
+    flags += [f"--num-{name}={amount}" for name, amount in amounts.items() if amount is not None]
+    if ip := ip or _own_address():
+        flags.append(f"--node-ip-address={ip}")
+    # Detecting a TPU asks a metadata address.
+    flags += ['--resources={"TPU": 0}', "--disable-usage-stats", "--block"]
+    with _quiet_api_server():
+        try:
+            start.main(flags, "ray start", standalone_mode=False)
+        except (RuntimeError, ValueError, OSError) as error:
+            raise StudyError(f"Ray did not start: {' '.join(str(error).split())[:500]}") from None
+
+
+def run_head(port: int, dashboard_host: str, ip: str | None, cpus: int | None, gpus: int | None) -> None:
+    """Run a cluster's head until it is stopped."""
+    _guard_environment()
+    if not 0 < port < 2**16:
+        raise InputError(f"--port is {port}. Give 1 to 65535.")
+    if why_unreachable(f"{ip or _own_address() or '127.0.0.1'}:{port}") is None:
+        raise InputError(f"--port {port} is in use, perhaps by another head. Stop that, or choose another port.")
+    _ray_start(["--head", f"--port={port}", f"--dashboard-host={dashboard_host}"], ip, {"cpus": cpus, "gpus": gpus})
+
+
+def run_worker(address: str, wait_seconds: float, ip: str | None, cpus: int | None, gpus: int | None) -> None:
+    """Join the head at `address` as a worker node, until it is stopped."""
+    _guard_environment()
+    deadline = time.monotonic() + wait_seconds
+    while why_unreachable(address) and time.monotonic() < deadline:
+        time.sleep(0.5)
+    check_head(address)
+    _ray_start([f"--address={address}"], ip, {"cpus": cpus, "gpus": gpus})

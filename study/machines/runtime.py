@@ -1,0 +1,171 @@
+"""Where a study's work runs. Ray starts only when something needs it."""
+
+import contextlib
+import math
+import os
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Sequence
+from types import TracebackType
+from typing import TYPE_CHECKING
+
+from pipelines.errors import InputError, StudyError
+from pipelines.store.compute import Compute
+from pipelines.store.location import Location
+from study.machines.capacity import Node, live_nodes, trials_that_fit
+from study.machines.dask_clusters import compute_on_ray, compute_on_scheduler
+from study.machines.inspection import make_inspection, marked_storage
+from study.machines.joined_ray import joined_ray
+from study.machines.local_ray import local_ray, usable_cores
+from study.machines.network import silence_libraries
+from study.options import Cluster
+from study.terminal import say
+
+if TYPE_CHECKING:
+    from study.machines.watch import ClusterWatch
+
+DEFAULT_GPU_SHARE = 0.25
+AUTOSCALER_SECONDS = 900
+REPLACEMENT_SECONDS = 120  # for a lost node to come back where nothing adds nodes by itself
+QUIET_TUNE = {
+    "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
+    "TUNE_DISABLE_SIGINT_HANDLER": "1",
+    "TUNE_GLOBAL_CHECKPOINT_S": "1000000",  # its snapshots are never read: the journal is the record
+    "RAY_AIR_NEW_OUTPUT": "0",
+    "RAY_CHDIR_TO_TRIAL_DIR": "0",
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
+}
+
+
+class Runtime:
+    """The Ray and Dask that a study runs on: this machine, or the cluster that the options name.
+
+    Entering it checks the storage and every machine, so that a mistake costs no work.
+    """
+
+    def __init__(self, options: Cluster, storage: Location | None, uses_gpu: bool) -> None:
+        self.options, self.storage, self.uses_gpu = options, storage, uses_gpu
+        self.cpus, self.gpus = options.cpus_per_trial, 0.0
+        self._stack = contextlib.ExitStack()
+        self._started = False
+        self._nodes: list[Node] = []
+        self._watch: ClusterWatch | None = None
+        self._own_scheduler: Compute | None = None
+
+    def __enter__(self) -> "Runtime":
+        with contextlib.ExitStack() as on_error:
+            on_error.push(self)
+            if self.storage is not None:
+                self._connect(self.storage)
+            if self.uses_gpu and self.options.gpus_per_trial:
+                self.start()
+            on_error.pop_all()
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+        watch, self._watch = self._watch, None
+        with watch.leaving(error) if watch else contextlib.nullcontext():
+            self._stack.close()
+        ray = sys.modules.get("ray")
+        if ray and isinstance(error, ray.exceptions.RayError) and not isinstance(error, ray.exceptions.RayTaskError):
+            raise StudyError(
+                f"Ray could not finish a task ({type(error).__name__}), perhaps for lack of memory or a lost node. "
+                "Run the same command again to go on."
+            ) from error
+
+    @property
+    def on_cluster(self) -> bool:
+        return self.options.address is not None
+
+    def _connect(self, storage: Location) -> None:
+        silence_libraries()
+        inspection = make_inspection(storage, self._stack.enter_context(marked_storage(storage)))
+        if self.options.dask_scheduler is not None:
+            self._own_scheduler = self._stack.enter_context(
+                compute_on_scheduler(self.options.dask_scheduler, inspection, self.options.wait_for_nodes or 0)
+            )
+        if self.options.address is None:
+            return
+        self._enter_ray(joined_ray(self.options.address))
+        from study.machines.watch import ClusterWatch
+
+        self.tune_storage = storage / "tune"
+        self._watch = ClusterWatch(inspection)
+        self._wait_for_room(self._watch)
+        self._watch.start(self._has_room, self._patience(self._watch.nodes, REPLACEMENT_SECONDS))
+        self._started = True
+
+    def _enter_ray(self, session: contextlib.AbstractContextManager[None]) -> None:
+        silence_libraries()
+        os.environ.update(QUIET_TUNE)
+        on_terminate = signal.getsignal(signal.SIGTERM)
+        # Ray prints its notices of lost workers on standard output, which belongs to the result.
+        self._stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+        self._stack.enter_context(session)
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, on_terminate)  # Ray replaces it
+
+    def start(self) -> None:
+        """Start a local Ray, unless one is running or a cluster was joined."""
+        if self._started:
+            return
+        self._enter_ray(local_ray())
+        self.tune_storage = Location(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="study-tune-")))
+        self._nodes = live_nodes()
+        self._choose_gpus(self._nodes)
+        if not self._has_room(self._nodes):
+            raise InputError(f"--gpus-per-trial is {self.gpus:g}, but this machine has no GPU of that size. Use 0.")
+        self._started = True
+
+    def _choose_gpus(self, nodes: Sequence[Node]) -> None:
+        if self.uses_gpu:
+            available = DEFAULT_GPU_SHARE if trials_that_fit(nodes, self.cpus, DEFAULT_GPU_SHARE) else 0.0
+            self.gpus = available if self.options.gpus_per_trial is None else self.options.gpus_per_trial
+
+    def _has_room(self, nodes: Sequence[Node]) -> bool:
+        return trials_that_fit(nodes, self.cpus, self.gpus) > 0
+
+    def _patience(self, nodes: Sequence[Node], otherwise: float) -> float:
+        if self.options.wait_for_nodes is not None:
+            return self.options.wait_for_nodes
+        return AUTOSCALER_SECONDS if any(node.managed for node in nodes) else otherwise
+
+    def _wait_for_room(self, watch: "ClusterWatch") -> None:
+        import ray
+
+        patience, started = self._patience(watch.nodes, 0), time.monotonic()
+        demand = None
+        while True:
+            inspected = watch.inspect_nodes(1)
+            self._choose_gpus(watch.nodes)
+            if inspected and self._has_room(watch.nodes):
+                break
+            if inspected:
+                needs = f"{self.cpus:g} CPU and {self.gpus:g} GPU"
+                if time.monotonic() - started >= patience:
+                    raise InputError(
+                        f"No node can run a trial of {needs}: {'; '.join(map(str, watch.nodes[:8]))}. Lower "
+                        "--cpus-per-trial or --gpus-per-trial, or give --wait-for-nodes SECONDS if more are coming."
+                    )
+                if demand is None:
+                    say(f"Waiting up to {patience:g} s for a node with {needs}")
+                    # A waiting task is what makes an autoscaler add a node.
+                    demand = ray.remote(num_cpus=self.cpus, num_gpus=self.gpus)(lambda: None).remote()
+            time.sleep(0.5)
+        say(f"Cluster: {len(watch.nodes)} nodes, {self.slots()} trials at a time with {self.gpus:g} GPU each")
+
+    def slots(self) -> int:
+        """Trials at a time. On a cluster it follows the nodes as they come and go."""
+        nodes = self._watch.nodes if self._watch else self._nodes
+        return self.options.parallel_trials or max(trials_that_fit(nodes, self.cpus, self.gpus), 1)
+
+    def compute(self) -> Compute:
+        """Where Dask's tasks run."""
+        if self._own_scheduler is not None:
+            return self._own_scheduler
+        if self._watch is None:
+            return Compute(usable_cores())
+        return compute_on_ray(math.floor(sum(node.resources.get("CPU", 0) for node in self._watch.nodes)))

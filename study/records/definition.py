@@ -1,0 +1,74 @@
+"""study.json: what defines a study, and the options that repeat it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pydantic import Field
+
+from pipelines.datasets.options import Task
+from pipelines.evaluation.prediction import PredictionTimes
+from pipelines.evaluation.segments import Split
+from pipelines.spaces.loading import Documents
+from pipelines.spaces.space import Space
+from study.records.record import Record, RecordFile, omitted_if_none
+from study.records.result import Seconds
+
+
+def flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The leaves of nested mappings, under dotted names."""
+    for name, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from flattened(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value
+
+
+class StudySettings(Record):
+    """Whatever would make earlier trials incomparable with new ones.
+
+    Folders are named by a hash of these, so a new field must be left out while it has the value of older studies.
+    """
+
+    method: str
+    method_class: str = Field(alias="class")
+    code: str | None  # a hash of the user's own file
+    parameters: dict[str, dict[str, Any]]
+    dataset: str
+    recordings: int
+    channels: int
+    data_fingerprint: str
+    metric: str
+    max_false_alarms: float | None
+    task: Task
+    split: Split
+    folds: int
+    seed: int
+    test_subjects: list[str]
+    nested: bool
+    background_minutes: float
+    prediction_seconds: PredictionTimes | None = omitted_if_none()
+    rules_version: int = Field(1, exclude_if=lambda version: version == 1)
+
+    def changes_since(self, earlier: "StudySettings") -> list[str]:
+        old, new = dict(flattened(earlier.to_dict())), dict(flattened(self.to_dict()))
+        changed = [name for name in old | new if old.get(name) != new.get(name)]
+        return [f"{name} was {old.get(name)!r}, now {new.get(name)!r}" for name in changed]
+
+
+class StudyRecord(RecordFile):
+    """The whole of study.json."""
+
+    id: str
+    created: float  # seconds since 1970
+    stores: list[str]
+    settings: StudySettings
+    trials: int
+    command: str
+    storage: str | None
+    space: Space
+    data: dict[str, Any]  # the fields of `Data`, with absolute paths
+    search: dict[str, Any]  # the same of `Search`
+    simulated: bool
+    # The built-in YAML files that the space was made from. Release 0.1.0 did not record them.
+    built_in_spaces: Documents | None = omitted_if_none()
+    seconds: Seconds = Seconds()

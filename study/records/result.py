@@ -1,0 +1,155 @@
+"""result.json: what a finished study found."""
+
+from pipelines.datasets.options import Task
+from pipelines.evaluation.events import EventRule
+from pipelines.evaluation.scoring import Decision
+from pipelines.evaluation.segments import Split
+from pipelines.spaces.parameter import Params
+from study.records.record import ConfidenceInterval, Record, RecordFile, omitted_if_none
+
+Figures = dict[str, int | float | None]  # by metric; counts of seizures stay whole numbers
+
+
+class DatasetSummary(Record):
+    """The recordings that a study ran on."""
+
+    name: str
+    simulated: bool
+    subjects: int | None
+    recordings: int
+    seizures: int
+    seizure_seconds: int | float
+    seconds: float
+    channels: list[str]
+    sampling_rate: int | float | None
+    fingerprint: str
+
+
+class ProtocolSummary(Record):
+    """Which groups were in which fold, and which were tested."""
+
+    split: Split
+    folds: list[list[str]]  # the outer folds, if nested
+    test: list[str]
+    group: str  # person, file, seizure or hour, or random draw
+    leaky: bool
+    nested: bool
+    seed: int
+    times_tested: int
+    background_sampled: bool
+    left_out: dict[str, str]  # person -> reason
+
+
+class TrialCounts(Record):
+    """The finished trials by state, and the models that they fitted."""
+
+    complete: int
+    pruned: int
+    failed: int
+    fits: int
+
+    @property
+    def finished(self) -> int:
+        return self.complete + self.pruned + self.failed
+
+
+class UndefinedFigures(Record):
+    """Why figures are null, by metric."""
+
+    validation: dict[str, str]
+    test: dict[str, str]
+
+
+class _TrialFigures(Record):
+    trial: int
+    params: Params
+    validation: Figures
+    test: Figures
+
+    @property
+    def figures_by_side(self) -> dict[str, Figures]:
+        return {"validation": self.validation, "test": self.test}
+
+
+class FailedEvaluation(_TrialFigures):
+    """A trial that could not be tested. All its figures are null."""
+
+    error: str
+
+
+class Evaluation(_TrialFigures):
+    """A model's figures in cross-validation and on the test set."""
+
+    test_intervals: dict[str, ConfidenceInterval | None]
+    undefined: UndefinedFigures
+    threshold: float
+    event_rule: EventRule | None
+    by_person: dict[str, Figures]
+
+    @property
+    def decision(self) -> Decision:
+        return Decision(self.threshold, self.event_rule)
+
+
+class OuterFoldResult(Record):
+    """One of a nested study's searches."""
+
+    folds: list[list[str]]
+    test: list[str]
+    best: Evaluation
+    reference: Evaluation | None = omitted_if_none()
+
+
+class SplitByPerson(Evaluation):
+    """The best configuration of a leaky study, evaluated again with nobody on both sides."""
+
+    protocol: ProtocolSummary
+
+
+class NoSplitByPerson(Record):
+    """Why that could not be done."""
+
+    error: str
+
+
+class Seconds(Record):
+    """Wall time, added over a study's launches."""
+
+    total: float = 0.0
+    features: float = 0.0
+    search: float = 0.0
+
+
+class SecondsWithFitting(Seconds):
+    fitting: float  # added over all workers
+
+
+class StudyResult(RecordFile):
+    """The whole of result.json."""
+
+    name: str
+    method: str
+    task: Task
+    metric: str
+    dataset: DatasetSummary
+    protocol: ProtocolSummary
+    trials: TrialCounts
+    best: Evaluation
+    reference: Evaluation | FailedEvaluation
+    outer_folds: list[OuterFoldResult] | None = omitted_if_none()
+    split_by_person: SplitByPerson | NoSplitByPerson | None = omitted_if_none()
+    seconds: SecondsWithFitting
+    warnings: list[str]
+    command: str
+    versions: dict[str, str]
+    finished: float  # seconds since 1970
+
+    @property
+    def models(self) -> dict[str, Evaluation | FailedEvaluation]:
+        """What was tested, by role."""
+        return {"best": self.best, "reference": self.reference}
+
+    @property
+    def winners(self) -> list[Evaluation]:
+        """The best trial of each search: one, or one for each outer fold."""
+        return [fold.best for fold in self.outer_folds] if self.outer_folds else [self.best]

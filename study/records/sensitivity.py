@@ -1,0 +1,64 @@
+"""sensitivity.json, and the importance of parameters in the search."""
+
+from pipelines.spaces.parameter import Params, Value
+from study.records.record import ConfidenceInterval, Record, RecordFile
+
+
+class CurvePoint(Record):
+    """The score at one value of a parameter, or the error that left it without one."""
+
+    score: float | None = None
+    change: float | None = None  # from the unchanged configuration
+    interval: ConfidenceInterval | None = None
+    seconds: float | None = None
+    error: str | None = None
+    value: Value
+
+
+class SensitivityCurve(Record):
+    """The scores along one parameter, with the others fixed at `params`."""
+
+    parameter: str
+    around: str
+    trial: int
+    params: Params
+    log: bool
+    seeds: int
+    folds: int
+    effect: float | None
+    p_value: float | None
+    within_noise: bool | None
+    points: list[CurvePoint]
+
+
+class Sensitivity(RecordFile):
+    """The whole of sensitivity.json."""
+
+    name: str
+    metric: str
+    simulated: bool
+    leaky: bool
+    notes: list[str]
+    curves: list[SensitivityCurve]
+
+
+class ParameterImportance(Record):
+    parameter: str
+    share: float
+    within_noise: bool
+
+
+class Importance(Record):
+    """Parameters in order of their share; or none, and the reason."""
+
+    trials: int
+    explained: float | None = None
+    parameters: list[ParameterImportance] = []  # noqa: RUF012
+    reason: str | None = None
+
+
+class SensitivityResult(Sensitivity):
+    """What `study sensitivity` returns."""
+
+    importance: Importance
+    folder: str

@@ -1,0 +1,108 @@
+"""From a launch's options to what defines its study, and to the study.json that records it."""
+
+import shlex
+import time
+import uuid
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from pipelines.hashing import digest
+from pipelines.spaces.loading import Documents
+from pipelines.spaces.space import Space
+from study.options import Cluster, Data, Search
+from study.records.definition import StudyRecord, StudySettings
+from study.workflows.features import store_locations
+from study.workflows.inputs import absolute, search_metric
+from study.workflows.study_data import StudyData
+from study.workspace import StudyFolder
+
+
+@dataclass(frozen=True)
+class StudyDefinition:
+    """What a launch's options mean for one method, under one version of the built-in spaces and the rules."""
+
+    method: str  # as the user gave it
+    space: Space
+    built_in_spaces: Documents
+    study_data: StudyData
+    search: Search
+
+    @property
+    def settings(self) -> StudySettings:
+        space, dataset, rules = self.space, self.study_data.dataset, self.study_data.rules
+        return StudySettings(
+            method=space.name,
+            method_class=space.target,
+            code=space.source and digest(space.source),
+            parameters={
+                name: parameter.model_dump(mode="json", exclude={"sensitivity"}, exclude_defaults=True)
+                for name, parameter in space.parameters.items()
+            },
+            dataset=dataset.name,
+            recordings=len(dataset.recordings),
+            channels=len(dataset.recordings[0].channels),
+            data_fingerprint=self.study_data.fingerprint,
+            metric=search_metric(self.search, rules),
+            max_false_alarms=self.search.max_false_alarms,
+            task=rules.task,
+            split=rules.split,
+            folds=rules.folds,
+            seed=rules.seed,
+            test_subjects=list(rules.test_subjects),
+            nested=rules.nested,
+            background_minutes=rules.background_minutes,
+            prediction_seconds=rules.times if rules.task == "prediction" else None,
+            rules_version=rules.version,
+        )
+
+
+def _command(method: str, trials: int, *groups: Data | Search | Cluster) -> str:
+    words = ["study", "launch", "--method", method, "--trials", str(trials)]
+    for group in groups:
+        for field in fields(group):
+            value, flag = getattr(group, field.name), f"--{field.name.replace('_', '-')}"
+            if value is True:
+                words.append(flag)
+            elif field.name == "set":
+                words += [word for setting in value for word in (flag, setting)]
+            elif value != field.default:
+                words += [flag, ",".join(value) if isinstance(value, list | tuple) else str(value)]
+    return shlex.join(words)
+
+
+def _with_absolute_paths(options: Data | Search) -> dict[str, Any]:
+    paths = ("data", "annotations", "space")
+    return {name: str(absolute(value)) if value and name in paths else value for name, value in asdict(options).items()}
+
+
+def stored_options(record: StudyRecord) -> tuple[Data, Search]:
+    """The options that the study was last launched with."""
+    data, search = dict(record.data), dict(record.search)
+    data.update({name: Path(data[name]) for name in ("data", "annotations") if data[name]})
+    search["set"] = tuple(search["set"])
+    return Data(**data), Search(**search)
+
+
+def record_launch(
+    folder: StudyFolder, definition: StudyDefinition, trials: int, data: Data, search: Search, cluster: Cluster
+) -> StudyRecord:
+    """Write or update study.json. `cluster` holds only the options that change the study."""
+    space = definition.space
+    stores = sorted({store.name for store in store_locations(space, definition.study_data, space.view_variants())})
+    launch: dict[str, Any] = {
+        "settings": definition.settings,
+        "trials": trials,
+        "command": _command(definition.method, trials, data, search, cluster),
+        "storage": cluster.storage,
+        "space": space,
+        "data": _with_absolute_paths(data),
+        "search": _with_absolute_paths(search),
+        "simulated": definition.study_data.dataset.simulated,
+        "built_in_spaces": definition.built_in_spaces,
+    }
+    if folder.record_file.exists():
+        return folder.update_record(stores, **launch)
+    record = StudyRecord(id=uuid.uuid4().hex, created=time.time(), stores=stores, **launch)
+    record.write(folder.record_file)
+    return record

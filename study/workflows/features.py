@@ -1,0 +1,52 @@
+"""Building the feature stores that a study reads."""
+
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from pipelines.spaces.parameter import Params
+from pipelines.spaces.space import Space
+from pipelines.store.build import StoreBuild, check_room
+from pipelines.store.location import Location
+from study.machines.runtime import Runtime
+from study.terminal import bar, say
+from study.workflows.study_data import StudyData
+from study.workspace import Workspace
+
+
+def store_locations(space: Space, study_data: StudyData, variants: Sequence[Params]) -> list[Location]:
+    """The stores that these configurations read."""
+    return [
+        cohort.store(view).location for cohort in study_data.cohorts for view in space.views(variants, cohort.montage)
+    ]
+
+
+def build_features(
+    space: Space, variants: Sequence[Params], study_data: StudyData, workspace: Workspace, runtime: Runtime
+) -> None:
+    """Compute whatever the stores of these configurations still lack."""
+    with contextlib.ExitStack() as stack:
+        # Studies share stores, so two launches must not build or remove one at the same time.
+        root = study_data.cohorts[0].stores
+        lock = FileLock(
+            workspace.stores_lock if root.is_remote else Path(root.address).with_name(workspace.stores_lock.name)
+        )
+        try:
+            stack.enter_context(lock.acquire(timeout=2))
+        except Timeout:
+            say("Waiting for another launch to finish building features")
+            stack.enter_context(lock)
+        builds = [
+            StoreBuild({view: stored.store(view) for view in space.views(variants, stored.montage)}, cohort.spans)
+            for cohort, stored in zip(study_data.protocol.cohorts, study_data.cohorts, strict=True)
+        ]
+        missing = sum(len(build.missing) for build in builds)
+        if missing:
+            size = sum(build.estimated_bytes() for build in builds)
+            check_room(root, size)
+            say(f"Building features: at most {max(size / 1e6, 0.1):,.1f} MB in {root}")
+            progress = stack.enter_context(bar("Features", missing))
+        for build in builds:
+            build.run(runtime.compute, progress.advance if missing else lambda count: None)

@@ -1,0 +1,108 @@
+"""Finding the stored study that a command means, even after the built-in spaces or the rules have changed."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from pipelines.datasets.recording import Dataset
+from pipelines.errors import InputError
+from pipelines.evaluation.protocol import RULES_VERSION
+from pipelines.hashing import digest
+from pipelines.spaces.loading import Documents, built_in_documents, first_release_documents, load_space
+from pipelines.spaces.space import Space
+from pipelines.store.location import Location
+from study.options import Data, Search
+from study.records.definition import StudyRecord, StudySettings
+from study.workflows import inputs
+from study.workflows.definition import StudyDefinition
+from study.workflows.study_data import StudyData, make_study_data
+from study.workspace import StudyFolder, Workspace
+
+
+def default_name(settings: StudySettings) -> str:
+    method = re.sub(r"\W+", "_", settings.method)[:60]
+    return f"{method}-{settings.dataset}-{digest(settings.to_dict(), length=6)}"
+
+
+@dataclass(frozen=True)
+class FoundStudy:
+    """The study that a launch will start or go on with."""
+
+    folder: StudyFolder
+    definition: StudyDefinition
+    outdated: bool = False  # a new study would get another space or other rules
+
+    @property
+    def given_name(self) -> str | None:
+        """The --name that leads to it, if one is needed."""
+        return None if self.folder.name == default_name(self.definition.settings) else self.folder.name
+
+    def check_unchanged(self, storage: Location | None) -> None:
+        """Refuse to go on with a stored study under other settings."""
+        if not self.folder.record_file.exists():
+            return
+        name, earlier = self.folder.name, self.folder.record()
+        if changes := self.definition.settings.changes_since(earlier.settings):
+            raise InputError(
+                f"The study {name!r} was started with other settings: {'; '.join(changes)}. "
+                "Repeat its settings to go on with it, or choose another --name."
+            )
+        if (storage and str(storage)) != earlier.storage:
+            option = f"--storage {earlier.storage}" if earlier.storage else "no --storage"
+            raise InputError(f"The study {name!r} keeps its folds with {option}. Repeat that, or choose a new --name.")
+
+
+class StudyFinder:
+    """Reads a launch's options as each stored study's own version would, to see which of them they repeat."""
+
+    def __init__(
+        self, workspace: Workspace, dataset: Dataset, data: Data, search: Search, storage: Location | None
+    ) -> None:
+        self.workspace, self.dataset, self.data, self.search, self.storage = workspace, dataset, data, search, storage
+        self._by_rules_version: dict[int, StudyData] = {}
+
+    def _define(self, method: str, rules_version: int, built_in: Documents | None = None) -> StudyDefinition:
+        search = self.search
+        space = load_space(method, self.data.task, inputs.absolute(search.space), search.set, built_in)
+        if rules_version not in self._by_rules_version:
+            rules = inputs.make_rules(self.data, search, rules_version)
+            self._by_rules_version[rules_version] = make_study_data(self.dataset, rules, self.workspace, self.storage)
+        study_data = self._by_rules_version[rules_version]
+        return StudyDefinition(method, space, built_in_documents(method, built_in), study_data, search)
+
+    def _as_stored(self, method: str, folder: StudyFolder, record: StudyRecord) -> FoundStudy:
+        version = record.settings.rules_version
+        if version > RULES_VERSION:
+            raise InputError(
+                f"The study {folder.name!r} follows version {version} of the rules, and this version knows up to "
+                f"{RULES_VERSION}. Upgrade it, or choose another --name."
+            )
+        # Today's files come first: their sensitivity grids and summaries may be newer, and define no study.
+        definition = self._define(method, version)
+        if definition.settings == record.settings:
+            return FoundStudy(folder, definition, outdated=version < RULES_VERSION)
+        built_in = first_release_documents() if record.built_in_spaces is None else record.built_in_spaces
+        return FoundStudy(folder, self._define(method, version, built_in), outdated=True)
+
+    def _repeated(self, method: str, space: Space) -> Iterator[tuple[float, FoundStudy]]:
+        for folder in self.workspace.studies():
+            # A damaged study, or one that these options do not suit, is not the one that they repeat.
+            with contextlib.suppress(InputError):
+                if (record := folder.record()).settings.method == space.name:
+                    found = self._as_stored(method, folder, record)
+                    if found.definition.settings == record.settings:
+                        yield record.created, found
+
+    def find(self, method: str, space: Space, name: str | None) -> FoundStudy:
+        """The stored study that the options repeat, or else a new one under today's `space` and rules."""
+        if name is None:
+            repeated = [found for _, found in sorted(self._repeated(method, space), key=lambda pair: pair[0])]
+            unnamed = [found for found in repeated if found.given_name is None]
+            # A named study counts too if it is outdated, since no new study could take its place.
+            if stored := unnamed or [found for found in repeated if found.outdated]:
+                return stored[0]
+        elif (folder := self.workspace.study(name)).record_file.exists():
+            return self._as_stored(method, folder, folder.record())
+        definition = self._define(method, RULES_VERSION)
+        return FoundStudy(self.workspace.study(name or default_name(definition.settings)), definition)

@@ -1,0 +1,92 @@
+"""Everything that a study is run on, checked before any long work."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pipelines.datasets.recording import Dataset
+from pipelines.errors import InputError
+from pipelines.evaluation.fitting import StoredCohort
+from pipelines.evaluation.protocol import Protocol, Rules, make_protocol
+from pipelines.hashing import digest
+from pipelines.spaces.parameter import Params
+from pipelines.spaces.space import Space
+from pipelines.store.fingerprints import fingerprint_files, source_files
+from pipelines.store.location import Location
+from pipelines.store.spans import LONGEST_SPAN_SECONDS
+from pipelines.store.stores import spans_key
+from pipelines.store.windows import LONGEST_WINDOW_SECONDS
+from study.terminal import warn
+from study.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class StudyData:
+    """A study's recordings, their splits, and where their features are stored."""
+
+    dataset: Dataset
+    protocol: Protocol
+    cohorts: list[StoredCohort]
+    fingerprint: str  # of the signals, the labels and the people
+
+    @property
+    def rules(self) -> Rules:
+        return self.protocol.rules
+
+
+def _fingerprint(dataset: Dataset, files: dict[Path, str]) -> str:
+    return digest(
+        [
+            (
+                (recording.name, recording.person, recording.channels, recording.sampling_rate, recording.start),
+                [files[path] for path in source_files(recording)],
+                [(float(start), float(end)) for start, end in recording.seizures],
+                recording.labelled,
+            )
+            for recording in dataset.recordings
+        ]
+    )
+
+
+def make_study_data(dataset: Dataset, rules: Rules, workspace: Workspace, storage: Location | None) -> StudyData:
+    """Split the dataset and fingerprint its files. No feature is computed yet."""
+    present = tuple(recording for recording in dataset.recordings if recording.signal is not None)
+    if not present:
+        raise InputError(
+            f"These {len(dataset.recordings)} recordings have annotations but no signal files. "
+            "`study download` fetches the public ones."
+        )
+    # A recording that is missing gives no examples, but its seizures still say what is near a seizure.
+    timeline = [each if each.signal else replace(each, labelled=False) for each in dataset.recordings]
+    protocol = make_protocol(replace(dataset, recordings=tuple(timeline)), rules)
+    files = fingerprint_files(dataset.recordings, workspace.fingerprints)
+    stores = storage / "stores" if storage else Location(str(workspace.stores))
+    cohorts = [
+        StoredCohort(cohort.name, cohort.montage, cohort.examples, stores, spans_key(cohort.spans, files))
+        for cohort in protocol.cohorts
+    ]
+    return StudyData(replace(dataset, recordings=present), protocol, cohorts, _fingerprint(dataset, files))
+
+
+def check_windows(space: Space, variants: Sequence[Params], study_data: StudyData) -> None:
+    """Refuse windows and frames that the task cannot serve."""
+    clips = {int(seconds) for cohort in study_data.cohorts for seconds in cohort.examples["duration"].unique()}
+    longest = 0
+    for params in variants:
+        method = space.build(params, study_data.cohorts[0].montage)
+        window = method.settings.window_seconds
+        longest = max(longest, window)
+        if study_data.rules.task == "detection" and window > LONGEST_WINDOW_SECONDS:
+            raise InputError(f"window_seconds reaches {window}, but detection allows at most {LONGEST_WINDOW_SECONDS}.")
+        for frame in {view.frame_seconds for view in method.views()}:
+            if any(seconds % frame for seconds in (*clips, LONGEST_SPAN_SECONDS)):
+                raise InputError(
+                    f"frame_seconds is {frame}, but it must divide both {LONGEST_SPAN_SECONDS} and the {min(clips)} s "
+                    f"that {study_data.rules.task} scores at a time."
+                )
+    if study_data.rules.task == "prediction" and longest > min(clips):
+        warn(f"Windows of up to {longest} s only mirror clips of {min(clips)} s. Shorten window_seconds with --set.")
+
+
+def uses_gpu(space: Space, variants: Sequence[Params], study_data: StudyData) -> bool:
+    return any(space.build(params, study_data.cohorts[0].montage).uses_gpu for params in variants)
