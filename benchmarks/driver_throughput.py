@@ -20,7 +20,7 @@ from pipelines.spaces.loading import load_space
 from study.machines.runtime import Runtime
 from study.options import Cluster
 from study.search.journal import TrialRecord, open_journal, search_name
-from study.search.trial_queue import SearchQueue
+from study.search.search_queue import SearchQueue
 from study.tracking.runs import ParentRun
 from study.tracking.tracker import Tracker
 from study.workspace import Workspace
@@ -36,15 +36,14 @@ def sleeping_trainable(fold_seconds: float) -> type:
             self.reset_config(config)
 
         def reset_config(self, new_config: dict[str, Any]) -> bool:
-            self.fold, self.score = 0, random.Random(new_config["configuration"]).random()
+            self.folds, self.score = list(new_config["folds"]), random.Random(new_config["configuration"]).random()
             return True
 
         def step(self) -> dict[str, str]:
             time.sleep(fold_seconds)
             metrics = dict.fromkeys(METRICS, self.score)
-            report = {"fold": self.fold, "pooled": metrics, "metrics": metrics, "seconds": fold_seconds}
+            report = {"fold": self.folds.pop(0), "pooled": metrics, "metrics": metrics, "seconds": fold_seconds}
             curves = {"network": [[step, 0.5] for step in range(10)]}
-            self.fold += 1
             return {"outcome": json.dumps({"report": report | {"fits": 1, "node": "", "device": "", "curves": curves}})}
 
         def save_checkpoint(self, checkpoint_dir: str) -> None:

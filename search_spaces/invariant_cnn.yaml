@@ -16,3 +16,12 @@ parameters:
   learning_rate: {reference: 0.003, range: [0.001, 0.02], log: true}
   batch_size: 64
   steps: 300
+starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
+  - {window_seconds: 39, filters: 16, amplitude: true, gain_noise: 0.2, feature_noise: 0.282, channel_dropout: 0.209,
+     weight_decay: 4.28e-05, learning_rate: 0.00929}
+  - {window_seconds: 34, filters: 32, amplitude: true, gain_noise: 0.168, feature_noise: 0.015,
+     channel_dropout: 0.00231, weight_decay: 0.00355, learning_rate: 0.00377}
+  - {window_seconds: 31, filters: 16, amplitude: true, gain_noise: 0.132, feature_noise: 0.393,
+     channel_dropout: 0.348, weight_decay: 0.00534, learning_rate: 0.00583}
+  - {window_seconds: 34, filters: 16, amplitude: false, gain_noise: 0.3, feature_noise: 0.0422,
+     channel_dropout: 0.352, weight_decay: 0.000121, learning_rate: 0.0143}

@@ -19,3 +19,12 @@ parameters:
 prediction:
   frame_seconds: 30
   window_seconds: {reference: 600, choices: [150, 300, 600], sensitivity: [60, 150, 300, 600]}
+starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
+  - {window_seconds: 18, depth: 1, filters: 32, stream_width: 16, shared_width: 32, dropout: 0.676, l2: 0.000899,
+     optimizer: sgd, learning_rate: 0.0438, batch_size: 128}
+  - {window_seconds: 10, depth: 5, filters: 8, stream_width: 16, shared_width: 128, dropout: 0.523, l2: 0.018,
+     optimizer: momentum, learning_rate: 0.0186, batch_size: 32}
+  - {window_seconds: 19, depth: 4, filters: 32, stream_width: 16, shared_width: 512, dropout: 0.688, l2: 4.95e-05,
+     optimizer: momentum, learning_rate: 0.00969, batch_size: 128}
+  - {window_seconds: 5, depth: 1, filters: 64, stream_width: 16, shared_width: 128, dropout: 0.408, l2: 2.47e-05,
+     optimizer: adam, learning_rate: 0.000317, batch_size: 128}

@@ -22,3 +22,12 @@ parameters:
   lambda2: {reference: 1, range: [0.015625, 64], log: true, sensitivity: [0.015625, 1, 64], when: {classifier: tsk}}
   lambda3: {reference: 1, range: [0.015625, 64], log: true, sensitivity: [0.015625, 1, 64], when: {classifier: tsk}}
   max_rows: 3000
+starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
+  - {window_seconds: 7, feature_size: 30, filters: 8, dense_width: 32, weight_decay: 0.001, learning_rate: 0.000869,
+     rules: 5, lambda1: 20.1, lambda2: 2.09, lambda3: 0.511}
+  - {window_seconds: 10, feature_size: 10, filters: 16, dense_width: 32, weight_decay: 0.01, learning_rate: 0.00056,
+     rules: 6, lambda1: 1.61, lambda2: 0.0774, lambda3: 0.0534}
+  - {window_seconds: 8, feature_size: 30, filters: 16, dense_width: 32, weight_decay: 0.0, learning_rate: 0.00126,
+     rules: 3, lambda1: 8.47, lambda2: 1.91, lambda3: 0.0535}
+  - {window_seconds: 10, feature_size: 30, filters: 32, dense_width: 32, weight_decay: 0.01, learning_rate: 0.00101,
+     rules: 6, lambda1: 15.7, lambda2: 0.565, lambda3: 0.0455}

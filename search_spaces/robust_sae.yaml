@@ -19,3 +19,12 @@ parameters:
   pretrain_steps: 300
   steps: 300
   max_rows: 20000
+starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
+  - {window_seconds: 12, sigma: 0.0655, hidden_size: 44, feature_count: 4, weight_decay: 0.000271, beta: 0.569,
+     rho: 0.0401, learning_rate: 0.00116}
+  - {window_seconds: 14, sigma: 0.0295, hidden_size: 37, feature_count: 19, weight_decay: 0.000114, beta: 1.23,
+     rho: 0.0396, learning_rate: 0.00101}
+  - {window_seconds: 4, sigma: 0.0166, hidden_size: 12, feature_count: 14, weight_decay: 0.0374, beta: 1.38,
+     rho: 0.0449, learning_rate: 0.00324}
+  - {window_seconds: 14, sigma: 0.0365, hidden_size: 15, feature_count: 9, weight_decay: 0.00508, beta: 3.37,
+     rho: 0.0904, learning_rate: 0.00154}

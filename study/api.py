@@ -5,6 +5,7 @@ from study.options import Cluster, Data, Search
 from study.workflows.compare import compare
 from study.workflows.describe import describe
 from study.workflows.download import download
+from study.workflows.export import export
 from study.workflows.launch import launch
 from study.workflows.methods import methods
 from study.workflows.predict import predict
@@ -24,6 +25,7 @@ __all__ = [
     "compare",
     "describe",
     "download",
+    "export",
     "launch",
     "methods",
     "predict",

@@ -15,6 +15,7 @@ from study.commands import (
     compare,
     describe,
     download,
+    export,
     launch,
     methods,
     node,
@@ -46,6 +47,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     compare.compare,
     report.report,
     predict.predict,
+    export.export,
     stores.stores,
     ui.ui,
 )

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Literal
 
 DEFAULT_WORKSPACE = Path("workspace")
+SamplerName = Literal["default", "tpe", "gp", "random"]
+ModelName = Literal["best", "ensemble", "recommended"]
 
 
 def names(value: str | Sequence[str] | None) -> tuple[str, ...]:
@@ -96,6 +98,10 @@ class Search:
         Change one parameter: depth=3, depth=1..5 or optimizer=[sgd,adam]. May be repeated.
     timeout
         Start no trial after this long: seconds, or a time such as 10m or 2h.
+    sampler
+        What suggests the trials: our own Gaussian process, or Optuna's TPESampler, GPSampler or RandomSampler.
+    no_racing
+        Run every trial on every fold, instead of pruning the poor ones.
     """
 
     name: str | None = None
@@ -110,6 +116,8 @@ class Search:
     space: Path | None = None
     set: tuple[str, ...] = ()
     timeout: str | None = None
+    sampler: SamplerName = "default"
+    no_racing: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.set, str):

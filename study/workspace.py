@@ -47,12 +47,19 @@ class StudyFolder:
 
     @property
     def test_table(self) -> Path:
-        """The test examples with the probabilities of `best` and `reference`."""
+        """The test examples with the probabilities of `best`, `reference` and `ensemble`."""
         return self.state / "test.parquet"
 
     @property
     def model(self) -> Path:
         return self.path / "model"
+
+    @property
+    def ensemble(self) -> Path:
+        return self.path / "ensemble"
+
+    def model_of(self, role: str) -> Path:
+        return self.ensemble if role == "ensemble" else self.model
 
     def record(self) -> StudyRecord:
         record = StudyRecord.read(self.record_file)

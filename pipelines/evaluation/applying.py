@@ -9,6 +9,7 @@ from pipelines.datasets.load import load_recordings, person_of, recording_files
 from pipelines.datasets.recording import Recording
 from pipelines.errors import InputError
 from pipelines.evaluation.detection import whole_segments
+from pipelines.evaluation.ensemble import Ensemble
 from pipelines.evaluation.events import EventRule
 from pipelines.evaluation.model import FittedModel, Model
 from pipelines.evaluation.prediction import unlabelled_clips
@@ -39,16 +40,20 @@ def _files_by_fitted_model(
 
 
 def score_files(
-    model: Model, paths: Sequence[Path], subject: str | None, compute: Compute
+    model: Model | Ensemble, paths: Sequence[Path], subject: str | None, compute: Compute
 ) -> Iterator[tuple[Recording, pd.DataFrame]]:
     """Each recording with its probabilities. Every file is checked before the first is scored."""
-    work = []
-    for fitted, files in _files_by_fitted_model(model, paths, subject):
-        method = fitted.restore(model.space, model.params)
+    first, work = model.members[0], []
+    for fitted, files in _files_by_fitted_model(first, paths, subject):
+        methods = {
+            f"member {index}": member.fitted_for(fitted.person).restore(member.space, member.params)
+            for index, member in enumerate(model.members)
+        }
         recordings = load_recordings(files, fitted.montage.channels, fitted.montage.sampling_rate)
-        work += [(method, recording, _segments(model, recording)) for recording in recordings]
-    for method, recording, segments in work:
-        yield recording, stream({"probability": method}, segments, compute)
+        work += [(methods, recording, _segments(first, recording)) for recording in recordings]
+    for methods, recording, segments in work:
+        table = stream(methods, segments, compute)
+        yield recording, table.assign(probability=model.combine([table.pop(name) for name in methods]))
 
 
 def szcore_events(recording: Recording, table: pd.DataFrame, rule: EventRule) -> pd.DataFrame:

@@ -1,17 +1,18 @@
 """A fitted model as a folder that is enough by itself, and loads without pickle."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from safetensors import SafetensorError
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from pipelines.datasets.options import Task
 from pipelines.errors import InputError, unknown_name
 from pipelines.evaluation.protocol import EVERYONE
 from pipelines.evaluation.scoring import Decision
-from pipelines.hashing import digest
 from pipelines.learning.method import Method, Montage
 from pipelines.learning.persistence import dump_state, load_state
 from pipelines.spaces.classes import module_name
@@ -75,6 +76,17 @@ class Model:
             )
         return by_person.get(EVERYONE) or by_person[person]
 
+    @property
+    def members(self) -> list["Model"]:
+        """Itself, so that it can stand wherever an ensemble does."""
+        return [self]
+
+    def combine(self, probabilities: Sequence[ArrayLike]) -> NDArray[np.float32]:
+        return np.asarray(probabilities[0])
+
+    def with_members(self, members: Sequence["Model"]) -> "Model":
+        return members[0]
+
     def save(self, folder: Path) -> None:
         description = {
             "format": MODEL_FORMAT,
@@ -105,31 +117,7 @@ class Model:
                     )
 
     @classmethod
-    def load(cls, folder: Path, trust_code: bool = False) -> "Model":
-        try:
-            model = cls._read(folder)
-            if not (model.space.is_built_in or trust_code):
-                raise InputError(
-                    f"The model in {folder} needs code that is not part of this package ({model.space.target}). "
-                    "Read it in model.json, and add --trust-code if you are willing to run it."
-                )
-            for fitted in model.fitted_models:
-                views = [view.description() for view in fitted.restore(model.space, model.params).views()]
-                if digest(views) != digest(fitted.views):
-                    raise InputError(
-                        f"The model in {folder} was trained on features that this version does not compute."
-                    )
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError, RuntimeError, SafetensorError) as error:
-            raise InputError(f"{folder} is not a whole model folder ({type(error).__name__}: {error}).") from None
-        return model
-
-    @classmethod
-    def _read(cls, folder: Path) -> "Model":
-        saved = json.loads((folder / "model.json").read_bytes())
-        if saved["format"] > MODEL_FORMAT:
-            raise InputError(f"{folder} has format {saved['format']}, and this version reads up to {MODEL_FORMAT}.")
+    def from_json(cls, saved: dict[str, Any], folder: Path) -> "Model":
         fitted_models = [
             FittedModel(
                 fitted["person"],

@@ -22,7 +22,7 @@ EVERYONE = ""
 # One to test, and two so that every fold has one to train on.
 FEWEST_GROUPS = 3
 # Raise it when splits, sampling or the search change, and keep the old way for the studies that recorded it.
-RULES_VERSION = 1
+RULES_VERSION = 2
 
 
 @dataclass(frozen=True)

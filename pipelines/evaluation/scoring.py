@@ -1,6 +1,6 @@
 """All the figures of a table of examples that has a `probability` column."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,3 +53,13 @@ def validation_metrics(out_of_fold: pd.DataFrame, objective: str, max_false_alar
     """A trial's figures. Choosing an event rule is slow, so it is done only for an objective that needs one."""
     decision = choose_decision(out_of_fold, objective in EVENT_METRICS, max_false_alarms)
     return {name: value for name, value in score([(out_of_fold, decision)])[0].items() if value is not None}
+
+
+def fold_scores(
+    tables: Mapping[int, pd.DataFrame], fold: int, objective: str, max_false_alarms: float | None
+) -> tuple[dict[str, float], dict[str, float]]:
+    """The figures of all these folds pooled, and those of one. The order in which they ran plays no part."""
+    own = validation_metrics(tables[fold], objective, max_false_alarms)
+    if len(tables) == 1:
+        return own, own
+    return validation_metrics(pd.concat([tables[each] for each in sorted(tables)]), objective, max_false_alarms), own

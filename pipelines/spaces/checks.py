@@ -7,7 +7,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from pipelines.errors import InputError, unknown_name
 from pipelines.learning.method import Settings
-from pipelines.spaces.parameter import Parameter, Value
+from pipelines.spaces.parameter import Parameter, Params, Value
 from pipelines.spaces.space import Space
 
 
@@ -82,6 +82,15 @@ def typed_parameter(settings_type: type[Settings], name: str, fields: Mapping[st
         raise InputError(
             f"{origin}: {name}.{problem['loc'][0]} cannot be {problem['input']!r}. {problem['msg']}."
         ) from None
+
+
+def typed_start(space: Space, start: Mapping[str, Any], origin: str) -> Params:
+    """A starting configuration, completed by the reference and moved to the nearest point of the space."""
+    settings_type, parameters = space.method_type.settings_type, space.parameters
+    for name in start:
+        if name not in parameters:
+            raise InputError(f"{origin}: {unknown_name('parameter', name, parameters)}")
+    return space.nearest({name: _typed(settings_type, name, value, origin) for name, value in start.items()})
 
 
 def check_space(space: Space, origin: str) -> None:

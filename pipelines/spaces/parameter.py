@@ -35,6 +35,18 @@ class Parameter(BaseModel):
             return isinstance(value, int | float) and self.range[0] <= value <= self.range[1]
         return value in (self.choices or ())
 
+    def nearest(self, value: Value) -> Value:
+        """The allowed value nearest to `value`; the reference if there is no such thing."""
+        if self.allows(value) and self.choices:
+            return self.choices[self.choices.index(value)]
+        numbers = [each for each in self.extremes() if isinstance(each, int | float)]
+        if not isinstance(value, int | float) or not numbers:
+            return self.reference if self.allows(self.reference) else self.extremes()[0]
+        if self.range is None:
+            return min(numbers, key=lambda number: abs(number - value))
+        low, high = self.range
+        return min(max(round(value) if isinstance(low, int) else float(value), low), high)
+
     def extremes(self) -> tuple[Value, ...]:
         """The ends of its range, its choices, or its one value."""
         return self.range or self.choices or (self.reference,)

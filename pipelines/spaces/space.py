@@ -1,11 +1,11 @@
 """A method with its search space, complete in itself: it can be stored with a study and sent to a worker."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from pipelines.features.view import View
 from pipelines.learning.method import Method, Montage
@@ -13,6 +13,7 @@ from pipelines.spaces.classes import load_class
 from pipelines.spaces.parameter import Parameter, Params, Value
 
 SPACE_FORMAT = 1
+METHOD = "method"  # the parameter by which a space of several methods chooses one
 
 
 @cache
@@ -26,7 +27,10 @@ def _method_type(target: str, source: str | None) -> type[Method[Any]]:
 
 
 class Space(BaseModel):
-    """A method's class and its parameters."""
+    """A method's class and its parameters, or a choice among several such spaces.
+
+    In the second case, a configuration holds METHOD and the parameters of that method alone.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -36,6 +40,33 @@ class Space(BaseModel):
     target: str
     source: str | None = None  # the text of the user's own file, if the class is in one
     parameters: dict[str, Parameter]
+    methods: dict[str, "Space"] = Field({}, exclude_if=lambda methods: not methods)
+    # Configurations that a search tries first. They come from the YAML file at each launch, and are not stored.
+    starts: tuple[Params, ...] = Field((), exclude=True)
+
+    @property
+    def single_methods(self) -> list["Space"]:
+        """The space of each method that a trial may use."""
+        return list(self.methods.values()) or [self]
+
+    def method_space(self, params: Mapping[str, Value]) -> "Space":
+        """The space of the one method that this configuration uses."""
+        return self.methods[str(params[METHOD])] if self.methods else self
+
+    def method_params(self, params: Mapping[str, Value]) -> Params:
+        """The configuration as that method's own space would give it."""
+        return {name: value for name, value in params.items() if not (self.methods and name == METHOD)}
+
+    def all_parameters(self) -> dict[str, Parameter]:
+        """Its own parameters, and those of its methods as `method.parameter`."""
+        return self.parameters | {
+            f"{method}.{name}": parameter
+            for method, space in self.methods.items()
+            for name, parameter in space.parameters.items()
+        }
+
+    def _of_each_method(self, configurations: Callable[["Space"], list[Params]]) -> list[Params]:
+        return [{METHOD: name, **params} for name, space in self.methods.items() for params in configurations(space)]
 
     @property
     def method_type(self) -> type[Method[Any]]:
@@ -43,16 +74,28 @@ class Space(BaseModel):
 
     @property
     def is_built_in(self) -> bool:
-        return self.source is None and self.target.startswith("pipelines.methods.")
+        return not self.methods and self.source is None and self.target.startswith("pipelines.methods.")
 
     def reference(self) -> Params:
-        return {name: parameter.reference for name, parameter in self.parameters.items()}
+        own = {name: parameter.reference for name, parameter in self.parameters.items()}
+        return own | self.method_space(own).reference() if self.methods else own
+
+    def nearest(self, wanted: Mapping[str, Value]) -> Params:
+        """The configuration of one method's space that is nearest to the reference with these values."""
+        params = self.reference()
+        for name, parameter in self.parameters.items():
+            if parameter.searched and parameter.applies(params):
+                params[name] = parameter.nearest(wanted.get(name, parameter.reference))
+        return params
 
     def build(self, params: Mapping[str, Value], montage: Montage) -> Method[Any]:
-        return self.method_type(self.method_type.settings_type.model_validate(params), montage)
+        method_type = self.method_space(params).method_type
+        return method_type(method_type.settings_type.model_validate(self.method_params(params)), montage)
 
     def corners(self) -> list[Params]:
         """The reference, and the reference with one parameter at each of its extremes."""
+        if self.methods:
+            return self._of_each_method(Space.corners)
         reference = self.reference()
         return [reference] + [
             reference | {name: value}
@@ -63,6 +106,8 @@ class Space(BaseModel):
 
     def view_variants(self) -> list[Params]:
         """The reference with each combination of the choices that change the views."""
+        if self.methods:
+            return self._of_each_method(Space.view_variants)
         names = [name for name in self.method_type.view_parameters if name in self.parameters]
         options = [
             dict.fromkeys((self.parameters[name].reference, *self.parameters[name].extremes())) for name in names

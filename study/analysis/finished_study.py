@@ -19,9 +19,12 @@ from study.workspace import StudyFolder
 class FinishedStudy:
     """A study's result, trials and test predictions, for reports and comparisons."""
 
-    def __init__(self, folder: StudyFolder) -> None:
+    def __init__(self, folder: StudyFolder, model: str = "best") -> None:
+        """`model` is the one that is described: best, ensemble or recommended."""
         self.folder, self.name = folder, folder.name
         self.result = folder.finished_result()
+        self.role = self.result.role(model)
+        self.model = self.result.evaluation(self.role)
         record = folder.record()
         self.settings, self.space = record.settings, record.space
         self.metric = self.result.metric
@@ -39,6 +42,15 @@ class FinishedStudy:
         later = {(trial.search, trial.number) for trial in in_order[self.trial_count :]}
         return [[trial for trial in trials if (trial.search, trial.number) not in later] for trials in searches]
 
+    @property
+    def searches_of_best_method(self) -> list[list[TrialRecord]]:
+        """The trials that share the best one's parameters: in a search over several methods, not all do."""
+        space = self.space.method_space(self.result.best.params)
+        return [
+            [trial for trial in trials if self.space.method_space(trial.configuration.params) is space]
+            for trials in self.searches
+        ]
+
     @cached_property
     def test_table(self) -> pd.DataFrame:
         try:
@@ -51,12 +63,12 @@ class FinishedStudy:
 
     @cached_property
     def decisions(self) -> list[Decision]:
-        """The best model's decision in each outer fold."""
-        return [best.decision for best in self.result.winners]
+        """The model's decision in each outer fold."""
+        return [model.decision for model in self.result.by_search(self.role)]
 
     @cached_property
     def thresholds(self) -> NDArray[np.float64]:
-        """The best model's threshold for each test example."""
+        """The model's threshold for each test example."""
         return np.array([each.threshold for each in self.decisions])[self.test_table["outer_fold"].to_numpy(int)]
 
     @cached_property
@@ -79,7 +91,7 @@ class FinishedStudy:
 
     @property
     def explanations(self) -> list[tuple[str, Explanation]]:
-        """What the saved model relies on, each with whose model it is; none if its folder has been moved away."""
+        """What the best trial's models rely on, each with its person; none if their folder has been moved away."""
         path = self.folder.model / "model.json"
         fitted_models = json.loads(path.read_bytes())["members"] if path.exists() else []
         return [

@@ -9,8 +9,8 @@ from pipelines.spaces.parameter import Parameter, Value
 from study.analysis.markup import Table, count
 from study.records.sensitivity import Importance, ParameterImportance
 from study.search.axis import Axis
-from study.search.estimates import estimated_scores
 from study.search.journal import TrialRecord
+from study.search.racing import estimated_scores
 from study.search.surrogate import fitted_lengths, left_out_errors, length_loss
 
 Array = NDArray[np.float64]

@@ -14,6 +14,7 @@ from study.analysis.figures.canvas import Picture, house_style
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.importance import importance
 from study.analysis.markup import Table, number
+from study.analysis.recommendation import model_title, recommendation_sentences
 from study.records.sensitivity import Importance, SensitivityCurve
 from study.workspace import StudyFolder
 
@@ -42,6 +43,8 @@ def _tables(study: FinishedStudy, curves: Sequence[SensitivityCurve]) -> dict[st
     return {
         "scores": report_tables.scores_table(study),
         "outer_folds": report_tables.outer_folds_table(study),
+        "ensemble": report_tables.ensemble_table(study),
+        "methods": report_tables.methods_table(study),
         "settings": report_tables.settings_table(study),
         "verdicts": sensitivity_tables.verdict_table(curves, study.metric),
         "points": sensitivity_tables.points_table(curves, study.metric),
@@ -53,10 +56,14 @@ def _tables(study: FinishedStudy, curves: Sequence[SensitivityCurve]) -> dict[st
 
 def write_report(folder: StudyFolder) -> Path:
     """Write the report from the study's folder alone: neither the recordings nor the method's code is needed."""
-    study = FinishedStudy(folder)
-    result, curves, ranking = study.result, sensitivity.stored_curves(folder), importance(study.searches, study.metric)
+    study = FinishedStudy(folder, "recommended")
+    result, curves, ranking = (
+        study.result,
+        sensitivity.stored_curves(folder),
+        importance(study.searches_of_best_method, study.metric),
+    )
     pictures = _pictures(study, ranking, curves)
-    best = result.winners[0]
+    best = result.by_search("best")[0]
     left_out = [f"{person} is left out: {reason}." for person, reason in result.protocol.left_out.items()]
     environment = Environment(
         loader=PackageLoader("study.analysis"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
@@ -67,6 +74,8 @@ def write_report(folder: StudyFolder) -> Path:
         result=result,
         marks=study.marks,
         alerts=list(summary.alerts(study)),
+        recommendation=recommendation_sentences(result),
+        model_title=model_title(result, study.role),
         findings=summary.findings(study),
         practical=list(summary.practical_sentences(study)),
         protocol=list(summary.protocol_sentences(study)),

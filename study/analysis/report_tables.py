@@ -4,9 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from pipelines.evaluation.metrics import PREDICTION_METRICS
+from pipelines.spaces.space import METHOD
 from study.analysis.finished_study import FinishedStudy
-from study.analysis.markup import MISSING, Table, capital, metric_name, number, value_text
+from study.analysis.markup import MISSING, Table, capital, metric_name, number, settings_line, value_text
+from study.analysis.recommendation import model_title
 from study.records.result import SplitByPerson
+from study.search.journal import best_trial, distinct_folds, ranked_trials
 
 PERSON_METRICS = {
     "detection": (
@@ -32,6 +35,8 @@ def _heading(metric: str) -> str:
 def scores_table(study: FinishedStudy) -> Table:
     models = {"Reference": study.reference} if study.reference else {}
     models["Best"] = study.result.best
+    if study.result.ensemble:
+        models["Ensemble"] = study.result.ensemble
     if isinstance(study.result.split_by_person, SplitByPerson):
         models[f"By {study.units[0]} (not leaky)"] = study.result.split_by_person
     columns = {
@@ -48,7 +53,7 @@ def scores_table(study: FinishedStudy) -> Table:
 
 
 def null_reasons(study: FinishedStudy) -> Iterator[str]:
-    undefined = study.result.best.undefined
+    undefined = study.model.undefined
     for side, reasons in (("test", undefined.test), ("validation", undefined.validation)):
         for metric, reason in reasons.items():
             if side == "test" or metric not in undefined.test:
@@ -56,17 +61,51 @@ def null_reasons(study: FinishedStudy) -> Iterator[str]:
 
 
 def settings_table(study: FinishedStudy) -> Table:
-    best, reference = study.result.best, study.result.reference
+    best = study.result.best
+    space = study.space.method_space(best.params)
+    starting = space.reference() if study.space.methods else study.result.reference.params
     rows = [
         [
             name,
             parameter.describe(),
-            value_text(reference.params.get(name)),
+            value_text(starting.get(name)),
             value_text(best.params.get(name)) if parameter.applies(best.params) else "not used",
         ]
-        for name, parameter in study.space.parameters.items()
+        for name, parameter in space.parameters.items()
     ]
-    return Table("Settings", ["Parameter", "Searched", "Reference", f"Best (trial {best.trial})"], rows)
+    title = f"Settings of {space.name}" if study.space.methods else "Settings"
+    return Table(title, ["Parameter", "Searched", "Reference", f"Best (trial {best.trial})"], rows)
+
+
+def ensemble_table(study: FinishedStudy) -> Table:
+    ensemble, rows = study.result.ensemble, []
+    if ensemble:
+        # In a nested study, the saved ensemble is that of the outer fold with the best trial.
+        trials = max(study.searches, key=lambda trials: ((best := best_trial(trials)) and best.score) or 0)
+        by_number = {trial.number: trial for trial in trials}
+        for member, weight in zip(ensemble.trials, ensemble.weights, strict=True):
+            params = by_number[member].configuration.params
+            space = study.space.method_space(params)
+            searched = {name: params[name] for name, each in space.parameters.items() if each.searched}
+            rows.append(
+                [str(member), space.name, number(by_number[member].score), f"{weight:.0%}", settings_line(searched)]
+            )
+    columns = ["Trial", "Method", f"Validation {metric_name(study.metric)}", "Weight", "Settings"]
+    return Table("The ensemble's members", columns, rows)
+
+
+def methods_table(study: FinishedStudy) -> Table:
+    """How a search over several methods spent its trials."""
+    trials, rows = [trial for search in study.searches for trial in search], []
+    for method in study.space.methods:
+        own = [trial for trial in trials if trial.configuration.params[METHOD] == method]
+        complete, seconds = ranked_trials(own), sum(fold.seconds for fold in distinct_folds(own))
+        highest = number(complete[0].score) if complete else MISSING
+        rows.append(
+            [method, str(len(own)), str(sum(trial.state == "complete" for trial in own)), f"{seconds:,.0f}", highest]
+        )
+    columns = ["Method", "Trials", "Complete", "Fitting (s)", f"Best validation {metric_name(study.metric)}"]
+    return Table("By method", columns, rows)
 
 
 def outer_folds_table(study: FinishedStudy) -> Table:
@@ -77,15 +116,16 @@ def outer_folds_table(study: FinishedStudy) -> Table:
             str(fold.best.trial),
             *(number(figures[study.metric]) for figures in fold.best.figures_by_side.values()),
             number(fold.reference.test[study.metric]) if fold.reference else MISSING,
+            number(fold.ensemble.test[study.metric]) if fold.ensemble else MISSING,
         ]
         for index, fold in enumerate(study.result.outer_folds or [])
     ]
-    columns = ["Outer fold", "Tested", "Best trial", "Validation", "Test", "Reference, test"]
+    columns = ["Outer fold", "Tested", "Best trial", "Validation", "Test", "Reference, test", "Ensemble, test"]
     return Table(f"{capital(metric_name(study.metric))} by outer fold", columns, rows)
 
 
 def people_table(study: FinishedStudy) -> Table:
-    people, reference = study.result.best.by_person, study.reference.by_person if study.reference else {}
+    people, reference = study.model.by_person, study.reference.by_person if study.reference else {}
     wanted = dict.fromkeys((study.metric, *PERSON_METRICS[study.result.task]))
     metrics = [name for name in wanted if any(figures.get(name) is not None for figures in people.values())]
     rows = [
@@ -93,7 +133,7 @@ def people_table(study: FinishedStudy) -> Table:
         for person, figures in people.items()
     ]
     columns = ["Person", *map(_heading, metrics), f"Reference {metric_name(study.metric)}"]
-    return Table("The best model on each test person", columns, rows)
+    return Table(f"{capital(model_title(study.result, study.role))} on each test person", columns, rows)
 
 
 def failures_table(study: FinishedStudy) -> Table:

@@ -24,10 +24,10 @@ class Finding:
 
 
 def _test_sentences(study: FinishedStudy) -> Iterator[str]:
-    best, metric, tested = study.result.best, study.metric, count(study.tested_units, *study.units)
-    test, intervals = best.test, best.test_intervals
+    model, metric, tested = study.model, study.metric, count(study.tested_units, *study.units)
+    test, intervals = model.test, model.test_intervals
     if test[metric] is None:
-        reasons = best.undefined.test
+        reasons = model.undefined.test
         yield f"It is undefined. {reasons.get(metric) or reasons.get('auroc', '')}"
     if intervals.get(metric):
         yield f"95% interval {span(intervals[metric])}, from resampling the {tested} tested."
@@ -48,13 +48,13 @@ def _test_sentences(study: FinishedStudy) -> Iterator[str]:
 
 
 def _gain(study: FinishedStudy) -> Finding:
-    best, reference, metric = study.result.best, study.result.reference, study.metric
+    model, reference, metric = study.model, study.result.reference, study.metric
     title = "Gain from tuning"
     if isinstance(reference, FailedEvaluation):
         return Finding(
             title, "unknown", [f"The reference failed, so there is nothing to compare with: {reference.error}"]
         )
-    if all(winner.trial == 0 for winner in study.result.winners):
+    if study.role == "best" and all(winner.trial == 0 for winner in study.result.by_search("best")):
         ran_alone = study.trial_count == len(study.searches)
         why = (
             "Only the reference was run. Tuning needs more trials."
@@ -62,26 +62,26 @@ def _gain(study: FinishedStudy) -> Finding:
             else "No trial beat the reference in validation."
         )
         return Finding(title, "none", [why])
-    tuned_score, reference_score = best.test[metric], reference.test[metric]
+    tuned_score, reference_score = model.test[metric], reference.test[metric]
     if tuned_score is None or reference_score is None:
         return Finding(title, "unknown", [f"The test {metric_name(metric)} is undefined."])
     gain = tuned_score - reference_score
     lost = ", so tuning did not help here" if gain <= 0 else ""
     sentences = [f"The reference scores {number(reference.test[metric])} on the same test side{lost}."]
     if metric in RANKING_METRICS and study.tested_units > 1:
-        tuned, untuned = (resampled_ranking(study.test_table, role)[metric] for role in ("best", "reference"))
+        tuned, untuned = (resampled_ranking(study.test_table, role)[metric] for role in (study.role, "reference"))
         if interval := percentile_interval(tuned - untuned):
             doubt = ", so it may be chance" if interval[0] <= 0 <= interval[1] else ""
             rough = "rough " if study.tested_units < FEW_PEOPLE else ""
             sentences.append(f"The gain's {rough}95% interval is {span(interval, '+')}{doubt}.")
-    pairs = [(row[metric], reference.by_person[person][metric]) for person, row in best.by_person.items()]
+    pairs = [(row[metric], reference.by_person[person][metric]) for person, row in model.by_person.items()]
     if better := [ours > theirs for ours, theirs in pairs if ours is not None and theirs is not None]:
         sentences.append(f"The tuned model is better for {sum(better)} of {count(len(better), *study.units)}.")
     return Finding(title, number(gain, "+"), sentences)
 
 
 def _optimism(study: FinishedStudy) -> Finding:
-    validation, test = study.result.best.validation, study.result.best.test
+    validation, test = study.model.validation, study.model.test
     metric, title = study.metric, "Validation minus test"
     validation_score, test_score = validation[metric], test[metric]
     if validation_score is None or test_score is None:
@@ -101,7 +101,7 @@ def _optimism(study: FinishedStudy) -> Finding:
 
 
 def findings(study: FinishedStudy) -> list[Finding]:
-    value = study.result.best.test[study.metric]
+    value = study.model.test[study.metric]
     figure = "undefined" if value is None else number(value)
     return [
         Finding(f"Test {metric_name(study.metric)}", figure, list(_test_sentences(study))),
@@ -124,7 +124,7 @@ def alerts(study: FinishedStudy) -> Iterator[str]:
                 f"{metric_name(metric)} is {number(honest.test[metric])} instead of {number(leaky[metric])}"
                 for metric in dict.fromkeys((study.metric, "auroc", "accuracy"))
             ]
-            beside = f"With the same configuration split by {study.units[0]}, the test {', '.join(falls)}."
+            beside = f"With the best trial's configuration split by {study.units[0]}, the test {', '.join(falls)}."
         yield f"LEAKY SPLIT. The same {study.units[1]} are on both sides, which inflates the figures. {beside}"
     if (times := result.protocol.times_tested) > 1:
         yield f"This test side has been used {times} times. Extending a study until it tests well inflates the figures."
@@ -132,7 +132,7 @@ def alerts(study: FinishedStudy) -> Iterator[str]:
 
 def practical_sentences(study: FinishedStudy) -> Iterator[str]:
     """What the figures mean in seizures and alarms."""
-    test = study.result.best.test
+    test = study.model.test
     if study.predicts and (seizures := test.get("seizures")) and (chance := test["chance_p_value"]) is not None:
         verdict = "better than chance" if chance < SIGNIFICANCE else "not shown to beat chance, by a cautious test"
         yield (
@@ -190,11 +190,12 @@ def protocol_sentences(study: FinishedStudy) -> Iterator[str]:
     yield _split_sentence(study)
     if not study.people_known:
         yield "People are not known, so one person's files may be on both sides, which flatters the figures."
+    tested = "the best trial, the reference and the ensemble" if result.ensemble else "the winner and the reference"
     searches = "searches together" if result.protocol.nested else "search"
     yield (
         f"The {searches} ran {count(study.trial_count, 'trial')} for the highest {metric_name(study.metric)}: "
         f"{trials.complete} complete, {trials.pruned} stopped early, {trials.failed} failed. "
-        "Only the winner and the reference were refitted and tested, with thresholds chosen in validation."
+        f"Only {tested} were refitted and tested, with thresholds chosen in validation."
     )
     lengths = [f"{name} = {value}" for name, value in result.reference.params.items() if name.endswith("steps")]
     length = f" ({', '.join(lengths)})" if lengths else ""

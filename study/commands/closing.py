@@ -4,9 +4,11 @@ from pathlib import Path
 
 from pipelines.evaluation.intervals import FEW_PEOPLE
 from pipelines.evaluation.metrics import PREDICTION_METRICS
-from study.analysis.markup import LEAKY_NOTE, WITHIN_SUBJECT_NOTE, count, p_value, settings_line
+from study.analysis.markup import LEAKY_NOTE, WITHIN_SUBJECT_NOTE, count, number, p_value, settings_line
+from study.analysis.recommendation import recommendation_sentences
 from study.commands.shared import cell, print_table
 from study.records.result import FailedEvaluation, Figures, ProtocolSummary, SplitByPerson, StudyResult
+from study.workspace import StudyFolder
 
 GROUPS = {"person": "people", "file": "files", "seizure or hour": "seizures or hours"}
 CAVEATS = {
@@ -27,42 +29,46 @@ def _protocol_line(protocol: ProtocolSummary) -> str:
 
 
 def _figure(figures: Figures, name: str) -> str:
-    return (p_value if name == "chance_p_value" else cell)(figures.get(name))
+    return (p_value if name == "chance_p_value" else number)(figures.get(name))
 
 
 def print_closing(result: StudyResult, workspace: Path) -> None:
     """Print a study's figures, with the caveats that they need."""
     dataset, trials, best, protocol = result.dataset, result.trials, result.best, result.protocol
+    role = result.role("recommended")
+    model = result.evaluation(role)
     mark = " (simulated)" if dataset.simulated and dataset.name != "simulated" else ""
     print(f"\n{result.method} on {dataset.name} data{mark}, {result.task}")
     print(f"{trials.complete} trials complete, {trials.pruned} stopped early, {trials.failed} failed.")
     print(_protocol_line(protocol), end="\n\n")
-    roles = {"Reference": result.reference, f"Best (trial {best.trial})": best}
+    models = {"Reference": result.reference, "Best": best} | ({"Ensemble": result.ensemble} if result.ensemble else {})
     if isinstance(result.split_by_person, SplitByPerson):
-        roles["Best, by person" if best.by_person else "Best, by file"] = result.split_by_person
-    columns = [
-        (f"{title}\n{side}", figures)
-        for title, entry in roles.items()
-        for side, figures in entry.figures_by_side.items()
-    ]
-    shown = [name for name in best.test if any(figures.get(name) is not None for _, figures in columns)]
-    print_table(["", *dict(columns)], [[name, *(_figure(figures, name) for _, figures in columns)] for name in shown])
+        models["Best, by person" if best.by_person else "Best, by file"] = result.split_by_person
+    headings = [heading for title in models for heading in (f"{title}\nvalid.", "\ntest")]
+    columns = [figures for model in models.values() for figures in model.figures_by_side.values()]
+    shown = [name for name in best.test if any(figures.get(name) is not None for figures in columns)]
+    print_table(["", *headings], [[name, *(_figure(figures, name) for figures in columns)] for name in shown])
     print()
     if result.task == "prediction":
         print_table(
             ["test", *PREDICTION_METRICS],
-            [[person, *(_figure(row, name) for name in PREDICTION_METRICS)] for person, row in best.by_person.items()],
+            [[person, *(_figure(row, name) for name in PREDICTION_METRICS)] for person, row in model.by_person.items()],
         )
         print()
-    if interval := best.test_intervals["auroc"]:
-        print(f"Test AUROC {cell(best.test['auroc'])}, 95% interval {cell(interval[0])} to {cell(interval[1])}.")
+    print(*recommendation_sentences(result), sep="\n")
+    if interval := model.test_intervals["auroc"]:
+        print(
+            f"Its test AUROC is {cell(model.test['auroc'])}, 95% interval {cell(interval[0])} to {cell(interval[1])}."
+        )
         if 0 < len(best.by_person) < FEW_PEOPLE:
             print(f"With {len(best.by_person)} people, that interval is rough and likely too narrow.")
-    for name, reason in best.undefined.test.items():
+    for name, reason in model.undefined.test.items():
         print(f"No test {name}: {reason}")
     if isinstance(result.reference, FailedEvaluation):
         print(f"The reference failed: {result.reference.error}")
     if protocol.times_tested > 1:
         print(f"This test side has now been used {protocol.times_tested} times.")
-    print(f"Best settings: {settings_line(best.params)}")
-    print(f"Report: {workspace / 'studies' / result.name / 'report.html'}")
+    print(f"Best trial ({best.trial}): {settings_line(best.params)}")
+    folder = StudyFolder(workspace / "studies" / result.name)
+    print(f"Model: {folder.model_of(role)}")
+    print(f"Report: {folder.path / 'report.html'}")

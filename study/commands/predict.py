@@ -4,7 +4,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from study.commands.shared import JsonOption, WorkspaceOption, print_json, print_table
-from study.options import DEFAULT_WORKSPACE
+from study.options import DEFAULT_WORKSPACE, ModelName
 
 
 def predict(
@@ -12,15 +12,16 @@ def predict(
     /,
     *files: Annotated[Path, Parameter(help="Recordings, or folders of them.")],
     out: Annotated[Path, Parameter(help="The folder to write to.")],
+    model: Annotated[ModelName | None, Parameter(help="Which of a study's models. By default the best trial.")] = None,
     subject: Annotated[str | None, Parameter(help="Whose part of a within-subject model to use.")] = None,
     trust_code: Annotated[bool, Parameter(help="Run the user-written class that the model carries.")] = False,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     json: JsonOption = False,
 ) -> None:
-    """Apply the best model to new recordings."""
+    """Apply a study's model to new recordings."""
     from study.workflows.predict import predict
 
-    result = predict(name, files, out, subject=subject, trust_code=trust_code, workspace=workspace)
+    result = predict(name, files, out, model=model, subject=subject, trust_code=trust_code, workspace=workspace)
     if json:
         print_json(result)
         return

@@ -3,7 +3,15 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from study.commands.shared import ClusterOptions, JsonOption, WorkspaceOption, print_json, print_table
+from study.commands.shared import (
+    ClusterOptions,
+    JsonOption,
+    MovedAnnotations,
+    MovedData,
+    WorkspaceOption,
+    print_json,
+    print_table,
+)
 from study.options import DEFAULT_WORKSPACE, Cluster
 
 
@@ -17,8 +25,8 @@ def sensitivity(
     values: Annotated[
         str | None, Parameter(help="Values of one --param, separated by commas.", allow_leading_hyphen=True)
     ] = None,
-    data: Annotated[Path | None, Parameter(help="The study's recordings, if they have moved.")] = None,
-    annotations: Annotated[Path | None, Parameter(help="The study's table of seizures, if it has moved.")] = None,
+    data: MovedData = None,
+    annotations: MovedAnnotations = None,
     cluster: ClusterOptions = Cluster(),
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     json: JsonOption = False,

@@ -16,6 +16,8 @@ DataOptions = Annotated[Data, Parameter(name="*", group="Data")]
 SearchOptions = Annotated[Search, Parameter(name="*", group="Search")]
 ClusterOptions = Annotated[Cluster, Parameter(name="*", group="Cluster")]
 WorkspaceOption = Annotated[Path, Parameter(help="The folder that holds stores, studies and MLflow's database.")]
+MovedData = Annotated[Path | None, Parameter(help="The study's recordings, if they have moved.")]
+MovedAnnotations = Annotated[Path | None, Parameter(help="The study's table of seizures, if it has moved.")]
 JsonOption = Annotated[bool, Parameter(help="Print the result alone, as JSON.")]
 
 

@@ -56,14 +56,14 @@ class CrossValidation:
             return FoldResult(saved["probabilities"], json.loads(saved["notes"].item()))
 
     def out_of_fold(self, configuration: Configuration) -> pd.DataFrame:
-        """Every validation example, with the `probability` of the fold's model that did not train on it."""
+        """Every validation example, with its `fold` and the `probability` that the fold's model gave it."""
         tables = []
         for fold in range(len(self.outer_split.folds)):
             if (result := self.load(configuration, fold)) is None:
                 raise StudyError(
                     f"{self._file(configuration, fold)} is missing. Restore it, or start under a new --name."
                 )
-            tables.append(self.scored(fold).assign(probability=result.probabilities))
+            tables.append(self.scored(fold).assign(probability=result.probabilities, fold=fold))
         return pd.concat(tables, ignore_index=True)
 
 

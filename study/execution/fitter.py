@@ -31,7 +31,8 @@ class Fitter:
         # A trial that asked for no GPU may still see one, so the device follows from what Ray assigned.
         self.device = "cuda" if ray.get_gpu_ids() and torch.cuda.is_available() else "cpu"
         threads = max(1, int(ray.get_runtime_context().get_assigned_resources().get("CPU", 1)))
-        objective.space.method_type  # noqa: B018  (its libraries must be loaded before their threads can be limited)
+        for space in objective.space.single_methods:
+            space.method_type  # noqa: B018  (its libraries must be loaded before their threads can be limited)
         torch.set_num_threads(threads)
         threadpool_limits(threads)
         # Weight decay drives unused weights towards denormal numbers, which are many times slower.

@@ -59,3 +59,13 @@ def refit_all(runtime: Runtime, objective: Objective, refits: Sequence[Refit]) -
             raise StudyError(failures[0]["fatal"])
         results.append(failures[0]["error"] if failures else fitted_models)
     return results
+
+
+def refit_or_stop(runtime: Runtime, objective: Objective, refits: Sequence[Refit]) -> list[list[FittedModel]]:
+    """The same, for a final model that cannot do without any of them."""
+    fitted = []
+    for outcome in refit_all(runtime, objective, refits):
+        if isinstance(outcome, str):
+            raise StudyError(f"A configuration failed when it was fitted on everyone. {outcome}")
+        fitted.append(outcome)
+    return fitted

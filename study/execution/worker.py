@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from ray import tune
 
-from pipelines.evaluation.scoring import validation_metrics
+from pipelines.evaluation.scoring import fold_scores
 from study.execution.failures import failure
 from study.execution.objective import Objective
 from study.garbage_collection import collect_rarely
@@ -28,18 +28,17 @@ class FoldTrainable(tune.Trainable):
     def reset_config(self, new_config: dict[str, Any]) -> bool:
         self.cross_validation = self.objective.cross_validations[new_config["search"]]
         self.configuration = Configuration(**json.loads(new_config["configuration"]))
-        self.tables: list[pd.DataFrame] = []
+        self.fold_order = new_config["folds"]
+        self.tables: dict[int, pd.DataFrame] = {}
         return True
 
-    def _metrics(self, table: pd.DataFrame) -> dict[str, float]:
-        return validation_metrics(table, self.objective.metric, self.objective.max_false_alarms)
-
     def _run_fold(self) -> FoldReport:
-        fold = len(self.tables)
+        fold, objective = self.fold_order[len(self.tables)], self.objective
         result = self.fitter.fold(self.cross_validation, self.configuration, fold)
-        self.tables.append(self.cross_validation.scored(fold).assign(probability=result.probabilities))
-        metrics = self._metrics(self.tables[-1])
-        return FoldReport(fold, self._metrics(pd.concat(self.tables)) if fold else metrics, metrics, **result.notes)
+        self.tables[fold] = self.cross_validation.scored(fold).assign(probability=result.probabilities)
+        return FoldReport(
+            fold, *fold_scores(self.tables, fold, objective.metric, objective.max_false_alarms), **result.notes
+        )
 
     def step(self) -> dict[str, str]:
         # An error is reported and not raised, so that the actor survives and Tune retries only lost workers.

@@ -8,8 +8,9 @@ from pydantic import Field
 from pipelines.datasets.options import Task
 from pipelines.evaluation.prediction import PredictionTimes
 from pipelines.evaluation.segments import Split
-from pipelines.spaces.loading import Documents
+from pipelines.spaces.documents import Documents
 from pipelines.spaces.space import Space
+from study.options import SamplerName
 from study.records.record import Record, RecordFile, omitted_if_none
 from study.records.result import Seconds
 
@@ -48,6 +49,9 @@ class StudySettings(Record):
     background_minutes: float
     prediction_seconds: PredictionTimes | None = omitted_if_none()
     rules_version: int = Field(1, exclude_if=lambda version: version == 1)
+    # Trials stay comparable under another sampler or pruner, but the study could then not say which it used.
+    sampler: SamplerName = Field("default", exclude_if=lambda name: name == "default")
+    no_racing: bool = Field(False, exclude_if=lambda flag: not flag)
 
     def changes_since(self, earlier: "StudySettings") -> list[str]:
         old, new = dict(flattened(earlier.to_dict())), dict(flattened(self.to_dict()))

@@ -1,10 +1,14 @@
 """result.json: what a finished study found."""
 
+from typing import get_args
+
 from pipelines.datasets.options import Task
+from pipelines.errors import InputError, unknown_name
 from pipelines.evaluation.events import EventRule
 from pipelines.evaluation.scoring import Decision
 from pipelines.evaluation.segments import Split
 from pipelines.spaces.parameter import Params
+from study.options import ModelName
 from study.records.record import ConfidenceInterval, Record, RecordFile, omitted_if_none
 
 Figures = dict[str, int | float | None]  # by metric; counts of seizures stay whole numbers
@@ -91,6 +95,22 @@ class Evaluation(_TrialFigures):
         return Decision(self.threshold, self.event_rule)
 
 
+class EnsembleEvaluation(Evaluation):
+    """The same for an ensemble. `trial` and `params` are those of its best member."""
+
+    trials: list[int]
+    weights: list[float]
+
+
+class Recommendation(Record):
+    """The model to use, and how it compares with the reference in validation."""
+
+    model: str  # best or ensemble
+    validation_gain: float | None  # the mean difference in the study's metric
+    compared: int  # the people, or folds, that this is the mean of
+    differs_from_reference: bool
+
+
 class OuterFoldResult(Record):
     """One of a nested study's searches."""
 
@@ -98,6 +118,7 @@ class OuterFoldResult(Record):
     test: list[str]
     best: Evaluation
     reference: Evaluation | None = omitted_if_none()
+    ensemble: EnsembleEvaluation | None = omitted_if_none()
 
 
 class SplitByPerson(Evaluation):
@@ -136,6 +157,9 @@ class StudyResult(RecordFile):
     trials: TrialCounts
     best: Evaluation
     reference: Evaluation | FailedEvaluation
+    # Results of release 0.1.0 have neither of these two.
+    ensemble: EnsembleEvaluation | None = omitted_if_none()
+    recommended: Recommendation | None = omitted_if_none()
     outer_folds: list[OuterFoldResult] | None = omitted_if_none()
     split_by_person: SplitByPerson | NoSplitByPerson | None = omitted_if_none()
     seconds: SecondsWithFitting
@@ -147,9 +171,26 @@ class StudyResult(RecordFile):
     @property
     def models(self) -> dict[str, Evaluation | FailedEvaluation]:
         """What was tested, by role."""
-        return {"best": self.best, "reference": self.reference}
+        models: dict[str, Evaluation | FailedEvaluation] = {"best": self.best, "reference": self.reference}
+        return models | {"ensemble": self.ensemble} if self.ensemble else models
 
-    @property
-    def winners(self) -> list[Evaluation]:
-        """The best trial of each search: one, or one for each outer fold."""
-        return [fold.best for fold in self.outer_folds] if self.outer_folds else [self.best]
+    def role(self, model: str) -> str:
+        """The role that --model names: `best` or `ensemble`."""
+        if model not in get_args(ModelName):
+            raise unknown_name("--model", model, get_args(ModelName))
+        if model == "ensemble" and self.ensemble is None:
+            raise InputError(
+                f"The study {self.name!r} was finished before there were ensembles. Extend it with a larger --trials, "
+                "or use --model best."
+            )
+        return model if model != "recommended" else self.recommended.model if self.recommended else "best"
+
+    def evaluation(self, role: str) -> Evaluation:
+        """The figures of `best` or `ensemble`."""
+        return self.ensemble if role == "ensemble" and self.ensemble else self.best
+
+    def by_search(self, role: str) -> list[Evaluation]:
+        """The same for each search: one, or one for each outer fold."""
+        if not self.outer_folds:
+            return [self.evaluation(role)]
+        return [fold.ensemble if role == "ensemble" and fold.ensemble else fold.best for fold in self.outer_folds]

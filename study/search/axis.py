@@ -1,8 +1,15 @@
-"""A parameter as the sampler's model sees it."""
+"""Parameters as the sampler's model sees them."""
 
 import math
+from collections.abc import Sequence
 
-from pipelines.spaces.parameter import Parameter, Value
+import numpy as np
+from numpy.typing import NDArray
+
+from pipelines.spaces.parameter import Parameter, Params, Value
+from pipelines.spaces.space import Space
+
+Array = NDArray[np.float64]
 
 
 class Axis:
@@ -41,3 +48,62 @@ class Axis:
         if not self.ordered:
             return [math.sqrt(0.5) * (value == choice) for choice in self.choices]
         return [self._number(value) / max(self.high, 1) if self.choices else self.place(value)]
+
+    def coordinates_at(self, places: Array) -> Array:
+        """`coordinates(value(place))` for many places at once, as (places, coordinates)."""
+        log = self.parameter.log and self.parameter.range
+        scaled = self.start + places * (self.stop - self.start)
+        numbers = np.exp(scaled) if log else scaled
+        numbers = np.clip(np.round(numbers) if self.whole else numbers, self.low, self.high)
+        if self.choices:
+            return np.array([self.coordinates(choice) for choice in self.choices])[numbers.astype(int)]
+        return ((np.log(numbers) if log else numbers)[:, None] - self.start) / (self.stop - self.start)
+
+
+class Axes:
+    """The searched parameters of one method: a configuration as places on their axes, and as a model's point."""
+
+    def __init__(self, space: Space) -> None:
+        self.reference = space.reference()
+        self.by_name = {name: Axis(parameter) for name, parameter in space.parameters.items() if parameter.searched}
+
+    def __len__(self) -> int:
+        return len(self.by_name)
+
+    def configuration(self, places: Array) -> Params:
+        """A parameter whose `when` does not hold keeps its reference value."""
+        params = dict(self.reference)
+        for (name, axis), place in zip(self.by_name.items(), places, strict=True):
+            if axis.parameter.applies(params):
+                params[name] = axis.value(place)
+        return params
+
+    def places(self, params: Params) -> list[float]:
+        return [axis.place(params[name]) for name, axis in self.by_name.items()]
+
+    def points(self, configurations: Sequence[Params]) -> Array:
+        return np.array(
+            [
+                [x for name, axis in self.by_name.items() for x in axis.coordinates(each[name])]
+                for each in configurations
+            ]
+        )
+
+    def points_at(self, places: Array) -> Array:
+        """`points` of the `configuration` of each row of places, many times quicker."""
+        conditions = {other for axis in self.by_name.values() for other in axis.parameter.when}
+        values = {name: [self.reference[name]] * len(places) for name in conditions}
+        columns = []
+        for (name, axis), column in zip(self.by_name.items(), places.T, strict=True):
+            applies = np.ones(len(places), bool)
+            for other, allowed in axis.parameter.when.items():
+                applies &= [value in allowed for value in values[other]]
+            if name in conditions:
+                values[name] = [
+                    axis.value(place) if used else self.reference[name]
+                    for place, used in zip(column, applies, strict=True)
+                ]
+            columns.append(
+                np.where(applies[:, None], axis.coordinates_at(column), axis.coordinates(self.reference[name]))
+            )
+        return np.hstack(columns)

@@ -29,6 +29,18 @@ class Dispatcher:
         self.fatal: StudyError | None = None
         self._running: dict[str, _Started] = {}
         self._repeats: list[_Started] = []
+        self._began, self._trials_at_first = time.monotonic(), self._remaining()
+
+    def _remaining(self) -> int:
+        return sum(queue.remaining for queue in self.queues)
+
+    def _time_pressure(self) -> float:
+        """The share of the trials that the time would not allow, at the pace so far."""
+        if self.deadline is None:
+            return 0
+        time_used = (time.monotonic() - self._began) / max(self.deadline - self._began, 1e-9)
+        trials_used = 1 - self._remaining() / self._trials_at_first
+        return max(1 - trials_used / time_used, 0) if time_used else 0
 
     def _unfinished(self) -> list[TrialQueue]:
         late = self.deadline is not None and time.monotonic() > self.deadline
@@ -52,10 +64,14 @@ class Dispatcher:
                 return None
             # Outer folds advance together, so that a timeout leaves them equal budgets.
             queue = max(unfinished, key=lambda queue: queue.remaining)
-            self._repeats.append(_Started(queue, *queue.ask()))
+            self._repeats.append(_Started(queue, *queue.ask(self._time_pressure())))
         self._repeats.remove(ready)
         self._running[trial_id] = ready
-        return {"search": ready.queue.name, "configuration": json.dumps(asdict(ready.configuration))}
+        return {
+            "search": ready.queue.name,
+            "configuration": json.dumps(asdict(ready.configuration)),
+            "folds": ready.queue.fold_order(ready.number),
+        }
 
     def receive(self, trial_id: str, outcome: dict[str, Any]) -> bool:
         """Take a worker's report, and say whether the trial goes on."""

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -25,6 +25,7 @@ STATES: dict[TrialState, State] = {
 }
 SENSITIVITY = "sensitivity"
 BY_PERSON = "by person"
+FIRST_FOLD = "first fold"
 
 
 def search_name(outer_fold: int) -> str:
@@ -49,13 +50,20 @@ class FoldReport:
     """What a worker reports after one fold of a trial."""
 
     fold: int
-    pooled: dict[str, float]  # the metrics of this fold and the ones before it together
+    pooled: dict[str, float]  # the metrics of this fold and those that ran before it, together
     metrics: dict[str, float]
     seconds: float
     fits: int
     node: str
     device: str
     curves: dict[str, list[list[float]]] = field(default_factory=dict)
+
+
+def fold_reports(user_attrs: Mapping[str, Any]) -> list[FoldReport]:
+    """A trial's reports in the order in which they ran: from its first fold on, and then from fold 0."""
+    first = user_attrs.get(FIRST_FOLD, 0)
+    reports = [FoldReport(**fields) for name, fields in user_attrs.items() if name.startswith("fold ")]
+    return sorted(reports, key=lambda report: (report.fold < first, report.fold))
 
 
 @dataclass(frozen=True)
@@ -67,7 +75,7 @@ class TrialRecord:
     state: State
     configuration: Configuration
     score: float | None  # over the folds that it ran
-    folds: list[FoldReport]
+    folds: list[FoldReport]  # in the order in which they ran
     error: str | None
     started: float  # seconds since 1970
     finished: float
@@ -75,7 +83,7 @@ class TrialRecord:
     @classmethod
     def of(cls, search: str, trial: FrozenTrial) -> "TrialRecord":
         notes: dict[str, Any] = trial.user_attrs
-        folds = sorted((FoldReport(**notes[name]) for name in notes if name.startswith("fold ")), key=lambda f: f.fold)
+        folds = fold_reports(notes)
         started = trial.datetime_start.timestamp() if trial.datetime_start else 0.0
         return cls(
             search,
@@ -90,11 +98,20 @@ class TrialRecord:
         )
 
 
-def best_trial(trials: list[TrialRecord]) -> TrialRecord | None:
-    """The complete trial with the highest score; among equals, the earliest."""
-    return max(
-        (trial for trial in trials if trial.state == "complete"), key=lambda trial: trial.score or 0, default=None
+def ranked_trials(trials: Sequence[TrialRecord]) -> list[TrialRecord]:
+    """The complete trials, best first, with each configuration once. Among equals, the lowest number leads."""
+    complete = sorted(
+        (trial for trial in trials if trial.state == "complete"), key=lambda t: (-(t.score or 0), t.number)
     )
+    distinct: dict[str, TrialRecord] = {}
+    for trial in complete:
+        distinct.setdefault(trial.configuration.key, trial)
+    return list(distinct.values())
+
+
+def best_trial(trials: Sequence[TrialRecord]) -> TrialRecord | None:
+    """The complete trial with the highest score."""
+    return next(iter(ranked_trials(trials)), None)
 
 
 def distinct_folds(trials: Sequence[TrialRecord]) -> list[FoldReport]:

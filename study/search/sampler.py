@@ -1,42 +1,40 @@
-"""An Optuna sampler that suggests the configuration with the most expected improvement a second.
+"""The default Optuna sampler.
 
-Optuna's TPE reaches a given score later, and its Gaussian process learns nothing from pruned trials or from their cost.
+Optuna's TPE ends further from the best, and its Gaussian process takes many times as long and learns nothing from pruned
+trials. docs/performance.md has the measurements.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.samplers import RandomSampler
 from optuna.trial import FrozenTrial
-from scipy.special import ndtri
 
 from pipelines.hashing import derived_seed
 from pipelines.spaces.parameter import Params
-from pipelines.spaces.space import Space
-from study.search.axis import Axis
-from study.search.estimates import estimated_scores
+from pipelines.spaces.space import METHOD, Space
 from study.search.journal import TrialRecord
-from study.search.suggestion import distribution
+from study.search.optimizer import Optimizer
+from study.search.racing import estimated_scores
+from study.search.suggestion import distribution, optuna_params
 
-Array = NDArray[np.float64]
-RANDOM_TRIALS = 10  # the reference included
-RANDOM_EVERY = 6  # without trials from all over the space, nothing would show which parameters matter
-MOST_MODELLED = 256
-# Every candidate moves away from its leader, so that the search meets regions which the model wrongly rules out.
-CANDIDATES, LEADERS = 128, 3
-STEP = 0.15  # the deviation of a candidate's parameter from its leader's, where the range is 1
-REDRAWN = 0.3  # the share of its parameters that are drawn from their whole range instead
-# Above 1, because a quick trial also teaches the model sooner, which its own expected improvement leaves out.
-TIME_EXPONENT = 1.5
-# Variances, where that of all scores is 1: of a complete trial, and what a trial that ran no fold adds.
-NOISE, PRUNED_NOISE = 0.15, 0.375
+BEST_OF_A_METHOD = 3  # how many of its trials stand for a method
 
 
-class FrugalSampler(RandomSampler):
-    """Bayesian optimisation with a Gaussian process, which learns from pruned trials and prefers quick ones."""
+def choose_method(scores: Mapping[str, Sequence[float]], tried: Mapping[str, int], random: np.random.Generator) -> str:
+    """Each method in turn; then the one whose best scores are highest, plus luck that shrinks with its trials."""
+    rarest = min(tried, key=tried.__getitem__)
+    levels = {name: np.mean(sorted(each)[-BEST_OF_A_METHOD:]) for name, each in scores.items() if each}
+    if not tried[rarest] or not levels:
+        return rarest
+    spread = np.std([score for each in scores.values() for score in each])
+    return max(levels, key=lambda name: levels[name] + spread * random.normal() / np.sqrt(tried[name]))
+
+
+class DefaultSampler(RandomSampler):
+    """Chooses a method, where the space has several, and lets that method's optimizer propose its parameters."""
 
     def __init__(
         self,
@@ -44,88 +42,42 @@ class FrugalSampler(RandomSampler):
         metric: str,
         seed: int,
         history: Callable[[], tuple[Sequence[TrialRecord], Sequence[Params]]],
-        weighs_time: bool,
     ) -> None:
         """`history` gives the finished trials, and the configurations that are still running."""
         super().__init__(seed)
-        self.space, self.metric, self.seed, self.history, self.weighs_time = space, metric, seed, history, weighs_time
-        self.axes = {name: Axis(parameter) for name, parameter in space.parameters.items() if parameter.searched}
-        self._lengths: Array | None = None
-        self._lengths_fitted_at = 0
+        self.space, self.metric, self.seed, self.history = space, metric, seed, history
+        self.time_weight = 0.0  # the power of its time that a configuration's promise is divided by
+        self._optimizers = {
+            each.name: Optimizer(each, [each.nearest({})] * (index > 0) + list(each.starts))
+            for index, each in enumerate(space.single_methods)
+        }
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
-        return {name: distribution(axis.parameter) for name, axis in self.axes.items()}
+        return {name: distribution(each) for name, each in self.space.all_parameters().items() if each.searched}
 
     def sample_relative(self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]) -> Params:
         # Seeded by the trial's number, so a resumed study neither repeats nor changes its random trials.
         random = np.random.default_rng(derived_seed(self.seed, trial.number))
         finished, running = self.history()
         scored = estimated_scores(finished, self.metric)
-        if trial.number < RANDOM_TRIALS or trial.number % RANDOM_EVERY == 0 or len(scored) < 2:
-            chosen = self._configuration(random.random(len(self.axes)))
-        else:
-            scored += [(failed, -np.inf) for failed in finished if failed.state == "failed"]
-            scored.sort(key=lambda pair: -pair[1])
-            candidates = self._near([leader.configuration.params for leader, _ in scored[:LEADERS]], random)
-            tried = [*(each.configuration.params for each in finished), *running]
-            candidates = [params for params in candidates if params not in tried] or candidates
-            chosen = candidates[np.argmax(self._promise(candidates, scored, running, random))]
-        return {name: chosen[name] for name, axis in self.axes.items() if axis.parameter.applies(chosen)}
+        tried = [*(each.configuration.params for each in finished), *running]
 
-    def _configuration(self, places: Array) -> Params:
-        params = self.space.reference()
-        for (name, axis), place in zip(self.axes.items(), places, strict=True):
-            if axis.parameter.applies(params):
-                params[name] = axis.value(place)
-        return params
+        def method_of(params: Params) -> str:
+            return self.space.method_space(params).name
 
-    def _points(self, configurations: Sequence[Params]) -> Array:
-        return np.array(
-            [[x for name, axis in self.axes.items() for x in axis.coordinates(each[name])] for each in configurations]
-        )
+        method = self.space.name
+        if self.space.methods:
+            used = list(map(method_of, tried))
+            scores = {
+                name: [score for each, score in scored if method_of(each.configuration.params) == name]
+                for name in self._optimizers
+            }
+            method = choose_method(scores, {name: used.count(name) for name in self._optimizers}, random)
 
-    def _near(self, leaders: Sequence[Params], random: np.random.Generator) -> list[Params]:
-        centres = [[axis.place(leader[name]) for name, axis in self.axes.items()] for leader in leaders]
-        moved = random.normal(random.choice(centres, CANDIDATES), STEP)
-        reflected = 1 - np.abs(1 - moved % 2)  # clipping would pile candidates up at the ends
-        places = np.where(random.random(moved.shape) < REDRAWN, random.random(moved.shape), reflected)
-        return [self._configuration(row) for row in places]
+        def own(configurations: Sequence[Params]) -> list[Params]:
+            return [self.space.method_params(params) for params in configurations if method_of(params) == method]
 
-    def _promise(
-        self,
-        candidates: Sequence[Params],
-        best_first: Sequence[tuple[TrialRecord, float]],
-        running: Sequence[Params],
-        random: np.random.Generator,
-    ) -> Array:
-        # SciPy's optimisers would delay the first trial.
-        from study.search.surrogate import expected_improvement, fitted_lengths, posterior
-
-        count, half = len(best_first), MOST_MODELLED // 2
-        rows = np.append(np.arange(count)[:half], half + random.permutation(max(count - half, 0))[:half])
-        trials = [best_first[row][0] for row in rows.tolist()]
-        # Ranks, because a few collapsed fits would otherwise dwarf the differences among the good ones.
-        losses = [-score for _, score in best_first]
-        ranks = (np.searchsorted(losses, losses, "left") + np.searchsorted(losses, losses, "right")) / 2
-        values = ndtri(1 - ranks[rows] / count)
-        folds = np.array([len(trial.folds) for trial in trials])
-        noise = NOISE + PRUNED_NOISE * (1 - folds / folds.max())
-        known = self._points([*(trial.configuration.params for trial in trials), *running])
-        points, wanted = known[: len(trials)], self._points(candidates)
-        if self._lengths is None or count >= 1.25 * self._lengths_fitted_at:
-            self._lengths, self._lengths_fitted_at = fitted_lengths(points, values, noise), count
-        # A running trial is taken to end as expected, which steers parallel suggestions apart.
-        believed, _ = posterior(points, values, noise, self._lengths, known)
-        values, noise = np.append(values, believed[len(trials) :]), np.append(noise, [NOISE] * len(running))
-        gain = expected_improvement(*posterior(known, values, noise, self._lengths, wanted), believed.max())
-        return gain / _relative_seconds(trials, points, wanted) ** TIME_EXPONENT if self.weighs_time else gain
-
-
-def _relative_seconds(trials: Sequence[TrialRecord], points: Array, wanted: Array) -> Array:
-    """A ridge regression of the logarithm of a fold's time, as each size parameter multiplies it."""
-    timed = [row for row, trial in enumerate(trials) if trial.folds]
-    seconds = np.log([1e-3 + np.mean([fold.seconds for fold in trials[row].folds]) for row in timed])
-    centre = points[timed].mean(axis=0)
-    inputs = points[timed] - centre
-    slopes = np.linalg.solve(inputs.T @ inputs + 0.1 * np.eye(len(centre)), inputs.T @ seconds)
-    return np.exp((wanted - centre) @ slopes)
+        scored += [(each, -np.inf) for each in finished if each.state == "failed"]
+        scored = [(each, score) for each, score in scored if method_of(each.configuration.params) == method]
+        params = self._optimizers[method].propose(scored, own(tried), own(running), self.time_weight, random)
+        return optuna_params(self.space, {METHOD: method, **params})

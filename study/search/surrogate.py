@@ -1,5 +1,7 @@
 """A Gaussian process over configurations, small enough to refit for every suggestion."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
@@ -8,6 +10,9 @@ from scipy.special import ndtr
 Array = NDArray[np.float64]
 # The prior on a kernel length, where a parameter's range is 1: its median, and the deviation of its logarithm.
 USUAL_LENGTH, LENGTH_SPREAD = 1.2, 0.7
+# The same for its variance and the noise's, where that of the values is 1.
+USUAL_VARIANCE, VARIANCE_SPREAD = 1.0, 1.0
+USUAL_NOISE, NOISE_SPREAD, LEAST_NOISE = 0.03, 1.5, 0.001
 
 
 def _distances(first: Array, second: Array) -> Array:
@@ -55,3 +60,57 @@ def fitted_lengths(points: Array, values: Array, noise: Array) -> Array:
 def expected_improvement(mean: Array, deviation: Array, best: float) -> Array:
     lead = (mean - best) / deviation
     return deviation * np.maximum(lead * ndtr(lead) + np.exp(-(lead**2) / 2) / np.sqrt(2 * np.pi), 1e-30)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A Matérn 5/2 kernel with a length for each coordinate, and the noise that every value has."""
+
+    lengths: Array
+    variance: float
+    noise: float
+
+    @classmethod
+    def fitted(cls, points: Array, values: Array, extra_noise: Array, start: "Kernel | None" = None) -> "Kernel":
+        """The most probable kernel for standardised values, some of which have `extra_noise`."""
+        start = start or cls(np.full(points.shape[1], USUAL_LENGTH), USUAL_VARIANCE, USUAL_NOISE)
+        logarithms = np.log([*start.lengths, start.variance, start.noise])
+        bounds = [(-4, 5)] * (len(logarithms) - 1) + [(np.log(LEAST_NOISE), 1)]
+        arguments = (points, values, extra_noise)
+        found = minimize(kernel_loss, logarithms, arguments, "L-BFGS-B", True, bounds=bounds, options={"maxiter": 15})
+        *lengths, variance, noise = np.exp(found.x)
+        return cls(np.array(lengths), variance, noise)
+
+
+def kernel_loss(logarithms: Array, points: Array, values: Array, extra_noise: Array) -> tuple[float, Array]:
+    """The negative log posterior of a kernel's lengths, variance and noise, up to a constant, and its gradient."""
+    dimensions, (variance, noise) = points.shape[1], np.exp(logarithms[-2:])
+    spreads = np.array([*[LENGTH_SPREAD] * dimensions, VARIANCE_SPREAD, NOISE_SPREAD])
+    surprise = (logarithms - np.log([*[USUAL_LENGTH] * dimensions, USUAL_VARIANCE, USUAL_NOISE])) / spreads
+    scaled = points / np.exp(logarithms[:-2])
+    distances = _distances(scaled, scaled)
+    signal = variance * _matern(distances)
+    covariance = signal + np.diag(noise + extra_noise)
+    inverse = np.linalg.inv(covariance)
+    weights = inverse @ values
+    misfit = np.outer(weights, weights) - inverse
+    slopes = misfit * variance * 5 / 3 * (1 + distances) * np.exp(-distances)
+    by_length = (scaled * (slopes @ scaled)).sum(axis=0) - slopes.sum(axis=0) @ scaled**2
+    gradient = surprise / spreads + [*by_length, -(misfit * signal).sum() / 2, -noise * np.trace(misfit) / 2]
+    return float(values @ weights + np.linalg.slogdet(covariance)[1] + surprise @ surprise) / 2, gradient
+
+
+class GaussianProcess:
+    """The posterior given noisy values at some points, factored once so that it can be asked many times."""
+
+    def __init__(self, kernel: Kernel, points: Array, values: Array, extra_noise: Array) -> None:
+        self.kernel, self._points = kernel, points / kernel.lengths
+        covariance = kernel.variance * _matern(_distances(self._points, self._points))
+        self._inverse = np.linalg.inv(covariance + np.diag(kernel.noise + extra_noise))
+        self._weights = self._inverse @ values
+
+    def predict(self, wanted: Array) -> tuple[Array, Array]:
+        """The mean and the deviation at these points."""
+        between = self.kernel.variance * _matern(_distances(wanted / self.kernel.lengths, self._points))
+        variance = self.kernel.variance - (between @ self._inverse * between).sum(axis=1)
+        return between @ self._weights, np.sqrt(np.maximum(variance, 1e-9))

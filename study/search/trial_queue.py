@@ -9,13 +9,8 @@ from optuna.storages import BaseStorage
 from optuna.trial import Trial, TrialState
 
 from pipelines.errors import StudyError
-from pipelines.hashing import derived_seed
 from pipelines.spaces.parameter import Params
-from pipelines.spaces.space import Space
-from study.search.journal import STATES, Configuration, FoldReport, TrialRecord
-from study.search.racing import RacingPruner
-from study.search.sampler import FrugalSampler
-from study.search.suggestion import suggest
+from study.search.journal import FIRST_FOLD, STATES, Configuration, FoldReport, TrialRecord, fold_reports
 
 EARLY_FAILURES = 5
 
@@ -73,37 +68,48 @@ class TrialQueue:
     def first_is_pending(self) -> bool:
         return 0 not in self._open and all(record.number != 0 for record in self.finished)
 
-    def ask(self) -> tuple[int, Configuration]:
-        """Start the next trial, and return its number and configuration."""
+    def ask(self, time_pressure: float = 0) -> tuple[int, Configuration]:
+        """Start the next trial, and return its number and configuration.
+
+        `time_pressure` is 0 while the trials will run out before the time does, and nears 1 as time gets shorter.
+        """
         trial = self.study.ask()
         self._open[trial.number] = trial
         if "candidate" not in trial.user_attrs:
-            trial.set_user_attr("candidate", asdict(Configuration(self._suggest(trial))))
+            trial.set_user_attr("candidate", asdict(Configuration(self._suggest(trial, time_pressure))))
         return trial.number, Configuration(**trial.user_attrs["candidate"])
 
-    def _suggest(self, trial: Trial) -> Params:
+    def _suggest(self, trial: Trial, time_pressure: float) -> Params:
         raise StudyError(f"Trial {trial.number} of {self.name!r} has no configuration: the journal is damaged.")
 
-    def _should_prune(self, number: int, fold: int, score: float | None) -> bool:
+    def fold_order(self, number: int) -> list[int]:
+        """The folds of a running trial, in the order in which they are to run."""
+        first = self._open[number].user_attrs.get(FIRST_FOLD, 0)
+        return [*range(first, self.folds), *range(first)]
+
+    def _should_prune(self, number: int, folds: Sequence[FoldReport]) -> bool:
         return False
 
     def report(self, number: int, report: FoldReport) -> bool:
         """Record a fold, and say whether the trial goes on. A retried trial reports its earlier folds again."""
         self._confirm_failures()
         trial, score = self._open[number], report.pooled.get(self.metric)
-        last = report.fold == self.folds - 1
+        step = self.fold_order(number).index(report.fold)
         if score is not None:
             with warnings.catch_warnings(action="ignore"):
-                trial.report(score, report.fold)
+                trial.report(score, step)
         trial.set_user_attr(f"fold {report.fold}", asdict(report))
-        pruned = self._should_prune(number, report.fold, score)
-        if last and score is None:
-            self.fail(number, f"{self.metric} is undefined on the validation examples.")
-        elif last:
-            self._close(number, TrialState.COMPLETE, score)
-        elif pruned:
+        if step < self.folds - 1:
+            reports = fold_reports(trial.user_attrs)
+            # A retried trial has already been let past its earlier folds.
+            if score is None or step < len(reports) - 1 or not self._should_prune(number, reports):
+                return True
             self._close(number, TrialState.PRUNED)
-        return not (last or pruned)
+        elif score is None:
+            self.fail(number, f"{self.metric} is undefined on the validation examples.")
+        else:
+            self._close(number, TrialState.COMPLETE, score)
+        return False
 
     def fail(self, number: int, reason: str) -> None:
         """Fail a trial. Until one has worked this is held back, so that a faulty set-up uses up no trials."""
@@ -114,7 +120,7 @@ class TrialQueue:
         all_failed = set(first) <= self._doubtful_failures.keys() and (
             len(first) == EARLY_FAILURES or not self.remaining
         )
-        worked = self.finished or any("fold 0" in trial.user_attrs for trial in self._open.values())
+        worked = self.finished or any(fold_reports(trial.user_attrs) for trial in self._open.values())
         if not worked and len(reasons) == 1 and all_failed:
             raise EarlyFailureError(
                 f"The first {len(first)} trial(s) all failed for one reason. {reason} "
@@ -132,48 +138,3 @@ class TrialQueue:
     def _close(self, number: int, state: TrialState, score: float | None = None) -> None:
         self.finished.append(TrialRecord.of(self.name, self.study.tell(self._open.pop(number), score, state)))
         self.on_finished(self.finished[-1])
-
-
-class SearchQueue(TrialQueue):
-    """An Optuna study that searches: trial 0 is the reference, the sampler suggests the others, and they are pruned."""
-
-    def __init__(
-        self,
-        storage: BaseStorage,
-        name: str,
-        metric: str,
-        folds: int,
-        space: Space,
-        seed: int,
-        weighs_time: bool = True,
-    ) -> None:
-        super().__init__(storage, name, metric, folds)
-        self.space = space
-        self.study.sampler = FrugalSampler(space, metric, derived_seed(seed, name), self._history, weighs_time)
-        if self.target == 0:
-            reference = space.reference()
-            in_range = {name: value for name, value in reference.items() if space.parameters[name].allows(value)}
-            self.study.enqueue_trial(in_range)
-        self.pruner = RacingPruner()
-        for record in self.finished:
-            for fold in record.folds:
-                if metric in fold.pooled:
-                    self.pruner.record(record.number, fold.fold, fold.pooled[metric])
-            if record.state == "complete" and record.score is not None:
-                self.pruner.finish(record.number, record.score)
-
-    def _history(self) -> tuple[list[TrialRecord], list[Params]]:
-        running = self.study.get_trials(deepcopy=False, states=[TrialState.RUNNING])
-        return self.finished, [each.user_attrs["candidate"]["params"] for each in running if each.user_attrs]
-
-    def _suggest(self, trial: Trial) -> Params:
-        return suggest(self.space, trial, is_reference=trial.number == 0)
-
-    def _should_prune(self, number: int, fold: int, score: float | None) -> bool:
-        if score is None:
-            return False
-        self.pruner.record(number, fold, score)
-        if fold == self.folds - 1:
-            self.pruner.finish(number, score)
-            return False
-        return number > 0 and self.pruner.should_prune(number, fold)

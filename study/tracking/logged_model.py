@@ -25,9 +25,9 @@ def log_model(client: Any, experiment_id: str, run_id: str, folder: Path) -> str
 
 class _FileScorer:
     def __init__(self, folder: Path) -> None:
-        from pipelines.evaluation.model import Model
+        from pipelines.evaluation.model_loading import load_model
 
-        self.model = Model.load(folder, trust_code=os.environ.get("STUDY_TRUST_CODE") == "1")
+        self.model = load_model(folder, trust_code=os.environ.get("STUDY_TRUST_CODE") == "1")
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
         """The probabilities of the recordings at these paths: a list, or a table with the column `path`."""

@@ -138,8 +138,8 @@ class RunWriter:
             self._write_fold(f"{name} fold {fold.fold}", run, fold, trial.finished)
         # A pruned trial's score covers fewer folds, so it must not be sorted among the finished ones.
         metrics = [
-            (f"running.{name}", value, trial.finished, fold.fold)
-            for fold in trial.folds
+            (f"running.{name}", value, trial.finished, step)
+            for step, fold in enumerate(trial.folds)
             for name, value in fold.pooled.items()
             if name in ("auroc", "auprc", "event_f1")
         ]

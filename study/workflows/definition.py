@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pipelines.hashing import digest
-from pipelines.spaces.loading import Documents
+from pipelines.spaces.documents import Documents
 from pipelines.spaces.space import Space
 from study.options import Cluster, Data, Search
 from study.records.definition import StudyRecord, StudySettings
@@ -31,13 +31,14 @@ class StudyDefinition:
     @property
     def settings(self) -> StudySettings:
         space, dataset, rules = self.space, self.study_data.dataset, self.study_data.rules
+        sources = [each.source for each in space.single_methods if each.source]
         return StudySettings(
             method=space.name,
-            method_class=space.target,
-            code=space.source and digest(space.source),
+            method_class=", ".join(each.target for each in space.single_methods),
+            code=digest(*sources) if sources else None,
             parameters={
                 name: parameter.model_dump(mode="json", exclude={"sensitivity"}, exclude_defaults=True)
-                for name, parameter in space.parameters.items()
+                for name, parameter in space.all_parameters().items()
             },
             dataset=dataset.name,
             recordings=len(dataset.recordings),
@@ -54,6 +55,8 @@ class StudyDefinition:
             background_minutes=rules.background_minutes,
             prediction_seconds=rules.times if rules.task == "prediction" else None,
             rules_version=rules.version,
+            sampler=self.search.sampler,
+            no_racing=self.search.no_racing,
         )
 
 

@@ -1,37 +1,28 @@
-"""From a finished search to its test figures and its saved model."""
+"""From a finished search to its test figures and its saved models."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from optuna.storages import BaseStorage
 
-from pipelines.errors import InputError, StudyError
+from pipelines.errors import InputError
+from pipelines.evaluation.ensemble import Ensemble
 from pipelines.evaluation.model import Model
+from pipelines.evaluation.scoring import choose_decision
 from study.execution.objective import Objective
-from study.execution.refit import Refit, refit_all
+from study.execution.refit import refit_or_stop
 from study.machines.runtime import Runtime
 from study.records.result import NoSplitByPerson, SplitByPerson
-from study.search.journal import BY_PERSON, TrialRecord, best_trial
+from study.search.journal import BY_PERSON, TrialRecord
+from study.search.selection import ChosenModel, choose_models
 from study.search.trial_queue import EarlyFailureError, TrialQueue
 from study.terminal import say
 from study.workflows import outputs
 from study.workflows.features import build_features, store_locations
-from study.workflows.held_out import EvaluatedModel, refit_and_test
+from study.workflows.held_out import EvaluatedModel, refit_and_test, refit_of
 from study.workflows.searching import make_cross_validation, run_remaining
 from study.workflows.study_data import StudyData, make_study_data
 from study.workspace import StudyFolder, Workspace
-
-
-def _trials_to_test(trials: Sequence[TrialRecord]) -> dict[str, TrialRecord]:
-    if not trials:
-        raise StudyError("Time ran out, and every trial so far had failed. Run it without --timeout to see why.")
-    best = best_trial(list(trials))
-    if best is None:
-        reason, count = Counter(trial.error for trial in trials).most_common(1)[0]
-        raise StudyError(f"No trial finished every fold. {count} of {len(trials)} failed with: {reason}")
-    reference = min(trials, key=lambda trial: trial.number)
-    return {"best": best, "reference": reference} if reference.state == "complete" else {"best": best}
 
 
 @dataclass(frozen=True)
@@ -46,25 +37,34 @@ class FinalEvaluation:
     journal: BaseStorage
 
     def test(self, searches: Sequence[Sequence[TrialRecord]]) -> list[dict[str, EvaluatedModel]]:
-        """Refit and test the best trial and the reference of each search."""
-        chosen = [_trials_to_test(trials) for trials in searches]
+        """Choose, refit and test the best trial, the reference and the ensemble of each search."""
+        chosen = [
+            choose_models(trials, cross_validation.out_of_fold, self.objective.metric)
+            for trials, cross_validation in zip(searches, self.objective.cross_validations.values(), strict=True)
+        ]
         self.runtime.start()
-        say("Refitting the best trial and the reference, and testing them")
+        say("Refitting the best trial, the reference and the ensemble, and testing them")
         return refit_and_test(self.runtime, self.objective, self.study_data, chosen)
 
-    def save_model(self, best: EvaluatedModel) -> None:
-        """Write `model/`. A nested study has tested everyone, so its model is fitted on everyone."""
-        rules, fitted_models = self.study_data.rules, best.fitted_models
+    def save_models(self, best: EvaluatedModel, ensemble: EvaluatedModel) -> None:
+        """Write `model/` and `ensemble/`. A nested study has tested everyone, so its models are fitted on everyone."""
+        rules, space, trials = self.study_data.rules, self.objective.space, ensemble.chosen.trials
+        fitted = [ensemble.refitted[trial.number] for trial in trials]
         if rules.nested:
-            refit = Refit(best.trial.search, best.trial.configuration, with_test_set=True)
-            (outcome,) = refit_all(self.runtime, self.objective, [refit])
-            if isinstance(outcome, str):
-                raise StudyError(f"The best configuration failed when it was fitted on everyone. {outcome}")
-            fitted_models = outcome
+            fitted = refit_or_stop(
+                self.runtime, self.objective, [refit_of(trial, best.trial, True) for trial in trials]
+            )
         clip_seconds = int(best.predictions["duration"].min()) if rules.task == "prediction" else None
-        params, simulated = best.trial.configuration.params, self.study_data.dataset.simulated
-        model = Model(self.objective.space, params, rules.task, clip_seconds, best.decision, simulated, fitted_models)
-        model.save(self.folder.model)
+        members = []
+        for trial, fitted_models in zip(trials, fitted, strict=True):
+            out_of_fold = self.objective.cross_validations[trial.search].out_of_fold(trial.configuration)
+            decision, params = choose_decision(out_of_fold, with_events=False), trial.configuration.params
+            own_space, own_params = space.method_space(params), space.method_params(params)
+            simulated = self.study_data.dataset.simulated
+            members.append(Model(own_space, own_params, rules.task, clip_seconds, decision, simulated, fitted_models))
+        # The best trial is the ensemble's first member.
+        replace(members[0], decision=best.decision).save(self.folder.model)
+        Ensemble(members, ensemble.chosen.calibrations, ensemble.decision).save(self.folder.ensemble)
 
     def split_by_person(self, best: TrialRecord) -> SplitByPerson | NoSplitByPerson:
         """Evaluate the winner of a leaky search again, with nobody on both sides."""
@@ -89,7 +89,8 @@ class FinalEvaluation:
         trial = next(trial for trial in queue.finished if trial.configuration == best.configuration)
         if trial.state != "complete":
             return NoSplitByPerson(error=str(trial.error))
-        (evaluated,) = refit_and_test(self.runtime, objective, study_data, [{"best": trial}])
+        chosen = ChosenModel([trial], cross_validation.out_of_fold(trial.configuration))
+        (evaluated,) = refit_and_test(self.runtime, objective, study_data, [{"best": chosen}])
         evaluation = outputs.evaluation([evaluated["best"]], study_data.dataset.people_known)
         protocol = outputs.protocol_summary(study_data, 1)
         return SplitByPerson(**dict(evaluation.model_copy(update={"trial": best.number})), protocol=protocol)

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -17,56 +17,85 @@ from study.execution.portable import PortableMethods
 from study.execution.refit import Refit, refit_all
 from study.machines.runtime import Runtime
 from study.search.journal import TrialRecord
+from study.search.selection import ChosenModel, choose_ensemble
 from study.terminal import bar, warn
 from study.workflows.inputs import has_events
 from study.workflows.study_data import StudyData
 
+Refitted = dict[int, list[FittedModel]]  # by trial, a fitted model for each cohort
+
 
 @dataclass(frozen=True)
 class EvaluatedModel:
-    """A refitted trial, with its threshold from cross-validation and its predictions for the test set."""
+    """A chosen model, with its threshold from cross-validation and its predictions for the test set."""
 
-    trial: TrialRecord
+    chosen: ChosenModel
     decision: Decision
     validation: Metrics
     validation_undefined: dict[str, str]
-    fitted_models: list[FittedModel]  # one for each cohort
+    refitted: Refitted
     predictions: pd.DataFrame
 
+    @property
+    def trial(self) -> TrialRecord:
+        """Its own, or its best member's."""
+        return self.chosen.trials[0]
 
-@dataclass(frozen=True)
-class _Refitted:
-    trial: TrialRecord
-    fitted_models: list[FittedModel]
+
+def refit_of(trial: TrialRecord, best: TrialRecord, with_test_set: bool = False) -> Refit:
+    """How a trial is refitted. An ensemble's other members get seeds of their own, so that their luck averages out."""
+    repeat = trial.configuration.repeat if trial.number in (0, best.number) else trial.number
+    return Refit(trial.search, replace(trial.configuration, repeat=repeat), with_test_set)
 
 
-def _refit(
-    runtime: Runtime, objective: Objective, chosen: Sequence[Mapping[str, TrialRecord]]
-) -> list[dict[str, _Refitted]]:
-    refits = [Refit(trial.search, trial.configuration) for by_role in chosen for trial in by_role.values()]
+def _trials(models: Mapping[str, ChosenModel]) -> list[TrialRecord]:
+    return list({trial.number: trial for model in models.values() for trial in model.trials}.values())
+
+
+def _refit(runtime: Runtime, objective: Objective, chosen: Sequence[Mapping[str, ChosenModel]]) -> list[Refitted]:
+    refits = [refit_of(trial, models["best"].trials[0]) for models in chosen for trial in _trials(models)]
     outcomes = iter(refit_all(runtime, objective, refits))
-    refitted: list[dict[str, _Refitted]] = []
-    for by_role in chosen:
-        refitted.append({})
-        for role, trial in by_role.items():
+    refitted: list[Refitted] = [{} for _ in chosen]
+    for models, by_trial in zip(chosen, refitted, strict=True):
+        for trial in _trials(models):
             outcome = next(outcomes)
             if not isinstance(outcome, str):
-                refitted[-1][role] = _Refitted(trial, outcome)
-            elif role == "best":
+                by_trial[trial.number] = outcome
+            elif trial.number == models["best"].trials[0].number:
                 raise StudyError(f"The best trial, {trial.number}, failed when it was refitted. {outcome}")
             else:
-                warn(f"The {role} trial failed when it was refitted, so it has no test figures. {outcome}")
+                warn(f"Trial {trial.number} failed when it was refitted, so it is left out of the test. {outcome}")
     return refitted
 
 
+def _without_failures(
+    models: Mapping[str, ChosenModel], refitted: Refitted, objective: Objective
+) -> dict[str, ChosenModel]:
+    """The models whose trials could be refitted. An ensemble that lost a member is chosen again from the rest."""
+    usable = {}
+    for role, model in models.items():
+        trials = [trial for trial in model.trials if trial.number in refitted]
+        if len(trials) == len(model.trials):
+            usable[role] = model
+        elif trials:
+            usable[role] = choose_ensemble(
+                trials, objective.cross_validations[trials[0].search].out_of_fold, objective.metric
+            )
+    return usable
+
+
+def _column(trial: TrialRecord) -> str:
+    return f"trial {trial.number}"
+
+
 def _predict_test_set(
-    runtime: Runtime, objective: Objective, study_data: StudyData, models: Mapping[str, _Refitted]
+    runtime: Runtime, objective: Objective, study_data: StudyData, trials: Sequence[TrialRecord], refitted: Refitted
 ) -> pd.DataFrame:
-    """Every test example of one search, with a column of probabilities for each model."""
-    test_groups = set(objective.cross_validations[models["best"].trial.search].outer_split.test)
+    """Every test example of one search, with a column of probabilities for each trial."""
+    test_groups = set(objective.cross_validations[trials[0].search].outer_split.test)
     tables = []
     for index, cohort in enumerate(study_data.protocol.cohorts):
-        saved = {role: (each.fitted_models[index], each.trial.configuration.params) for role, each in models.items()}
+        saved = {_column(trial): (refitted[trial.number][index], trial.configuration.params) for trial in trials}
         methods = PortableMethods(objective.space, saved)
         with contextlib.ExitStack() as stack:
 
@@ -83,24 +112,23 @@ def _predict_test_set(
 
 
 def refit_and_test(
-    runtime: Runtime, objective: Objective, study_data: StudyData, chosen: Sequence[Mapping[str, TrialRecord]]
+    runtime: Runtime, objective: Objective, study_data: StudyData, chosen: Sequence[Mapping[str, ChosenModel]]
 ) -> list[dict[str, EvaluatedModel]]:
-    """For each outer split, refit its chosen trials (by role: `best`, `reference`) and predict its test set.
+    """For each outer split, refit its chosen models (`best`, `reference`, `ensemble`) and predict its test set.
 
     Thresholds and event rules come from the out-of-fold predictions, so the test set chooses nothing.
     """
     evaluated = []
-    for models in _refit(runtime, objective, chosen):
-        probabilities = _predict_test_set(runtime, objective, study_data, models)
-        test_examples = probabilities.drop(columns=list(models))
+    for wanted, refitted in zip(chosen, _refit(runtime, objective, chosen), strict=True):
+        models = _without_failures(wanted, refitted, objective)
+        test_examples = _predict_test_set(runtime, objective, study_data, _trials(models), refitted)
+        by_trial = {trial.number: test_examples.pop(_column(trial)) for trial in _trials(models)}
         by_role = {}
         for role, model in models.items():
-            out_of_fold = objective.cross_validations[model.trial.search].out_of_fold(model.trial.configuration)
-            decision = choose_decision(out_of_fold, has_events(study_data.rules), objective.max_false_alarms)
-            validation, undefined = score([(out_of_fold, decision)])
-            predictions = test_examples.assign(probability=probabilities[role])
-            by_role[role] = EvaluatedModel(
-                model.trial, decision, validation, undefined, model.fitted_models, predictions
-            )
+            decision = choose_decision(model.out_of_fold, has_events(study_data.rules), objective.max_false_alarms)
+            validation, undefined = score([(model.out_of_fold, decision)])
+            probabilities = model.combine([by_trial[trial.number] for trial in model.trials])
+            predictions = test_examples.assign(probability=probabilities)
+            by_role[role] = EvaluatedModel(model, decision, validation, undefined, refitted, predictions)
         evaluated.append(by_role)
     return evaluated

@@ -1,8 +1,10 @@
 """Checking a user's options and turning them into a dataset and rules."""
 
 import math
+import os
 import re
 from pathlib import Path
+from typing import get_args
 
 from pipelines.datasets.load import load_dataset
 from pipelines.datasets.options import DataOptions, check_task
@@ -15,7 +17,7 @@ from pipelines.evaluation.splits import OUTER_FOLDS
 from pipelines.store.location import Location
 from study.machines.joined_ray import check_head_answers
 from study.machines.local_ray import usable_cores
-from study.options import Cluster, Data, Search, names
+from study.options import Cluster, Data, SamplerName, Search, names
 from study.workspace import Workspace
 
 SPLITS = ("subject", "within-subject", "random-windows")
@@ -29,6 +31,15 @@ def absolute(path: Path | str | None) -> Path | None:
 def at_least(option: str, value: float, lowest: float) -> None:
     if not (math.isfinite(value) and value >= lowest):
         raise InputError(f"--{option} is {value:g}. Give {lowest:g} or more.")
+
+
+def check_writable(out: Path) -> None:
+    """Refuse an --out that is not a writable folder and could not be made one."""
+    existing = next(path for path in (out, *out.parents) if path.exists())
+    if not (existing.is_dir() and os.access(existing, os.W_OK)):
+        raise InputError(
+            f"--out {out} cannot be written, because {existing} is not a writable folder. Name one that is."
+        )
 
 
 def read_dataset(data: Data, workspace: Workspace) -> Dataset:
@@ -67,6 +78,8 @@ def make_rules(data: Data, search: Search, version: int = RULES_VERSION) -> Rule
     split = search.split or ("within-subject" if predicting else "subject")
     if split not in SPLITS:
         raise unknown_name("--split", split, SPLITS)
+    if search.sampler not in get_args(SamplerName):
+        raise unknown_name("--sampler", search.sampler, get_args(SamplerName))
     if not 2 <= search.folds <= MOST_FOLDS:
         raise InputError(f"--folds is {search.folds}. Give 2 to {MOST_FOLDS}.")
     background = search.background_minutes if search.background_minutes is not None else 600 if predicting else 30

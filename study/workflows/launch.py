@@ -114,7 +114,9 @@ def launch_all(
             say(f"Study: {folder.name}")
             if study.outdated:
                 say(OUTDATED)
-            results.append(StudyRun(home, folder, study_data, runtime, tracker, record, started).run(trials, timeout))
+            results.append(
+                StudyRun(home, folder, space, study_data, runtime, tracker, record, started).run(trials, timeout)
+            )
         started = time.monotonic()
     return results
 

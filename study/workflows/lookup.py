@@ -9,7 +9,8 @@ from pipelines.datasets.recording import Dataset
 from pipelines.errors import InputError
 from pipelines.evaluation.protocol import RULES_VERSION
 from pipelines.hashing import digest
-from pipelines.spaces.loading import Documents, built_in_documents, first_release_documents, load_space
+from pipelines.spaces.documents import Documents, first_release_documents
+from pipelines.spaces.loading import built_in_documents, load_space
 from pipelines.spaces.space import Space
 from pipelines.store.location import Location
 from study.options import Data, Search

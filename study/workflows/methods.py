@@ -3,16 +3,22 @@
 from typing import Any
 
 from pipelines.datasets.options import check_task
-from pipelines.spaces.loading import built_in_methods, load_space
+from pipelines.spaces.documents import built_in_methods
+from pipelines.spaces.loading import load_space
+from pipelines.spaces.space import METHOD
 
 
 def _described(method: str, task: str) -> dict[str, Any]:
     space = load_space(method, task)
-    fields = space.method_type.settings_type.model_fields
+    meanings = {METHOD: "The method that a trial uses"} if space.methods else {}
+    for each in space.single_methods:
+        prefix = f"{each.name}." if space.methods else ""
+        fields = each.method_type.settings_type.model_fields
+        meanings |= {prefix + name: field.description or "" for name, field in fields.items()}
     parameters = {
         name: parameter.model_dump(mode="json")
-        | {"searched": parameter.describe(), "description": fields[name].description or "" if name in fields else ""}
-        for name, parameter in space.parameters.items()
+        | {"searched": parameter.describe(), "description": meanings.get(name, "")}
+        for name, parameter in space.all_parameters().items()
     }
     return {"name": space.name, "paper": space.paper, "summary": space.summary, "parameters": parameters}
 

@@ -1,4 +1,4 @@
-"""result.json, trials.csv and predictions.csv."""
+"""The parts of result.json, and the tables of trials and predictions."""
 
 import io
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,14 @@ from pipelines.evaluation.metrics import EVENT_METRICS, RANKING_METRICS, THRESHO
 from pipelines.evaluation.scoring import Decision, score
 from pipelines.evaluation.splits import OuterSplit
 from pipelines.store.location import write_atomically
-from study.records.result import Evaluation, FailedEvaluation, OuterFoldResult, ProtocolSummary, UndefinedFigures
+from study.records.result import (
+    EnsembleEvaluation,
+    Evaluation,
+    FailedEvaluation,
+    OuterFoldResult,
+    ProtocolSummary,
+    UndefinedFigures,
+)
 from study.search.journal import TrialRecord
 from study.tables import write_csv
 from study.workflows.held_out import EvaluatedModel
@@ -56,6 +63,12 @@ def evaluation(models: Sequence[EvaluatedModel], people_known: bool) -> Evaluati
     )
 
 
+def ensemble_evaluation(models: Sequence[EvaluatedModel], people_known: bool) -> EnsembleEvaluation:
+    chosen = leading(models).chosen
+    trials = [trial.number for trial in chosen.trials]
+    return EnsembleEvaluation(**dict(evaluation(models, people_known)), trials=trials, weights=list(chosen.weights))
+
+
 def reference_evaluation(
     searches: Sequence[Sequence[TrialRecord]], evaluated: Sequence[Mapping[str, EvaluatedModel]], people_known: bool
 ) -> Evaluation | FailedEvaluation:
@@ -95,7 +108,9 @@ def outer_fold_results(
         OuterFoldResult(
             folds=list(map(list, outer_split.folds)),
             test=list(outer_split.test),
-            **{role: evaluation([model], people_known=False) for role, model in by_role.items()},
+            best=evaluation([by_role["best"]], people_known=False),
+            reference=evaluation([by_role["reference"]], people_known=False) if "reference" in by_role else None,
+            ensemble=ensemble_evaluation([by_role["ensemble"]], people_known=False),
         )
         for outer_split, by_role in zip(outer_splits, evaluated, strict=True)
     ]
@@ -126,6 +141,7 @@ def write_predictions(folder: StudyFolder, evaluated: Sequence[Mapping[str, Eval
         ignore_index=True,
     )
     write_csv(folder.path / "predictions.csv", table[PREDICTION_COLUMNS])
+    write_csv(folder.path / "predictions_ensemble.csv", table.assign(probability=table["ensemble"])[PREDICTION_COLUMNS])
     content = io.BytesIO()
     table.drop(columns="probability").to_parquet(content, index=False)
     write_atomically(folder.test_table, content.getvalue())

@@ -1,6 +1,5 @@
 """Applying a study's model to new recordings."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,26 +8,34 @@ import pandas as pd
 
 from pipelines.errors import InputError
 from pipelines.evaluation.applying import score_files, szcore_events
-from pipelines.evaluation.model import NOTICE, Model
+from pipelines.evaluation.model import NOTICE
+from pipelines.evaluation.model_loading import load_model
 from pipelines.store.compute import Compute
 from pipelines.store.location import write_atomically
 from study.machines.local_ray import usable_cores
 from study.options import DEFAULT_WORKSPACE
 from study.tables import write_csv
 from study.terminal import say
-from study.workspace import Workspace
+from study.workflows.inputs import check_writable
+from study.workspace import StudyFolder, Workspace
 
 # Each thread holds a piece of signal and its features.
 MOST_THREADS = 4
 PROBABILITIES, EVENTS = "_probabilities.csv", "_events.tsv"
 
 
-def _load_model(name: str | Path, workspace: Workspace, trust_code: bool) -> Model:
-    if str(name) not in [folder.name for folder in workspace.studies()] and (path := Path(name).expanduser()).is_dir():
-        return Model.load(path / "model" if (path / "model").is_dir() else path, trust_code)
-    folder = workspace.existing_study(str(name))
-    folder.finished_result()
-    return Model.load(folder.model, trust_code)
+def _model_folder(name: str | Path, model: str | None, workspace: Workspace) -> Path:
+    """Of a study, of a study's folder, or the folder itself."""
+    path = Path(name).expanduser()
+    if str(name) in [folder.name for folder in workspace.studies()] or not path.is_dir():
+        study = workspace.existing_study(str(name))
+    elif model is None and (path / "model").is_dir():
+        return path / "model"
+    elif (study := StudyFolder(path)).result() is None:
+        if model is not None:
+            raise InputError(f"--model chooses among a study's models, and {path} is not a study. Leave it out.")
+        return path
+    return study.model_of(study.finished_result().role(model or "best"))
 
 
 def _stem(name: str, taken: set[str]) -> str:
@@ -40,11 +47,7 @@ def _stem(name: str, taken: set[str]) -> str:
 
 
 def _check_out(out: Path) -> None:
-    existing = next(path for path in (out, *out.parents) if path.exists())
-    if not (existing.is_dir() and os.access(existing, os.W_OK)):
-        raise InputError(
-            f"--out {out} cannot be written, because {existing} is not a writable folder. Name one that is."
-        )
+    check_writable(out)
     # Detections get the very name that BIDS gives a recording's annotations.
     for events in sorted(out.glob(f"*{EVENTS}")):
         if not events.with_name(events.name.removesuffix(EVENTS) + PROBABILITIES).exists():
@@ -58,6 +61,7 @@ def predict(
     files: Path | str | Sequence[Path | str],
     out: Path | str,
     *,
+    model: str | None = None,
     subject: str | None = None,
     trust_code: bool = False,
     workspace: Path | str = DEFAULT_WORKSPACE,
@@ -67,19 +71,20 @@ def predict(
     if not files:
         raise InputError("No recording was given. Name one or more files after the model.")
     _check_out(out)
-    model = _load_model(name, Workspace(workspace), trust_code)
+    loaded = load_model(_model_folder(name, model, Workspace(workspace)), trust_code)
+    task, simulated, decision = loaded.members[0].task, loaded.members[0].simulated, loaded.decision
     paths = [Path(file).expanduser().absolute() for file in ([files] if isinstance(files, Path | str) else files)]
     listed, submission = [], []
     stems: set[str] = set()
-    for recording, table in score_files(model, paths, subject, Compute(min(usable_cores(), MOST_THREADS))):
-        if recording.name.lower().endswith(".mat") and model.task == "prediction":
+    for recording, table in score_files(loaded, paths, subject, Compute(min(usable_cores(), MOST_THREADS))):
+        if recording.name.lower().endswith(".mat") and task == "prediction":
             submission.append((Path(recording.name).name, table["probability"].mean()))
             continue
         stem = _stem(recording.name, stems)
         entry: dict[str, Any] = {"recording": recording.name, "probabilities": str(out / f"{stem}{PROBABILITIES}")}
         write_csv(Path(entry["probabilities"]), table[["onset", "duration", "probability"]])
-        if model.decision.events is not None:
-            events = szcore_events(recording, table, model.decision.events)
+        if decision.events is not None:
+            events = szcore_events(recording, table, decision.events)
             entry |= {"events": str(out / f"{stem}{EVENTS}"), "seizures": int((events["eventType"] == "sz").sum())}
             write_atomically(
                 Path(entry["events"]), events.to_csv(sep="\t", index=False, float_format="%.2f", lineterminator="\n")
@@ -88,11 +93,11 @@ def predict(
         say(f"Scored {recording.name}")
     if submission:
         write_csv(out / "submission.csv", pd.DataFrame(submission, columns=["clip", "preictal"]))
-    notice = NOTICE + (" This model was trained on simulated data." if model.simulated else "")
+    notice = NOTICE + (" This model was trained on simulated data." if simulated else "")
     write_atomically(out / "NOTICE.txt", notice + "\n")
     return {
         "notice": notice,
-        "threshold": model.decision.threshold,
+        "threshold": decision.threshold,
         "recordings": listed,
         "submission": str(out / "submission.csv") if submission else None,
     }

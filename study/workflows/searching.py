@@ -10,7 +10,8 @@ from study.execution.objective import Objective
 from study.machines.runtime import Runtime
 from study.records.definition import StudyRecord
 from study.search.journal import TrialRecord, best_trial
-from study.search.trial_queue import SearchQueue, TrialQueue
+from study.search.search_queue import SearchQueue
+from study.search.trial_queue import TrialQueue
 from study.terminal import bar, warn
 from study.tracking.tracker import Tracker
 from study.workflows.study_data import StudyData

@@ -1,6 +1,6 @@
 """Varying one parameter at a time, on a finished study's own folds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,6 @@ from study.analysis.sensitivity import curve_of, store_curves, stored_curves, st
 from study.analysis.sweeps import Centre, Sweep, plan_sweeps
 from study.machines.runtime import Runtime
 from study.options import DEFAULT_WORKSPACE, Cluster, names
-from study.records.definition import StudyRecord
 from study.records.result import FailedEvaluation, StudyResult
 from study.records.sensitivity import SensitivityResult
 from study.search.journal import SENSITIVITY, open_journal
@@ -29,10 +28,10 @@ from study.tracking.client import check_tracking_uri
 from study.tracking.runs import RunOutcome
 from study.tracking.tracker import Tracker
 from study.workflows import inputs, provenance
-from study.workflows.definition import stored_options
 from study.workflows.features import build_features, store_locations
+from study.workflows.reopening import read_data_again, with_study_storage
 from study.workflows.searching import make_cross_validation, make_objective, run_remaining
-from study.workflows.study_data import StudyData, check_windows, make_study_data, uses_gpu
+from study.workflows.study_data import StudyData, check_windows, uses_gpu
 from study.workspace import StudyFolder, Workspace
 
 CENTRES = ("best", "reference")
@@ -46,39 +45,6 @@ def _centre(result: StudyResult, around: str) -> Centre:
     if isinstance(entry, FailedEvaluation):
         raise InputError(f"--around {around} cannot be used: that trial failed ({entry.error}). Use --around best.")
     return Centre(around, entry.trial, entry.params)
-
-
-def _with_storage(cluster: Cluster, recorded: str | None) -> Cluster:
-    """The options with the study's own storage, where the folds that its search fitted lie."""
-    if cluster.storage is not None and str(inputs.storage_location(cluster.storage)) != recorded:
-        place = recorded or "its workspace"
-        raise InputError(f"--storage is {cluster.storage}, but the study's folds are in {place}. Leave it out.")
-    for option, value in (("--address", cluster.address), ("--dask-scheduler", cluster.dask_scheduler)):
-        if value is not None and recorded is None:
-            raise InputError(
-                f"{option} needs a study that was launched with --storage, and this one keeps its folds in its "
-                f"workspace. Leave out {option}, or launch a new study with --storage."
-            )
-    return replace(cluster, storage=recorded)
-
-
-def _read_data_again(stored: StudyRecord, moved: Mapping[str, Path | str | None], home: Workspace) -> StudyData:
-    data, search = stored_options(stored)
-    places: dict[str, Any] = {name: Path(path) for name, path in moved.items() if path is not None}
-    data = replace(data, **places)
-    for name in moved:
-        if (path := inputs.absolute(getattr(data, name))) and not path.exists():
-            raise InputError(f"The study's {name} cannot be found at {path}. Give the new place with --{name}.")
-    storage = inputs.storage_location(stored.storage)
-    rules = inputs.make_rules(data, search, stored.settings.rules_version)
-    study_data = make_study_data(inputs.read_dataset(data, home), rules, home, storage)
-    if study_data.fingerprint != stored.settings.data_fingerprint:
-        raise InputError(
-            f"The recordings or labels at {data.data or 'the simulated cohort'} are not those that the study ran on "
-            f"(fingerprint {study_data.fingerprint}, was {stored.settings.data_fingerprint}). "
-            "Name the original ones with --data, or launch a new study."
-        )
-    return study_data
 
 
 def _obstacle(space: Space, params: Params, study_data: StudyData) -> str | None:
@@ -129,7 +95,8 @@ def _run(
             with runtime:
                 build_features(space, variants, study_data, home, runtime)
                 run_remaining("Values", runtime, objective, [queue], tracker)
-        curves = [curve_of(sweep, queue.finished, metric, space.parameters[sweep.parameter].log) for sweep in sweeps]
+        parameters = space.method_space(sweeps[0].centre.params).parameters
+        curves = [curve_of(sweep, queue.finished, metric, parameters[sweep.parameter].log) for sweep in sweeps]
         outcome = store_curves(folder, folder.finished_result(), curves)
         write_report(folder)
         tables = [stored_file(folder), stored_file(folder).with_suffix(".csv")]
@@ -138,7 +105,9 @@ def _run(
         tracker.begin(provenance.parent_run(folder, stored))
         tracker.outcome = RunOutcome("FINISHED", artifacts=report)
     return SensitivityResult(
-        **dict(outcome), importance=importance(FinishedStudy(folder).searches, metric), folder=str(folder.path)
+        **dict(outcome),
+        importance=importance(FinishedStudy(folder).searches_of_best_method, metric),
+        folder=str(folder.path),
     )
 
 
@@ -160,12 +129,12 @@ def sensitivity(
     folder = home.existing_study(name)
     with folder.locked():
         centre, stored = _centre(folder.finished_result(), around), folder.record()
-        cluster = _with_storage(cluster, stored.storage)
+        cluster = with_study_storage(cluster, stored.storage)
         inputs.check_cluster_options(cluster)
         space = stored.space
-        sweeps = plan_sweeps(space, centre, names(param), values, seeds)
+        sweeps = plan_sweeps(space.method_space(centre.params), centre, names(param), values, seeds)
         check_tracking_uri(cluster.tracking_uri)
-        study_data = _read_data_again(stored, {"data": data, "annotations": annotations}, home)
+        study_data = read_data_again(stored, {"data": data, "annotations": annotations}, home)
         earlier = stored_curves(folder)
         sweeps = [widened(_feasible(sweep, space, study_data, values is not None), earlier) for sweep in sweeps]
         return _run(home, folder, space, study_data, sweeps, cluster).to_dict()

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 
 from optuna.storages import BaseStorage
 
+from pipelines.spaces.space import Space
+from study.analysis.recommendation import recommend
 from study.execution.objective import Objective
 from study.machines.runtime import Runtime
 from study.records.definition import StudyRecord
 from study.records.result import DatasetSummary, Seconds, SecondsWithFitting, StudyResult
 from study.search.journal import TrialRecord, distinct_folds, open_journal, search_name, trial_counts
-from study.search.trial_queue import SearchQueue, TrialQueue
+from study.search.search_queue import SearchPolicy, SearchQueue
+from study.search.trial_queue import TrialQueue
 from study.tracking.runs import RunOutcome
 from study.tracking.tracker import Tracker
 from study.workflows import outputs, provenance
@@ -21,7 +24,16 @@ from study.workflows.searching import make_cross_validation, make_objective, run
 from study.workflows.study_data import StudyData
 from study.workspace import StudyFolder, Workspace
 
-ARTIFACTS = ("result.json", "trials.csv", "predictions.csv", "report.html", "figures", "model")
+ARTIFACTS = (
+    "result.json",
+    "trials.csv",
+    "predictions.csv",
+    "predictions_ensemble.csv",
+    "report.html",
+    "figures",
+    "model",
+    "ensemble",
+)
 
 
 def _run_outcome(folder: StudyFolder, result: StudyResult) -> RunOutcome:
@@ -32,7 +44,11 @@ def _run_outcome(folder: StudyFolder, result: StudyResult) -> RunOutcome:
         for name, value in figures.items()
         if value is not None
     } | {f"trials.{name}": count for name, count in result.trials}
-    tags = {"best_trial": result.best.trial, "best_params": result.best.params}
+    tags = {
+        "best_trial": result.best.trial,
+        "best_params": result.best.params,
+        "recommended": result.role("recommended"),
+    }
     artifacts = [folder.path / name for name in ARTIFACTS]
     return RunOutcome("FINISHED", metrics, tags, artifacts, folder.model, result.finished, result.protocol.times_tested)
 
@@ -43,6 +59,7 @@ class StudyRun:
 
     workspace: Workspace
     folder: StudyFolder
+    space: Space
     study_data: StudyData
     runtime: Runtime
     tracker: Tracker
@@ -78,12 +95,13 @@ class StudyRun:
         outputs.write_trials(folder, searches)
         final = FinalEvaluation(self.workspace, folder, study_data, objective, self.runtime, journal)
         evaluated = final.test(searches)
-        winners = [by_role["best"] for by_role in evaluated]
+        winners, ensembles = ([by_role[role] for by_role in evaluated] for role in ("best", "ensemble"))
+        validated = [{role: (model.chosen, model.decision) for role, model in each.items()} for each in evaluated]
         best = outputs.evaluation(winners, dataset.people_known)
         reference = outputs.reference_evaluation(searches, evaluated, dataset.people_known)
         outer_folds = outputs.outer_fold_results(study_data.protocol.outer_splits, evaluated) if rules.nested else None
         by_person = final.split_by_person(outputs.leading(winners).trial) if rules.split == "random-windows" else None
-        final.save_model(outputs.leading(winners))
+        final.save_models(outputs.leading(winners), outputs.leading(ensembles))
         outputs.write_predictions(folder, evaluated)
         self._count_time(None)
         trials, earlier = [trial for search in searches for trial in search], folder.result()
@@ -98,6 +116,8 @@ class StudyRun:
             trials=trial_counts(trials),
             best=best,
             reference=reference,
+            ensemble=outputs.ensemble_evaluation(ensembles, dataset.people_known),
+            recommended=recommend(validated, objective.metric, dataset.people_known),
             outer_folds=outer_folds,
             split_by_person=by_person,
             seconds=SecondsWithFitting(**dict(self.record.seconds), fitting=fitting_seconds),
@@ -119,16 +139,11 @@ class StudyRun:
         }
         objective = make_objective(self.record, cross_validations, self.runtime)
         # One trial at a time is how a search is made to repeat, and times never do.
-        weighs_time = self.runtime.options.parallel_trials != 1
+        may_weigh_time, settings = self.runtime.options.parallel_trials != 1, self.record.settings
+        policy = SearchPolicy(settings.sampler, not settings.no_racing, may_weigh_time, settings.rules_version)
         queues = [
             SearchQueue(
-                journal,
-                name,
-                objective.metric,
-                len(each.outer_split.folds),
-                objective.space,
-                objective.seed,
-                weighs_time,
+                journal, name, objective.metric, len(each.outer_split.folds), self.space, objective.seed, policy
             )
             for name, each in cross_validations.items()
         ]

@@ -14,7 +14,8 @@ from pipelines.spaces.space import Space
 from study.records.definition import StudyRecord
 from study.records.result import StudyResult
 from study.search.journal import FoldReport, open_journal, search_name, trial_counts
-from study.search.trial_queue import SearchQueue
+from study.search.search_queue import SearchPolicy, SearchQueue
+from study.search.selection import ChosenModel
 from study.workflows import outputs
 from study.workspace import Workspace
 
@@ -46,15 +47,16 @@ def run_queue(queue, seed=0, function=known_score, fails=lambda number, params: 
             queue.fail(number, reason)
             continue
         scores = function(candidate.params) + DIFFICULTY + random.normal(0, 0.01, FOLDS)
-        for fold in range(FOLDS):
-            pooled, own = {"auprc": scores[: fold + 1].mean()}, {"auprc": scores[fold]}
+        order = queue.fold_order(number)
+        for step, fold in enumerate(order):
+            pooled, own = {"auprc": scores[order[: step + 1]].mean()}, {"auprc": scores[fold]}
             if not queue.report(number, FoldReport(fold, pooled, own, 1.0, 1, "node", "cpu")):
                 break
     return queue.finished
 
 
-def search(storage, trials, seed=0, index=0, space=SPACE, **options):
-    queue = SearchQueue(storage, search_name(index), "auprc", FOLDS, space, seed)
+def search(storage, trials, seed=0, index=0, space=SPACE, sampler="default", **options):
+    queue = SearchQueue(storage, search_name(index), "auprc", FOLDS, space, seed, SearchPolicy(sampler))
     queue.target = trials
     return run_queue(queue, seed, **options)
 
@@ -78,7 +80,12 @@ def _tested(trial, table, separation, task, seed):
     decision = choose_decision(sample, with_events=False)
     validation, undefined = score([(sample, decision)])
     return SimpleNamespace(
-        trial=trial, decision=decision, validation=validation, validation_undefined=undefined, predictions=table
+        trial=trial,
+        chosen=ChosenModel([trial], sample),
+        decision=decision,
+        validation=validation,
+        validation_undefined=undefined,
+        predictions=table,
     )
 
 
@@ -112,6 +119,7 @@ def make_study(
         judged.append({"best": _tested(max(complete, key=lambda each: each.score), table, separation, task, 1)})
         if complete[0].number == 0:
             judged[-1]["reference"] = _tested(complete[0], table, 1.0, task, 2)
+    judged = [roles | {"ensemble": roles["best"]} for roles in judged]
     outputs.write_predictions(folder, judged)
     entries = {"best": outputs.evaluation([roles["best"] for roles in judged], people_known)}
     entries["reference"] = outputs.reference_evaluation(searches, judged, people_known)

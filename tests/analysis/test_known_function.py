@@ -9,8 +9,8 @@ from optuna.storages import InMemoryStorage
 from study.analysis.importance import importance
 from study.analysis.sensitivity import curve_of, ranked, widened
 from study.analysis.sweeps import Centre, plan_sweeps
-from study.search.estimates import estimated_scores
 from study.search.journal import SENSITIVITY, open_journal
+from study.search.racing import estimated_scores
 from study.search.trial_queue import TrialQueue
 from tests.analysis.constructed import FOLDS, SPACE, known_score, run_queue, search
 
@@ -99,8 +99,8 @@ def searched():
     return search(InMemoryStorage(), 60)
 
 
-def test_importance_ranks_the_parameter_that_matters_first_and_calls_the_dummy_noise(searched):
-    found = importance([searched], "auprc").parameters
+def test_importance_ranks_the_parameter_that_matters_first_and_calls_the_dummy_noise():
+    found = importance([search(InMemoryStorage(), 60, sampler="random")], "auprc").parameters
     verdicts = {entry.parameter: entry.within_noise for entry in found}
     assert found[0].parameter == "strong"
     assert (verdicts["strong"], verdicts["dummy"]) == (False, True)
@@ -115,8 +115,9 @@ def test_importance_is_seldom_fooled_by_where_the_sampler_gathers_its_trials():
 
 def test_pruned_trials_are_estimated_without_the_bias_of_their_hard_first_fold(searched):
     pruned = [(trial, score) for trial, score in estimated_scores(searched, "auprc") if trial.state == "pruned"]
-    raw = np.mean([trial.score - known_score(trial.configuration.params) for trial, _ in pruned])
-    shifted = np.mean([score - known_score(trial.configuration.params) for trial, score in pruned])
+    pruned_early = [(trial, score) for trial, score in pruned if [fold.fold for fold in trial.folds] == [0]]
+    raw = np.mean([trial.score - known_score(trial.configuration.params) for trial, _ in pruned_early])
+    shifted = np.mean([score - known_score(trial.configuration.params) for trial, score in pruned_early])
     assert len(pruned) > 10
     assert raw < -0.04
     assert abs(shifted) < 0.01

@@ -11,6 +11,7 @@ from sklearn import metrics
 from pipelines.datasets.simulated import Cohort, write_cohort
 from study import api
 from study.search.journal import searched_trials
+from study.search.optimizer import STARTUP_TRIALS
 from tests.running import QUICK, assert_records_agree, mlflow_runs, run_json, run_study
 
 
@@ -51,10 +52,11 @@ def test_mlflow_holds_the_study_its_trials_and_their_folds(finished_study):
     top, fold = (next(run for run in runs if run.data.tags["kind"] == kind) for kind in ("study", "fold"))
     assert top.data.params["data_fingerprint"] == finished_study.result["dataset"]["fingerprint"]
     assert (top.data.params["seed"], top.data.tags["simulated"]) == ("0", "true")
+    assert top.data.metrics["ensemble.test.auroc"] == finished_study.result["ensemble"]["test"]["auroc"]
     assert "version.torch" in top.data.tags
     assert top.data.metrics["best.test.auroc"] == finished_study.result["best"]["test"]["auroc"]
     files = {artifact.path for artifact in client.list_artifacts(top.info.run_id)}
-    assert files >= {"result.json", "trials.csv", "predictions.csv", "report.html", "model"}
+    assert files >= {"result.json", "trials.csv", "predictions.csv", "report.html", "model", "ensemble"}
     assert [point.step for point in client.get_metric_history(fold.info.run_id, "loss.network")] == list(
         range(2, 21, 2)
     )
@@ -68,14 +70,24 @@ def test_the_test_peoples_signals_and_labels_change_no_trials_score(finished_stu
         shutil.rmtree(tmp_path / "data" / person)
         shutil.copytree(tmp_path / "other" / person, tmp_path / "data" / person)
     changed = run_json(
-        "launch", *QUICK, "--trials", 8, "--name", "b", "--data", tmp_path / "data", "--workspace", tmp_path
+        "launch",
+        *QUICK,
+        "--trials",
+        STARTUP_TRIALS,
+        "--name",
+        "b",
+        "--data",
+        tmp_path / "data",
+        "--workspace",
+        tmp_path,
     )
     assert changed["reference"]["test"] != finished_study.result["reference"]["test"]
     assert changed["reference"]["validation"] == finished_study.result["reference"]["validation"]
     (before,), (after,) = (
         searched_trials(each / "state/optuna.log") for each in (finished_study.folder, tmp_path / "studies/b")
     )
-    for first, second in zip(before, after, strict=True):
+    # Later trials are suggested from those that happen to have finished. test_ensemble.py runs them one at a time.
+    for first, second in zip(before[:STARTUP_TRIALS], after, strict=False):
         assert first.configuration == second.configuration
         # How far a trial races depends on which others happened to finish before it.
         assert all(one.pooled == two.pooled for one, two in zip(first.folds, second.folds, strict=False))
@@ -96,6 +108,10 @@ def test_labels_unrelated_to_the_signal_score_near_chance_in_a_nested_study(tmp_
     options = ("--set", "window_seconds=2", "--set", "optimizer=adam", "--nested", "--trials", 2)
     result = run_json("launch", *QUICK, *options, "--data", data, "--workspace", tmp_path)
     assert result["best"]["test"]["auroc"] == pytest.approx(0.5, abs=0.07)
+    assert result["ensemble"]["test"]["auroc"] == pytest.approx(0.5, abs=0.07)
+    assert max(len(outer["ensemble"]["trials"]) for outer in result["outer_folds"]) > 1
+    exported = api.export(result["name"], tmp_path / "exported", workspace=tmp_path)
+    assert exported["members"] == len(result["ensemble"]["trials"])
     low, high = result["best"]["test_intervals"]["auroc"]
     assert low < result["best"]["test"]["auroc"] < high
     table = pd.read_csv(tmp_path / "studies" / result["name"] / "predictions.csv")

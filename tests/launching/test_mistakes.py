@@ -38,6 +38,7 @@ def refusal(capsys, monkeypatch):
         (["--set", "frame_seconds=2"], "frame_seconds is 2"),
         (["--name", "../a"], "--name"),
         (["--timeout", "soon"], "10m"),
+        (["--sampler", "cmaes"], "tpe"),
         (["--test-subjects", "sim9"], "Did you mean"),
         (["--cpus-per-trial", "4096"], "cores"),
         (["--space", "absent.yaml"], "absent.yaml"),

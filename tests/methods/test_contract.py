@@ -9,11 +9,11 @@ from sklearn.metrics import roc_auc_score
 from torch.overrides import TorchFunctionMode
 
 from pipelines.learning.method import FitContext
-from pipelines.spaces.loading import built_in_methods
+from pipelines.spaces.documents import built_in_methods
 from tests.methods.cohort import assert_probabilities, cohort_of, fitted, reloaded, shortened, space_of
 
 MAIN = ["multiview_cnn", "multiview_conva", "multiview_ssda", "context_fusion", "multiview_tsk", "robust_sae"]
-every_method = pytest.mark.parametrize("name", built_in_methods())
+every_method = pytest.mark.parametrize("name", [name for name in built_in_methods() if name != "auto"])
 
 
 @every_method

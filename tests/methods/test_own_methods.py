@@ -12,7 +12,8 @@ from pipelines.errors import InputError
 from pipelines.learning.method import FitError
 from pipelines.learning.tables.inputs import InputName
 from pipelines.spaces.classes import module_name
-from pipelines.spaces.loading import built_in_methods, load_space
+from pipelines.spaces.documents import built_in_methods
+from pipelines.spaces.loading import load_space
 from tests.methods.cohort import assert_probabilities, cohort_of, fitted, reloaded, space_of
 
 ROOT = Path(__file__).parents[2]

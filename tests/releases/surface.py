@@ -2,7 +2,8 @@
 
 import inspect
 
-from pipelines.spaces.loading import built_in_methods, load_space
+from pipelines.spaces.documents import built_in_methods
+from pipelines.spaces.loading import load_space
 from study import api, extend
 from study.cli import app
 

@@ -12,16 +12,17 @@ import yaml
 from pipelines.evaluation.detection import detection_segments
 from pipelines.evaluation.sampling import sampled_weights
 from pipelines.hashing import digest
-from pipelines.spaces import loading
-from pipelines.spaces.loading import first_release_documents, load_space
+from pipelines.spaces import documents
+from pipelines.spaces.documents import first_release_documents
+from pipelines.spaces.loading import load_space
 from pipelines.store.location import Location
 from pipelines.store.stores import Store
 from study import __version__, api
 from study.records.definition import StudyRecord
 from study.records.result import StudyResult
 from study.records.sensitivity import Sensitivity
-from study.search.journal import open_journal, search_name
-from study.search.trial_queue import SearchQueue
+from study.search.journal import open_journal, search_name, searched_trials
+from study.search.search_queue import SearchQueue
 from study.workflows.definition import record_launch
 from study.workflows.inputs import read_dataset
 from study.workflows.lookup import StudyFinder
@@ -38,8 +39,8 @@ def release(request, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(request.param, tmp_path / "release"))
 
 
-def predicted(model, person, **options):
-    (written,) = api.predict(model, f"data/{person}", f"out/{Path(model).name}", **options)["recordings"]
+def predicted(name, person, **options):
+    (written,) = api.predict(name, f"data/{person}", f"out/{Path(name).name}", **options)["recordings"]
     return pd.read_csv(written["probabilities"])["probability"]
 
 
@@ -79,8 +80,8 @@ def test_a_study_is_resumed_and_reported_and_can_begin_another_trial(release):
 @pytest.fixture
 def changed_built_in(tmp_path, monkeypatch):
     """Today's multiview_cnn with another range and reference, and one parameter no longer searched."""
-    folder = shutil.copytree(loading.BUILT_IN_FOLDER, tmp_path / "search_spaces")
-    monkeypatch.setattr(loading, "BUILT_IN_FOLDER", folder)
+    folder = shutil.copytree(documents.BUILT_IN_FOLDER, tmp_path / "search_spaces")
+    monkeypatch.setattr(documents, "BUILT_IN_FOLDER", folder)
 
     def change(dropout):
         document = yaml.safe_load((folder / "multiview_cnn.yaml").read_text())
@@ -103,6 +104,8 @@ def test_a_study_goes_on_under_its_own_space_after_the_built_in_one_changed(rele
     pd.testing.assert_frame_equal(trials[:3], before)
     assert len(trials) == 6
     assert trials["params.dropout"].max() <= 0.7
+    assert {trial.folds[0].fold for trial in searched_trials(folder / "state/optuna.log")[0]} == {0}
+    assert extended["ensemble"]["trials"][0] == extended["best"]["trial"]
     assert json.loads((folder / "study.json").read_text())["settings"] == stored["settings"]
 
 
@@ -174,6 +177,13 @@ def test_a_studys_model_gives_its_predictions(release):
     expected = pd.read_csv("stored/studies/old/predictions.csv")
     (person,) = set(expected["subject"])
     np.testing.assert_allclose(predicted("old", person, workspace="stored"), expected["probability"], atol=1e-4)
+
+
+def test_a_study_without_an_ensemble_exports_its_best_trial(release):
+    with pytest.raises(api.InputError, match="before there were ensembles"):
+        predicted("old", "sim01", workspace="stored", model="ensemble")
+    assert api.export("old", "exported", workspace="stored")["model"] == "best"
+    assert not predicted("exported", "sim01").equals(predicted("old", "sim01", workspace="stored"))
 
 
 def test_a_model_of_each_kind_gives_the_same_probabilities(release):

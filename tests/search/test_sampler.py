@@ -1,36 +1,45 @@
 import numpy as np
+import optuna
 import pytest
 from optuna.storages import InMemoryStorage
 from scipy import integrate, optimize, stats
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
-from pipelines.spaces.loading import built_in_methods, load_space
+from pipelines.spaces.documents import built_in_methods
+from pipelines.spaces.loading import load_space
 from pipelines.spaces.parameter import Parameter
-from study.search.axis import Axis
+from study.search.axis import Axes, Axis
 from study.search.journal import FoldReport, best_trial
+from study.search.search_queue import SearchPolicy, SearchQueue
 from study.search.surrogate import (
     LENGTH_SPREAD,
     USUAL_LENGTH,
+    GaussianProcess,
+    Kernel,
     expected_improvement,
+    kernel_loss,
     left_out_errors,
     length_loss,
     posterior,
 )
-from study.search.trial_queue import SearchQueue
 
 
-def searched(score, trials=40, seconds=lambda params: 1.0, space=None, seed=0, **options):
-    queue = SearchQueue(InMemoryStorage(), "s", "auroc", 1, space or load_space("multiview_cnn"), seed, **options)
+def searched(score, trials=40, seconds=lambda params: 1.0, space=None, seed=0, time_pressure=0, **policy):
+    space = space or load_space("multiview_cnn").model_copy(update={"starts": ()})
+    queue = SearchQueue(InMemoryStorage(), "s", "auroc", 1, space, seed, SearchPolicy(**policy))
     queue.target = trials
     while queue.remaining:
-        number, candidate = queue.ask()
+        number, candidate = queue.ask(time_pressure)
         if (value := score(candidate.params)) is None:
             queue.fail(number, "Training diverged.")
         else:
             metrics = {"auroc": value}
             queue.report(number, FoldReport(0, metrics, metrics, seconds(candidate.params), 1, "node", "cpu"))
     return queue
+
+
+both_versions = pytest.mark.parametrize("version", [1, 2])
 
 
 def hill(params):
@@ -58,24 +67,59 @@ def test_the_process_equals_scikit_learns():
     np.testing.assert_allclose(gradient, numeric, atol=1e-4)
 
 
+def test_the_process_with_a_fitted_kernel_equals_scikit_learns():
+    random = np.random.default_rng(0)
+    points, wanted, extra = random.random((20, 3)), random.random((5, 3)), random.uniform(0, 0.3, 20)
+    values = np.sin(5 * points[:, 0]) + random.normal(0, 0.1, 20)
+    kernel = Kernel.fitted(points, values, extra)
+    assert kernel.lengths[0] < kernel.lengths[1:].min() / 2
+    theirs = kernel.variance * Matern(kernel.lengths, nu=2.5)
+    reference = GaussianProcessRegressor(theirs, alpha=kernel.noise + extra, optimizer=None).fit(points, values)
+    np.testing.assert_allclose(
+        GaussianProcess(kernel, points, values, extra).predict(wanted), reference.predict(wanted, True)
+    )
+    at = random.normal(size=5)
+    numeric = optimize.approx_fprime(at, lambda each: kernel_loss(each, points, values, extra)[0])
+    np.testing.assert_allclose(kernel_loss(at, points, values, extra)[1], numeric, atol=1e-4)
+
+
 def test_expected_improvement_is_its_integral():
     expected, _ = integrate.quad(lambda score: (score - 1) * stats.norm.pdf(score, 0.4, 0.7), 1, np.inf)
     assert expected_improvement(np.array([0.4]), np.array([0.7]), 1) == pytest.approx([expected])
 
 
-def test_forty_trials_climb_a_hill_that_random_ones_rarely_would():
+@both_versions
+def test_forty_trials_climb_a_hill_that_random_ones_rarely_would(version):
     # One random configuration in 340 is this near the top.
-    assert np.median([best_trial(searched(hill, seed=seed).finished).score for seed in range(7)]) > -0.01
+    assert (
+        np.median([best_trial(searched(hill, seed=seed, rules_version=version).finished).score for seed in range(7)])
+        > -0.01
+    )
 
 
-def test_of_equally_good_configurations_the_quick_ones_are_tried():
-    queue = searched(hill, seconds=lambda params: params["batch_size"] / 32)
+@both_versions
+def test_of_equally_good_configurations_the_quick_ones_are_tried_when_time_is_short(version):
+    queue = searched(hill, seconds=lambda params: params["batch_size"] / 32, time_pressure=1, rules_version=version)
     assert tried(queue, "batch_size").count(32) > 17
 
 
-def test_without_time_a_search_repeats():
+def test_time_plays_no_part_when_the_budget_is_trials():
+    first, second = (searched(hill, 16, lambda params, power=power: params["depth"] ** power) for power in (0, 2))
+    assert [trial.configuration for trial in first.finished] == [trial.configuration for trial in second.finished]
+
+
+@both_versions
+def test_without_time_a_search_repeats(version):
     first, second = (
-        searched(hill, 16, lambda params, power=power: params["depth"] ** power, weighs_time=False) for power in (0, 2)
+        searched(
+            hill,
+            16,
+            lambda params, power=power: params["depth"] ** power,
+            time_pressure=1,
+            may_weigh_time=False,
+            rules_version=version,
+        )
+        for power in (0, 2)
     )
     assert [trial.configuration for trial in first.finished] == [trial.configuration for trial in second.finished]
 
@@ -95,7 +139,8 @@ def test_every_suggestion_lies_in_its_space(name):
     space, random = load_space(name), np.random.default_rng(0)
     for trial in searched(lambda params: random.random(), 13, space=space).finished[1:]:
         params = trial.configuration.params
-        for key, parameter in space.parameters.items():
+        assert set(space.method_params(params)) == set(space.method_space(params).parameters)
+        for key, parameter in space.method_space(params).parameters.items():
             free = parameter.searched and parameter.applies(params)
             assert parameter.allows(params[key]) if free else params[key] == parameter.reference
 
@@ -118,3 +163,46 @@ def test_an_axis_reaches_every_extreme_and_returns_to_it(fields):
     for value in parameter.extremes():
         assert axis.value(axis.place(value)) == pytest.approx(value)
     assert all(parameter.allows(axis.value(place)) for place in np.linspace(0, 1, 21))
+
+
+@pytest.mark.parametrize("name", ["multiview_cnn", "multiview_tsk", "invariant_cnn"])
+def test_many_places_give_the_points_of_their_configurations(name):
+    axes = Axes(load_space(name))
+    places = np.vstack([np.random.default_rng(0).random((200, len(axes))), np.zeros(len(axes)), np.ones(len(axes))])
+    np.testing.assert_allclose(axes.points_at(places), axes.points(list(map(axes.configuration, places))))
+
+
+def test_the_starts_follow_the_reference_within_the_users_ranges():
+    space = load_space("multiview_cnn", settings=["window_seconds=2..3", "filters=8"])
+    assert len(space.starts) == 4
+    params = [trial.configuration.params for trial in searched(hill, 5, space=space).finished]
+    assert params == [space.reference(), *space.starts]
+    assert {(each["window_seconds"], each["filters"]) for each in params[1:]} == {(3, 8)}
+
+
+@pytest.mark.parametrize(("name", "sampler"), [("tpe", "TPESampler"), ("gp", "GPSampler"), ("random", "RandomSampler")])
+def test_optunas_own_samplers_search_after_the_reference(name, sampler):
+    queue = searched(hill, 12, sampler=name)
+    assert type(queue.study.sampler) is getattr(optuna.samplers, sampler)
+    assert queue.finished[0].configuration.params == queue.space.reference()
+    assert len({trial.configuration.key for trial in queue.finished}) == 12
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_auto_tries_every_method_and_moves_to_the_best(seed):
+    space, random = load_space("auto"), np.random.default_rng(seed)
+
+    def score(params):
+        if params["method"] == "multiview_tsk":
+            return None
+        return 0.8 + 0.1 * (params["method"] == "robust_sae") + random.normal(0, 0.02)
+
+    methods = [trial.configuration.params["method"] for trial in searched(score, 50, space=space, seed=seed).finished]
+    assert methods[: len(space.methods)] == list(space.methods)
+    assert methods.count("robust_sae") > 30
+    assert methods.count("multiview_tsk") == 1
+
+
+def test_optunas_tpe_searches_auto_too():
+    queue = searched(lambda params: params["window_seconds"] / 60, 20, space=load_space("auto"), sampler="tpe")
+    assert len({trial.configuration.params["method"] for trial in queue.finished}) > 3

@@ -1,20 +1,21 @@
 import json
 
+import numpy as np
 import pytest
 
 from pipelines.errors import StudyError
 from pipelines.spaces.loading import load_space
 from study.search.dispatch import Dispatcher
 from study.search.journal import FoldReport, best_trial, open_journal, read_trials
-from study.search.trial_queue import SearchQueue
+from study.search.racing import LEADERS, estimated_scores
+from study.search.search_queue import SearchPolicy, SearchQueue
 
 
 @pytest.fixture
 def reopen(tmp_path):
-    def queue(target, *settings):
-        opened = SearchQueue(
-            open_journal(tmp_path / "log"), "s", "auroc", 3, load_space("multiview_cnn", settings=settings), 0
-        )
+    def queue(target, *settings, **policy):
+        space = load_space("multiview_cnn", settings=settings)
+        opened = SearchQueue(open_journal(tmp_path / "log"), "s", "auroc", 3, space, 0, SearchPolicy(**policy))
         opened.target = target
         return opened
 
@@ -27,7 +28,7 @@ def report(fold, score):
 
 def run(queue, *scores):
     number, candidate = queue.ask()
-    for fold, score in enumerate(scores):
+    for fold, score in zip(queue.fold_order(number), scores, strict=False):
         if not queue.report(number, report(fold, score)):
             break
     return candidate
@@ -39,8 +40,8 @@ def test_trial_0_is_the_reference_even_outside_the_users_range(reopen):
     assert queue.ask()[1].params["depth"] in (1, 2)
 
 
-def test_a_poor_trial_is_pruned_and_a_lucky_first_fold_cannot_win(reopen):
-    queue = reopen(9)
+def test_under_the_first_rules_a_poor_trial_is_pruned_and_a_lucky_first_fold_cannot_win(reopen):
+    queue = reopen(9, rules_version=1)
     for score in (0.70, 0.72, 0.74, 0.76):
         run(queue, score, score, score)
     run(queue, 0.5, 0.9, 0.9)
@@ -48,9 +49,61 @@ def test_a_poor_trial_is_pruned_and_a_lucky_first_fold_cannot_win(reopen):
     assert [trial.state.name for trial in queue.study.trials[-2:]] == ["PRUNED", "PRUNED"]
     assert [len(trial.folds) for trial in queue.finished[-2:]] == [1, 2]
     assert best_trial(queue.finished).number == queue.study.best_trial.number == 3
-    resumed = reopen(9)
+    resumed = reopen(9, rules_version=1)
     run(resumed, 0.6, 0.9, 0.9)
     assert resumed.finished[-1].state == "pruned"
+
+
+def run_on_folds(queue, level, difficulty=(-0.3, 0, 0.2)):
+    """A trial that scores `level` on a fold of middling difficulty."""
+    number, _ = queue.ask()
+    scores = []
+    for fold in queue.fold_order(number):
+        scores.append(level + difficulty[fold])
+        if not queue.report(number, FoldReport(fold, {"auroc": np.mean(scores)}, {"auroc": scores[-1]}, 1, 1, "", "")):
+            break
+    return queue.finished[-1]
+
+
+def test_trials_begin_on_different_folds_and_are_compared_on_the_same_ones(reopen):
+    queue = reopen(30)
+    assert {run_on_folds(queue, 0.6 + number / 1000).state for number in range(LEADERS)} == {"complete"}
+    poor = [run_on_folds(queue, 0.59) for _ in range(3)]
+    assert sorted([fold.fold for fold in trial.folds] for trial in poor) == [[0], [1], [2]]
+    resumed = reopen(30)
+    assert run_on_folds(resumed, 0.603).state == "pruned"
+    good = [run_on_folds(resumed, 0.62) for _ in range(3)]
+    assert [[fold.fold for fold in trial.folds] for trial in good] == [[2, 0, 1], [0, 1, 2], [1, 2, 0]]
+    assert [trial.score for trial in good] == pytest.approx([0.62 - 0.1 / 3] * 3)
+    estimates = {trial.number: score for trial, score in estimated_scores(resumed.finished, "auroc")}
+    assert [estimates[trial.number] for trial in poor] == pytest.approx([0.59 - 0.1 / 3] * 3)
+
+
+def test_until_an_ensemble_is_full_only_a_trial_behind_all_others_is_pruned(reopen):
+    queue = reopen(30)
+    states = [run_on_folds(queue, level).state for level in (0.5, 0.7, 0.7, 0.51, 0.49)]
+    assert states == [*["complete"] * 4, "pruned"]
+
+
+def test_without_racing_every_trial_runs_every_fold(reopen):
+    queue = reopen(30, racing=False)
+    assert {run_on_folds(queue, 0.7 - number / 100).state for number in range(15)} == {"complete"}
+
+
+def test_a_resumed_search_with_optunas_sampler_does_not_repeat_itself(reopen):
+    tried = [run(reopen(9, sampler="random"), 0.5, 0.5, 0.5).key for _ in range(4)]
+    assert len(set(tried)) == 4
+
+
+@pytest.mark.parametrize(("deadline", "expected"), [(None, 0), (10_000, 0), (100, 0.8)])
+def test_time_presses_as_far_as_it_will_run_out_before_the_trials(reopen, monkeypatch, deadline, expected):
+    monkeypatch.setattr("time.monotonic", lambda: 0)
+    queue = reopen(10)
+    dispatcher = Dispatcher([queue], lambda: 4, deadline)
+    dispatcher.start("a")
+    monkeypatch.setattr("time.monotonic", lambda: 50)
+    dispatcher.start("b")
+    assert queue.study.sampler.time_weight == pytest.approx(expected)
 
 
 def test_an_interrupted_trial_goes_on_under_its_own_number(reopen, tmp_path):
@@ -106,7 +159,7 @@ def test_a_repeated_configuration_waits_for_its_twin(reopen):
     for fold in range(3):
         dispatcher.receive("a", json.loads(json.dumps({"report": vars(report(fold, 0.5))})))
     assert not dispatcher.exhausted
-    assert dispatcher.start("b") == first
+    assert dispatcher.start("b") == first | {"folds": [1, 2, 0]}
     assert dispatcher.exhausted
 
 

@@ -65,7 +65,7 @@ def test_set_fixes_narrows_or_lists():
 
 def test_a_space_survives_being_stored():
     space = load_space("multiview_cnn", settings=["dropout=0..0.5", "l2=1..2"])
-    assert repr(Space(**json.loads(space.model_dump_json()))) == repr(space)
+    assert repr(Space(**json.loads(space.model_dump_json()))) == repr(space.model_copy(update={"starts": ()}))
 
 
 @pytest.mark.parametrize(
@@ -116,3 +116,47 @@ def test_a_faulty_file_is_refused_with_its_cause(tmp_path, text, message):
 def test_a_misspelt_method_gets_the_nearest_name():
     with pytest.raises(InputError, match="Did you mean 'multiview_cnn'"):
         load_space("multiview-cnn")
+
+
+def test_a_change_to_auto_reaches_the_methods_that_it_names():
+    changes = [
+        "steps=7",
+        "robust_sae.sigma=0.1..0.2",
+        "ROBUST_SAE.beta.reference=1",
+        "method=[robust_sae,context_fusion]",
+    ]
+    space = load_space("auto", settings=changes)
+    parameters = space.all_parameters()
+    assert list(space.methods) == ["robust_sae", "context_fusion"]
+    assert (parameters["robust_sae.steps"].reference, "context_fusion.steps" in parameters) == (7, False)
+    assert (parameters["robust_sae.sigma"].range, parameters["robust_sae.beta"].reference) == ((0.1, 0.2), 1)
+    assert space.reference() == {"method": "robust_sae", **space.methods["robust_sae"].reference()}
+    assert Space(**space.model_dump(mode="json")).all_parameters() == parameters
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("methods: []", "must list"),
+        ("methods: [band_boost, band_boost]", "twice"),
+        ("methods: [auto]", "itself a list"),
+        ("methods: [mine.yaml]", "extends itself"),
+        ("methods: [band_boots]", "Did you mean 'band_boost'"),
+        ("extends: auto\nparameters: {stpes: 3}", "Did you mean 'steps'"),
+        ("extends: auto\nparameters: {method: [svm]}", "Unknown method 'svm'"),
+        ("extends: auto\nstarts: [{steps: 3}]", "of one method"),
+        ("extends: band_boost\nstarts: {trees: 3}", "must list configurations"),
+        ("extends: band_boost\nstarts: [{tree: 3}]", "`starts`: Unknown parameter 'tree'"),
+        ("extends: band_boost\nstarts: [{trees: many}]", "trees cannot be 'many'"),
+    ],
+)
+def test_faulty_methods_and_starts_are_refused(tmp_path, text, message):
+    (tmp_path / "mine.yaml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        load_space(str(tmp_path / "mine.yaml"))
+
+
+def test_a_start_is_completed_by_the_reference_and_moved_into_the_space(tmp_path):
+    space = with_file(tmp_path, b"starts: [{depth: 9, filters: 20, optimizer: rmsprop, steps: 5, dropout: 0}]")
+    assert space.starts == (space.reference() | {"depth": 5, "filters": 16, "dropout": 0.0},)
+    assert load_space("multiview_cnn", "prediction").starts == ()

@@ -49,7 +49,7 @@ def ranking_curves(study: FinishedStudy, marks: Sequence[str]) -> list[Picture]:
     """ROC and precision-recall; none where the test side holds one class."""
     table = study.test_table
     colours = {"reference": ORANGE} if study.reference else {}
-    colours["best"] = BLUE
+    colours |= {"best": GREY, study.role: BLUE}
     curves = {role: Curve.of(table["label"], table[role], table["weight"]) for role in colours}
     if not curves["best"].has_both_classes:
         return []
@@ -71,7 +71,7 @@ def ranking_curves(study: FinishedStudy, marks: Sequence[str]) -> list[Picture]:
         axes.plot([0, 1], chance, ls=":", color=GREY, label="chance")
         names = ("False positive rate", "Sensitivity") if metric == "auroc" else ("Recall (sensitivity)", "Precision")
         axes.set(xlabel=names[0], ylabel=names[1], xlim=(-0.01, 1.01), ylim=(-0.01, 1.02))
-        figure.legend(loc="lower center", ncols=3, fontsize=8, columnspacing=1, handlelength=1.3)
+        figure.legend(loc="lower center", ncols=2, fontsize=8, columnspacing=1, handlelength=1.3)
         pictures.append(finish(figure, name, f"{title} on the test side", marks))
     return pictures
 
@@ -79,7 +79,7 @@ def ranking_curves(study: FinishedStudy, marks: Sequence[str]) -> list[Picture]:
 def _draw_lane(axes: Axes, rows: pd.DataFrame, times: NDArray[np.float64]) -> None:
     """`times` are the edges of the rows. Where rows are merged, a seizure of any length still shows."""
     starts = np.unique(np.linspace(0, len(rows), TIMELINE_BINS, endpoint=False).astype(int))
-    edges, probabilities = times[[*starts, len(rows)]], rows["best"].to_numpy(float)
+    edges, probabilities = times[[*starts, len(rows)]], rows["probability"].to_numpy(float)
     positive = np.maximum.reduceat(rows["label"].to_numpy(), starts) > 0
     spans = [(edges[start], edges[stop] - edges[start]) for start, stop in runs_of(positive)]
     axes.broken_barh(spans, (0, 1.16), color=PALE_ORANGE, lw=0)
@@ -150,7 +150,7 @@ def _close_ups(table: pd.DataFrame, marks: Sequence[str]) -> list[Picture]:
 
 
 def timelines(study: FinishedStudy, marks: Sequence[str]) -> list[Picture]:
-    table = study.test_table.assign(threshold=study.thresholds)
+    table = study.test_table.assign(threshold=study.thresholds, probability=study.test_table[study.role])
     if study.result.protocol.nested and not study.one_class_files:
         table = table.sort_values(["subject", "recording", "onset"], ignore_index=True)
     continuous = not (study.predicts or study.result.protocol.leaky)

@@ -24,8 +24,8 @@ from study.analysis.figures.canvas import (
 from study.analysis.markup import metric_name, value_text
 from study.analysis.sensitivity_tables import VERDICTS
 from study.records.sensitivity import Importance, SensitivityCurve
-from study.search.estimates import estimated_scores
 from study.search.journal import TrialRecord
+from study.search.racing import estimated_scores
 
 # Ticks that are nearer than this share of the axis would print over each other.
 LEAST_TICK_GAP = 0.11

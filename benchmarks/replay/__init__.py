@@ -1,0 +1,1 @@
+"""Whole searches replayed on recorded fits, where a live run would be too slow to tell luck from gain."""

@@ -1,0 +1,109 @@
+"""One search on a table, through the product's own queue, sampler, pruner, ensemble and recommendation."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from optuna.storages import InMemoryStorage
+from optuna.trial import Trial
+
+from benchmarks.replay.tables import Table
+from pipelines.evaluation.scoring import curve_of, fold_scores
+from pipelines.spaces.parameter import Params
+from pipelines.spaces.space import Space
+from study.analysis.recommendation import recommended_role
+from study.search.axis import Axes
+from study.search.journal import Configuration, FoldReport, TrialRecord, distinct_folds, search_name
+from study.search.search_queue import SearchPolicy, SearchQueue
+from study.search.selection import ChosenModel, choose_models
+
+METRIC = "auprc"
+
+
+class TableSplit:
+    """One fold of a table as the test set, and the others as a search's folds.
+
+    The test predictions are those of a model fitted on all the others, as a study's are. The validation predictions
+    differ from a study's in one way: their models were trained on the test people too.
+    """
+
+    def __init__(self, table: Table, test_fold: int) -> None:
+        self.table, self.test_fold = table, test_fold
+        self.folds = [fold for fold in range(table.seconds.shape[1]) if fold != test_fold]
+        self.report = cache(self._report)
+
+    def row(self, configuration: Configuration) -> int:
+        return self.table.configurations.index(configuration.params)
+
+    def _predictions(self, row: int, folds: Sequence[int]) -> pd.DataFrame:
+        wanted = self.table.examples["fold"].isin(folds).to_numpy()
+        return self.table.examples[wanted].assign(probability=self.table.probabilities[row, wanted])
+
+    def _report(self, row: int, earlier: frozenset[int], fold: int) -> FoldReport | None:
+        tables = {each: self._predictions(row, [self.folds[each]]) for each in (*earlier, fold)}
+        if tables[fold]["probability"].isna().any():
+            return None
+        seconds = float(self.table.seconds[row, self.folds[fold]])
+        return FoldReport(fold, *fold_scores(tables, fold, METRIC, None), seconds, 1, "", "cpu")
+
+    def out_of_fold(self, configuration: Configuration) -> pd.DataFrame:
+        return self._predictions(self.row(configuration), self.folds)
+
+    def test_auroc(self, model: ChosenModel) -> float:
+        tables = [self._predictions(self.row(trial.configuration), [self.test_fold]) for trial in model.trials]
+        combined = tables[0].assign(probability=model.combine([table["probability"] for table in tables]))
+        return curve_of(combined).ranking_metrics()["auroc"] or np.nan
+
+    def refit_seconds(self, trials: Sequence[TrialRecord]) -> float:
+        return float(
+            self.table.seconds[list({self.row(trial.configuration) for trial in trials}), self.test_fold].sum()
+        )
+
+
+class _TableQueue(SearchQueue):
+    """Runs, in place of each suggestion, the nearest configuration of the table that has not been tried."""
+
+    def __init__(self, split: TableSplit, space: Space, seed: int, policy: SearchPolicy) -> None:
+        super().__init__(InMemoryStorage(), search_name(0), METRIC, len(split.folds), space, seed, policy)
+        self._axes, self._untried = Axes(space), list(split.table.configurations)
+
+    def _suggest(self, trial: Trial, time_pressure: float) -> Params:
+        wanted = self._axes.points([super()._suggest(trial, time_pressure)])
+        return self._untried.pop(np.linalg.norm(self._axes.points(self._untried) - wanted, axis=1).argmin())
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a study of this many trials would hand over. The scores are test AUROC."""
+
+    trials: int
+    seconds: float  # of fitting, the final refits included
+    reference: float
+    best: float
+    recommended: float
+    members: int
+
+
+def replay(
+    split: TableSplit, space: Space, policy: SearchPolicy, seed: int, budgets: Sequence[int]
+) -> Iterator[Outcome]:
+    """Run trials one at a time, and test after each of the budgets."""
+    queue = _TableQueue(split, space, seed, policy)
+    for count in range(1, max(budgets) + 1):
+        number, configuration = queue.ask()
+        order = queue.fold_order(number)
+        for step, fold in enumerate(order):
+            if (report := split.report(split.row(configuration), frozenset(order[:step]), fold)) is None:
+                queue.fail(number, "The fit failed.")
+            if report is None or not queue.report(number, report):
+                break
+        if count in budgets:
+            models = choose_models(queue.finished, split.out_of_fold, METRIC)
+            # Release 0.1.0 had no ensemble.
+            handed_over = models[recommended_role([models["ensemble"]]) if policy.rules_version > 1 else "best"]
+            seconds = sum(fold.seconds for fold in distinct_folds(queue.finished))
+            seconds += split.refit_seconds([*handed_over.trials, *models["reference"].trials])
+            scores = map(split.test_auroc, (models["reference"], models["best"], handed_over))
+            yield Outcome(count, seconds, *scores, len(handed_over.trials))

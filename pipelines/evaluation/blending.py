@@ -1,0 +1,49 @@
+"""Averaging several models' probabilities, after each has been calibrated on out-of-fold predictions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import expit, logit
+
+CERTAIN = 1e-6  # probabilities nearer than this to 0 or 1 are taken as equal, since float32 rounds them to it
+# In deviations of its log-odds. A model that seems no better than chance counts this little, and is never inverted.
+LEAST_SLOPE = 0.01
+PENALTY = 1e-3  # on the squared slope, which would be endless where a model makes no mistake
+
+
+def _log_odds(probabilities: ArrayLike) -> NDArray[np.float64]:
+    return logit(np.clip(np.asarray(probabilities, np.float64), CERTAIN, 1 - CERTAIN))
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Platt scaling: a line from a model's log-odds to those that its out-of-fold predictions bear out."""
+
+    slope: float
+    intercept: float
+
+    @classmethod
+    def fitted(cls, out_of_fold: pd.DataFrame) -> "Calibration":
+        """Both classes count equally, as they do in training."""
+        from sklearn.linear_model import LogisticRegression
+
+        odds, labels = _log_odds(out_of_fold["probability"]), out_of_fold["label"].to_numpy()
+        weights = out_of_fold["weight"].to_numpy()
+        weights = weights / np.bincount(labels, weights)[labels] / 2
+        centre, spread = odds.mean(), max(odds.std(), CERTAIN)
+        line = LogisticRegression(C=1 / PENALTY, solver="newton-cholesky")
+        line.fit((odds[:, None] - centre) / spread, labels, weights)
+        slope = max(line.coef_[0, 0], LEAST_SLOPE) / spread
+        return cls(float(slope), float(line.intercept_[0] - slope * centre))
+
+    def log_odds(self, probabilities: ArrayLike) -> NDArray[np.float64]:
+        return self.slope * _log_odds(probabilities) + self.intercept
+
+
+def blend(calibrations: Sequence[Calibration], probabilities: Sequence[ArrayLike]) -> NDArray[np.float32]:
+    """The probability of the mean of the members' calibrated log-odds."""
+    odds = [calibration.log_odds(each) for calibration, each in zip(calibrations, probabilities, strict=True)]
+    return expit(np.mean(odds, axis=0)).astype(np.float32)

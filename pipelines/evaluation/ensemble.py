@@ -1,0 +1,54 @@
+"""Several models that answer as one, and their folder."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pipelines.evaluation.blending import Calibration, blend
+from pipelines.evaluation.model import NOTICE, Model
+from pipelines.evaluation.scoring import Decision
+from pipelines.store.location import drafted_folder
+
+ENSEMBLE_FORMAT = 2  # of models. A single one is still written in format 1, which every release reads
+
+
+def member_folder(folder: Path, index: int) -> Path:
+    return folder / f"member-{index}"
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Models of the same task, people and channels, with a calibration for each and a decision for their blend."""
+
+    members: Sequence[Model]
+    calibrations: Sequence[Calibration]
+    decision: Decision
+
+    def combine(self, probabilities: Sequence[ArrayLike]) -> NDArray[np.float32]:
+        """Its output, given that of each member."""
+        return blend(self.calibrations, probabilities)
+
+    def with_members(self, members: Sequence[Model]) -> "Ensemble":
+        return replace(self, members=members)
+
+    def save(self, folder: Path) -> None:
+        description = {
+            "format": ENSEMBLE_FORMAT,
+            "notice": NOTICE,
+            "decision": asdict(self.decision),
+            "calibrations": list(map(asdict, self.calibrations)),
+        }
+        with drafted_folder(folder) as draft:
+            (draft / "model.json").write_text(json.dumps(description, indent=2) + "\n")
+            for index, member in enumerate(self.members):
+                member.save(member_folder(draft, index))
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any], members: Sequence[Model]) -> "Ensemble":
+        calibrations = [Calibration(**fields) for fields in saved["calibrations"]]
+        return cls(members, calibrations, Decision.from_json(saved["decision"]))

@@ -1,0 +1,72 @@
+"""Which of a study's models to use. Nothing here is given a test prediction."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pipelines.evaluation.metrics import EVENT_METRICS
+from pipelines.evaluation.scoring import Decision, score
+from study.analysis.markup import count, metric_name, number
+from study.analysis.paired import mean_interval
+from study.records.result import Recommendation, StudyResult
+from study.search.selection import ChosenModel
+
+Models = Mapping[str, tuple[ChosenModel, Decision]]  # of one search, by role
+
+
+def recommended_role(ensembles: Sequence[ChosenModel]) -> str:
+    """The ensemble, unless no trial could join the best one: on a dozen people, a single winner is largely luck."""
+    return "ensemble" if any(len(ensemble.trials) > 1 for ensemble in ensembles) else "best"
+
+
+def _scores_by(unit: str, model: ChosenModel, decision: Decision, metric: str) -> dict[str, float]:
+    decision = decision if metric in EVENT_METRICS else replace(decision, events=None)
+    scores = {str(name): score([(rows, decision)])[0].get(metric) for name, rows in model.out_of_fold.groupby(unit)}
+    return {name: value for name, value in scores.items() if value is not None}
+
+
+def recommend(searches: Sequence[Models], metric: str, people_known: bool) -> Recommendation:
+    """Choose a model, and compare it with the reference on each validation person (or fold, if people are unknown)."""
+    role, unit = recommended_role([models["ensemble"][0] for models in searches]), "subject" if people_known else "fold"
+    differences = defaultdict(list)
+    for models in searches:
+        if "reference" in models:
+            ours, theirs = (_scores_by(unit, *models[each], metric) for each in (role, "reference"))
+            for name in ours:
+                if name in theirs:
+                    differences[name].append(ours[name] - theirs[name])
+    gains = [float(np.mean(each)) for each in differences.values()]
+    interval = mean_interval(gains)
+    return Recommendation(
+        model=role,
+        validation_gain=float(np.mean(gains)) if gains else None,
+        compared=len(gains),
+        differs_from_reference=interval is not None and not interval[0] <= 0 <= interval[1],
+    )
+
+
+def model_title(result: StudyResult, role: str) -> str:
+    """A model as a sentence names it."""
+    if role == "ensemble" and result.ensemble:
+        return "the ensemble" + ("" if result.protocol.nested else f" of {count(len(result.ensemble.trials), 'trial')}")
+    return "the best trial" + ("" if result.protocol.nested else f" (number {result.best.trial})")
+
+
+def recommendation_sentences(result: StudyResult) -> list[str]:
+    """Which model is recommended, and what validation says of it."""
+    if (found := result.recommended) is None:
+        return [f"This result has no ensemble, so the model is {model_title(result, 'best')}."]
+    chosen = f"Recommended: {model_title(result, found.model)}, chosen without the test set."
+    if found.model == "best" and all(winner.trial == 0 for winner in result.by_search("best")):
+        return [chosen, "It is the reference: no other trial did as well in validation."]
+    if found.validation_gain is None:
+        return [chosen, "Validation cannot compare it with the reference."]
+    units = count(found.compared, *(("person", "people") if result.best.by_person else ("fold", "folds")))
+    gain = f"its {metric_name(result.metric)} differs by {number(found.validation_gain, '+')} on average over {units}"
+    if not found.differs_from_reference:
+        return [chosen, f"Validation cannot tell it from the reference: {gain}, which may be chance."]
+    if found.validation_gain < 0:
+        return [chosen, f"Scored one by one, validation favours the reference: {gain}."]
+    return [chosen, f"Validation favours it over the reference: {gain}. It was chosen on them, which flatters it."]

@@ -1,0 +1,109 @@
+"""Bayesian optimisation of one method's parameters."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pipelines.spaces.parameter import Params
+from pipelines.spaces.space import Space
+from study.search.axis import Array, Axes
+from study.search.cost import relative_seconds
+from study.search.journal import TrialRecord
+
+if TYPE_CHECKING:
+    from study.search.surrogate import GaussianProcess, Kernel
+
+Scored = Sequence[tuple[TrialRecord, float]]
+STARTUP_TRIALS = 6  # the reference and the starting configurations included
+RANDOM_EVERY = 6  # such trials vary the ensemble, and show which parameters matter
+MOST_MODELLED = 200
+CANDIDATES = 256  # from the whole space, around the leaders, and in each refinement
+LEADERS = 5
+STEPS = (0.2, 0.1, 0.05)  # the deviation of a move in each round, where a parameter's range is 1
+MOVED = 0.5  # the share of a candidate's parameters that move
+PRUNED_NOISE = 0.3  # what a trial that ran no fold would add to the variance, where that of all scores is 1
+
+
+def _standardized(scores: Array) -> Array:
+    """Scores with variance 1. The lower half is compressed, or a few collapsed fits would dwarf all else."""
+    bounded = np.maximum(scores, scores[np.isfinite(scores)].min())
+    median = np.median(bounded)
+    spread = max(bounded.max() - median, 1e-9)
+    compressed = np.where(bounded < median, median - spread * np.log1p(np.abs(median - bounded) / spread), bounded)
+    return (compressed - compressed.mean()) / max(compressed.std(), 1e-9)
+
+
+def _moved(places: Array, step: float, random: np.random.Generator) -> Array:
+    centres = places[random.integers(len(places), size=CANDIDATES)]
+    return np.clip(centres + random.normal(0, step, centres.shape) * (random.random(centres.shape) < MOVED), 0, 1)
+
+
+class Optimizer:
+    """Proposes the starting configurations, then a few random ones, then those with the most expected improvement."""
+
+    def __init__(self, space: Space, starts: Sequence[Params]) -> None:
+        self.axes, self.starts = Axes(space), starts
+        self._kernel: Kernel | None = None
+        self._kernel_fitted_at = 0
+
+    def propose(
+        self,
+        scored: Scored,
+        tried: Sequence[Params],
+        running: Sequence[Params],
+        time_weight: float,
+        random: np.random.Generator,
+    ) -> Params:
+        """`scored` has minus infinity for a failed trial. `tried` are all earlier configurations, `running` too."""
+        if start := next((start for start in self.starts if start not in tried), None):
+            return start
+        scores = {score for _, score in scored if np.isfinite(score)}
+        if len(tried) < STARTUP_TRIALS or len(tried) % RANDOM_EVERY == 0 or len(scores) < 2 or not self.axes:
+            return self.axes.configuration(random.random(len(self.axes)))
+        best_first = self._modelled(scored, random)
+        trials = [trial for trial, _ in best_first]
+        points = self.axes.points([trial.configuration.params for trial in trials])
+        process, best = self._fit(best_first, points, running)
+
+        def promise(places: Array) -> Array:
+            from study.search.surrogate import expected_improvement
+
+            wanted = self.axes.points_at(places)
+            gain = expected_improvement(*process.predict(wanted), best)
+            return gain / relative_seconds(trials, points, wanted) ** time_weight if time_weight else gain
+
+        leaders = np.array([self.axes.places(trial.configuration.params) for trial in trials[:LEADERS]])
+        places = np.vstack([random.random((CANDIDATES, len(self.axes))), _moved(leaders, STEPS[0], random)])
+        values = promise(places)
+        for step in STEPS:
+            moved = _moved(places[np.argsort(-values)[:LEADERS]], step, random)
+            places, values = np.vstack([places, moved]), np.append(values, promise(moved))
+        ranked = (self.axes.configuration(places[row]) for row in np.argsort(-values))
+        return next((params for params in ranked if params not in tried), tried[0])
+
+    @staticmethod
+    def _modelled(scored: Scored, random: np.random.Generator) -> Scored:
+        """Best first. Of very many, the best and a sample of the rest, which bounds the time of a suggestion."""
+        best_first, half = sorted(scored, key=lambda pair: -pair[1]), MOST_MODELLED // 2
+        rest = best_first[half:]
+        return best_first[:half] + [rest[row] for row in sorted(random.permutation(len(rest))[:half])]
+
+    def _fit(self, scored: Scored, points: Array, running: Sequence[Params]) -> tuple["GaussianProcess", float]:
+        """The model of the scores, and the highest that it believes in."""
+        # SciPy's optimisers would delay the first trial.
+        from study.search.surrogate import GaussianProcess, Kernel
+
+        values = _standardized(np.array([score for _, score in scored]))
+        folds = np.array([len(trial.folds) for trial, _ in scored])
+        noise = PRUNED_NOISE * (1 - folds / folds.max())
+        number = max(trial.number for trial, _ in scored)
+        if self._kernel is None or number >= 1.1 * self._kernel_fitted_at:
+            self._kernel, self._kernel_fitted_at = Kernel.fitted(points, values, noise, self._kernel), number
+        process = GaussianProcess(self._kernel, points, values, noise)
+        if running:
+            # A running trial is taken to end as expected, which steers parallel suggestions apart.
+            pending = self.axes.points(running)
+            points, values = np.vstack([points, pending]), np.append(values, process.predict(pending)[0])
+            process = GaussianProcess(self._kernel, points, values, np.append(noise, np.zeros(len(running))))
+        return process, float(process.predict(points)[0].max())

@@ -1,0 +1,85 @@
+"""An Optuna study that searches, and the policy by which it does."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import optuna
+from optuna.samplers import BaseSampler
+from optuna.storages import BaseStorage
+from optuna.trial import Trial, TrialState
+
+from pipelines.evaluation.protocol import RULES_VERSION
+from pipelines.hashing import derived_seed
+from pipelines.spaces.parameter import Params
+from pipelines.spaces.space import Space
+from study.options import SamplerName
+from study.search.journal import FIRST_FOLD, FoldReport, TrialRecord
+from study.search.racing import PairedPruner
+from study.search.sampler import DefaultSampler
+from study.search.suggestion import optuna_params, suggest
+from study.search.trial_queue import TrialQueue
+from study.search.version_1.racing import RacingPruner
+from study.search.version_1.sampler import FrugalSampler
+
+OPTUNA_SAMPLERS = {"tpe": "TPESampler", "gp": "GPSampler", "random": "RandomSampler"}
+
+
+@dataclass(frozen=True)
+class SearchPolicy:
+    """How a search chooses and prunes its trials."""
+
+    sampler: SamplerName = "default"
+    racing: bool = True
+    may_weigh_time: bool = True  # times never repeat, so a search that must repeat leaves them out
+    rules_version: int = RULES_VERSION
+
+
+class SearchQueue(TrialQueue):
+    """Trial 0 is the reference. The sampler suggests the others, and the pruner stops the poor ones."""
+
+    def __init__(
+        self,
+        storage: BaseStorage,
+        name: str,
+        metric: str,
+        folds: int,
+        space: Space,
+        seed: int,
+        policy: SearchPolicy = SearchPolicy(),
+    ) -> None:
+        super().__init__(storage, name, metric, folds)
+        self.space, self.policy = space, policy
+        self.study.sampler = self._sampler(derived_seed(seed, name))
+        if self.target == 0:
+            self.study.enqueue_trial(optuna_params(space, space.reference()))
+        self._pruner = PairedPruner(metric) if policy.rules_version > 1 else RacingPruner(metric)
+        for trial in self.finished:
+            self._pruner.add(trial)
+
+    def _sampler(self, seed: int) -> BaseSampler:
+        if self.policy.sampler != "default":
+            # With the same seed, a resumed study would repeat its first trials.
+            return getattr(optuna.samplers, OPTUNA_SAMPLERS[self.policy.sampler])(seed=derived_seed(seed, self.target))
+        if self.policy.rules_version == 1:
+            return FrugalSampler(self.space, self.metric, seed, self._history, self.policy.may_weigh_time)
+        return DefaultSampler(self.space, self.metric, seed, self._history)
+
+    def _history(self) -> tuple[list[TrialRecord], list[Params]]:
+        running = self.study.get_trials(deepcopy=False, states=[TrialState.RUNNING])
+        return self.finished, [
+            each.user_attrs["candidate"]["params"] for each in running if "candidate" in each.user_attrs
+        ]
+
+    def _suggest(self, trial: Trial, time_pressure: float) -> Params:
+        # Optuna's samplers compare pruned trials step by step, so their trials all begin with fold 0.
+        if isinstance(sampler := self.study.sampler, DefaultSampler):
+            sampler.time_weight = time_pressure if self.policy.may_weigh_time else 0
+            trial.set_user_attr(FIRST_FOLD, trial.number % self.folds)
+        return suggest(self.space, trial, is_reference=trial.number == 0)
+
+    def _should_prune(self, number: int, folds: Sequence[FoldReport]) -> bool:
+        return self.policy.racing and self._pruner.should_prune(number, folds) and number > 0
+
+    def _close(self, number: int, state: TrialState, score: float | None = None) -> None:
+        super()._close(number, state, score)
+        self._pruner.add(self.finished[-1])

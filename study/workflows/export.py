@@ -1,0 +1,104 @@
+"""Fitting a study's recommended model on everyone, for use on new recordings."""
+
+import contextlib
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pipelines.errors import InputError
+from pipelines.evaluation.model import NOTICE, FittedModel
+from pipelines.evaluation.model_loading import load_model
+from pipelines.store.location import drafted_folder
+from study.analysis.markup import LEAKY_NOTE, SIMULATED_NOTE, count
+from study.execution.refit import refit_or_stop
+from study.machines.runtime import Runtime
+from study.options import DEFAULT_WORKSPACE, Cluster
+from study.records.record import STUDY_FORMAT
+from study.records.result import StudyResult
+from study.search.journal import TrialRecord, searched_trials
+from study.terminal import say
+from study.workflows import inputs
+from study.workflows.features import build_features
+from study.workflows.held_out import refit_of
+from study.workflows.reopening import read_data_again, with_study_storage
+from study.workflows.searching import make_cross_validation, make_objective
+from study.workflows.study_data import StudyData, uses_gpu
+from study.workspace import StudyFolder, Workspace
+
+DESCRIPTION = "export.json"
+NO_TEST_FIGURE = (
+    "This model was fitted on everyone, the test people too, so it has no test figure of its own. "
+    "The study's figures describe the same configuration fitted without them."
+)
+
+
+def _check_out(out: Path) -> None:
+    """The folder is replaced whole, so it must be new, empty, or an earlier export with nothing added to it."""
+    inputs.check_writable(out)
+    found = {str(path.relative_to(out)) for path in out.rglob("*") if not path.is_dir()}
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        found -= {DESCRIPTION, *json.loads((out / DESCRIPTION).read_bytes())["files"]}
+    if found:
+        raise InputError(f"--out {out} holds other files, such as {min(found)}. Name a new or empty folder.")
+    if Path.cwd().is_relative_to(out):
+        raise InputError(f"--out {out} is the folder that you are in, and would be replaced. Name a new one.")
+
+
+def _trials_of(folder: StudyFolder, result: StudyResult, role: str) -> list[TrialRecord]:
+    numbers = result.ensemble.trials if role == "ensemble" and result.ensemble else [result.best.trial]
+    by_number = {trial.number: trial for trials in searched_trials(folder.journal) for trial in trials}
+    if missing := [number for number in numbers if number not in by_number]:
+        raise InputError(f"{folder.journal} lacks trial {missing[0]}. Restore it from a copy.")
+    return [by_number[number] for number in numbers]
+
+
+def _fit_on_everyone(
+    home: Workspace, folder: StudyFolder, trials: list[TrialRecord], study_data: StudyData, cluster: Cluster
+) -> list[list[FittedModel]]:
+    record, variants = folder.record(), [trial.configuration.params for trial in trials]
+    cross_validation = make_cross_validation(folder, record, study_data, study_data.protocol.outer_splits[0])
+    storage = inputs.storage_location(record.storage)
+    with Runtime(cluster, storage, uses_gpu(record.space, variants, study_data)) as runtime:
+        build_features(record.space, variants, study_data, home, runtime)
+        say(f"Fitting {count(len(trials), 'configuration')} on everyone")
+        runtime.start()
+        objective = make_objective(record, {trials[0].search: cross_validation}, runtime)
+        return refit_or_stop(runtime, objective, [refit_of(trial, trials[0], with_test_set=True) for trial in trials])
+
+
+def export(
+    name: str,
+    out: Path | str,
+    *,
+    model: str = "recommended",
+    data: Path | str | None = None,
+    annotations: Path | str | None = None,
+    cluster: Cluster = Cluster(),
+    workspace: Path | str = DEFAULT_WORKSPACE,
+) -> dict[str, Any]:
+    """Fit a study's model on all its people, and write it to `out` with the study's threshold and event rule."""
+    home, out = Workspace(workspace), Path(out).expanduser().resolve()
+    folder = home.existing_study(name)
+    _check_out(out)
+    with folder.locked():
+        result, record = folder.finished_result(), folder.record()
+        role = result.role(model)
+        saved = load_model(folder.model_of(role), trust_code=True)  # the study has run this code already
+        if not result.protocol.nested:  # a nested study's models are fitted on everyone as they are
+            cluster = with_study_storage(cluster, record.storage)
+            inputs.check_cluster_options(cluster)
+            study_data = read_data_again(record, {"data": data, "annotations": annotations}, home)
+            fitted = _fit_on_everyone(home, folder, _trials_of(folder, result, role), study_data, cluster)
+            members = zip(saved.members, fitted, strict=True)
+            saved = saved.with_members([replace(member, fitted_models=each) for member, each in members])
+    notes = [NO_TEST_FIGURE, *[SIMULATED_NOTE] * record.simulated, *[LEAKY_NOTE] * result.protocol.leaky, NOTICE]
+    description = {"format": STUDY_FORMAT, "study": folder.name, "model": role, "members": len(saved.members)}
+    description |= {"people": result.dataset.subjects, "recordings": result.dataset.recordings, "notes": notes}
+    _check_out(out)
+    with drafted_folder(out) as draft:
+        saved.save(draft)
+        (draft / "NOTICE.txt").write_text("\n".join(notes) + "\n", encoding="utf-8")
+        files = sorted(str(path.relative_to(draft)) for path in draft.rglob("*") if path.is_file())
+        (draft / DESCRIPTION).write_text(json.dumps(description | {"files": files}, indent=2) + "\n")
+    return description | {"folder": str(out)}

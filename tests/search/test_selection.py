@@ -1,0 +1,115 @@
+"""Ensembles and recommendations, on made-up out-of-fold predictions."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import minimize
+from scipy.special import expit, log_expit, logit
+from sklearn.metrics import roc_auc_score
+
+from pipelines.evaluation.blending import PENALTY, Calibration
+from pipelines.evaluation.scoring import Decision
+from study.analysis.recommendation import recommend
+from study.search.journal import Configuration, TrialRecord
+from study.search.selection import MOST_MEMBERS, choose_models
+
+PEOPLE, ROWS = 12, 200
+
+
+def examples(random):
+    labels = (random.random(PEOPLE * ROWS) < 0.3).astype(int)
+    people = np.repeat(np.arange(PEOPLE), ROWS)
+    return pd.DataFrame({"subject": people, "fold": people % 4, "label": labels, "weight": 1.0, "duration": 1})
+
+
+def outputs(table, skills, random, scales=None):
+    """Each model errs in its own way, and has its own scale."""
+    odds = np.outer(skills, table["label"] - 0.5) + random.normal(size=(len(skills), len(table)))
+    return expit(odds * (1 if scales is None else np.array(scales)[:, None]))
+
+
+def chosen(table, probabilities, states=None):
+    trials = [
+        TrialRecord(
+            "s", number, state, Configuration({"n": number}), roc_auc_score(table["label"], each), [], None, 0, 0
+        )
+        for number, (each, state) in enumerate(
+            zip(probabilities, states or ["complete"] * len(probabilities), strict=True)
+        )
+    ]
+    return choose_models(trials, lambda each: table.assign(probability=probabilities[each.params["n"]]), "auroc")
+
+
+def auroc_on(model, table, probabilities):
+    return roc_auc_score(table["label"], model.combine([probabilities[trial.number] for trial in model.trials]))
+
+
+def test_a_calibration_minimises_the_balanced_weighted_log_loss():
+    random = np.random.default_rng(0)
+    table = examples(random)
+    table = table.assign(probability=outputs(table, [1], random, [3])[0], weight=random.uniform(1, 5, len(table)))
+    odds, signs = logit(table["probability"]), 2 * table["label"] - 1
+    weights = table["weight"] / table.groupby("label")["weight"].transform("sum") / 2
+
+    def loss(line):
+        return -weights @ log_expit(signs * (line[0] * odds + line[1])) + PENALTY * (line[0] * odds.std()) ** 2 / 2
+
+    found = Calibration.fitted(table)
+    assert [found.slope, found.intercept] == pytest.approx(minimize(loss, [1, 0]).x, abs=1e-3)
+    assert found.slope == pytest.approx(1 / 3, rel=0.15)
+
+
+def test_equally_good_trials_on_different_scales_are_all_averaged_and_beat_the_best():
+    random, skills, scales = np.random.default_rng(0), [0.8] * 14, [3, 0.05] * 7
+    table, new = examples(random), examples(random)
+    models, later = chosen(table, outputs(table, skills, random, scales)), outputs(new, skills, random, scales)
+    assert models["ensemble"].trials[0] == models["best"].trials[0]
+    assert models["ensemble"].weights == pytest.approx([1 / MOST_MEMBERS] * MOST_MEMBERS, abs=0.03)
+    assert auroc_on(models["ensemble"], new, later) > auroc_on(models["best"], new, later) + 0.2
+
+
+def test_trials_that_share_a_fault_do_not_dilute_a_far_better_one():
+    random = np.random.default_rng(0)
+    table = examples(random)
+    good, poor = outputs(table, [2.5, 1], random)
+    assert len(chosen(table, [*[poor] * 9, good])["ensemble"].trials) <= 3
+
+
+def test_only_complete_trials_join_and_a_constant_one_does_no_harm():
+    random = np.random.default_rng(0)
+    table = examples(random)
+    probabilities = [*outputs(table, [1, 1, 5], random), np.ones(len(table))]
+    ensemble = chosen(table, probabilities, ["complete", "complete", "pruned", "complete"])["ensemble"]
+    assert sorted(trial.number for trial in ensemble.trials) == [0, 1, 3]
+    assert ensemble.weights[-1] == pytest.approx(0, abs=1e-6)
+    assert np.isfinite(ensemble.out_of_fold["probability"]).all()
+
+
+def recommendation(models, people_known=True):
+    return recommend([{role: (model, Decision(0.5)) for role, model in models.items()}], "auroc", people_known)
+
+
+def test_a_real_gain_is_told_from_the_reference_by_person_or_by_fold():
+    random = np.random.default_rng(0)
+    table = examples(random)
+    models = chosen(table, outputs(table, [1] * 5, random))
+    found = recommendation(models)
+    assert (found.model, found.compared, found.differs_from_reference) == ("ensemble", PEOPLE, True)
+    ours, theirs = (
+        np.mean(
+            [
+                roc_auc_score(rows["label"], rows["probability"])
+                for _, rows in models[role].out_of_fold.groupby("subject")
+            ]
+        )
+        for role in ("ensemble", "reference")
+    )
+    assert found.validation_gain == pytest.approx(ours - theirs)
+    assert recommendation(models, people_known=False).compared == 4
+
+
+def test_the_reference_alone_is_recommended_as_the_best_trial():
+    random = np.random.default_rng(0)
+    table = examples(random)
+    found = recommendation(chosen(table, outputs(table, [1], random)))
+    assert (found.model, found.validation_gain, found.differs_from_reference) == ("best", 0, False)
