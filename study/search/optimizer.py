@@ -1,6 +1,6 @@
 """Bayesian optimisation of one method's parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,6 +20,8 @@ RANDOM_EVERY = 6  # such trials vary the ensemble, and show which parameters mat
 MOST_MODELLED = 200
 CANDIDATES = 256  # from the whole space, around the leaders, and in each refinement
 LEADERS = 5
+EDGE = 0.1  # draws reach this far beyond a range and land on its end, where optima often lie
+MARGIN = 0.2  # only an improvement beyond this many deviations counts, so a found optimum is not polished for ever
 STEPS = (0.2, 0.1, 0.05)  # the deviation of a move in each round, where a parameter's range is 1
 MOVED = 0.5  # the share of a candidate's parameters that move
 PRUNED_NOISE = 0.3  # what a trial that ran no fold would add to the variance, where that of all scores is 1
@@ -37,6 +39,15 @@ def _standardized(scores: Array) -> Array:
 def _moved(places: Array, step: float, random: np.random.Generator) -> Array:
     centres = places[random.integers(len(places), size=CANDIDATES)]
     return np.clip(centres + random.normal(0, step, centres.shape) * (random.random(centres.shape) < MOVED), 0, 1)
+
+
+def _refined(places: Array, promise: Callable[[Array], Array], random: np.random.Generator) -> tuple[Array, Array]:
+    """The candidates and ever smaller moves from the most promising of them, with the promise of each."""
+    values = promise(places)
+    for step in STEPS:
+        moved = _moved(places[np.argsort(-values)[:LEADERS]], step, random)
+        places, values = np.vstack([places, moved]), np.append(values, promise(moved))
+    return places, values
 
 
 class Optimizer:
@@ -70,15 +81,14 @@ class Optimizer:
             from study.search.surrogate import expected_improvement
 
             wanted = self.axes.points_at(places)
-            gain = expected_improvement(*process.predict(wanted), best)
+            gain = expected_improvement(*process.predict(wanted), best + MARGIN)
             return gain / relative_seconds(trials, points, wanted) ** time_weight if time_weight else gain
 
         leaders = np.array([self.axes.places(trial.configuration.params) for trial in trials[:LEADERS]])
-        places = np.vstack([random.random((CANDIDATES, len(self.axes))), _moved(leaders, STEPS[0], random)])
-        values = promise(places)
-        for step in STEPS:
-            moved = _moved(places[np.argsort(-values)[:LEADERS]], step, random)
-            places, values = np.vstack([places, moved]), np.append(values, promise(moved))
+        # Far candidates are refined apart from near ones, which would otherwise crowd them out before they had climbed.
+        anywhere = np.clip(random.uniform(-EDGE, 1 + EDGE, (2 * CANDIDATES, len(self.axes))), 0, 1)
+        refined = [_refined(each, promise, random) for each in (anywhere, _moved(leaders, STEPS[0], random))]
+        places, values = (np.concatenate(parts) for parts in zip(*refined, strict=True))
         ranked = (self.axes.configuration(places[row]) for row in np.argsort(-values))
         return next((params for params in ranked if params not in tried), tried[0])
 

@@ -10,9 +10,10 @@ from scipy.special import ndtr
 Array = NDArray[np.float64]
 # The prior on a kernel length, where a parameter's range is 1: its median, and the deviation of its logarithm.
 USUAL_LENGTH, LENGTH_SPREAD = 1.2, 0.7
-# The same for its variance and the noise's, where that of the values is 1.
-USUAL_VARIANCE, VARIANCE_SPREAD = 1.0, 1.0
-USUAL_NOISE, NOISE_SPREAD, LEAST_NOISE = 0.03, 1.5, 0.001
+# The same for a fitted `Kernel`: its lengths, and its variance and noise where the values' variance is 1. Its lengths
+# are shorter, so that a search does not rule out a region from afar.
+LENGTH_PRIOR, VARIANCE_PRIOR, NOISE_PRIOR = (0.6, 1.0), (1.0, 1.0), (0.005, 1.5)
+LEAST_NOISE = 0.001
 
 
 def _distances(first: Array, second: Array) -> Array:
@@ -62,6 +63,10 @@ def expected_improvement(mean: Array, deviation: Array, best: float) -> Array:
     return deviation * np.maximum(lead * ndtr(lead) + np.exp(-(lead**2) / 2) / np.sqrt(2 * np.pi), 1e-30)
 
 
+def _priors(dimensions: int) -> Array:
+    return np.array([*[LENGTH_PRIOR] * dimensions, VARIANCE_PRIOR, NOISE_PRIOR]).T
+
+
 @dataclass(frozen=True)
 class Kernel:
     """A Matérn 5/2 kernel with a length for each coordinate, and the noise that every value has."""
@@ -73,8 +78,7 @@ class Kernel:
     @classmethod
     def fitted(cls, points: Array, values: Array, extra_noise: Array, start: "Kernel | None" = None) -> "Kernel":
         """The most probable kernel for standardised values, some of which have `extra_noise`."""
-        start = start or cls(np.full(points.shape[1], USUAL_LENGTH), USUAL_VARIANCE, USUAL_NOISE)
-        logarithms = np.log([*start.lengths, start.variance, start.noise])
+        logarithms = np.log([*start.lengths, start.variance, start.noise] if start else _priors(points.shape[1])[0])
         bounds = [(-4, 5)] * (len(logarithms) - 1) + [(np.log(LEAST_NOISE), 1)]
         arguments = (points, values, extra_noise)
         found = minimize(kernel_loss, logarithms, arguments, "L-BFGS-B", True, bounds=bounds, options={"maxiter": 15})
@@ -84,9 +88,8 @@ class Kernel:
 
 def kernel_loss(logarithms: Array, points: Array, values: Array, extra_noise: Array) -> tuple[float, Array]:
     """The negative log posterior of a kernel's lengths, variance and noise, up to a constant, and its gradient."""
-    dimensions, (variance, noise) = points.shape[1], np.exp(logarithms[-2:])
-    spreads = np.array([*[LENGTH_SPREAD] * dimensions, VARIANCE_SPREAD, NOISE_SPREAD])
-    surprise = (logarithms - np.log([*[USUAL_LENGTH] * dimensions, USUAL_VARIANCE, USUAL_NOISE])) / spreads
+    (medians, spreads), (variance, noise) = _priors(points.shape[1]), np.exp(logarithms[-2:])
+    surprise = (logarithms - np.log(medians)) / spreads
     scaled = points / np.exp(logarithms[:-2])
     distances = _distances(scaled, scaled)
     signal = variance * _matern(distances)
