@@ -10,7 +10,9 @@ parameters:
   filters: {reference: 64, choices: [8, 16, 32, 64], sensitivity: [8, 16, 32, 64, 128]}
   stream_width: {reference: 64, choices: [16, 32, 64], sensitivity: [16, 32, 64]}
   shared_width: {reference: 512, choices: [32, 128, 512]}
-  dropout: {reference: 0.2, range: [0, 0.7], sensitivity: [0, 0.2, 0.5, 0.7]}
+  dropout:  # it lies between the convolutions, so one layer has none
+    {reference: 0.2, range: [0, 0.7], sensitivity: [0, 0.2, 0.5, 0.7],
+     when: {depth: [2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16]}}
   l2: {reference: 0.001, range: [0.00001, 0.1], log: true, sensitivity: [0, 0.001, 0.01, 0.1]}
   optimizer: {reference: sgd, choices: [sgd, momentum, adam]}
   learning_rate: {reference: 0.01, range: [0.0003, 0.1], log: true}
@@ -20,11 +22,11 @@ prediction:
   frame_seconds: 30
   window_seconds: {reference: 600, choices: [150, 300, 600], sensitivity: [60, 150, 300, 600]}
 starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
-  - {window_seconds: 18, depth: 1, filters: 32, stream_width: 16, shared_width: 32, dropout: 0.676, l2: 0.000899,
+  - {window_seconds: 18, depth: 1, filters: 32, stream_width: 16, shared_width: 32, l2: 0.000899,
      optimizer: sgd, learning_rate: 0.0438, batch_size: 128}
   - {window_seconds: 10, depth: 5, filters: 8, stream_width: 16, shared_width: 128, dropout: 0.523, l2: 0.018,
      optimizer: momentum, learning_rate: 0.0186, batch_size: 32}
   - {window_seconds: 19, depth: 4, filters: 32, stream_width: 16, shared_width: 512, dropout: 0.688, l2: 4.95e-05,
      optimizer: momentum, learning_rate: 0.00969, batch_size: 128}
-  - {window_seconds: 5, depth: 1, filters: 64, stream_width: 16, shared_width: 128, dropout: 0.408, l2: 2.47e-05,
+  - {window_seconds: 5, depth: 1, filters: 64, stream_width: 16, shared_width: 128, l2: 2.47e-05,
      optimizer: adam, learning_rate: 0.000317, batch_size: 128}
