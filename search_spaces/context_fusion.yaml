@@ -23,6 +23,12 @@ parameters:
   svm_c: {reference: 1, range: [0.01, 10], log: true, sensitivity: [0.01, 0.1, 1, 10]}
   svm_gamma: {reference: 1, range: [0.03, 3], log: true}
   max_rows: 3000
+presets:
+  paper:  # it gives no training lengths. It trained on 3,442 windows, half of each class
+    protocol: one model, with overlapping windows split 4 to 1 at random and the classes trimmed to equal size.
+    split: random-windows
+    searched: [components]
+    parameters: {columns: 12, max_rows: 3442, pretrain_epochs: 50, embedding_epochs: 50}
 starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
   - {wavelet: morlet, window_seconds: 29, components: 15, hidden_size: 80, feature_count: 30, corruption: 0.288,
      embedding_size: 43, temporal_weight: 0.108, svm_c: 0.0378, svm_gamma: 0.922}

@@ -21,6 +21,12 @@ parameters:
 prediction:
   frame_seconds: 30
   window_seconds: {reference: 600, choices: [150, 300, 600], sensitivity: [60, 150, 300, 600]}
+presets:
+  paper:  # the authors' setting for Dog_1
+    protocol: prediction with one model a subject, tested on the contest's later recordings.
+    task: prediction
+    split: within-subject
+    parameters: {epochs: 1700}
 starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
   - {window_seconds: 18, depth: 1, filters: 32, stream_width: 16, shared_width: 32, l2: 0.000899,
      optimizer: sgd, learning_rate: 0.0438, batch_size: 128}

@@ -21,6 +21,12 @@ parameters:
   learning_rate: {reference: 1, range: [0.2, 2], log: true}
   batch_size: 32
   steps: 100
+presets:
+  paper:  # it gives no batch size and no training length
+    protocol: five-fold cross-validation by person.
+    split: subject
+    nested: true
+    parameters: {columns: 12, step_seconds: 2, anneal: false, batch_size: 128, epochs: 30}
 starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
   - {stft_window: hann, window_seconds: 28, p: 128, u: 16, alpha: 0.805, beta1: 0.373, beta2: 1.01, dropout: 0.524,
      weight_decay: 0.0305, learning_rate: 0.487}

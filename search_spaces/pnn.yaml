@@ -13,5 +13,6 @@ parameters:
   learning_rate: {reference: 0.01, range: [0.001, 0.1], log: true}
   batch_size: 64
   pretrain_steps: 0
-  steps: 500
+  input_spread: 3  # components that were each scaled alike would drown the leading ones in noise
+  steps: 2000
   max_rows: 5000

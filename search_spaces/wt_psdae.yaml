@@ -4,3 +4,5 @@ parameters:
   view: scalogram
   columns: 4
   window_seconds: {range: [3, 30], log: true, sensitivity: [3, 5, 10, 20, 30]}
+  input_spread: null
+  steps: 500

@@ -7,6 +7,7 @@ from typing import Literal
 
 DEFAULT_WORKSPACE = Path("workspace")
 SamplerName = Literal["default", "tpe", "gp", "random"]
+SplitName = Literal["subject", "within-subject", "within-subject-shuffled", "random-windows", "within-subject-windows"]
 ModelName = Literal["best", "ensemble", "recommended"]
 
 
@@ -83,7 +84,12 @@ class Search:
     test_subjects
         The people to test on, separated by commas. By default a seeded fifth.
     split
-        By default subject for detection and within-subject for prediction. random-windows is leaky.
+        By default subject for detection, and for prediction within-subject, which splits each person's timeline.
+        The other three are leaky, and exist to repeat papers.
+    gap_hours
+        With within-subject, the hours between the sides. By default 4 for prediction and 1 for detection.
+    preset
+        paper: the published sizes, training and protocol.
     nested
         Repeat the search in each of five outer folds, so that everyone is tested once.
     metric
@@ -108,9 +114,11 @@ class Search:
     seed: int = 0
     folds: int = 5
     test_subjects: str | None = None
-    split: Literal["subject", "within-subject", "random-windows"] | None = None
+    split: SplitName | None = None
+    gap_hours: float | None = None
+    preset: str | None = None
     nested: bool = False
-    metric: Literal["auprc", "auroc", "f1", "accuracy", "event_f1"] | None = None
+    metric: Literal["auprc", "auroc", "auprc_by_person", "auroc_by_person", "f1", "accuracy", "event_f1"] | None = None
     max_false_alarms: float | None = None
     background_minutes: float | None = None
     space: Path | None = None

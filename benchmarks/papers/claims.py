@@ -1,8 +1,9 @@
 """The papers' claims, each as the difference between two reference configurations on people never seen.
 
-Nothing is tuned, so five folds over everyone test each person once. The interval resamples people, the same for both
-sides, and the AUROC of each side is averaged over its training seeds. Training is far shorter than the papers', and
-only Yuan 2019 made its claims about new people, so a claim that fails here may still hold in its own setting.
+Nothing is tuned, so five folds over everyone test each person once. A person's AUROC is averaged over the training
+seeds, and a claim rests on the paired differences by person. Its verdict is Wilcoxon's, with Holm's correction over
+the table. Training is far shorter than the papers', and only Yuan 2019 made its claims about new people, so a claim
+that fails here may still hold in its own setting.
 """
 
 import multiprocessing
@@ -19,15 +20,16 @@ from threadpoolctl import threadpool_limits
 from benchmarks.in_memory import fit, frames_of, protocol_of
 from benchmarks.papers.studies import Plan
 from pipelines.datasets.simulated.waveforms import band_noise
+from pipelines.errors import InputError
 from pipelines.evaluation.fitting import checked_probabilities
-from pipelines.evaluation.intervals import percentile_interval, resampled_ranking
 from pipelines.evaluation.protocol import Rules
-from pipelines.evaluation.scoring import curve_of
+from pipelines.evaluation.scoring import ranking_of_people
 from pipelines.features.view import Excerpt
 from pipelines.hashing import derived_seed
 from pipelines.spaces.loading import load_space
 from pipelines.store.spans import Span
-from study.analysis.markup import Table
+from study.analysis.markup import Table, number, p_value, span
+from study.analysis.paired import SIGNIFICANCE, difference_interval, holm, signed_rank_p_value
 from study.machines.local_ray import usable_cores
 
 # Qi's example of an artefact raises a cross-power more than a hundredfold.
@@ -77,10 +79,10 @@ def add_bursts(span: Span, excerpt: Excerpt) -> None:
         excerpt.samples[channels, start : start + length] += BURST_MICROVOLTS * np.hanning(length) * noise
 
 
-def _aurocs(plan: Plan, configuration: str, artefacts: bool) -> tuple[float, NDArray[np.float64]]:
-    """Of everyone, and of each resample of people."""
+def _aurocs(plan: Plan, configuration: str, artefacts: bool) -> NDArray[np.float64]:
+    """Of each person who has both classes."""
     name, *settings = configuration.split()
-    space, pooled, resampled = load_space(name, settings=settings), [], []
+    space, by_seed = load_space(name, settings=settings), []
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
         protocol = protocol_of(plan.data, Rules(nested=True), Path(scratch))
         (cohort,), params = protocol.cohorts, space.reference()
@@ -92,13 +94,14 @@ def _aurocs(plan: Plan, configuration: str, artefacts: bool) -> tuple[float, NDA
                 method = fit(space, params, cohort, frames, cohort.examples[~tested], derived_seed(seed, fold))
                 scored = cohort.examples[tested]
                 tables.append(scored.assign(probability=checked_probabilities(method, frames, scored)))
-            pooled.append(curve_of(pd.concat(tables)).ranking_metrics()["auroc"])
-            resampled.append(resampled_ranking(pd.concat(tables))["auroc"])
-    return float(np.mean(pooled)), np.mean(resampled, axis=0)
+            by_seed.append([person["auroc"] for person in ranking_of_people(pd.concat(tables))])
+    if not by_seed[0]:
+        raise InputError(f"The claims are tested by person, and nobody in {plan.data} has both classes.")
+    return np.mean(np.array(by_seed, float), axis=0)
 
 
-def verdict(low: float, high: float) -> str:
-    return "holds" if low > 0 else "reversed" if high < 0 else "not shown"
+def verdict(difference: float, p_holm: float) -> str:
+    return "not shown" if p_holm >= SIGNIFICANCE else "holds" if difference > 0 else "reversed"
 
 
 def tested(plan: Plan) -> Iterator[Table]:
@@ -106,18 +109,19 @@ def tested(plan: Plan) -> Iterator[Table]:
     sides = list(dict.fromkeys((side, claim.artefacts) for claim in claims for side in (claim.method, claim.rival)))
     with multiprocessing.get_context("spawn").Pool(usable_cores()) as pool:
         results = dict(zip(sides, pool.starmap(_aurocs, [(plan, *side) for side in sides], 1), strict=True))
-    rows = []
-    for claim in claims:
-        (ours, our_samples), (theirs, their_samples) = (results[side, claim.artefacts] for side in claim[1:3])
-        low, high = percentile_interval(our_samples - their_samples) or (np.nan, np.nan)
-        rows.append(
-            [
-                claim.text + ", with simulated artefacts" * claim.artefacts,
-                f"{claim.method.strip()} {ours:.3f}",
-                f"{claim.rival.strip()} {theirs:.3f}",
-                f"{ours - theirs:+.3f} ({low:+.3f} to {high:+.3f})",
-                verdict(low, high),
-            ]
-        )
-    title = plan.title(f"AUROC of untuned references on new people, {plan.seeds} seeds, uncorrected intervals")
-    yield Table(title, ["Claim", "Method", "Against", "Difference (95%)", "Verdict"], rows)
+    pairs = [(results[claim.method, claim.artefacts], results[claim.rival, claim.artefacts]) for claim in claims]
+    p_values = holm([signed_rank_p_value(ours - theirs) for ours, theirs in pairs])
+    rows = [
+        [
+            claim.text + ", with simulated artefacts" * claim.artefacts,
+            f"{claim.method.strip()} {ours.mean():.3f}",
+            f"{claim.rival.strip()} {theirs.mean():.3f}",
+            f"{number(np.mean(ours - theirs), '+')} ({span(difference_interval(ours - theirs), '+')})",
+            f"{np.sum(ours > theirs)} of {len(ours)}",
+            p_value(p_holm),
+            verdict(np.mean(ours - theirs), p_holm),
+        ]
+        for claim, (ours, theirs), p_holm in zip(claims, pairs, p_values, strict=True)
+    ]
+    title = plan.title(f"mean AUROC by person of untuned references on new people, {plan.seeds} seeds")
+    yield Table(title, ["Claim", "Method", "Against", "Difference (95%)", "Higher in", "p (Holm)", "Verdict"], rows)

@@ -47,6 +47,7 @@ def _row(result: dict[str, Any]) -> list[str]:
         *(_figure(entry["validation"]["auroc"]) for entry in (reference, best)),
         _figure(reference["test"]["auroc"]),
         _test_auroc(best),
+        _figure(best["test"]["auroc_by_person"]),
         _figure(best["test"]["accuracy"], ".1%"),
         str(result["trials"]["fits"]),
     ]
@@ -54,7 +55,7 @@ def _row(result: dict[str, Any]) -> list[str]:
 
 def _table(title: str, results: Sequence[dict[str, Any]]) -> Table:
     columns = ["Method", "Validation, reference", "Validation, tuned", "Test, reference", "Test, tuned (95%)"]
-    return Table(title, [*columns, "Test accuracy, tuned", "Fits"], [_row(result) for result in results])
+    return Table(title, [*columns, "By person", "Test accuracy, tuned", "Fits"], [_row(result) for result in results])
 
 
 def tuned(plan: Plan) -> Iterator[Table]:

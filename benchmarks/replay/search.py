@@ -46,7 +46,7 @@ class TableSplit:
         if tables[fold]["probability"].isna().any():
             return None
         seconds = float(self.table.seconds[row, self.folds[fold]])
-        return FoldReport(fold, *fold_scores(tables, fold, METRIC, None), seconds, 1, "", "cpu")
+        return FoldReport(fold, *fold_scores(tables, fold, METRIC), seconds, 1, "", "cpu")
 
     def out_of_fold(self, configuration: Configuration) -> pd.DataFrame:
         return self._predictions(self.row(configuration), self.folds)

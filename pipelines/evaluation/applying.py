@@ -8,6 +8,7 @@ import pandas as pd
 from pipelines.datasets.load import load_recordings, person_of, recording_files
 from pipelines.datasets.recording import Recording
 from pipelines.errors import InputError
+from pipelines.evaluation.decision import Decision
 from pipelines.evaluation.detection import whole_segments
 from pipelines.evaluation.ensemble import Ensemble
 from pipelines.evaluation.events import EventRule
@@ -41,8 +42,11 @@ def _files_by_fitted_model(
 
 def score_files(
     model: Model | Ensemble, paths: Sequence[Path], subject: str | None, compute: Compute
-) -> Iterator[tuple[Recording, pd.DataFrame]]:
-    """Each recording with its probabilities. Every file is checked before the first is scored."""
+) -> Iterator[tuple[Recording, pd.DataFrame, Decision]]:
+    """Each recording with its probabilities, and the decision that holds for it.
+
+    Every file is checked before the first is scored.
+    """
     first, work = model.members[0], []
     for fitted, files in _files_by_fitted_model(first, paths, subject):
         methods = {
@@ -50,10 +54,11 @@ def score_files(
             for index, member in enumerate(model.members)
         }
         recordings = load_recordings(files, fitted.montage.channels, fitted.montage.sampling_rate)
-        work += [(methods, recording, _segments(first, recording)) for recording in recordings]
-    for methods, recording, segments in work:
+        decision = model.decision.of(fitted.person)
+        work += [(methods, decision, recording, _segments(first, recording)) for recording in recordings]
+    for methods, decision, recording, segments in work:
         table = stream(methods, segments, compute)
-        yield recording, table.assign(probability=model.combine([table.pop(name) for name in methods]))
+        yield recording, table.assign(probability=model.combine([table.pop(name) for name in methods])), decision
 
 
 def szcore_events(recording: Recording, table: pd.DataFrame, rule: EventRule) -> pd.DataFrame:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from pipelines.datasets.recording import Recording
-from pipelines.evaluation.segments import Segment, Split, continuous_seconds
+from pipelines.evaluation.segments import Segment, Split, continuous_seconds, scatters_examples
 
 PAUSE_SECONDS = 60  # between two files of one monitoring
 
@@ -46,7 +46,7 @@ def _by_seizure(recordings: Sequence[Recording]) -> list[Segment]:
 
 def detection_segments(recordings: Sequence[Recording], split: Split) -> list[Segment]:
     """The segments of one person's recordings."""
-    if split == "within-subject":
+    if split != "subject" and not scatters_examples(split):
         return _by_seizure(recordings)
     group = recordings[0].person if split == "subject" else None
     return [segment for recording in recordings for segment in whole_segments(recording, group)]

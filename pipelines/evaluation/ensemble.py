@@ -10,11 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pipelines.evaluation.blending import Calibration, blend
-from pipelines.evaluation.model import NOTICE, Model
-from pipelines.evaluation.scoring import Decision
+from pipelines.evaluation.decision import Decision
+from pipelines.evaluation.model import MODEL_FORMAT, NOTICE, Model
 from pipelines.store.location import drafted_folder
-
-ENSEMBLE_FORMAT = 2  # of models. A single one is still written in format 1, which every release reads
 
 
 def member_folder(folder: Path, index: int) -> Path:
@@ -38,9 +36,9 @@ class Ensemble:
 
     def save(self, folder: Path) -> None:
         description = {
-            "format": ENSEMBLE_FORMAT,
+            "format": MODEL_FORMAT,
             "notice": NOTICE,
-            "decision": asdict(self.decision),
+            "decision": self.decision.to_json(),
             "calibrations": list(map(asdict, self.calibrations)),
         }
         with drafted_folder(folder) as draft:

@@ -10,14 +10,19 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from pipelines.evaluation.metrics import Metrics, ratio
+from pipelines.evaluation.metrics import Curve, Metrics, mean_of_defined, ratio
 from pipelines.evaluation.segments import runs_of
 
 Events = tuple[tuple[int, int], ...]
 
 SMOOTHING_SECONDS = (1, 5, 11, 21)
 SHORTEST_SECONDS = (1, 5, 10)
-THRESHOLDS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995)
+# Methods' outputs lie on different scales, so thresholds are tried at quantiles: those that flag these shares.
+BACKGROUND_SHARES = (0.25, 0.1, 0.05, 0.02, 0.01, 0.003, 0.001, 0.0)
+SEIZURE_SHARES = (0.9, 0.7, 0.5, 0.3, 0.1)
+VERSION_1_THRESHOLDS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995)
+# SzCORE rewards an alarm that never ends on short recordings, so no threshold may flag more of the background.
+MOST_BACKGROUND = 0.25
 # A daily rate needs this much background, in segments at least that long.
 RATE_BACKGROUND_SECONDS = 3600
 RATE_STRETCH_SECONDS = 300
@@ -84,11 +89,6 @@ def _runs(table: pd.DataFrame) -> list[_Run]:
     ]
 
 
-def _mean(values: Sequence[float | None]) -> float | None:
-    known = [value for value in values if value is not None]
-    return ratio(sum(known), len(known))
-
-
 def _szcore(runs: Sequence[_Run], detections: Sequence[Events]) -> Metrics:
     """Counts are added within a person, and the scores averaged over people."""
     totals: dict[str, NDArray[np.float64]] = defaultdict(lambda: np.zeros(4))
@@ -96,9 +96,13 @@ def _szcore(runs: Sequence[_Run], detections: Sequence[Events]) -> Metrics:
         totals[run.subject] += run.counts(events)
     people = list(totals.values())
     return {
-        "event_f1": _mean([ratio(2 * found, seizures + found + false) for seizures, found, false, _ in people]),
-        "event_sensitivity": _mean([ratio(found, seizures) for seizures, found, _, _ in people]),
-        "false_alarms_per_day": _mean([ratio(false * DAY, seconds) for _, _, false, seconds in people]),
+        "event_f1": mean_of_defined(
+            [ratio(2 * found, seizures + found + false) for seizures, found, false, _ in people]
+        ),
+        "event_sensitivity": mean_of_defined([ratio(found, seizures) for seizures, found, _, _ in people]),
+        "false_alarms_per_day": mean_of_defined([ratio(false * DAY, seconds) for _, _, false, seconds in people]),
+        "false_alarms": round(sum(false for _, _, false, _ in people)),
+        "hours": float(sum(seconds for *_, seconds in people)) / 3600,
     }
 
 
@@ -111,7 +115,7 @@ def _latency(runs: Sequence[_Run], detections: Sequence[Events]) -> Metrics:
         if onset >= LATENCY_LIMIT_SECONDS
     ]
     prompt = [delay for delay in delays if delay <= LATENCY_LIMIT_SECONDS]
-    return {"latency_seconds": _mean(prompt), "detected_within_10_s": ratio(len(prompt), len(delays))}
+    return {"latency_seconds": mean_of_defined(prompt), "detected_within_10_s": ratio(len(prompt), len(delays))}
 
 
 def why_no_rate(table: pd.DataFrame) -> str | None:
@@ -139,18 +143,24 @@ def event_metrics(parts: Sequence[tuple[pd.DataFrame, EventRule]]) -> tuple[Metr
     return metrics, reasons
 
 
-def choose_event_rule(table: pd.DataFrame, threshold: float, max_false_alarms: float | None) -> EventRule:
-    """The rule with the best event F1 on out-of-fold predictions; `threshold` is the best one for single seconds.
-
-    SzCORE rewards an alarm that never ends on short recordings, so no threshold may flag most of the background.
-    """
-    runs = _runs(table)
+def _thresholds(table: pd.DataFrame, fixed_grid: bool) -> list[float]:
+    if not fixed_grid:
+        curve = Curve.of(table["label"], table["probability"], table["weight"])
+        return curve.thresholds_at(BACKGROUND_SHARES, SEIZURE_SHARES, MOST_BACKGROUND)
     background = table[table["label"] == 0]
-    usable = [
+    return [
         level
-        for level in THRESHOLDS
-        if len(background) and np.average(background["probability"] >= level, weights=background["weight"]) <= 0.25
+        for level in VERSION_1_THRESHOLDS
+        if len(background)
+        and np.average(background["probability"] >= level, weights=background["weight"]) <= MOST_BACKGROUND
     ]
+
+
+def choose_event_rule(
+    table: pd.DataFrame, threshold: float, max_false_alarms: float | None, fixed_grid: bool = False
+) -> EventRule:
+    """The rule with the best event F1 on out-of-fold predictions; `threshold` is the best one for single seconds."""
+    runs, usable = _runs(table), _thresholds(table, fixed_grid)
     # Among equals the first wins, so the order goes from the rule for single seconds outwards.
     levels = sorted({threshold, *usable}, key=lambda level: abs(level - threshold))
     rules = [EventRule(*values) for values in itertools.product(SMOOTHING_SECONDS, levels, SHORTEST_SECONDS)]

@@ -2,15 +2,15 @@
 
 Columns: subject, recording, onset, duration, label, weight, group; `run`, shared by consecutive examples;
 `stretch_seconds`, the length of its segment (the name is stored with studies);
-`seizure`, which a pre-ictal clip leads to; and `second`, `first`, `last`, the example's place and its window's
-limits among the frames.
+`seizure`, which a pre-ictal clip leads to; for clips, their `time` and `hour` as in `ClipOrigin`;
+and `second`, `first`, `last`, the example's place and its window's limits among the frames.
 """
 
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d
 
 from pipelines.evaluation.segments import Segment, runs_of
@@ -44,7 +44,7 @@ def lay_out(selection: Iterable[tuple[Segment, NDArray[np.float64]]], seed: int 
             begins_run = np.diff(seconds, prepend=-2) > 1
             if segment.follows and previous_read:
                 begins_run[0] = False
-            values = {
+            values: dict[str, ArrayLike] = {
                 "subject": np.array(recording.person, dtype=object),
                 "recording": np.array(clip.recording if clip else recording.name, dtype=object),
                 "onset": clip.onset if clip else segment.start + seconds,
@@ -59,6 +59,8 @@ def lay_out(selection: Iterable[tuple[Segment, NDArray[np.float64]]], seed: int 
                 "first": position,
                 "last": position + last - first,
             }
+            if clip:
+                values |= {"time": np.nan if clip.time is None else clip.time, "hour": clip.hour}
             columns.append({name: np.broadcast_to(value, len(seconds)) for name, value in values.items()})
             runs += int(begins_run.sum())
             position += last - first

@@ -1,5 +1,6 @@
 """Scores of single seconds or clips. They are weighted, so that a sample of the background estimates the whole."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,14 +8,25 @@ from numpy.typing import ArrayLike, NDArray
 
 Metrics = dict[str, float | None]
 RANKING_METRICS = ("auroc", "auprc")
+BY_PERSON = "_by_person"
+BY_PERSON_METRICS = tuple(name + BY_PERSON for name in RANKING_METRICS)
+CLOCK_METRICS = ("clock_auroc", "clock_auroc_by_person")
 THRESHOLD_METRICS = ("f1", "accuracy", "sensitivity", "specificity", "precision")
-EVENT_METRICS = ("event_f1", "event_sensitivity", "false_alarms_per_day", "latency_seconds", "detected_within_10_s")
+EVENT_METRICS = (
+    *("event_f1", "event_sensitivity", "false_alarms_per_day", "false_alarms", "hours"),
+    *("latency_seconds", "detected_within_10_s"),
+)
 WARNING_METRICS = ("seizures", "seizures_warned", "time_in_warning", "chance_p_value")
-PREDICTION_METRICS = ("auroc", "sensitivity", "specificity", *WARNING_METRICS)
+PREDICTION_METRICS = ("auroc", "clock_auroc", "sensitivity", "specificity", *WARNING_METRICS)
 
 
 def ratio(numerator: float, denominator: float) -> float | None:
     return float(numerator / denominator) if denominator > 0 else None
+
+
+def mean_of_defined(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return ratio(sum(known), len(known))
 
 
 @dataclass(frozen=True)
@@ -46,6 +58,15 @@ class Curve:
             "auroc": float(np.trapezoid(recall, np.append(0, self.false) / self.false[-1])),
             "auprc": float(np.diff(recall) @ precision),
         }
+
+    def thresholds_at(self, false_shares: ArrayLike, true_shares: ArrayLike, most_false: float) -> list[float]:
+        """Those that call these shares of either class positive, but none that calls over `most_false` of the rest."""
+        if not self.has_both_classes:
+            return []
+        false, true = self.false / self.false[-1], self.true / self.true[-1]
+        places = np.union1d(np.searchsorted(false, false_shares, side="right") - 1, np.searchsorted(true, true_shares))
+        usable = [place for place in places if place >= 0 and false[place] <= most_false]
+        return [float(self.probabilities[place : place + 2].mean()) for place in usable]
 
     def best_threshold(self) -> float:
         """The one with the highest Matthews correlation, which stays sensible whether seizures are rare or common."""

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from pipelines.datasets.options import Task
 from pipelines.errors import InputError, unknown_name
+from pipelines.evaluation.decision import Decision
 from pipelines.evaluation.protocol import EVERYONE
-from pipelines.evaluation.scoring import Decision
 from pipelines.learning.method import Method, Montage
 from pipelines.learning.persistence import dump_state, load_state
 from pipelines.spaces.classes import module_name
@@ -20,7 +20,8 @@ from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
 from pipelines.store.location import drafted_folder
 
-MODEL_FORMAT = 1
+MODEL_FORMAT = 2  # adds ensembles, and a decision for each person
+PLAIN_MODEL_FORMAT = 1  # still written for a model that needs neither
 NOTICE = "This is a research tool, not a medical device. Do not use it to make decisions about anyone's care."
 
 
@@ -89,13 +90,13 @@ class Model:
 
     def save(self, folder: Path) -> None:
         description = {
-            "format": MODEL_FORMAT,
+            "format": MODEL_FORMAT if self.decision.by_person else PLAIN_MODEL_FORMAT,
             "notice": NOTICE,
             "space": self.space.model_dump(mode="json"),
             "params": self.params,
             "task": self.task,
             "clip_seconds": self.clip_seconds,
-            "decision": asdict(self.decision),
+            "decision": self.decision.to_json(),
             "simulated": self.simulated,
             "members": [
                 {"person": fitted.person, **asdict(fitted.montage), "views": fitted.views}

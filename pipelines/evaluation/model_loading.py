@@ -7,15 +7,15 @@ from typing import Any
 from safetensors import SafetensorError
 
 from pipelines.errors import InputError
-from pipelines.evaluation.ensemble import ENSEMBLE_FORMAT, Ensemble, member_folder
-from pipelines.evaluation.model import Model
+from pipelines.evaluation.ensemble import Ensemble, member_folder
+from pipelines.evaluation.model import MODEL_FORMAT, Model
 from pipelines.hashing import digest
 
 
 def _description(folder: Path) -> dict[str, Any]:
     saved = dict(json.loads((folder / "model.json").read_bytes()))
-    if saved["format"] > ENSEMBLE_FORMAT:
-        raise InputError(f"{folder} has format {saved['format']}, and this version reads up to {ENSEMBLE_FORMAT}.")
+    if saved["format"] > MODEL_FORMAT:
+        raise InputError(f"{folder} has format {saved['format']}, and this version reads up to {MODEL_FORMAT}.")
     return saved
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pipelines.datasets.recording import Recording
 from pipelines.errors import InputError
-from pipelines.evaluation.segments import ClipOrigin, Segment, Split, continuous_seconds
+from pipelines.evaluation.segments import ClipOrigin, Segment, Split, continuous_seconds, scatters_examples
 
 # Recorders pause for some seconds between files. A clip may bridge such a pause, but not a longer one.
 LONGEST_PAUSE_SECONDS = 60
@@ -99,13 +99,12 @@ def _segment(clip: Sequence[_Piece], seizure: int, group: str | None, follows: b
     name = "+".join(f"{piece.recording.name}@{piece.start}" for piece in clip)
     samples = round(seconds * source.sampling_rate)
     joined = Recording(name, source.person, source.channels, source.sampling_rate, samples, _JoinedSignal(tuple(clip)))
-    return Segment(
-        joined, 0, seconds, group, ClipOrigin(int(seizure > 0), source.name, clip[0].start, seizure), follows
-    )
+    origin = ClipOrigin(int(seizure > 0), source.name, clip[0].start, seizure, clip[0].time)
+    return Segment(joined, 0, seconds, group, origin, follows)
 
 
 def _group(split: Split, person: str, hour: str) -> str | None:
-    return {"subject": person, "within-subject": f"{person} {hour}", "random-windows": None}[split]
+    return person if split == "subject" else None if scatters_examples(split) else f"{person} {hour}"
 
 
 def _pieces(recordings: Sequence[Recording]) -> list[_Piece]:
@@ -147,7 +146,7 @@ def _published_clips(recordings: Sequence[Recording], split: Split) -> list[Segm
         preictal = clip.state == "preictal"
         group = _group(split, recording.person, f"{'seizure' if preictal else 'hour'} {clip.hour}")
         follows = previous == (clip.state, clip.hour, clip.sequence - 1)
-        origin = ClipOrigin(int(preictal), recording.name, 0, clip.hour if preictal else 0)
+        origin = ClipOrigin(int(preictal), recording.name, 0, clip.hour if preictal else 0, hour=clip.hour)
         segments.append(Segment(recording, 0, continuous_seconds(recording)[-1][1], group, origin, follows))
         previous = (clip.state, clip.hour, clip.sequence)
     return segments

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from pipelines.datasets.options import Task
@@ -11,10 +12,11 @@ from pipelines.datasets.recording import Dataset, Recording
 from pipelines.errors import InputError, unknown_name
 from pipelines.evaluation.detection import detection_segments
 from pipelines.evaluation.examples import lay_out
-from pipelines.evaluation.prediction import PredictionTimes, prediction_segments
+from pipelines.evaluation.prediction import HOUR, PredictionTimes, prediction_segments
 from pipelines.evaluation.sampling import sampled_weights
-from pipelines.evaluation.segments import Segment, Split
+from pipelines.evaluation.segments import Segment, Split, has_a_model_a_person, scatters_examples
 from pipelines.evaluation.splits import OuterSplit, make_outer_splits
+from pipelines.evaluation.time_splits import merge_people, split_in_time
 from pipelines.learning.method import Montage
 from pipelines.store.spans import Span
 
@@ -23,6 +25,13 @@ EVERYONE = ""
 FEWEST_GROUPS = 3
 # Raise it when splits, sampling or the search change, and keep the old way for the studies that recorded it.
 RULES_VERSION = 2
+FEWEST_SCATTERED_EXAMPLES = 10  # of each class, for a model of one person
+DEFAULT_GAP_HOURS = {"prediction": 4.0, "detection": 1.0}
+
+
+def is_leaky(split: Split, rules_version: int) -> bool:
+    """Version 1 dealt a person's hours at random, as within-subject-shuffled does."""
+    return split != "subject" and (split != "within-subject" or rules_version == 1)
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,18 @@ class Rules:
     background_minutes: float = 30
     times: PredictionTimes = field(default_factory=PredictionTimes)
     version: int = RULES_VERSION
+    gap_hours: float | None = None
+
+    @property
+    def leaky(self) -> bool:
+        return is_leaky(self.split, self.version)
+
+    @property
+    def gap_seconds(self) -> float | None:
+        """What lies between the sides of a split in time; None for any other split."""
+        if self.split != "within-subject" or self.leaky:
+            return None
+        return HOUR * (DEFAULT_GAP_HOURS[self.task] if self.gap_hours is None else self.gap_hours)
 
 
 @dataclass(frozen=True)
@@ -59,6 +80,7 @@ class Protocol:
     cohorts: list[Cohort]
     outer_splits: list[OuterSplit]
     left_out: dict[str, str]  # person -> reason
+    without_gap: tuple[str, ...] = ()  # the people whose split in time could not keep its gap
 
 
 def _check_dataset(dataset: Dataset, rules: Rules) -> None:
@@ -69,10 +91,21 @@ def _check_dataset(dataset: Dataset, rules: Rules) -> None:
         raise InputError(
             "These clips are labelled pre-ictal or inter-ictal and hold no seizures. Add --task prediction."
         )
-    if not dataset.people_known and (rules.task == "prediction" or rules.split == "within-subject"):
+    if not dataset.people_known and (rules.task == "prediction" or has_a_model_a_person(rules.split)):
         raise InputError(f"The {dataset.name} data name no people or times. Use --task detection and --split subject.")
     if rules.test_subjects and (rules.nested or rules.split != "subject"):
         raise InputError("--test-subjects needs --split subject and cannot go with --nested. Leave one of them out.")
+
+
+def _in_time(segments: Sequence[Segment], rules: Rules) -> tuple[list[OuterSplit], bool]:
+    """One person's outer splits, and whether they keep the gap.
+
+    Detection can do without one, because each seizure is told from the background of its own hours.
+    """
+    splits = split_in_time(segments, rules.folds, rules.gap_seconds or 0, rules.nested)
+    if splits or rules.task == "prediction":
+        return splits, all(segment.time is not None for segment in segments)
+    return split_in_time(segments, rules.folds, 0, rules.nested), False
 
 
 def _shortfall(segments: Sequence[Segment], recordings: Sequence[Recording], rules: Rules) -> str | None:
@@ -83,8 +116,16 @@ def _shortfall(segments: Sequence[Segment], recordings: Sequence[Recording], rul
         ):
             return "the start times of the recordings are not known"
         return "no labelled example"
-    if rules.split != "within-subject":
+    if not has_a_model_a_person(rules.split):
         return None
+    if scatters_examples(rules.split):
+        examples = np.concatenate([segment.labels()[: 1 if segment.clip else None] for segment in segments])
+        fewest = np.bincount(examples, minlength=2).min()
+        return (
+            f"fewer than {FEWEST_SCATTERED_EXAMPLES} examples of a class"
+            if fewest < FEWEST_SCATTERED_EXAMPLES
+            else None
+        )
     labels = [(segment.group, segment.labels()) for segment in segments]
     positive = len({group for group, values in labels if values.any()})
     negative = len({group for group, values in labels if not values.all()})
@@ -94,6 +135,9 @@ def _shortfall(segments: Sequence[Segment], recordings: Sequence[Recording], rul
     for count, kind in zip((positive, negative), kinds, strict=True):
         if count < FEWEST_GROUPS:
             return f"too few {kind}: {count}, where {FEWEST_GROUPS} are needed"
+    if rules.gap_seconds is not None and not _in_time(segments, rules)[0]:
+        gap = f" and {rules.gap_seconds / HOUR:g} h between them" if rules.task == "prediction" else ""
+        return f"no cut in time leaves both classes to train, validate and test on{gap}"
     return None
 
 
@@ -137,8 +181,8 @@ def _cohort(name: str, people: Sequence[list[Segment]], rules: Rules) -> Cohort:
 
 def sides(examples: pd.DataFrame, outer_split: OuterSplit, fold: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The examples that a fold trains on, and those that it scores."""
-    scored = examples["group"].isin(outer_split.folds[fold])
-    return examples[examples["group"].isin(outer_split.development) & ~scored], examples[scored]
+    groups = examples["group"]
+    return examples[groups.isin(outer_split.training(fold))], examples[groups.isin(outer_split.folds[fold])]
 
 
 def _check_classes(cohorts: Sequence[Cohort], outer_split: OuterSplit) -> None:
@@ -165,25 +209,39 @@ def by_reason(left_out: dict[str, str]) -> dict[str, list[str]]:
     return {reason: [person for person in left_out if left_out[person] == reason] for reason in left_out.values()}
 
 
+def _dealt(cohorts: Sequence[Cohort], people: Sequence[str], rules: Rules) -> list[OuterSplit]:
+    tables = [cohort.examples for cohort in cohorts]
+    if scatters_examples(rules.split):  # every cohort has the same draws
+        tables = [pd.concat(tables)]
+    return make_outer_splits(
+        [table.groupby("group")["label"].any().to_dict() for table in tables],
+        rules.folds,
+        rules.seed,
+        list(dict.fromkeys(_test_people(rules.test_subjects, people))),
+        rules.nested,
+        by_stratum=has_a_model_a_person(rules.split) and not scatters_examples(rules.split),
+    )
+
+
 def make_protocol(dataset: Dataset, rules: Rules) -> Protocol:
     """Label, sample and split the dataset, or say why it cannot be studied under these rules."""
     _check_dataset(dataset, rules)
     people, left_out = segments_by_person(dataset, rules)
     if not people:
         reasons = "; ".join(f"{', '.join(names[:8])}: {reason}" for reason, names in by_reason(left_out).items())
+        if "no cut in time" in reasons:
+            reasons += ". Add recordings or lower --gap-hours; --split within-subject-shuffled also runs, but is leaky"
         raise InputError(f"Nobody can take part in {rules.task} with --split {rules.split}. {reasons}.")
-    if rules.split == "within-subject":
+    if has_a_model_a_person(rules.split):
         cohorts = [_cohort(person, [segments], rules) for person, segments in people.items()]
     else:
         cohorts = [_cohort(EVERYONE, list(people.values()), rules)]
-    outer_splits = make_outer_splits(
-        [cohort.examples.groupby("group")["label"].any().to_dict() for cohort in cohorts],
-        rules.folds,
-        rules.seed,
-        list(dict.fromkeys(_test_people(rules.test_subjects, list(people)))),
-        rules.nested,
-        by_stratum=rules.split == "within-subject",
-    )
+    in_time = {} if rules.gap_seconds is None else {name: _in_time(own, rules) for name, own in people.items()}
+    if in_time:
+        outer_splits = merge_people([splits for splits, _ in in_time.values()])
+    else:
+        outer_splits = _dealt(cohorts, list(people), rules)
     for outer_split in outer_splits:
         _check_classes(cohorts, outer_split)
-    return Protocol(rules, cohorts, outer_splits, left_out)
+    without_gap = tuple(person for person, (_, has_gap) in in_time.items() if not has_gap)
+    return Protocol(rules, cohorts, outer_splits, left_out, without_gap)

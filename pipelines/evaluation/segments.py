@@ -9,9 +9,18 @@ from numpy.typing import NDArray
 from pipelines.datasets.recording import Recording
 from pipelines.hashing import derived_seed
 
-Split = Literal["subject", "within-subject", "random-windows"]
+Split = Literal["subject", "within-subject", "within-subject-shuffled", "random-windows", "within-subject-windows"]
 # Enough to deal evenly into a test fifth and the usual numbers of folds.
 RANDOM_DRAWS = 100
+
+
+def has_a_model_a_person(split: Split) -> bool:
+    return split.startswith("within-subject")
+
+
+def scatters_examples(split: Split) -> bool:
+    """Whether single seconds or clips are dealt out at random."""
+    return split.endswith("-windows")
 
 
 @dataclass(frozen=True)
@@ -22,6 +31,8 @@ class ClipOrigin:
     recording: str
     onset: int
     seizure: int = 0  # which of the person's seizures a pre-ictal clip leads to
+    time: float | None = None  # seconds on the person's timeline
+    hour: int = 0  # where times are unknown, the clips of one class that share this are consecutive
 
 
 @dataclass(frozen=True)
@@ -38,6 +49,13 @@ class Segment:
     @property
     def seconds(self) -> int:
         return self.stop - self.start
+
+    @property
+    def time(self) -> float | None:
+        """Where it begins on the person's timeline, if that is known."""
+        if self.clip:
+            return self.clip.time
+        return None if self.recording.start is None else self.recording.start + self.start
 
     def labels(self) -> NDArray[np.int64]:
         """One for each second. A seizure's ends are rounded to whole seconds, as in SzCORE."""

@@ -16,10 +16,17 @@ class OuterSplit:
 
     folds: tuple[tuple[str, ...], ...]
     test: tuple[str, ...]
+    # Only a split in time has these two. The groups in the gap before its test set are not listed at all.
+    fold_gaps: tuple[tuple[str, ...], ...] = ()  # for each fold, the groups that are too near it to train on
+    training_only: tuple[str, ...] = ()  # the groups that no fold can validate on
 
     @property
     def development(self) -> tuple[str, ...]:
-        return tuple(group for fold in self.folds for group in fold)
+        """The groups that the tested model is fitted on."""
+        return (*(group for fold in self.folds for group in fold), *self.training_only)
+
+    def training(self, fold: int) -> set[str]:
+        return set(self.development).difference(self.folds[fold], self.fold_gaps[fold] if self.fold_gaps else ())
 
 
 def _strata(positive: Mapping[str, bool], seed: int) -> list[list[str]]:

@@ -19,6 +19,10 @@ PERIODOGRAM_SECONDS = 2
 class SteppedView(View):
     """A view whose frames are (STEPS_A_SECOND, channels, features): the first axis is time within the second."""
 
+    @property
+    def steps(self) -> int:
+        return STEPS_A_SECOND
+
 
 def step_centres(sampling_rate: float, steps: int = STEPS_A_SECOND) -> NDArray[np.int64]:
     """The middle sample of each of a second's equal parts."""

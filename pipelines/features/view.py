@@ -35,6 +35,11 @@ class View(ABC):
     version: ClassVar[int] = 1
     frame_seconds: int = 1
 
+    @property
+    def steps(self) -> int:
+        """The instants that a frame holds along its first axis, if it holds more than one."""
+        return 1
+
     @abstractmethod
     def compute(self, excerpt: Excerpt) -> NDArray[np.floating]:
         """Finite numbers shaped (frames, ...); float16 is stored as such, anything else as float32."""

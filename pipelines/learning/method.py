@@ -56,6 +56,9 @@ class FitContext:
     device: str = "cpu"
     checkpoints: Checkpoints | None = None
     curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)  # stage -> (step, mean loss)
+    caps: dict[str, str] = field(default_factory=dict)  # a limit that cut the data short -> what the user is told
+    # A number makes the fit a rehearsal: each stage stops after a few steps, and adds what the rest would have taken.
+    skipped_seconds: float | None = None
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import io
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -17,11 +17,12 @@ from pipelines.learning.optimizers import Optimizer, OptimizerName
 from pipelines.learning.precision import training_dtype
 
 CURVE_POINTS = 10
+REHEARSAL_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """How a network is trained. Its length is in steps, so a fit costs the same on a small dataset and a huge one."""
+    """How a network is trained. With its length in steps, a fit costs the same on a small dataset and a huge one."""
 
     steps: int
     batch_size: int
@@ -30,6 +31,10 @@ class Schedule:
     weight_decay: float = 0.0
     anneal: bool = False  # lower the rate along a half cosine
     large_products: bool = False  # throughout the network; see `training_dtype`
+    epochs: float | None = None  # in place of `steps`: as many as draw each training window this often, on average
+
+    def in_steps(self, windows: int) -> "Schedule":
+        return self if self.epochs is None else replace(self, steps=math.ceil(self.epochs * windows / self.batch_size))
 
     def rate_at(self, step: int) -> float:
         return self.learning_rate * ((1 + math.cos(math.pi * step / self.steps)) / 2 if self.anneal else 1)
@@ -87,6 +92,24 @@ class _Progress:
         self.saved_at, self.has_saved = time.monotonic(), True
 
 
+class _Rehearsal:
+    """Times the steps after the first, which is slow, if the fit is a rehearsal."""
+
+    def __init__(self, context: FitContext, steps: int) -> None:
+        self.context, self.steps, self.started = context, steps, 0.0
+
+    def ends_after(self, step: int, loss: Tensor) -> bool:
+        if self.context.skipped_seconds is None:
+            return False
+        loss.item()  # waits for a GPU
+        if step == 0:
+            self.started = time.perf_counter()
+        elif (seconds := time.perf_counter() - self.started) >= REHEARSAL_SECONDS:
+            self.context.skipped_seconds += seconds / step * (self.steps - step - 1)
+            return True
+        return False
+
+
 def train(
     stage: str,
     network: nn.Module,
@@ -100,7 +123,7 @@ def train(
 
     `stage` names this training within its fit. `decayed` picks, by name, the parameters that weight decay covers.
     """
-    device = torch.device(context.device)
+    device, schedule = torch.device(context.device), schedule.in_steps(len(sampling_weights))
     network.to(device).train().zero_grad()
     trained = [(name, parameter) for name, parameter in network.named_parameters() if parameter.requires_grad]
     optimizers = [
@@ -113,7 +136,7 @@ def train(
     seed = derived_seed(context.seed, stage, "batches")
     half_precision = training_dtype(device, schedule.large_products) == torch.bfloat16
     interval = max(1, schedule.steps // CURVE_POINTS)
-    losses = []
+    losses, rehearsal = [], _Rehearsal(context, schedule.steps)
     for step in range(progress.resume(), schedule.steps):
         draws = np.random.default_rng((seed, step)).random(schedule.batch_size)
         rows = torch.from_numpy(np.searchsorted(cumulative[:-1], draws, side="right")).to(device)
@@ -132,4 +155,6 @@ def train(
             context.curves[stage].append((step + 1, mean_loss))
             losses.clear()
         progress.save_if_due(step + 1, finished)
+        if rehearsal.ends_after(step, loss):
+            break
     network.eval()

@@ -101,7 +101,7 @@ class Dcca(Method[DccaSettings]):
     def fit(self, windows: Windows, context: FitContext) -> None:
         settings = self.settings
         widths = [table.size for table in self._tables(windows[:1])]
-        sample = training_sample(windows, settings.max_rows, sum(widths), context.seed)
+        sample = training_sample(windows, settings, sum(widths), context)
         table = np.hstack(self._tables(sample))
         outputs = max(1, min(settings.outputs, min(len(table), settings.batch_size) // ROWS_AN_OUTPUT))
         seed_stage(context, "networks")

@@ -10,7 +10,18 @@ from pipelines.spaces.space import SPACE_FORMAT
 from pipelines.spaces.yaml_files import read_yaml
 
 BUILT_IN_FOLDER = Path(search_spaces.__file__).parent
-FILE_KEYS = ("format", "summary", "paper", "class", "extends", "parameters", "prediction", "starts", "methods")
+FILE_KEYS = (
+    "format",
+    "summary",
+    "paper",
+    "class",
+    "extends",
+    "parameters",
+    "prediction",
+    "starts",
+    "methods",
+    "presets",
+)
 Documents = dict[str, dict[str, Any]]  # the content of built-in YAML files, by method
 
 

@@ -9,6 +9,7 @@ from pipelines.errors import InputError, unknown_name
 from pipelines.spaces.checks import check_space, typed_parameter, typed_start
 from pipelines.spaces.documents import Documents, is_built_in, method_file, read_document
 from pipelines.spaces.parameter import Parameter, overridden
+from pipelines.spaces.preset import Preset, read_presets
 from pipelines.spaces.space import METHOD, Space
 from pipelines.text import read_text
 
@@ -25,6 +26,8 @@ class Draft:
     starts: list[tuple[dict[str, Any], str]] = field(default_factory=list)  # each with its origin
     methods: dict[str, "Draft"] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
+    preset_name: str | None = None
+    preset: Preset | None = None
 
     def change(self, name: str, change: Any, origin: str) -> None:
         if self.methods:
@@ -33,6 +36,21 @@ class Draft:
         name = {known.lower(): known for known in self.fields}.get(name.lower(), name)
         self.fields[name] = overridden(self.fields.get(name, {}), change, f"{origin}: {name}")
         self.origins[name] = origin
+        # Epochs take the place of steps, so steps that are given later must take it back.
+        if name.endswith("steps") and (epochs := name.removesuffix("steps") + "epochs") in self.fields:
+            self.fields[epochs] = {"reference": None}
+
+    def fix_preset(self, method: str) -> None:
+        """Stop searching what the preset does not."""
+        if self.preset is None:
+            raise InputError(
+                f"{method} has no --preset {self.preset_name}. The papers' methods and their ablations have "
+                "--preset paper."
+            )
+        self.starts = []
+        for name, fields in self.fields.items():
+            if name not in self.preset.searched:
+                self.fields[name] = overridden(fields, fields.get("reference"), name)
 
     def _change_methods(self, name: str, change: Any, origin: str) -> None:
         """`method` keeps some of them, a method's name changes that one, and a parameter's changes all that have it."""
@@ -90,8 +108,11 @@ class Draft:
         self.about |= {key: str(document[key]) for key in ("summary", "paper") if document.get(key)}
         if "class" in document:
             self.about |= _class_and_source(str(document["class"]).strip(), path)
-            self.starts = []  # they were another class's
+            self.starts, self.preset = [], None  # they were another class's
         self.apply_parameters(document, path)
+        if preset := read_presets(document.get("presets") or {}, str(path)).get(self.preset_name or ""):
+            self.preset = preset
+            self.apply_parameters({"parameters": preset.parameters}, path)
         if is_built_in(path) and self.task == "prediction":
             self.starts = []  # they were chosen for detection
         if not extended_by or "methods" in document:
@@ -110,7 +131,7 @@ class Draft:
             key: typed_parameter(settings_type, key, fields, f"{self.origins[key]} (for {name})")
             for key, fields in self.fields.items()
         }
-        space = Space(name=name, parameters=parameters, **self.about)
+        space = Space(name=name, parameters=parameters, preset=self.preset, **self.about)
         check_space(space, f"The space of {name}")
         return space.model_copy(update={"starts": tuple(typed_start(space, *start) for start in self.starts)})
 

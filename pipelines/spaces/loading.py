@@ -34,14 +34,18 @@ def load_space(
     space: Path | None = None,
     settings: Sequence[str] = (),
     built_in: Documents | None = None,
+    preset: str | None = None,
 ) -> Space:
     """Load and check the space of `method`, a built-in name or a YAML file.
 
-    `space` and then each `key=value` in `settings` change it. `built_in` takes the place of today's built-in files.
+    `preset`, `space` and then each `key=value` in `settings` change it.
+    `built_in` takes the place of today's built-in files.
     """
     path = method_file(method, Path())
-    draft = Draft(task, dict(built_in or {}))
+    draft = Draft(task, dict(built_in or {}), preset_name=preset and preset.strip().lower())
     draft.apply_method(path)
+    if preset is not None:
+        draft.fix_preset(path.stem)
     if space is not None:
         document, target = read_document(space), draft.about.get("target")
         if "extends" in document or "methods" in document or document.get("class", target) != target:

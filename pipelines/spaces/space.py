@@ -11,6 +11,7 @@ from pipelines.features.view import View
 from pipelines.learning.method import Method, Montage
 from pipelines.spaces.classes import load_class
 from pipelines.spaces.parameter import Parameter, Params, Value
+from pipelines.spaces.preset import Preset
 
 SPACE_FORMAT = 1
 METHOD = "method"  # the parameter by which a space of several methods chooses one
@@ -43,6 +44,7 @@ class Space(BaseModel):
     methods: dict[str, "Space"] = Field({}, exclude_if=lambda methods: not methods)
     # Configurations that a search tries first. They come from the YAML file at each launch, and are not stored.
     starts: tuple[Params, ...] = Field((), exclude=True)
+    preset: Preset | None = Field(None, exclude=True)  # its parameters are among the others already
 
     @property
     def single_methods(self) -> list["Space"]:

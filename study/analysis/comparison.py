@@ -7,29 +7,28 @@ from typing import Any
 import numpy as np
 
 from pipelines.errors import InputError, unknown_name
-from pipelines.evaluation.metrics import RANKING_METRICS, THRESHOLD_METRICS
-from pipelines.evaluation.scoring import score
+from pipelines.evaluation.metrics import BY_PERSON_METRICS, RANKING_METRICS, THRESHOLD_METRICS
+from study.analysis.by_person import own_metric, scores_by_person
 from study.analysis.finished_study import FinishedStudy
-from study.analysis.markup import LEAKY_NOTE, SIMULATED_NOTE, WITHIN_SUBJECT_NOTE, count, metric_name, value_text
+from study.analysis.markup import SIMULATED_NOTE, WITHIN_SUBJECT_NOTE, count, leak_note, metric_name, number, value_text
 from study.analysis.paired import (
     DIGITS,
     SIGNIFICANCE,
+    difference_interval,
     fewest_for_significance,
     holm,
-    mean_interval,
     signed_rank_p_value,
 )
 from study.records.comparison import ComparedStudy, Comparison, PairedDifference
 from study.records.result import SplitByPerson
 
-COMPARABLE_METRICS = (*RANKING_METRICS, *THRESHOLD_METRICS, "event_f1", "event_sensitivity")
+COMPARABLE_METRICS = (*RANKING_METRICS, *BY_PERSON_METRICS, *THRESHOLD_METRICS, "event_f1", "event_sensitivity")
 # Studies that differ in these are still tested on the same examples.
 NOTED_SETTINGS = {
     "background_minutes": "minutes of background",
     "folds": "numbers of folds",
     "max_false_alarms": "limits on false alarms",
 }
-Scores = dict[str, float | None]
 
 
 def _must_match(study: FinishedStudy) -> list[dict[str, Any]]:
@@ -37,13 +36,17 @@ def _must_match(study: FinishedStudy) -> list[dict[str, Any]]:
     settings, protocol, dataset = study.settings, study.result.protocol, study.result.dataset
     return [
         {"the dataset": dataset.name, "--task": study.result.task, "--split": protocol.split}
-        | {"--nested": protocol.nested, "the prediction times": settings.to_dict().get("prediction_seconds")},
+        | {
+            "--gap-hours": protocol.gap_hours,
+            "--nested": protocol.nested,
+            "the prediction times": settings.to_dict().get("prediction_seconds"),
+        },
         {
             "the people": dataset.subjects,
             "the recordings": dataset.recordings,
             "the channels": dataset.channels,
         },
-        {"the data's fingerprint": dataset.fingerprint, "--seed": protocol.seed if protocol.leaky else None},
+        {"the data's fingerprint": dataset.fingerprint, "--seed": protocol.seed if protocol.scattered else None},
         {"the test side": protocol.test},
         {"the folds": protocol.folds, "the number of --folds": len(protocol.folds)},
     ]
@@ -72,21 +75,8 @@ def _choose_metric(studies: Sequence[FinishedStudy], metric: str | None) -> str:
         if metric not in (None, "accuracy"):
             raise InputError(f"--metric {metric} is undefined for a file that holds one class. Use accuracy.")
         return "accuracy"
-    objectives = {study.metric for study in studies}
-    return metric or (objectives.pop() if len(objectives) == 1 else "auroc")
-
-
-def _scores(study: FinishedStudy, metric: str) -> Scores:
-    if study.people_known:
-        return {person: figures.get(metric) for person, figures in study.result.best.by_person.items()}
-    table = study.test_table.rename(columns={"best": "probability"})
-    if study.one_class_files:  # there are hundreds of these, and accuracy alone is quick
-        right = table["label"].eq(table["probability"].astype(float) >= study.thresholds)
-        return {str(file): float(share) for file, share in right.groupby(table["subject"]).mean().items()}
-    return {
-        str(file): score([(part, study.decisions[fold]) for fold, part in rows.groupby("outer_fold")])[0].get(metric)
-        for file, rows in table.groupby("subject")
-    }
+    objectives = {own_metric(study.metric) for study in studies}
+    return own_metric(metric or (objectives.pop() if len(objectives) == 1 else "auroc"))
 
 
 def _summary(study: FinishedStudy, metric: str, scores: Sequence[float]) -> ComparedStudy:
@@ -95,14 +85,17 @@ def _summary(study: FinishedStudy, metric: str, scores: Sequence[float]) -> Comp
         study=study.name,
         method=result.method,
         mean=float(np.mean(scores)),
-        pooled=result.best.test.get(metric),
-        pooled_interval=result.best.test_intervals.get(metric),
+        pooled=study.model.test.get(metric),
+        pooled_interval=study.model.test_intervals.get(metric),
         split_by_person=honest.test.get(metric) if isinstance(honest, SplitByPerson) else None,
         trials=study.trial_count,
         fits=result.trials.fits,
         fitting_seconds=result.seconds.fitting,
         total_seconds=result.seconds.total,
-        model_bytes=sum(path.stat().st_size for path in study.folder.model.rglob("*") if path.is_file()),
+        model_bytes=sum(path.stat().st_size for path in study.folder.model_of(study.role).rglob("*") if path.is_file()),
+        model=study.role,
+        interval_note=study.model.interval_note,
+        clock_auroc=study.model.test.get("clock_auroc_by_person"),
     )
 
 
@@ -118,12 +111,16 @@ def paired_differences(scores: Mapping[str, Sequence[float]]) -> list[PairedDiff
             first=first,
             second=second,
             difference=float(differences.mean()),
-            interval=mean_interval(differences),
+            interval=difference_interval(differences),
             p_value=p_value,
             better=int(np.sum(differences > 0)),
             worse=int(np.sum(differences < 0)),
             p_holm=adjusted,
             significant=adjusted < SIGNIFICANCE,
+            interval_note=(
+                f"A paired 95% interval from {len(differences)} differences, not corrected for the number of pairs. "
+                "It leaves out the luck of training."
+            ),
         )
         for ((first, second), differences), p_value, adjusted in zip(
             by_pair.items(), p_values, holm(p_values), strict=True
@@ -138,21 +135,27 @@ def _notes(
     if first.result.dataset.simulated:
         yield SIMULATED_NOTE
     if first.result.protocol.leaky:
-        yield LEAKY_NOTE
-    if first.result.protocol.split == "within-subject":
+        yield leak_note(first.result.protocol.split)
+    if first.result.protocol.per_person:
         yield WITHIN_SUBJECT_NOTE
+    if (clock := first.model.test.get("clock_auroc_by_person")) is not None:
+        yield f"A baseline that knows only the clock has a mean AUROC by person of {number(clock)}."
+    for study in studies:
+        yield from (f"{study.name}: {fault}" for fault in study.faults)
     if used < (needed := fewest_for_significance(tests)):
         more = (
             f"Add {first.units[1]} to the data." if first.result.protocol.nested else "Use --nested to test everyone."
         )
         yield (
             f"With {count(used, *first.units)} on the test side, no difference can reach significance, however large: "
-            f"the test needs at least {needed}, and the intervals are rough. {more}"
+            f"the test needs at least {needed}. {more}"
         )
     if first.one_class_files:
         yield "A file holds one class, so the score is each file's share of seconds called rightly."
     if not first.people_known:
         yield "People are not known. Files of one person are not independent, so intervals and p-values are too small."
+    if metric in ("f1", "event_f1", "precision"):
+        yield "Someone with no seizure and no alarm scores 1. Someone with seizures and no alarm scores 0."
     if undefined:
         yield f"Left out, because their {metric_name(metric)} is undefined: {', '.join(undefined)}."
     unequal: dict[str, list[Any]] = {
@@ -167,16 +170,16 @@ def _notes(
         if (times := study.result.protocol.times_tested) > 1:
             yield f"{study.name} has been tested {times} times on this test side."
     yield (
-        "Intervals of differences are paired 95% t intervals, each on its own. p is from Wilcoxon's signed-rank test, "
-        "with Holm's correction over all pairs. Both hold for these fitted models, and leave out the luck of training."
+        "p is from Wilcoxon's signed-rank test, with Holm's correction over all pairs. It holds for these fitted "
+        "models, and leaves out the luck of training."
     )
 
 
 def compare_studies(studies: Sequence[FinishedStudy], metric: str | None = None) -> Comparison:
-    """Compare the studies' best models on their common test people, or refuse if they have none in common."""
+    """Compare the studies' models on their common test people, or refuse if they have none in common."""
     _check_comparable(studies)
     metric = _choose_metric(studies, metric)
-    by_study = {study.name: _scores(study, metric) for study in studies}
+    by_study = {study.name: scores_by_person(study.test_parts(study.role), metric) for study in studies}
     by_person = {person: {name: by_study[name][person] for name in by_study} for person in by_study[studies[0].name]}
     undefined = [person for person, row in by_person.items() if None in row.values()]
     used = len(by_person) - len(undefined)

@@ -16,9 +16,11 @@ from study.tables import write_csv
 def comparison_tables(comparison: Comparison) -> list[Table]:
     """Quality and cost, the paired differences, and the scores by person."""
     metric, unit, studies = metric_name(comparison.metric), comparison.unit, comparison.studies
+    has_clock = studies[0].clock_auroc is not None
     summary = [
         [study.study, number(study.mean), number(study.pooled), span(study.pooled_interval)]
         + [number(study.split_by_person)] * comparison.leaky
+        + [number(study.clock_auroc)] * has_clock
         + [number(study.trials), number(study.fits)]
         + [f"{study.fitting_seconds:,.1f}", f"{study.model_bytes / 1e6:,.2f}"]
         for study in studies
@@ -37,20 +39,23 @@ def comparison_tables(comparison: Comparison) -> list[Table]:
     ]
     people = [[person, *map(number, row.values())] for person, row in comparison.by_person.items()]
     quality = ["Study", f"Mean by {unit}", "Pooled", "95% interval", *[f"Split by {unit}"] * comparison.leaky]
+    quality += ["Clock-only AUROC"] * has_clock
     return [
-        Table(marked(title, comparison.marks), columns, rows)
-        for title, columns, rows in (
+        Table(marked(title, comparison.marks), columns, rows, note or "")
+        for title, columns, rows, note in (
             (
                 f"Test {metric} and cost on {comparison.dataset}",
                 [*quality, "Trials", "Fits", "Fitting (s)", "Model (MB)"],
                 summary,
+                studies[0].interval_note,
             ),
             (
                 f"Paired differences in {metric}",
                 ["Study", "Against", "Difference", "95% interval", "Higher in", "p (Holm)", "Verdict"],
                 pairs,
+                comparison.pairs[0].interval_note,
             ),
-            (f"Test {metric} by {unit}", [capital(unit), *(study.study for study in studies)], people),
+            (f"Test {metric} by {unit}", [capital(unit), *(study.study for study in studies)], people, ""),
         )
     ]
 
@@ -77,6 +82,7 @@ def write_comparison(folder: Path, comparison: Comparison) -> None:
         for study, score in row.items()
     ]
     labels = {"metric": comparison.metric, "simulated": comparison.simulated, "leaky": comparison.leaky}
+    labels |= {"compared": comparison.compared, "notes": " ".join(notes)}
     studies, pairs = list(map(_flat, comparison.studies)), list(map(_flat, comparison.pairs))
     for name, rows in (("studies", studies), ("pairs", pairs), ("by_person", people)):
         write_csv(folder / f"{name}.csv", pd.DataFrame([row | labels for row in rows]))

@@ -8,10 +8,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pipelines.errors import InputError
-from pipelines.evaluation.scoring import Decision
+from pipelines.evaluation.scoring import Parts
 from pipelines.learning.method import Explanation
+from study.analysis.by_person import all_of_one_class, paired_gain
+from study.analysis.corrections import corrected, known_faults
+from study.analysis.importance import importance
 from study.analysis.markup import marks
-from study.records.result import Evaluation
+from study.records.result import Evaluation, Gain
+from study.records.sensitivity import Importance
 from study.search.journal import TrialRecord, searched_trials
 from study.workspace import StudyFolder
 
@@ -22,10 +26,11 @@ class FinishedStudy:
     def __init__(self, folder: StudyFolder, model: str = "best") -> None:
         """`model` is the one that is described: best, ensemble or recommended."""
         self.folder, self.name = folder, folder.name
-        self.result = folder.finished_result()
+        self._stored, record = folder.finished_result(), folder.record()
+        self.result = corrected(self._stored, record, self.test_parts)
+        self.faults = list(known_faults(self._stored, record))
         self.role = self.result.role(model)
         self.model = self.result.evaluation(self.role)
-        record = folder.record()
         self.settings, self.space = record.settings, record.space
         self.metric = self.result.metric
         self.trial_count = self.result.trials.finished
@@ -42,14 +47,15 @@ class FinishedStudy:
         later = {(trial.search, trial.number) for trial in in_order[self.trial_count :]}
         return [[trial for trial in trials if (trial.search, trial.number) not in later] for trials in searches]
 
-    @property
-    def searches_of_best_method(self) -> list[list[TrialRecord]]:
-        """The trials that share the best one's parameters: in a search over several methods, not all do."""
+    @cached_property
+    def importance(self) -> Importance:
+        """Over the trials that share the best one's parameters: in a search over several methods, not all do."""
         space = self.space.method_space(self.result.best.params)
-        return [
+        searches = [
             [trial for trial in trials if self.space.method_space(trial.configuration.params) is space]
             for trials in self.searches
         ]
+        return importance(searches, self.metric, space)
 
     @cached_property
     def test_table(self) -> pd.DataFrame:
@@ -61,20 +67,37 @@ class FinishedStudy:
                 f"remove {self.folder.result_file.name} and run the study's `study launch` command again."
             ) from None
 
+    def test_parts(self, role: str) -> Parts:
+        """A model's test predictions and its decision, for each outer fold."""
+        table, models = self.test_table, self._stored.by_search(role)
+        return [
+            (rows.assign(probability=rows[role]), models[int(fold)].decision)
+            for fold, rows in table.groupby("outer_fold")
+        ]
+
     @cached_property
-    def decisions(self) -> list[Decision]:
-        """The model's decision in each outer fold."""
-        return [model.decision for model in self.result.by_search(self.role)]
+    def gain(self) -> Gain | None:
+        """The model's over the reference, unless that failed."""
+        if self.result.gain and self.role == self.result.role("recommended"):
+            return self.result.gain
+        return (
+            paired_gain(self.test_parts(self.role), self.test_parts("reference"), self.metric)
+            if self.reference
+            else None
+        )
 
     @cached_property
     def thresholds(self) -> NDArray[np.float64]:
         """The model's threshold for each test example."""
-        return np.array([each.threshold for each in self.decisions])[self.test_table["outer_fold"].to_numpy(int)]
+        thresholds, models = np.empty(len(self.test_table)), self.result.by_search(self.role)
+        for (fold, person), rows in self.test_table.groupby(["outer_fold", "subject"]).indices.items():
+            thresholds[rows] = models[fold].decision.of(person).threshold
+        return thresholds
 
     @cached_property
     def one_class_files(self) -> bool:
         """Whether people are not known and no tested file holds both seizure and background, as in Bonn's data."""
-        return not self.people_known and bool(self.test_table.groupby("subject")["label"].nunique().max() == 1)
+        return not self.people_known and all_of_one_class(self.test_table)
 
     @cached_property
     def tested_units(self) -> int:

@@ -3,23 +3,27 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy  # its `stats` takes a second to load, and loads on first use
 from numpy.typing import NDArray
 
 from pipelines.spaces.parameter import Parameter, Value
+from pipelines.spaces.space import Space
 from study.analysis.markup import Table, count
+from study.analysis.paired import SIGNIFICANCE
 from study.records.sensitivity import Importance, ParameterImportance
 from study.search.axis import Axis
 from study.search.journal import TrialRecord
 from study.search.racing import estimated_scores
-from study.search.surrogate import fitted_lengths, left_out_errors, length_loss
+from study.search.surrogate import Kernel, left_out_errors
 
 Array = NDArray[np.float64]
 FEWEST_TRIALS = 12
 TRIALS_A_PARAMETER = 2
 MOST_TRIALS = 500
-NOISE_LEVELS = (0.03, 0.1, 0.3, 1.0)  # as shares of the scores' variance
-STANDARD_ERRORS = 1.64  # one-sided, 95%
+KERNEL_FOLDS = 5
 LEAST_EXPLAINED = 0.1
+# A parameter was hardly varied if over half the trials lie within this share of its range, or over CROWD on one choice.
+NARROW, CROWD = 0.1, 0.8
 
 
 def _coordinates(values: Sequence[Value]) -> Array:
@@ -33,28 +37,55 @@ def _coordinates(values: Sequence[Value]) -> Array:
     return np.array(list(map(Axis(tried).coordinates, values)))
 
 
+def _hardly_varied(parameter: Parameter, values: Sequence[Value]) -> bool:
+    low, high = parameter.range or (0, 0)
+    if isinstance(low, int) and high - low <= 2:  # choices, or so few whole numbers that one of them may well hold half
+        return max(map(values.count, values), default=0) >= CROWD * len(values)
+    places = np.sort([Axis(parameter).coordinates(parameter.nearest(value))[0] for value in values])
+    half = len(places) // 2
+    return not half or bool(np.min(places[half:] - places[: len(places) - half]) <= NARROW)
+
+
 def _standardized(scores: Sequence[float]) -> Array:
     """The worst tenth is raised, so that a few collapsed trials do not decide everything."""
     bounded = np.maximum(scores, np.quantile(scores, 0.1))
     return (bounded - bounded.mean()) / max(bounded.std(), 1e-6)
 
 
-def _squared_errors(columns: Sequence[Array], scores: Array) -> tuple[Array, list[Array]]:
-    """Of each trial's score as predicted from the other trials: with every parameter, and without each in turn.
+def _squared_errors(columns: Sequence[Array], scores: Array) -> Array:
+    """Of each trial's score as predicted from the other trials: with every parameter, then without each in turn.
 
+    A trial is predicted with a kernel that was fitted without it, or the kernel would find a pattern in any noise.
     Shuffling a parameter would not do: the sampler gathers good trials in every parameter, even one without effect.
     """
-    points, ones = np.hstack(columns), np.ones(len(scores))
-    fits = [(fitted_lengths(points, scores, level * ones), level * ones) for level in NOISE_LEVELS]
-    lengths, noise = min(fits, key=lambda fit: length_loss(np.log(fit[0]), points, scores, fit[1])[0])
+    points, errors = np.hstack(columns), np.empty((1 + len(columns), len(scores)))
     owners = np.repeat(np.arange(len(columns)), [column.shape[1] for column in columns])
-    return left_out_errors(points, scores, noise, lengths) ** 2, [
-        left_out_errors(points, scores, noise, np.where(owners == index, np.inf, lengths)) ** 2
-        for index in range(len(columns))
+    for fold in range(KERNEL_FOLDS):
+        held_out = np.arange(len(scores)) % KERNEL_FOLDS == fold
+        kernel = Kernel.fitted(points[~held_out], scores[~held_out], np.zeros(np.sum(~held_out)))
+        noise = np.full(len(scores), kernel.noise / kernel.variance)
+        for row, hidden in enumerate(range(-1, len(columns))):
+            lengths = np.where(owners == hidden, np.inf, kernel.lengths)
+            errors[row, held_out] = left_out_errors(points, scores, noise, lengths)[held_out] ** 2
+    return errors
+
+
+def _ranked(names: Sequence[str], gains: Array, hardly_varied: Sequence[str]) -> list[ParameterImportance]:
+    """`gains` is (parameters, trials). The test is one-sided, with Bonferroni's correction for their number."""
+    own, trials = np.maximum(gains.mean(axis=1), 0), gains.shape[1]
+    chance = scipy.stats.t.ppf(1 - SIGNIFICANCE / len(names), trials - 1) * gains.std(axis=1, ddof=1) / np.sqrt(trials)
+    return [
+        ParameterImportance(
+            parameter=name,
+            share=float(gain / own.sum()),
+            within_noise=bool(gain <= limit),
+            hardly_varied=bool(gain <= limit) and name in hardly_varied,
+        )
+        for name, gain, limit in sorted(zip(names, own, chance, strict=True), key=lambda row: -row[1])
     ]
 
 
-def importance(searches: Sequence[Sequence[TrialRecord]], metric: str) -> Importance:
+def importance(searches: Sequence[Sequence[TrialRecord]], metric: str, space: Space) -> Importance:
     """Rank the parameters by how much worse the trials' scores are predicted without each."""
     by_search = [scored for trials in searches if (scored := estimated_scores(trials, metric))]
     by_search = [scored[: max(MOST_TRIALS // len(by_search), 1)] for scored in by_search]
@@ -65,27 +96,39 @@ def importance(searches: Sequence[Sequence[TrialRecord]], metric: str) -> Import
         scored_text = count(len(trials), "distinct configuration")
         reason = f"Too few trials to rank the parameters: {scored_text}, where {needed} are needed."
         return Importance(trials=len(trials), reason=reason)
+    narrow = [
+        name
+        for name, parameter in space.parameters.items()
+        if parameter.searched and _hardly_varied(parameter, [each[name] for each in trials if parameter.applies(each)])
+    ]
     scores = np.concatenate([_standardized([score for _, score in each]) for each in by_search])
     if not varied or scores.var() < 1e-6:
         reason = "The trials do not differ in their scores or settings, so nothing can be ranked."
-        return Importance(trials=len(trials), reason=reason)
-    errors, without = _squared_errors([_coordinates([params[name] for params in trials]) for name in varied], scores)
-    explained, gains = float(1 - errors.mean() / scores.var()), np.array(without) - errors
-    own = np.maximum(gains.mean(axis=1), 0)
-    if explained < LEAST_EXPLAINED or not own.any():
+        return Importance(trials=len(trials), reason=reason, hardly_varied=narrow)
+    errors = _squared_errors([_coordinates([params[name] for params in trials]) for name in varied], scores)
+    explained, gains = float(1 - errors[0].mean() / scores.var()), errors[1:] - errors[0]
+    if explained < LEAST_EXPLAINED or gains.mean(axis=1).max() <= 0:
         reason = f"The settings of these {len(trials)} trials do not predict their scores. More trials may show more."
-        return Importance(trials=len(trials), explained=explained, reason=reason)
-    chance = STANDARD_ERRORS * gains.std(axis=1, ddof=1) / np.sqrt(len(trials))
-    parameters = [
-        ParameterImportance(parameter=name, share=float(gain / own.sum()), within_noise=bool(gain <= limit))
-        for name, gain, limit in sorted(zip(varied, own, chance, strict=True), key=lambda row: -row[1])
-    ]
-    return Importance(trials=len(trials), explained=explained, parameters=parameters)
+        return Importance(trials=len(trials), explained=explained, reason=reason, hardly_varied=narrow)
+    parameters = _ranked(varied, gains, narrow)
+    mattering = [entry.parameter for entry in parameters if not entry.within_noise]
+    untested = [name for name in narrow if name not in mattering]
+    return Importance(trials=len(trials), explained=explained, parameters=parameters, hardly_varied=untested)
+
+
+def importance_verdict(entry: ParameterImportance) -> tuple[str, str]:
+    """Its share, where that means anything, and the verdict."""
+    if entry.hardly_varied:
+        return "", "hardly varied: cannot tell"
+    return f"{entry.share:.0%}", "within the noise" if entry.within_noise else "matters"
+
+
+def untested_sentence(found: Importance) -> str | None:
+    if not found.hardly_varied:
+        return None
+    return f"The trials cannot tell whether these matter, because they hardly varied: {', '.join(found.hardly_varied)}."
 
 
 def importance_table(found: Importance) -> Table:
-    rows = [
-        [entry.parameter, f"{entry.share:.0%}", "within the noise" if entry.within_noise else "matters"]
-        for entry in found.parameters
-    ]
+    rows = [[entry.parameter, *importance_verdict(entry)] for entry in found.parameters]
     return Table(f"Importance over {found.trials} trials of the search", ["Parameter", "Share", "Verdict"], rows)

@@ -7,11 +7,15 @@ from typing import Any
 
 MISSING = "-"
 SIMULATED_NOTE = "These figures come from simulated EEG and say nothing about real patients."
-LEAKY_NOTE = "LEAKY: random windows put the same recordings on both sides, so these figures are inflated."
+NO_GAP_NOTE = "No gap in time could be kept between the sides, because times are unknown or seizures too close, for"
 WITHIN_SUBJECT_NOTE = "Each person has a model of their own, so these figures say nothing about new people."
 METRIC_NAMES = {
     "auroc": "AUROC",
     "auprc": "AUPRC",
+    "auroc_by_person": "AUROC by person",
+    "auprc_by_person": "AUPRC by person",
+    "clock_auroc": "clock-only AUROC",
+    "clock_auroc_by_person": "clock-only AUROC by person",
     "f1": "F1",
     "event_f1": "event F1",
     "false_alarms_per_day": "false alarms a day",
@@ -39,6 +43,7 @@ class Table:
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
+    note: str = ""  # what must stay with the table when it is copied
 
     @property
     def numeric(self) -> list[bool]:
@@ -87,6 +92,22 @@ def count(amount: int, one: str, several: str | None = None) -> str:
     return f"{amount:,} {one if amount == 1 else several or one + 's'}"
 
 
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
+
+
+def leak_note(split: str) -> str:
+    """Why a leaky split is so."""
+    if split.endswith("-windows"):
+        return "LEAKY: random windows put the same recordings on both sides, so these figures are inflated."
+    return (
+        "LEAKY: each person's hours and seizures were dealt out at random, so a model can score by recognising the "
+        "time, and these figures are inflated."
+    )
+
+
 def marks(simulated: bool, leaky: bool) -> list[str]:
     """What has to be said wherever a study's figures appear."""
     return ["SIMULATED DATA"] * simulated + ["LEAKY SPLIT"] * leaky
@@ -112,12 +133,14 @@ def latex_text(text: str) -> str:
 def markdown_table(table: Table) -> str:
     rows = [[markdown_text(cell) for cell in row] for row in (table.columns, *table.rows)]
     rows.insert(1, ["--:" if numeric else ":--" for numeric in table.numeric])
-    return f"## {markdown_text(table.title)}\n\n" + "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    note = f"\n{markdown_text(table.note)}\n" if table.note else ""
+    return f"## {markdown_text(table.title)}\n\n" + "".join(f"| {' | '.join(row)} |\n" for row in rows) + note
 
 
 def latex_table(table: Table) -> str:
     heading, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in (table.columns, *table.rows))
     alignment = "".join("r" if numeric else "l" for numeric in table.numeric)
-    opening = [r"\begin{table}", r"\centering\small", rf"\caption{{{latex_text(table.title)}}}"]
+    caption = f"{table.title}. {table.note}" if table.note else table.title
+    opening = [r"\begin{table}", r"\centering\small", rf"\caption{{{latex_text(caption)}}}"]
     body = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", heading, r"\hline", *rows, r"\hline", r"\end{tabular}"]
     return "\n".join([*opening, *body, r"\end{table}", ""])

@@ -21,6 +21,24 @@ def mean_interval(differences: ArrayLike) -> list[float] | None:
     return [float(values.mean() - half), float(values.mean() + half)]
 
 
+def difference_interval(differences: ArrayLike) -> list[float] | None:
+    """The 95% interval of a mean difference over people; none unless two of them differ.
+
+    Most people gain little and a few gain much. Student's interval then falls short on the side of those few, so it is
+    stretched to Hall's, which allows for skewness.
+    """
+    values = np.round(np.asarray(differences, float), DIGITS)
+    if (interval := mean_interval(values)) is None or np.ptp(values) == 0:
+        return None
+    mean, error = values.mean(), values.std(ddof=1) / math.sqrt(len(values))
+    skew = scipy.stats.skew(values, bias=len(values) < 3) / (6 * math.sqrt(len(values)))
+    if abs(skew) < 1e-9:
+        return interval
+    quantiles = (mean - np.array(interval)) / error
+    low, high = mean - error * (np.cbrt(1 + 6 * skew * (quantiles - skew)) - 1) / (2 * skew)
+    return [float(min(low, interval[0])), float(max(high, interval[1]))]
+
+
 def signed_rank_p_value(differences: ArrayLike) -> float:
     """Wilcoxon's two-sided test. Pairs that are equal carry no evidence and are left out."""
     values = np.round(np.asarray(differences, float), DIGITS)

@@ -2,14 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from pipelines.evaluation.metrics import EVENT_METRICS
-from pipelines.evaluation.scoring import Decision, score
+from pipelines.evaluation.decision import Decision
+from study.analysis.by_person import differences, own_metric, scores_by_person
 from study.analysis.markup import count, metric_name, number
-from study.analysis.paired import mean_interval
+from study.analysis.paired import difference_interval
 from study.records.result import Recommendation, StudyResult
 from study.search.selection import ChosenModel
 
@@ -21,24 +20,22 @@ def recommended_role(ensembles: Sequence[ChosenModel]) -> str:
     return "ensemble" if any(len(ensemble.trials) > 1 for ensemble in ensembles) else "best"
 
 
-def _scores_by(unit: str, model: ChosenModel, decision: Decision, metric: str) -> dict[str, float]:
-    decision = decision if metric in EVENT_METRICS else replace(decision, events=None)
-    scores = {str(name): score([(rows, decision)])[0].get(metric) for name, rows in model.out_of_fold.groupby(unit)}
-    return {name: value for name, value in scores.items() if value is not None}
+def _scores_by(unit: str, model: ChosenModel, decision: Decision, metric: str) -> dict[str, float | None]:
+    table = model.out_of_fold
+    return scores_by_person([(table.assign(subject=table[unit]), decision)], own_metric(metric))
 
 
 def recommend(searches: Sequence[Models], metric: str, people_known: bool) -> Recommendation:
     """Choose a model, and compare it with the reference on each validation person (or fold, if people are unknown)."""
     role, unit = recommended_role([models["ensemble"][0] for models in searches]), "subject" if people_known else "fold"
-    differences = defaultdict(list)
+    by_unit = defaultdict(list)
     for models in searches:
         if "reference" in models:
             ours, theirs = (_scores_by(unit, *models[each], metric) for each in (role, "reference"))
-            for name in ours:
-                if name in theirs:
-                    differences[name].append(ours[name] - theirs[name])
-    gains = [float(np.mean(each)) for each in differences.values()]
-    interval = mean_interval(gains)
+            for name, difference in differences(ours, theirs).items():
+                by_unit[name].append(difference)
+    gains = [float(np.mean(each)) for each in by_unit.values()]
+    interval = difference_interval(gains)
     return Recommendation(
         model=role,
         validation_gain=float(np.mean(gains)) if gains else None,
@@ -64,7 +61,8 @@ def recommendation_sentences(result: StudyResult) -> list[str]:
     if found.validation_gain is None:
         return [chosen, "Validation cannot compare it with the reference."]
     units = count(found.compared, *(("person", "people") if result.best.by_person else ("fold", "folds")))
-    gain = f"its {metric_name(result.metric)} differs by {number(found.validation_gain, '+')} on average over {units}"
+    metric = metric_name(own_metric(result.metric))
+    gain = f"its {metric} differs by {number(found.validation_gain, '+')} on average over {units}"
     if not found.differs_from_reference:
         return [chosen, f"Validation cannot tell it from the reference: {gain}, which may be chance."]
     if found.validation_gain < 0:

@@ -12,17 +12,11 @@ from study.analysis import report_tables, sensitivity, sensitivity_tables, summa
 from study.analysis.figures import outcome, search
 from study.analysis.figures.canvas import Picture, house_style
 from study.analysis.finished_study import FinishedStudy
-from study.analysis.importance import importance
-from study.analysis.markup import Table, number
+from study.analysis.importance import untested_sentence
+from study.analysis.markup import Table, duration, number
 from study.analysis.recommendation import model_title, recommendation_sentences
 from study.records.sensitivity import Importance, SensitivityCurve
 from study.workspace import StudyFolder
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
 def _pictures(
@@ -57,18 +51,14 @@ def _tables(study: FinishedStudy, curves: Sequence[SensitivityCurve]) -> dict[st
 def write_report(folder: StudyFolder) -> Path:
     """Write the report from the study's folder alone: neither the recordings nor the method's code is needed."""
     study = FinishedStudy(folder, "recommended")
-    result, curves, ranking = (
-        study.result,
-        sensitivity.stored_curves(folder),
-        importance(study.searches_of_best_method, study.metric),
-    )
+    result, curves, ranking = study.result, sensitivity.stored_curves(folder), study.importance
     pictures = _pictures(study, ranking, curves)
     best = result.by_search("best")[0]
     left_out = [f"{person} is left out: {reason}." for person, reason in result.protocol.left_out.items()]
     environment = Environment(
         loader=PackageLoader("study.analysis"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
-    environment.filters |= {"number": number, "quote": shlex.quote, "duration": _duration}
+    environment.filters |= {"number": number, "quote": shlex.quote, "duration": duration}
     page = environment.get_template("report.html").render(
         study=study,
         result=result,
@@ -81,6 +71,7 @@ def write_report(folder: StudyFolder) -> Path:
         protocol=list(summary.protocol_sentences(study)),
         null_reasons=list(report_tables.null_reasons(study)),
         importance=ranking,
+        untested=untested_sentence(ranking),
         sensitivity_notes=sensitivity.notes(result),
         outdated=any(curve.around == "best" and curve.params != best.params for curve in curves),
         pictures=pictures,

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 from pipelines.evaluation.metrics import PREDICTION_METRICS
 from pipelines.spaces.space import METHOD
+from study.analysis.by_person import own_metric
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.markup import MISSING, Table, capital, metric_name, number, settings_line, value_text
 from study.analysis.recommendation import model_title
 from study.records.result import SplitByPerson
-from study.search.journal import best_trial, distinct_folds, ranked_trials
+from study.search.journal import distinct_folds, ranked_trials
 
 PERSON_METRICS = {
     "detection": (
@@ -20,6 +21,8 @@ PERSON_METRICS = {
         "event_f1",
         "event_sensitivity",
         "false_alarms_per_day",
+        "false_alarms",
+        "hours",
         "latency_seconds",
         "detected_within_10_s",
     ),
@@ -80,8 +83,9 @@ def settings_table(study: FinishedStudy) -> Table:
 def ensemble_table(study: FinishedStudy) -> Table:
     ensemble, rows = study.result.ensemble, []
     if ensemble:
-        # In a nested study, the saved ensemble is that of the outer fold with the best trial.
-        trials = max(study.searches, key=lambda trials: ((best := best_trial(trials)) and best.score) or 0)
+        # In a nested study, the saved ensemble is that of one of the outer folds.
+        members = [(each.threshold, each.trial) for each in study.result.by_search("ensemble")]
+        trials = study.searches[members.index((ensemble.threshold, ensemble.trial))]
         by_number = {trial.number: trial for trial in trials}
         for member, weight in zip(ensemble.trials, ensemble.weights, strict=True):
             params = by_number[member].configuration.params
@@ -126,13 +130,14 @@ def outer_folds_table(study: FinishedStudy) -> Table:
 
 def people_table(study: FinishedStudy) -> Table:
     people, reference = study.model.by_person, study.reference.by_person if study.reference else {}
-    wanted = dict.fromkeys((study.metric, *PERSON_METRICS[study.result.task]))
+    metric = own_metric(study.metric)
+    wanted = dict.fromkeys((metric, *PERSON_METRICS[study.result.task], "threshold"))
     metrics = [name for name in wanted if any(figures.get(name) is not None for figures in people.values())]
     rows = [
-        [person, *(number(figures.get(name)) for name in metrics), number(reference.get(person, {}).get(study.metric))]
+        [person, *(number(figures.get(name)) for name in metrics), number(reference.get(person, {}).get(metric))]
         for person, figures in people.items()
     ]
-    columns = ["Person", *map(_heading, metrics), f"Reference {metric_name(study.metric)}"]
+    columns = ["Person", *map(_heading, metrics), f"Reference {metric_name(metric)}"]
     return Table(f"{capital(model_title(study.result, study.role))} on each test person", columns, rows)
 
 

@@ -78,7 +78,9 @@ def ranked(curves: Sequence[SensitivityCurve]) -> list[SensitivityCurve]:
 
 
 def notes(result: StudyResult) -> list[str]:
-    return [*COVERAGE, NESTED] if result.protocol.nested else list(COVERAGE)
+    clock = result.best.validation.get("clock_auroc")
+    baseline = [] if clock is None else [f"On these folds, a baseline that knows only the clock has AUROC {clock:.3f}."]
+    return [*COVERAGE, *[NESTED] * result.protocol.nested, *baseline]
 
 
 def stored_file(folder: StudyFolder) -> Path:

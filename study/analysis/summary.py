@@ -4,12 +4,23 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pipelines.evaluation.events import LATENCY_LIMIT_SECONDS
-from pipelines.evaluation.intervals import FEW_PEOPLE, percentile_interval, resampled_ranking
-from pipelines.evaluation.metrics import RANKING_METRICS
+from pipelines.evaluation.metrics import BY_PERSON, RANKING_METRICS
+from pipelines.spaces.parameter import Params
+from study.analysis.by_person import own_metric
 from study.analysis.finished_study import FinishedStudy
-from study.analysis.markup import SIMULATED_NOTE, capital, count, metric_name, number, p_value, span
+from study.analysis.markup import (
+    NO_GAP_NOTE,
+    SIMULATED_NOTE,
+    capital,
+    count,
+    leak_note,
+    metric_name,
+    number,
+    p_value,
+    span,
+)
 from study.analysis.paired import SIGNIFICANCE
-from study.records.result import FailedEvaluation, SplitByPerson
+from study.records.result import Evaluation, FailedEvaluation, SplitByPerson
 
 MOST_NAMED = 8
 
@@ -23,32 +34,52 @@ class Finding:
     sentences: list[str]
 
 
+def figure_with_interval(model: Evaluation, metric: str) -> str:
+    interval = model.test_intervals.get(metric)
+    return number(model.test[metric]) + (f" (95% interval {span(interval)})" if interval else "")
+
+
 def _test_sentences(study: FinishedStudy) -> Iterator[str]:
-    model, metric, tested = study.model, study.metric, count(study.tested_units, *study.units)
+    model, metric = study.model, study.metric
     test, intervals = model.test, model.test_intervals
     if test[metric] is None:
         reasons = model.undefined.test
-        yield f"It is undefined. {reasons.get(metric) or reasons.get('auroc', '')}"
+        yield f"It is undefined. {reasons.get(metric) or reasons.get('auroc') or reasons.get('auroc_by_person', '')}"
     if intervals.get(metric):
-        yield f"95% interval {span(intervals[metric])}, from resampling the {tested} tested."
+        yield f"95% interval {span(intervals[metric])}."
     if metric in RANKING_METRICS and test[metric] is not None:
         yield f"Guessing would score {number(0.5 if metric == 'auroc' else study.positive_share)}."
-    if metric != "auroc" and test["auroc"] is not None:
-        interval = f" (95% interval {span(intervals['auroc'])})" if intervals["auroc"] else ""
-        yield f"AUROC is {number(test['auroc'])}{interval}."
-    if study.tested_units == 1:
-        yield f"There is no interval, because only {tested} was tested."
-    elif study.tested_units < FEW_PEOPLE and any(intervals.values()):
-        advice = (
-            ""
-            if study.result.protocol.nested or study.result.protocol.split != "subject"
-            else "; --nested tests everyone"
+    for other in dict.fromkeys((own_metric(metric), own_metric(metric) + BY_PERSON, "auroc", "auroc_by_person")):
+        if other != metric and test.get(other) is not None:
+            yield f"{capital(metric_name(other))} is {figure_with_interval(model, other)}."
+    yield from clock_sentences(study)
+    if model.interval_note and (study.tested_units == 1 or any(intervals.values())):
+        yield model.interval_note
+
+
+def clock_sentences(study: FinishedStudy) -> Iterator[str]:
+    test = study.model.test
+    if test.get("clock_auroc") is not None:
+        yield (
+            f"A baseline that knows only the clock has AUROC {number(test['clock_auroc'])}, and "
+            f"{number(test['clock_auroc_by_person'])} by person."
         )
-        yield f"An interval from so few {study.units[1]} is rough, and likely too narrow{advice}."
+
+
+def gain_sentences(study: FinishedStudy) -> Iterator[str]:
+    if (gain := study.gain) is None:
+        return
+    yield (
+        f"The tuned model's {metric_name(gain.metric)} is higher than the reference's for {gain.better} of "
+        f"{count(gain.compared, *study.units)} and lower for {gain.worse}, by {number(gain.mean, '+')} on average."
+    )
+    if gain.interval:
+        doubt = ", so it may be chance" if gain.interval[0] <= 0 <= gain.interval[1] else ""
+        yield f"The 95% interval of that mean is {span(gain.interval, '+')}{doubt}."
 
 
 def _gain(study: FinishedStudy) -> Finding:
-    model, reference, metric = study.model, study.result.reference, study.metric
+    reference, metric = study.result.reference, study.metric
     title = "Gain from tuning"
     if isinstance(reference, FailedEvaluation):
         return Finding(
@@ -62,22 +93,10 @@ def _gain(study: FinishedStudy) -> Finding:
             else "No trial beat the reference in validation."
         )
         return Finding(title, "none", [why])
-    tuned_score, reference_score = model.test[metric], reference.test[metric]
-    if tuned_score is None or reference_score is None:
-        return Finding(title, "unknown", [f"The test {metric_name(metric)} is undefined."])
-    gain = tuned_score - reference_score
-    lost = ", so tuning did not help here" if gain <= 0 else ""
-    sentences = [f"The reference scores {number(reference.test[metric])} on the same test side{lost}."]
-    if metric in RANKING_METRICS and study.tested_units > 1:
-        tuned, untuned = (resampled_ranking(study.test_table, role)[metric] for role in (study.role, "reference"))
-        if interval := percentile_interval(tuned - untuned):
-            doubt = ", so it may be chance" if interval[0] <= 0 <= interval[1] else ""
-            rough = "rough " if study.tested_units < FEW_PEOPLE else ""
-            sentences.append(f"The gain's {rough}95% interval is {span(interval, '+')}{doubt}.")
-    pairs = [(row[metric], reference.by_person[person][metric]) for person, row in model.by_person.items()]
-    if better := [ours > theirs for ours, theirs in pairs if ours is not None and theirs is not None]:
-        sentences.append(f"The tuned model is better for {sum(better)} of {count(len(better), *study.units)}.")
-    return Finding(title, number(gain, "+"), sentences)
+    if study.gain is None:
+        return Finding(title, "unknown", [f"The {metric_name(metric)} of single {study.units[1]} is undefined."])
+    pooled = f"Over the whole test set, the reference's {metric_name(metric)} is {number(reference.test[metric])}."
+    return Finding(f"{title}, by {study.units[0]}", number(study.gain.mean, "+"), [*gain_sentences(study), pooled])
 
 
 def _optimism(study: FinishedStudy) -> Finding:
@@ -115,7 +134,9 @@ def alerts(study: FinishedStudy) -> Iterator[str]:
     result, leaky = study.result, study.result.best.test
     if result.dataset.simulated:
         yield f"SIMULATED DATA. {SIMULATED_NOTE}"
-    if result.protocol.leaky:
+    if result.protocol.leaky and result.protocol.split != "random-windows":
+        yield leak_note(result.protocol.split).replace("LEAKY:", "LEAKY SPLIT:")
+    elif result.protocol.leaky:
         honest = result.split_by_person
         if not isinstance(honest, SplitByPerson):
             beside = f"The same configuration could not be split by person: {honest and honest.error}"
@@ -126,29 +147,38 @@ def alerts(study: FinishedStudy) -> Iterator[str]:
             ]
             beside = f"With the best trial's configuration split by {study.units[0]}, the test {', '.join(falls)}."
         yield f"LEAKY SPLIT. The same {study.units[1]} are on both sides, which inflates the figures. {beside}"
+    yield from study.faults
     if (times := result.protocol.times_tested) > 1:
         yield f"This test side has been used {times} times. Extending a study until it tests well inflates the figures."
+
+
+def alarm_sentence(study: FinishedStudy) -> str:
+    test = study.model.test
+    raised = f"It raised {count(int(test['false_alarms'] or 0), 'false alarm')} in {test['hours'] or 0:,.1f} hours"
+    if (rate := test["false_alarms_per_day"]) is None:
+        return f"{raised}. That is too little continuous background for a daily rate."
+    low, high = study.model.test_intervals["false_alarms_per_day"] or (rate, rate)
+    return f"{raised}: {rate:.1f} a day on average over {study.units[1]} (95% interval {low:.1f} to {high:.1f})."
 
 
 def practical_sentences(study: FinishedStudy) -> Iterator[str]:
     """What the figures mean in seizures and alarms."""
     test = study.model.test
-    if study.predicts and (seizures := test.get("seizures")) and (chance := test["chance_p_value"]) is not None:
-        verdict = "better than chance" if chance < SIGNIFICANCE else "not shown to beat chance, by a cautious test"
+    if study.predicts and (seizures := test.get("seizures")):
         yield (
             f"The model warned of {test['seizures_warned']} of {count(int(seizures), 'test seizure')}, and was in "
-            f"warning for {test['time_in_warning']:.0%} of the tested time. "
-            f"That is {verdict} (p-value {p_value(chance)})."
+            f"warning for {test['time_in_warning']:.0%} of the tested time."
         )
+        if (chance := test["chance_p_value"]) is not None:
+            verdict = "better than chance" if chance < SIGNIFICANCE else "not shown to beat chance"
+            doubt = (
+                " The split is leaky, so that need not come from the EEG before a seizure."
+                * study.result.protocol.leaky
+            )
+            yield f"Its AUROC by person is {verdict}: p-value {p_value(chance)} against seizures at other times.{doubt}"
     elif test.get("event_sensitivity") is not None:
-        rate = test["false_alarms_per_day"]
-        alarms = (
-            "; there is too little background for a rate of false alarms"
-            if rate is None
-            else f", with {rate:.1f} false alarms a day"
-        )
-        found = f"{test['event_sensitivity']:.0%} of the seizures"
-        yield f"Averaged over {study.units[1]}, the model found {found}{alarms}."
+        yield f"Averaged over {study.units[1]}, the model found {test['event_sensitivity']:.0%} of the seizures."
+        yield alarm_sentence(study)
         if test.get("latency_seconds") is not None:
             yield (
                 f"Of the seizures whose onset can be timed, it flagged {test['detected_within_10_s']:.0%} within "
@@ -160,13 +190,19 @@ def practical_sentences(study: FinishedStudy) -> Iterator[str]:
 def _split_sentence(study: FinishedStudy) -> str:
     protocol, (_, units) = study.result.protocol, study.units
     test, folds = protocol.test, len(protocol.folds)
-    if protocol.leaky:
+    if protocol.scattered:
         held_out = "Windows were dealt at random, so nearly identical neighbours are trained on and tested."
-    elif protocol.split == "within-subject":
+    elif protocol.per_person:
         held_out = (
             "Each person has a model of their own, tested on whole seizures or hours that it never saw "
             f"({len(test)} in all). This says nothing about new people."
         )
+        if protocol.gap_hours is not None:
+            held_out += (
+                f" They lie at one end of the person's timeline, {protocol.gap_hours:g} h or more from training."
+            )
+        if protocol.without_gap:
+            held_out += f" {NO_GAP_NOTE}: {', '.join(protocol.without_gap)}."
     elif protocol.nested:
         held_out = f"Each of the {len(test)} {units} was tested once, by a search that never saw them."
     else:
@@ -175,6 +211,15 @@ def _split_sentence(study: FinishedStudy) -> str:
     if protocol.nested:
         return f"{held_out} The search was repeated in {folds} outer folds, and their test predictions are pooled."
     return f"{held_out} Trials were scored by {folds}-fold cross-validation on the rest."
+
+
+def _reference_sentence(params: Params) -> str:
+    lengths = [f"{name} = {value}" for name, value in params.items() if name.endswith(("steps", "epochs")) and value]
+    length = f" ({', '.join(lengths)})" if lengths else ""
+    return (
+        f"The reference is trial 0: the method's starting values{length}. The built-in networks start with a short "
+        "training length, so that a CPU can afford it, and a gain over them is not a gain over a published result."
+    )
 
 
 def protocol_sentences(study: FinishedStudy) -> Iterator[str]:
@@ -197,13 +242,8 @@ def protocol_sentences(study: FinishedStudy) -> Iterator[str]:
         f"{trials.complete} complete, {trials.pruned} stopped early, {trials.failed} failed. "
         f"Only {tested} were refitted and tested, with thresholds chosen in validation."
     )
-    lengths = [f"{name} = {value}" for name, value in result.reference.params.items() if name.endswith("steps")]
-    length = f" ({', '.join(lengths)})" if lengths else ""
-    yield (
-        f"The reference is trial 0: the method's starting values{length}. The built-in networks start with a short "
-        "training length, so that a CPU can afford it, and a gain over them is not a gain over a published result."
-    )
+    yield result.protocol.preset or _reference_sentence(result.reference.params)
     if result.protocol.background_sampled:
-        yield "The search read a weighted sample of the background. The test read all of it."
+        yield "The search and the final fit read a sample of the background. The test read all of it."
     if left_out := result.protocol.left_out:
         yield f"{count(len(left_out), 'person was', 'people were')} left out; the notes on the data say why."

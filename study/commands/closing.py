@@ -1,14 +1,16 @@
 """The table that ends a launch."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
-from pipelines.evaluation.intervals import FEW_PEOPLE
 from pipelines.evaluation.metrics import PREDICTION_METRICS
-from study.analysis.markup import LEAKY_NOTE, WITHIN_SUBJECT_NOTE, count, number, p_value, settings_line
+from study.analysis import summary
+from study.analysis.finished_study import FinishedStudy
+from study.analysis.markup import WITHIN_SUBJECT_NOTE, count, leak_note, metric_name, number, p_value, settings_line
 from study.analysis.recommendation import recommendation_sentences
-from study.commands.shared import cell, print_table
-from study.records.result import FailedEvaluation, Figures, ProtocolSummary, SplitByPerson, StudyResult
-from study.workspace import StudyFolder
+from study.commands.shared import print_table
+from study.records.result import FailedEvaluation, Figures, ProtocolSummary, SplitByPerson
+from study.workspace import StudyFolder, Workspace
 
 GROUPS = {"person": "people", "file": "files", "seizure or hour": "seizures or hours"}
 CAVEATS = {
@@ -19,7 +21,7 @@ CAVEATS = {
 
 def _protocol_line(protocol: ProtocolSummary) -> str:
     if protocol.leaky:
-        return LEAKY_NOTE
+        return leak_note(protocol.split)
     test, group = protocol.test, protocol.group
     tested, caveat = count(len(test), group, GROUPS[group]), CAVEATS.get(group, "")
     if protocol.nested:
@@ -32,15 +34,29 @@ def _figure(figures: Figures, name: str) -> str:
     return (p_value if name == "chance_p_value" else number)(figures.get(name))
 
 
-def print_closing(result: StudyResult, workspace: Path) -> None:
+def _test_sentences(study: FinishedStudy) -> Iterator[str]:
+    model = study.model
+    for metric in ("auroc", "auroc_by_person"):
+        if model.test[metric] is not None:
+            yield f"Its test {metric_name(metric)} is {summary.figure_with_interval(model, metric)}."
+    yield from summary.clock_sentences(study)
+    if model.test["false_alarms"] is not None:
+        yield summary.alarm_sentence(study)
+    if model.interval_note:
+        yield model.interval_note
+    if study.gain and (study.gain.better or study.gain.worse):
+        yield from summary.gain_sentences(study)
+
+
+def print_closing(study_name: str, workspace: Path) -> None:
     """Print a study's figures, with the caveats that they need."""
+    study = FinishedStudy(Workspace(workspace).study(study_name), "recommended")
+    result, role, model = study.result, study.role, study.model
     dataset, trials, best, protocol = result.dataset, result.trials, result.best, result.protocol
-    role = result.role("recommended")
-    model = result.evaluation(role)
     mark = " (simulated)" if dataset.simulated and dataset.name != "simulated" else ""
     print(f"\n{result.method} on {dataset.name} data{mark}, {result.task}")
     print(f"{trials.complete} trials complete, {trials.pruned} stopped early, {trials.failed} failed.")
-    print(_protocol_line(protocol), end="\n\n")
+    print(*filter(None, (_protocol_line(protocol), protocol.preset, *study.faults)), sep="\n", end="\n\n")
     models = {"Reference": result.reference, "Best": best} | ({"Ensemble": result.ensemble} if result.ensemble else {})
     if isinstance(result.split_by_person, SplitByPerson):
         models["Best, by person" if best.by_person else "Best, by file"] = result.split_by_person
@@ -56,12 +72,7 @@ def print_closing(result: StudyResult, workspace: Path) -> None:
         )
         print()
     print(*recommendation_sentences(result), sep="\n")
-    if interval := model.test_intervals["auroc"]:
-        print(
-            f"Its test AUROC is {cell(model.test['auroc'])}, 95% interval {cell(interval[0])} to {cell(interval[1])}."
-        )
-        if 0 < len(best.by_person) < FEW_PEOPLE:
-            print(f"With {len(best.by_person)} people, that interval is rough and likely too narrow.")
+    print(*_test_sentences(study), sep="\n")
     for name, reason in model.undefined.test.items():
         print(f"No test {name}: {reason}")
     if isinstance(result.reference, FailedEvaluation):

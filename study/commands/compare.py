@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from study.commands.shared import JsonOption, WorkspaceOption, print_json, print_table
-from study.options import DEFAULT_WORKSPACE
+from study.options import DEFAULT_WORKSPACE, ModelName
 
 if TYPE_CHECKING:
     from study.records.comparison import Comparison
@@ -19,6 +19,8 @@ def print_comparison(comparison: "Comparison") -> None:
     for table in (summary, pairs, by_person) if len(by_person.rows) <= MOST_PRINTED_ROWS else (summary, pairs):
         print(f"\n{table.title}")
         print_table(table.columns, table.rows)
+        if table.note:
+            print(table.note)
     print("", *comparison.notes, sep="\n")
     print(f"Markdown, CSV and LaTeX: {comparison.folder}")
 
@@ -26,6 +28,7 @@ def print_comparison(comparison: "Comparison") -> None:
 def compare(
     *names: Annotated[str, Parameter(help="Two or more finished studies of the same data and split.")],
     metric: Annotated[str | None, Parameter(help="The score compared. By default what the searches maximised.")] = None,
+    model: Annotated[ModelName, Parameter(help="Which of each study's models.")] = "best",
     out: Annotated[Path | None, Parameter(help="A folder for the tables. By default in WORKSPACE/comparisons.")] = None,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     json: JsonOption = False,
@@ -33,7 +36,7 @@ def compare(
     """Compare studies on the same people, with paired differences and cost."""
     from study.workflows.compare import compare_and_write
 
-    comparison = compare_and_write(names, metric, out, workspace)
+    comparison = compare_and_write(names, metric, out, workspace, model)
     if json:
         print_json(comparison.to_dict())
     else:

@@ -11,7 +11,9 @@ from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search
 def launch(
     *,
     method: Annotated[str, Parameter(help="A name from `study methods` or a YAML file; a,b,c compares several.")],
-    trials: Annotated[int, Parameter(help="Trials in all, the finished ones included.")] = 50,
+    trials: Annotated[
+        int | None, Parameter(help="Trials in all, the finished ones included. By default 50, or 1 with --preset.")
+    ] = None,
     data_options: DataOptions = Data(),
     search: SearchOptions = Search(),
     cluster: ClusterOptions = Cluster(),
@@ -33,11 +35,11 @@ def launch(
         print_json(studies[0] if comparison is None else {"studies": studies, "comparison": comparison.to_dict()})
         return
     for result in results:
-        print_closing(result, workspace)
+        print_closing(result.name, workspace)
     if comparison is not None:
         print_comparison(comparison)
     if results[0].dataset.simulated:
         print(f"\n{SIMULATED_NOTE} To use real recordings:")
         task = "" if data_options.task == "detection" else f" --task {data_options.task}"
-        print(f"  study launch --method {method}{task} --trials {trials} --data PATH")
+        print(f"  study launch --method {method}{task}{f' --trials {trials}' if trials else ''} --data PATH")
         print("`study describe --data PATH` checks a folder first, and `study download chbmit` fetches a public one.")

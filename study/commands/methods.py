@@ -11,13 +11,14 @@ def methods(
     /,
     *,
     task: Annotated[Literal["detection", "prediction"], Parameter(help="Whose values to show.")] = "detection",
+    preset: Annotated[str | None, Parameter(help="Show the values of a preset, such as paper.")] = None,
     workspace: Annotated[WorkspaceOption, Parameter(show=False)] = DEFAULT_WORKSPACE,
     json: JsonOption = False,
 ) -> None:
     """List the methods, their papers and their parameters."""
     from study.workflows.methods import methods
 
-    listed = methods(name, task=task)
+    listed = methods(name, task=task, preset=preset)
     if json:
         print_json(listed if name is None else listed[0])
     elif name is None:
@@ -34,3 +35,5 @@ def methods(
             for key, each in method["parameters"].items()
         ]
         print_table(["parameter", "reference", "searched", "meaning"], rows)
+        if "protocol" in method:
+            print(f"\nProtocol: {method['protocol']}")

@@ -32,7 +32,7 @@ def sensitivity(
     json: JsonOption = False,
 ) -> None:
     """Vary one parameter at a time, and say which effects are within the noise."""
-    from study.analysis.importance import importance_table
+    from study.analysis.importance import importance_table, untested_sentence
     from study.analysis.markup import marked, marks
     from study.analysis.sensitivity_tables import points_table, verdict_table
     from study.records.sensitivity import SensitivityResult
@@ -59,5 +59,5 @@ def sensitivity(
         if table.rows:
             print(f"\n{marked(table.title, labels)}")
             print_table(table.columns, table.rows)
-    print("", *filter(None, (found.importance.reason, *found.notes)), sep="\n")
+    print("", *filter(None, (found.importance.reason, untested_sentence(found.importance), *found.notes)), sep="\n")
     print(f"Table: {Path(found.folder) / 'sensitivity.csv'}\nCurves: {Path(found.folder) / 'report.html'}")

@@ -27,7 +27,9 @@ def status(
     rows = []
     for study in studies:
         trials = study["trials"]
-        marks = ["simulated"] * study["simulated"] + ["leaky"] * (study["split"] == "random-windows")
+        marks = ["simulated"] * study["simulated"] + ["leaky"] * study["leaky"]
+        if study["clock_auroc"] is not None:
+            marks.append(f"clock-only AUROC {study['clock_auroc']:.3f}")
         progress = f"{trials['complete'] + trials['pruned'] + trials['failed']}/{trials['target']}"
         rows.append(
             [

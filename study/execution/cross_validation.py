@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pipelines.errors import StudyError
+from pipelines.evaluation.clock import with_clock_baseline
 from pipelines.evaluation.fitting import StoredCohort
 from pipelines.evaluation.protocol import sides
 from pipelines.evaluation.splits import OuterSplit
@@ -23,7 +24,7 @@ class FoldResult:
     """One configuration's predictions for the validation examples of one fold."""
 
     probabilities: NDArray[np.float32]
-    notes: dict[str, Any]  # seconds, fits, node, device, curves; or the error
+    notes: dict[str, Any]  # seconds, fits, node, device, curves, caps; or the error
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,8 @@ class CrossValidation:
 
     def scored(self, fold: int) -> pd.DataFrame:
         """The examples that a fold validates on."""
-        return pd.concat(
-            [sides(cohort.examples, self.outer_split, fold)[1] for cohort in self.cohorts], ignore_index=True
-        )
+        tables = [with_clock_baseline(*sides(cohort.examples, self.outer_split, fold)) for cohort in self.cohorts]
+        return pd.concat([table for table in tables if len(table)], ignore_index=True)
 
     def _file(self, configuration: Configuration, fold: int) -> Location:
         return self.results / f"{configuration.key}-{fold}.npz"

@@ -70,6 +70,17 @@ class Fitter:
         folder.remove()
         return method, context
 
+    def rehearse(self, cross_validation: CrossValidation, configuration: Configuration) -> float:
+        """The seconds that a fit of the median cohort would take, judged from a few steps of each of its stages."""
+        cohorts = sorted(cross_validation.cohorts, key=lambda cohort: len(cohort.examples))
+        cohort, context = cohorts[len(cohorts) // 2], FitContext(self.objective.seed, self.device, skipped_seconds=0)
+        frames, space = self.frames(cohort), self.objective.space
+        for view in space.views([configuration.params], cohort.montage):
+            frames[view]  # loaded once a worker, not once a fit
+        started = time.perf_counter()
+        cohort.fit(space, configuration.params, cross_validation.outer_split.training(0), frames, context)
+        return time.perf_counter() - started + (context.skipped_seconds or 0)
+
     def fold(self, cross_validation: CrossValidation, configuration: Configuration, fold: int) -> FoldResult:
         """Fit and score one fold, once: repeated, resumed and retried trials read what is stored."""
         result = cross_validation.load(configuration, fold)
@@ -85,13 +96,14 @@ class Fitter:
 
     def _train_fold(self, cross_validation: CrossValidation, configuration: Configuration, fold: int) -> FoldResult:
         started = time.perf_counter()
-        probabilities = []
+        probabilities, caps = [], dict[str, str]()
         curves: dict[str, list[tuple[int, float]]] = {}
         for cohort in cross_validation.cohorts:
             training, scored = sides(cohort.examples, cross_validation.outer_split, fold)
             if len(scored):
                 method, context = self.fit(cross_validation, cohort, configuration, set(training["group"]), fold)
                 probabilities.append(checked_probabilities(method, self.frames(cohort), scored))
+                caps |= context.caps
                 curves |= {f"{cohort.name} {stage}".strip(): curve for stage, curve in context.curves.items()}
         notes = {
             "seconds": time.perf_counter() - started,
@@ -99,5 +111,6 @@ class Fitter:
             "node": ray.util.get_node_ip_address(),
             "device": self.device,
             "curves": curves,
+            "caps": caps,
         }
         return FoldResult(np.concatenate(probabilities), notes)

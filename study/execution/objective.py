@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from pipelines.evaluation.decision import DecisionPolicy
 from pipelines.spaces.space import Space
 from study.execution.cross_validation import CrossValidation
 
@@ -14,6 +15,6 @@ class Objective:
     space: Space
     cross_validations: Mapping[str, CrossValidation]  # by the name of the search
     metric: str
-    max_false_alarms: float | None
+    decision_policy: DecisionPolicy
     seed: int
     on_cluster: bool

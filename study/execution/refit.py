@@ -29,9 +29,7 @@ def _refit(objective: Objective, refit: Refit, cohort_index: int) -> FittedModel
 
     cross_validation = objective.cross_validations[refit.search]
     cohort = cross_validation.cohorts[cohort_index]
-    groups = cross_validation.outer_split.development + (
-        cross_validation.outer_split.test if refit.with_test_set else ()
-    )
+    groups = set(cohort.examples["group"] if refit.with_test_set else cross_validation.outer_split.development)
     try:
         side = "everyone" if refit.with_test_set else "refit"
         method, _ = Fitter(objective).fit(cross_validation, cohort, refit.configuration, groups, side)

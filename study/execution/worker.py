@@ -37,7 +37,7 @@ class FoldTrainable(tune.Trainable):
         result = self.fitter.fold(self.cross_validation, self.configuration, fold)
         self.tables[fold] = self.cross_validation.scored(fold).assign(probability=result.probabilities)
         return FoldReport(
-            fold, *fold_scores(self.tables, fold, objective.metric, objective.max_false_alarms), **result.notes
+            fold, *fold_scores(self.tables, fold, objective.metric, objective.decision_policy), **result.notes
         )
 
     def step(self) -> dict[str, str]:

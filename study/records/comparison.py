@@ -17,6 +17,9 @@ class ComparedStudy(Record):
     fitting_seconds: float
     total_seconds: float
     model_bytes: int
+    model: str = "best"
+    interval_note: str | None = None
+    clock_auroc: float | None = None  # of prediction's baseline that reads no EEG, as a mean over people
 
 
 class PairedDifference(Record):
@@ -31,6 +34,7 @@ class PairedDifference(Record):
     worse: int
     p_holm: float
     significant: bool
+    interval_note: str | None = None
 
 
 class Comparison(RecordFile):

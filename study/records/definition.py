@@ -6,8 +6,10 @@ from typing import Any
 from pydantic import Field
 
 from pipelines.datasets.options import Task
+from pipelines.evaluation.decision import DecisionPolicy
 from pipelines.evaluation.prediction import PredictionTimes
-from pipelines.evaluation.segments import Split
+from pipelines.evaluation.protocol import is_leaky
+from pipelines.evaluation.segments import Split, has_a_model_a_person
 from pipelines.spaces.documents import Documents
 from pipelines.spaces.space import Space
 from study.options import SamplerName
@@ -49,9 +51,20 @@ class StudySettings(Record):
     background_minutes: float
     prediction_seconds: PredictionTimes | None = omitted_if_none()
     rules_version: int = Field(1, exclude_if=lambda version: version == 1)
+    gap_hours: float | None = omitted_if_none()
     # Trials stay comparable under another sampler or pruner, but the study could then not say which it used.
     sampler: SamplerName = Field("default", exclude_if=lambda name: name == "default")
     no_racing: bool = Field(False, exclude_if=lambda flag: not flag)
+
+    @property
+    def leaky(self) -> bool:
+        return is_leaky(self.split, self.rules_version)
+
+    @property
+    def decision_policy(self) -> DecisionPolicy:
+        first_rules = self.rules_version == 1
+        per_person = has_a_model_a_person(self.split) and not first_rules
+        return DecisionPolicy(self.max_false_alarms, per_person, fixed_grid=first_rules)
 
     def changes_since(self, earlier: "StudySettings") -> list[str]:
         old, new = dict(flattened(earlier.to_dict())), dict(flattened(self.to_dict()))

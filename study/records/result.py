@@ -4,9 +4,9 @@ from typing import get_args
 
 from pipelines.datasets.options import Task
 from pipelines.errors import InputError, unknown_name
+from pipelines.evaluation.decision import Decision
 from pipelines.evaluation.events import EventRule
-from pipelines.evaluation.scoring import Decision
-from pipelines.evaluation.segments import Split
+from pipelines.evaluation.segments import Split, has_a_model_a_person, scatters_examples
 from pipelines.spaces.parameter import Params
 from study.options import ModelName
 from study.records.record import ConfidenceInterval, Record, RecordFile, omitted_if_none
@@ -42,6 +42,17 @@ class ProtocolSummary(Record):
     times_tested: int
     background_sampled: bool
     left_out: dict[str, str]  # person -> reason
+    gap_hours: float | None = omitted_if_none()  # between the sides of a split in time
+    without_gap: list[str] | None = omitted_if_none()  # the people who could not be given it
+    preset: str | None = omitted_if_none()  # the paper's protocol, and how this one relates to it
+
+    @property
+    def per_person(self) -> bool:
+        return has_a_model_a_person(self.split)
+
+    @property
+    def scattered(self) -> bool:
+        return scatters_examples(self.split)
 
 
 class TrialCounts(Record):
@@ -81,6 +92,13 @@ class FailedEvaluation(_TrialFigures):
     error: str
 
 
+class OwnDecision(Record):
+    """The threshold and event rule of one person's model."""
+
+    threshold: float
+    event_rule: EventRule | None
+
+
 class Evaluation(_TrialFigures):
     """A model's figures in cross-validation and on the test set."""
 
@@ -89,10 +107,15 @@ class Evaluation(_TrialFigures):
     threshold: float
     event_rule: EventRule | None
     by_person: dict[str, Figures]
+    interval_note: str | None = omitted_if_none()
+    decisions_by_person: dict[str, OwnDecision] | None = omitted_if_none()
 
     @property
     def decision(self) -> Decision:
-        return Decision(self.threshold, self.event_rule)
+        own = {
+            name: Decision(each.threshold, each.event_rule) for name, each in (self.decisions_by_person or {}).items()
+        }
+        return Decision(self.threshold, self.event_rule, own)
 
 
 class EnsembleEvaluation(Evaluation):
@@ -109,6 +132,17 @@ class Recommendation(Record):
     validation_gain: float | None  # the mean difference in the study's metric
     compared: int  # the people, or folds, that this is the mean of
     differs_from_reference: bool
+
+
+class Gain(Record):
+    """How much better the recommended model tests than the reference, person by person."""
+
+    metric: str
+    mean: float
+    interval: ConfidenceInterval | None
+    better: int
+    worse: int
+    compared: int
 
 
 class OuterFoldResult(Record):
@@ -157,9 +191,10 @@ class StudyResult(RecordFile):
     trials: TrialCounts
     best: Evaluation
     reference: Evaluation | FailedEvaluation
-    # Results of release 0.1.0 have neither of these two.
+    # Results of release 0.1.0 have none of these three.
     ensemble: EnsembleEvaluation | None = omitted_if_none()
     recommended: Recommendation | None = omitted_if_none()
+    gain: Gain | None = omitted_if_none()
     outer_folds: list[OuterFoldResult] | None = omitted_if_none()
     split_by_person: SplitByPerson | NoSplitByPerson | None = omitted_if_none()
     seconds: SecondsWithFitting
@@ -186,11 +221,12 @@ class StudyResult(RecordFile):
         return model if model != "recommended" else self.recommended.model if self.recommended else "best"
 
     def evaluation(self, role: str) -> Evaluation:
-        """The figures of `best` or `ensemble`."""
-        return self.ensemble if role == "ensemble" and self.ensemble else self.best
+        """The figures of `best`, `ensemble` or a `reference` that did not fail."""
+        found = self.models.get(role)
+        return found if isinstance(found, Evaluation) else self.best
 
     def by_search(self, role: str) -> list[Evaluation]:
         """The same for each search: one, or one for each outer fold."""
         if not self.outer_folds:
             return [self.evaluation(role)]
-        return [fold.ensemble if role == "ensemble" and fold.ensemble else fold.best for fold in self.outer_folds]
+        return [dict(fold).get(role) or fold.best for fold in self.outer_folds]

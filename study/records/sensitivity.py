@@ -46,6 +46,7 @@ class ParameterImportance(Record):
     parameter: str
     share: float
     within_noise: bool
+    hardly_varied: bool = False  # so the trials cannot tell whether it matters
 
 
 class Importance(Record):
@@ -55,6 +56,7 @@ class Importance(Record):
     explained: float | None = None
     parameters: list[ParameterImportance] = []  # noqa: RUF012
     reason: str | None = None
+    hardly_varied: list[str] = []  # noqa: RUF012
 
 
 class SensitivityResult(Sensitivity):

@@ -57,6 +57,7 @@ class FoldReport:
     node: str
     device: str
     curves: dict[str, list[list[float]]] = field(default_factory=dict)
+    caps: dict[str, str] = field(default_factory=dict)  # as in `FitContext`
 
 
 def fold_reports(user_attrs: Mapping[str, Any]) -> list[FoldReport]:
@@ -79,6 +80,11 @@ class TrialRecord:
     error: str | None
     started: float  # seconds since 1970
     finished: float
+
+    @property
+    def caps(self) -> dict[str, str]:
+        """What cut its training data short, as in `FitContext`."""
+        return {cap: message for fold in self.folds for cap, message in fold.caps.items()}
 
     @classmethod
     def of(cls, search: str, trial: FrozenTrial) -> "TrialRecord":

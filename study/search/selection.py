@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from pipelines.errors import StudyError
 from pipelines.evaluation.blending import Calibration, blend
-from pipelines.evaluation.metrics import RANKING_METRICS
-from pipelines.evaluation.scoring import curve_of
+from pipelines.evaluation.metrics import BY_PERSON_METRICS, RANKING_METRICS
+from pipelines.evaluation.scoring import ranking_metrics
 from study.search.journal import Configuration, TrialRecord, ranked_trials
 
 MOST_MEMBERS = 10
@@ -45,8 +45,8 @@ def choose_ensemble(trials: Sequence[TrialRecord], out_of_fold: OutOfFold, metri
         for size in range(1, len(ranked) + 1)
     }
     # The other metrics turn on a threshold, which makes them too jumpy for this.
-    ranking = metric if metric in RANKING_METRICS else "auprc"
-    scores = {size: curve_of(table).ranking_metrics()[ranking] or 0 for size, table in blends.items()}
+    ranking = metric if metric in (*RANKING_METRICS, *BY_PERSON_METRICS) else "auprc"
+    scores = {size: ranking_metrics(table)[ranking] or 0 for size, table in blends.items()}
     highest = max(scores.values())
     size = max(size for size, score in scores.items() if score >= highest - TOLERANCE * max(1 - highest, 0))
     spreads = np.array([calibrations[index].log_odds(outputs[index]).std() for index in range(size)]) + 1e-12

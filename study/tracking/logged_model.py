@@ -36,7 +36,7 @@ class _FileScorer:
 
         paths = model_input["path"] if isinstance(model_input, pd.DataFrame) else model_input
         scored = score_files(self.model, [Path(path) for path in paths], None, Compute(1))
-        return pd.concat([table for _, table in scored])[["recording", "onset", "duration", "probability"]]
+        return pd.concat([table for _, table, _ in scored])[["recording", "onset", "duration", "probability"]]
 
 
 def _load_pyfunc(data_path: str) -> _FileScorer:

@@ -16,15 +16,16 @@ from study.workspace import Workspace
 
 
 def compare_and_write(
-    names: str | Sequence[str], metric: str | None, out: Path | str | None, workspace: Path | str
+    names: str | Sequence[str], metric: str | None, out: Path | str | None, workspace: Path | str, model: str = "best"
 ) -> Comparison:
     """What `compare` does, with a typed result."""
     distinct = list(dict.fromkeys(options.names(names if isinstance(names, str) else ",".join(names))))
     if len(distinct) < 2:
         raise InputError(f"A comparison needs two different studies, and got {distinct}. `study status` lists them.")
     home = Workspace(workspace)
-    comparison = compare_studies([FinishedStudy(home.existing_study(name)) for name in distinct], metric)
-    default = home.path / "comparisons" / f"{comparison.metric}-{digest(sorted(distinct), length=8)}"
+    comparison = compare_studies([FinishedStudy(home.existing_study(name), model) for name in distinct], metric)
+    stem = comparison.metric if model == "best" else f"{comparison.metric}-{model}"
+    default = home.path / "comparisons" / f"{stem}-{digest(sorted(distinct), length=8)}"
     folder = Path(out).expanduser().absolute() if out else default
     try:
         write_comparison(folder, comparison)
@@ -37,8 +38,9 @@ def compare(
     names: str | Sequence[str],
     *,
     metric: str | None = None,
+    model: str = "best",
     out: Path | str | None = None,
     workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> dict[str, Any]:
     """Compare studies person by person, and write the tables as Markdown, CSV and LaTeX."""
-    return compare_and_write(names, metric, out, workspace).to_dict()
+    return compare_and_write(names, metric, out, workspace, model).to_dict()

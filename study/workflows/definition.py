@@ -26,7 +26,7 @@ class StudyDefinition:
     space: Space
     built_in_spaces: Documents
     study_data: StudyData
-    search: Search
+    search: Search  # with what a preset fills in
 
     @property
     def settings(self) -> StudySettings:
@@ -55,6 +55,7 @@ class StudyDefinition:
             background_minutes=rules.background_minutes,
             prediction_seconds=rules.times if rules.task == "prediction" else None,
             rules_version=rules.version,
+            gap_hours=rules.gap_hours,
             sampler=self.search.sampler,
             no_racing=self.search.no_racing,
         )

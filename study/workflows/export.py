@@ -10,7 +10,7 @@ from pipelines.errors import InputError
 from pipelines.evaluation.model import NOTICE, FittedModel
 from pipelines.evaluation.model_loading import load_model
 from pipelines.store.location import drafted_folder
-from study.analysis.markup import LEAKY_NOTE, SIMULATED_NOTE, count
+from study.analysis.markup import SIMULATED_NOTE, count, leak_note
 from study.execution.refit import refit_or_stop
 from study.machines.runtime import Runtime
 from study.options import DEFAULT_WORKSPACE, Cluster
@@ -92,7 +92,8 @@ def export(
             fitted = _fit_on_everyone(home, folder, _trials_of(folder, result, role), study_data, cluster)
             members = zip(saved.members, fitted, strict=True)
             saved = saved.with_members([replace(member, fitted_models=each) for member, each in members])
-    notes = [NO_TEST_FIGURE, *[SIMULATED_NOTE] * record.simulated, *[LEAKY_NOTE] * result.protocol.leaky, NOTICE]
+    leak = [leak_note(record.settings.split)] * record.settings.leaky
+    notes = [NO_TEST_FIGURE, *[SIMULATED_NOTE] * record.simulated, *leak, NOTICE]
     description = {"format": STUDY_FORMAT, "study": folder.name, "model": role, "members": len(saved.members)}
     description |= {"people": result.dataset.subjects, "recordings": result.dataset.recordings, "notes": notes}
     _check_out(out)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from optuna.storages import BaseStorage
 
 from pipelines.errors import InputError
+from pipelines.evaluation.decision import choose_decision
 from pipelines.evaluation.ensemble import Ensemble
 from pipelines.evaluation.model import Model
-from pipelines.evaluation.scoring import choose_decision
 from study.execution.objective import Objective
 from study.execution.refit import refit_or_stop
 from study.machines.runtime import Runtime
@@ -58,7 +58,8 @@ class FinalEvaluation:
         members = []
         for trial, fitted_models in zip(trials, fitted, strict=True):
             out_of_fold = self.objective.cross_validations[trial.search].out_of_fold(trial.configuration)
-            decision, params = choose_decision(out_of_fold, with_events=False), trial.configuration.params
+            decision = choose_decision(out_of_fold, False, self.objective.decision_policy)
+            params = trial.configuration.params
             own_space, own_params = space.method_space(params), space.method_params(params)
             simulated = self.study_data.dataset.simulated
             members.append(Model(own_space, own_params, rules.task, clip_seconds, decision, simulated, fitted_models))

@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from pipelines.errors import StudyError
+from pipelines.evaluation.clock import with_clock_baseline
+from pipelines.evaluation.decision import Decision, choose_decision
 from pipelines.evaluation.metrics import Metrics
 from pipelines.evaluation.model import FittedModel
-from pipelines.evaluation.scoring import Decision, choose_decision, score
+from pipelines.evaluation.scoring import score
 from pipelines.evaluation.streaming import stream
 from pipelines.learning.method import FitError
 from study.execution.objective import Objective
@@ -92,8 +94,8 @@ def _predict_test_set(
     runtime: Runtime, objective: Objective, study_data: StudyData, trials: Sequence[TrialRecord], refitted: Refitted
 ) -> pd.DataFrame:
     """Every test example of one search, with a column of probabilities for each trial."""
-    test_groups = set(objective.cross_validations[trials[0].search].outer_split.test)
-    tables = []
+    outer_split = objective.cross_validations[trials[0].search].outer_split
+    test_groups, tables = set(outer_split.test), []
     for index, cohort in enumerate(study_data.protocol.cohorts):
         saved = {_column(trial): (refitted[trial.number][index], trial.configuration.params) for trial in trials}
         methods = PortableMethods(objective.space, saved)
@@ -103,11 +105,14 @@ def _predict_test_set(
                 return stack.enter_context(bar("Testing", total)).advance if total > 20 else lambda count: None
 
             try:
-                tables.append(
-                    stream(methods, cohort.segments, runtime.compute(), test_groups, study_data.rules.seed, progress)
+                table = stream(
+                    methods, cohort.segments, runtime.compute(), test_groups, study_data.rules.seed, progress
                 )
             except FitError as error:
                 raise StudyError(f"A refitted model cannot score the test side. {error}") from error
+        tables.append(
+            with_clock_baseline(cohort.examples[cohort.examples["group"].isin(outer_split.development)], table)
+        )
     return pd.concat([table for table in tables if len(table)], ignore_index=True)
 
 
@@ -125,7 +130,7 @@ def refit_and_test(
         by_trial = {trial.number: test_examples.pop(_column(trial)) for trial in _trials(models)}
         by_role = {}
         for role, model in models.items():
-            decision = choose_decision(model.out_of_fold, has_events(study_data.rules), objective.max_false_alarms)
+            decision = choose_decision(model.out_of_fold, has_events(study_data.rules), objective.decision_policy)
             validation, undefined = score([(model.out_of_fold, decision)])
             probabilities = model.combine([by_trial[trial.number] for trial in model.trials])
             predictions = test_examples.assign(probability=probabilities)

@@ -13,14 +13,15 @@ from pipelines.errors import InputError, unknown_name
 from pipelines.evaluation.prediction import PredictionTimes
 from pipelines.evaluation.protocol import RULES_VERSION, Rules
 from pipelines.evaluation.scoring import OBJECTIVES
+from pipelines.evaluation.segments import scatters_examples
 from pipelines.evaluation.splits import OUTER_FOLDS
 from pipelines.store.location import Location
 from study.machines.joined_ray import check_head_answers
 from study.machines.local_ray import usable_cores
-from study.options import Cluster, Data, SamplerName, Search, names
+from study.options import Cluster, Data, SamplerName, Search, SplitName, names
 from study.workspace import Workspace
 
-SPLITS = ("subject", "within-subject", "random-windows")
+SPLITS = get_args(SplitName)
 MOST_FOLDS = 16 * OUTER_FOLDS
 
 
@@ -86,7 +87,13 @@ def make_rules(data: Data, search: Search, version: int = RULES_VERSION) -> Rule
     at_least("background-minutes", background, 1)
     times = prediction_times(data) if predicting else PredictionTimes()
     people = tuple(sorted(names(search.test_subjects)))
-    return Rules(data.task, split, search.folds, search.seed, people, search.nested, float(background), times, version)
+    if (gap := search.gap_hours) is not None:
+        at_least("gap-hours", gap, 0)
+        if split != "within-subject":
+            raise InputError(f"--gap-hours belongs to --split within-subject, and the split is {split}. Leave it out.")
+    return Rules(
+        data.task, split, search.folds, search.seed, people, search.nested, float(background), times, version, gap
+    )
 
 
 def search_metric(search: Search, rules: Rules) -> str:
@@ -98,12 +105,14 @@ def search_metric(search: Search, rules: Rules) -> str:
         at_least("max-false-alarms", search.max_false_alarms, 0)
     if (metric == "event_f1" or search.max_false_alarms is not None) and not has_events(rules):
         option = "--metric event_f1" if metric == "event_f1" else "--max-false-alarms"
-        raise InputError(f"{option} needs events, so it needs --task detection and a split other than random-windows.")
+        raise InputError(
+            f"{option} needs events, so it needs --task detection and a split that keeps seconds together."
+        )
     return metric
 
 
 def has_events(rules: Rules) -> bool:
-    return rules.task == "detection" and rules.split != "random-windows"
+    return rules.task == "detection" and not scatters_examples(rules.split)
 
 
 def timeout_seconds(timeout: str | float | None) -> float | None:

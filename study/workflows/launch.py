@@ -10,9 +10,11 @@ import pandas as pd
 
 from pipelines.errors import InputError
 from pipelines.evaluation.events import why_no_rate
+from pipelines.evaluation.metrics import BY_PERSON, BY_PERSON_METRICS
 from pipelines.evaluation.protocol import by_reason
 from pipelines.spaces.loading import load_space
 from pipelines.spaces.space import Space
+from study.analysis.markup import NO_GAP_NOTE
 from study.machines.runtime import Runtime
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search, names
 from study.records.result import StudyResult
@@ -22,10 +24,12 @@ from study.tracking.tracker import Tracker
 from study.workflows import inputs
 from study.workflows.definition import record_launch
 from study.workflows.lookup import FoundStudy, StudyFinder
+from study.workflows.presets import protocol_sentence
 from study.workflows.study_data import StudyData, check_windows, uses_gpu
 from study.workflows.study_run import StudyRun
 from study.workspace import Workspace
 
+DEFAULT_TRIALS = 50
 OUTDATED = (
     "It goes on under the search space and rules that it was started with, which have changed since. "
     "To start afresh with today's, give a new --name."
@@ -44,18 +48,40 @@ def _describe_data(study_data: StudyData, search: Search) -> None:
         warn(f"{len(notes)} notes on the data. `study describe` lists them, and so does the report.")
     for shortfall, left_out in by_reason(study_data.protocol.left_out).items():
         warn(f"Left out ({shortfall}): {', '.join(left_out)}.")
+    if without_gap := study_data.protocol.without_gap:
+        warn(f"{NO_GAP_NOTE}: {', '.join(without_gap)}.")
+    examples = pd.concat([cohort.examples for cohort in study_data.cohorts])
+    background = examples[examples["label"] == 0]
+    if (share := len(background) / max(background["weight"].sum(), 1)) < 0.995:
+        say(
+            f"Every fit, the last too, reads a sample of {share:.0%} of the background. --background-minutes raises it."
+        )
     folds = min(len(outer_split.folds) for outer_split in study_data.protocol.outer_splits)
     if folds < search.folds:
         warn(f"There are only enough groups for {folds} folds.")
-    if search.max_false_alarms is not None:
+    development = examples[examples["group"].isin(study_data.protocol.outer_splits[0].development)]
+    if search.max_false_alarms is not None and (reason := why_no_rate(development)):
+        raise InputError(f"--max-false-alarms cannot be judged on these data. {reason}")
+
+
+def _check_metric(study_data: StudyData, metric: str) -> None:
+    if metric in BY_PERSON_METRICS:
         examples = pd.concat([cohort.examples for cohort in study_data.cohorts])
-        if reason := why_no_rate(examples[examples["group"].isin(study_data.protocol.outer_splits[0].development)]):
-            raise InputError(f"--max-false-alarms cannot be judged on these data. {reason}")
+        for outer_split in study_data.protocol.outer_splits:
+            if (
+                examples[examples["group"].isin(outer_split.development)].groupby("subject")["label"].nunique().max()
+                < 2
+            ):
+                raise InputError(
+                    f"--metric {metric} needs people who each have both classes, and the search has none. "
+                    f"Use --metric {metric.removesuffix(BY_PERSON)}."
+                )
 
 
 def _load_spaces(methods: str | Sequence[str], data: Data, search: Search) -> dict[str, Space]:
     spaces = {
-        method: load_space(method, data.task, inputs.absolute(search.space), search.set) for method in names(methods)
+        method: load_space(method, data.task, inputs.absolute(search.space), search.set, preset=search.preset)
+        for method in names(methods)
     }
     if not spaces:
         raise InputError("--method is empty. `study methods` lists them.")
@@ -83,15 +109,27 @@ def _find_studies(
         study = finder.find(method, space, name)
         check_windows(study.definition.space, study.definition.space.corners(), study.definition.study_data)
         study.check_unchanged(storage)
+        _check_metric(study.definition.study_data, study.definition.settings.metric)
         studies.append(study)
+    if search.preset and len({study.definition.study_data.rules for study in studies}) > 1:
+        raise InputError(
+            "These papers' protocols differ, so they cannot be compared. Launch each alone, or give --split."
+        )
     return studies
 
 
 def launch_all(
-    methods: str | Sequence[str], trials: int, data: Data, search: Search, cluster: Cluster, workspace: Path | str
+    methods: str | Sequence[str],
+    trials: int | None,
+    data: Data,
+    search: Search,
+    cluster: Cluster,
+    workspace: Path | str,
 ) -> list[StudyResult]:
     """Run, resume or extend a study of each method, on the same folds and with the same number of trials."""
     started, home = time.monotonic(), Workspace(workspace)
+    if trials is None:
+        trials = 1 if search.preset else DEFAULT_TRIALS
     inputs.at_least("trials", trials, 1)
     timeout, storage = inputs.timeout_seconds(search.timeout), inputs.storage_location(cluster.storage)
     studies = _find_studies(methods, data, search, cluster, home)
@@ -109,11 +147,13 @@ def launch_all(
             Runtime(cluster, storage, uses_gpu(space, space.corners(), study_data)) as runtime,
         ):
             study.check_unchanged(storage)  # another launch may have started it meanwhile
-            named = replace(search, name=study.given_name)
+            named = replace(study.definition.search, name=study.given_name)
             record = record_launch(folder, study.definition, trials, data, named, recorded_cluster)
             say(f"Study: {folder.name}")
             if study.outdated:
                 say(OUTDATED)
+            if sentence := protocol_sentence(space, study_data.rules):
+                say(sentence)
             results.append(
                 StudyRun(home, folder, space, study_data, runtime, tracker, record, started).run(trials, timeout)
             )
@@ -123,12 +163,15 @@ def launch_all(
 
 def launch(
     method: str,
-    trials: int = 50,
+    trials: int | None = None,
     *,
     data: Data = Data(),
     search: Search = Search(),
     cluster: Cluster = Cluster(),
     workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> dict[str, Any]:
-    """Run, resume or extend a study of one method, and return its result."""
+    """Run, resume or extend a study of one method, and return its result.
+
+    `trials` is 50 by default, or 1 with a preset.
+    """
     return launch_all([str(method)], trials, data, search, cluster, workspace)[0].to_dict()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from pipelines.datasets.recording import Dataset
 from pipelines.errors import InputError
-from pipelines.evaluation.protocol import RULES_VERSION
+from pipelines.evaluation.protocol import RULES_VERSION, Rules
 from pipelines.hashing import digest
 from pipelines.spaces.documents import Documents, first_release_documents
 from pipelines.spaces.loading import built_in_documents, load_space
@@ -17,6 +17,7 @@ from study.options import Data, Search
 from study.records.definition import StudyRecord, StudySettings
 from study.workflows import inputs
 from study.workflows.definition import StudyDefinition
+from study.workflows.presets import with_preset_protocol
 from study.workflows.study_data import StudyData, make_study_data
 from study.workspace import StudyFolder, Workspace
 
@@ -61,15 +62,15 @@ class StudyFinder:
         self, workspace: Workspace, dataset: Dataset, data: Data, search: Search, storage: Location | None
     ) -> None:
         self.workspace, self.dataset, self.data, self.search, self.storage = workspace, dataset, data, search, storage
-        self._by_rules_version: dict[int, StudyData] = {}
+        self._by_rules: dict[Rules, StudyData] = {}
 
     def _define(self, method: str, rules_version: int, built_in: Documents | None = None) -> StudyDefinition:
-        search = self.search
-        space = load_space(method, self.data.task, inputs.absolute(search.space), search.set, built_in)
-        if rules_version not in self._by_rules_version:
-            rules = inputs.make_rules(self.data, search, rules_version)
-            self._by_rules_version[rules_version] = make_study_data(self.dataset, rules, self.workspace, self.storage)
-        study_data = self._by_rules_version[rules_version]
+        search, task = self.search, self.data.task
+        space = load_space(method, task, inputs.absolute(search.space), search.set, built_in, search.preset)
+        search = with_preset_protocol(search, space, self.dataset, task)
+        if (rules := inputs.make_rules(self.data, search, rules_version)) not in self._by_rules:
+            self._by_rules[rules] = make_study_data(self.dataset, rules, self.workspace, self.storage)
+        study_data = self._by_rules[rules]
         return StudyDefinition(method, space, built_in_documents(method, built_in), study_data, search)
 
     def _as_stored(self, method: str, folder: StudyFolder, record: StudyRecord) -> FoundStudy:

@@ -3,13 +3,14 @@
 from typing import Any
 
 from pipelines.datasets.options import check_task
+from pipelines.errors import InputError
 from pipelines.spaces.documents import built_in_methods
 from pipelines.spaces.loading import load_space
 from pipelines.spaces.space import METHOD
 
 
-def _described(method: str, task: str) -> dict[str, Any]:
-    space = load_space(method, task)
+def _described(method: str, task: str, preset: str | None) -> dict[str, Any]:
+    space = load_space(method, task, preset=preset)
     meanings = {METHOD: "The method that a trial uses"} if space.methods else {}
     for each in space.single_methods:
         prefix = f"{each.name}." if space.methods else ""
@@ -20,10 +21,13 @@ def _described(method: str, task: str) -> dict[str, Any]:
         | {"searched": parameter.describe(), "description": meanings.get(name, "")}
         for name, parameter in space.all_parameters().items()
     }
-    return {"name": space.name, "paper": space.paper, "summary": space.summary, "parameters": parameters}
+    described = {"name": space.name, "paper": space.paper, "summary": space.summary, "parameters": parameters}
+    return described | ({"protocol": space.preset.protocol} if space.preset else {})
 
 
-def methods(name: str | None = None, *, task: str = "detection") -> list[dict[str, Any]]:
+def methods(name: str | None = None, *, task: str = "detection", preset: str | None = None) -> list[dict[str, Any]]:
     """Every built-in method, or the one named, which may be a YAML file."""
     check_task(task)
-    return [_described(method, task) for method in (built_in_methods() if name is None else [name])]
+    if preset is not None and name is None:
+        raise InputError("--preset shows one method. Name it, as in `study methods multiview_tsk --preset paper`.")
+    return [_described(method, task, preset) for method in (built_in_methods() if name is None else [name])]

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from pipelines.evaluation.intervals import ranking_intervals
-from pipelines.evaluation.metrics import EVENT_METRICS, RANKING_METRICS, THRESHOLD_METRICS, Metrics, ratio
-from pipelines.evaluation.scoring import Decision, score
+from pipelines.evaluation.assessment import UNDEFINED, assess
+from pipelines.evaluation.metrics import BY_PERSON_METRICS, CLOCK_METRICS, RANKING_METRICS, Metrics, mean_of_defined
+from pipelines.evaluation.prediction import HOUR
+from pipelines.evaluation.segments import scatters_examples
 from pipelines.evaluation.splits import OuterSplit
 from pipelines.store.location import write_atomically
 from study.records.result import (
@@ -15,6 +16,7 @@ from study.records.result import (
     Evaluation,
     FailedEvaluation,
     OuterFoldResult,
+    OwnDecision,
     ProtocolSummary,
     UndefinedFigures,
 )
@@ -25,41 +27,40 @@ from study.workflows.study_data import StudyData
 from study.workspace import StudyFolder
 
 PREDICTION_COLUMNS = ["subject", "recording", "onset", "duration", "label", "probability"]
-UNDEFINED: Metrics = dict.fromkeys((*RANKING_METRICS, *THRESHOLD_METRICS, *EVENT_METRICS))
+TRIAL_METRICS = (*RANKING_METRICS, *BY_PERSON_METRICS)
 
 
 def _mean_metrics(parts: Sequence[Metrics]) -> Metrics:
-    known = {name: [value for part in parts if (value := part[name]) is not None] for name in parts[0]}
-    return parts[0] if len(parts) == 1 else {name: ratio(sum(values), len(values)) for name, values in known.items()}
+    return parts[0] if len(parts) == 1 else {name: mean_of_defined(part[name] for part in parts) for name in parts[0]}
 
 
 def leading(models: Sequence[EvaluatedModel]) -> EvaluatedModel:
-    """Of the outer folds' models, the one with the highest validation score."""
-    return max(models, key=lambda model: model.trial.score or 0)
-
-
-def _by_person(models: Sequence[EvaluatedModel]) -> dict[str, Metrics]:
-    parts: dict[str, list[tuple[pd.DataFrame, Decision]]] = {}
-    for model in models:
-        for person, table in model.predictions.groupby("subject"):
-            parts.setdefault(person, []).append((table, model.decision))
-    return {person: UNDEFINED | score(parts[person])[0] for person in sorted(parts)}
+    """Of the outer folds' models with thresholds for the most people, the one with the highest validation score."""
+    return max(models, key=lambda model: (len(model.decision.by_person), model.trial.score or 0))
 
 
 def evaluation(models: Sequence[EvaluatedModel], people_known: bool) -> Evaluation:
     """The figures of one model, or the pooled figures of one from each outer fold."""
-    lead = leading(models)
-    test, undefined = score([(model.predictions, model.decision) for model in models])
+    lead, test = leading(models), assess([(model.predictions, model.decision) for model in models], people_known)
+    own = {
+        person: OwnDecision(threshold=decision.threshold, event_rule=decision.events)
+        for person, decision in lead.decision.by_person.items()
+    }
     return Evaluation(
         trial=lead.trial.number,
         params=lead.trial.configuration.params,
         validation=UNDEFINED | _mean_metrics([model.validation for model in models]),
-        test=UNDEFINED | test,
-        test_intervals=ranking_intervals(pd.concat([model.predictions for model in models])),
-        undefined=UndefinedFigures(validation=lead.validation_undefined, test=undefined),
+        test=test.metrics,
+        test_intervals=test.intervals,
+        undefined=UndefinedFigures(validation=lead.validation_undefined, test=test.undefined),
         threshold=lead.decision.threshold,
         event_rule=lead.decision.events,
-        by_person=_by_person(models) if people_known else {},
+        by_person={
+            person: figures | ({"threshold": own[person].threshold} if person in own else {})
+            for person, figures in test.by_person.items()
+        },
+        interval_note=test.interval_note,
+        decisions_by_person=own or None,
     )
 
 
@@ -83,21 +84,26 @@ def reference_evaluation(
     return evaluation([by_role["reference"] for by_role in evaluated], people_known)
 
 
-def protocol_summary(study_data: StudyData, times_tested: int) -> ProtocolSummary:
+def protocol_summary(study_data: StudyData, times_tested: int, preset: str | None = None) -> ProtocolSummary:
     rules, outer_splits = study_data.rules, study_data.protocol.outer_splits
     folds = [outer_split.test for outer_split in outer_splits] if rules.nested else outer_splits[0].folds
-    groups = {"within-subject": "seizure or hour", "random-windows": "random draw"}
+    group = "person" if study_data.dataset.people_known else "file"
+    if rules.split != "subject":
+        group = "random draw" if scatters_examples(rules.split) else "seizure or hour"
     return ProtocolSummary(
         split=rules.split,
         folds=list(map(list, folds)),
         test=sorted(group for outer_split in outer_splits for group in outer_split.test),
-        group=groups.get(rules.split, "person" if study_data.dataset.people_known else "file"),
-        leaky=rules.split == "random-windows",
+        group=group,
+        leaky=rules.leaky,
         nested=rules.nested,
         seed=rules.seed,
         times_tested=times_tested,
         background_sampled=any(bool((cohort.examples["weight"] != 1).any()) for cohort in study_data.cohorts),
         left_out=study_data.protocol.left_out,
+        gap_hours=None if rules.gap_seconds is None else rules.gap_seconds / HOUR,
+        without_gap=list(study_data.protocol.without_gap) or None,
+        preset=preset,
     )
 
 
@@ -116,12 +122,17 @@ def outer_fold_results(
     ]
 
 
-def write_trials(folder: StudyFolder, searches: Sequence[Sequence[TrialRecord]]) -> None:
+def _pooled(trial: TrialRecord, metrics: Sequence[str]) -> Metrics:
+    return {name: trial.folds[-1].pooled.get(name) if trial.state == "complete" else None for name in metrics}
+
+
+def write_trials(folder: StudyFolder, searches: Sequence[Sequence[TrialRecord]], predicts: bool) -> None:
+    metrics = (*TRIAL_METRICS, *(CLOCK_METRICS if predicts else ()))
     rows = [
         {"trial": trial.number}
         | ({"outer_fold": index} if len(searches) > 1 else {})
         | {"state": trial.state, "score": trial.score, "folds": len(trial.folds)}
-        | {name: trial.folds[-1].pooled.get(name) if trial.state == "complete" else None for name in RANKING_METRICS}
+        | _pooled(trial, metrics)
         | {"seconds": round(sum(fold.seconds for fold in trial.folds), 3), "error": trial.error}
         | {f"params.{name}": value for name, value in trial.configuration.params.items()}
         for index, trials in enumerate(searches)

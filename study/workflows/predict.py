@@ -72,11 +72,12 @@ def predict(
         raise InputError("No recording was given. Name one or more files after the model.")
     _check_out(out)
     loaded = load_model(_model_folder(name, model, Workspace(workspace)), trust_code)
-    task, simulated, decision = loaded.members[0].task, loaded.members[0].simulated, loaded.decision
+    task, simulated, thresholds = loaded.members[0].task, loaded.members[0].simulated, set()
     paths = [Path(file).expanduser().absolute() for file in ([files] if isinstance(files, Path | str) else files)]
     listed, submission = [], []
     stems: set[str] = set()
-    for recording, table in score_files(loaded, paths, subject, Compute(min(usable_cores(), MOST_THREADS))):
+    for recording, table, decision in score_files(loaded, paths, subject, Compute(min(usable_cores(), MOST_THREADS))):
+        thresholds.add(decision.threshold)
         if recording.name.lower().endswith(".mat") and task == "prediction":
             submission.append((Path(recording.name).name, table["probability"].mean()))
             continue
@@ -89,7 +90,7 @@ def predict(
             write_atomically(
                 Path(entry["events"]), events.to_csv(sep="\t", index=False, float_format="%.2f", lineterminator="\n")
             )
-        listed.append(entry)
+        listed.append(entry | {"threshold": decision.threshold})
         say(f"Scored {recording.name}")
     if submission:
         write_csv(out / "submission.csv", pd.DataFrame(submission, columns=["clip", "preictal"]))
@@ -97,7 +98,7 @@ def predict(
     write_atomically(out / "NOTICE.txt", notice + "\n")
     return {
         "notice": notice,
-        "threshold": decision.threshold,
+        "threshold": thresholds.pop() if len(thresholds) == 1 else loaded.decision.threshold,
         "recordings": listed,
         "submission": str(out / "submission.csv") if submission else None,
     }

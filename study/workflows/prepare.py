@@ -8,6 +8,7 @@ from study.machines.runtime import Runtime
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search
 from study.workflows import inputs
 from study.workflows.features import build_features, store_locations
+from study.workflows.presets import with_preset_protocol
 from study.workflows.study_data import check_windows, make_study_data
 from study.workspace import Workspace
 
@@ -21,12 +22,15 @@ def prepare(
     workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> dict[str, Any]:
     """Build the stores that a launch with the same options would read, and list them."""
-    rules, storage = inputs.make_rules(data, search), inputs.storage_location(cluster.storage)
+    inputs.make_rules(data, search)  # a mistake is refused before the data are read
+    storage = inputs.storage_location(cluster.storage)
     inputs.check_cluster_options(cluster)
-    space = load_space(str(method), data.task, inputs.absolute(search.space), search.set)
+    space = load_space(str(method), data.task, inputs.absolute(search.space), search.set, preset=search.preset)
     home = Workspace(workspace)
     home.create()
-    study_data = make_study_data(inputs.read_dataset(data, home), rules, home, storage)
+    dataset = inputs.read_dataset(data, home)
+    rules = inputs.make_rules(data, with_preset_protocol(search, space, dataset, data.task))
+    study_data = make_study_data(dataset, rules, home, storage)
     check_windows(space, space.corners(), study_data)
     with Runtime(cluster, storage, uses_gpu=False) as runtime:
         build_features(space, space.view_variants(), study_data, home, runtime)

@@ -23,6 +23,6 @@ def parent_run(folder: StudyFolder, record: StudyRecord, kind: str = "study") ->
     parameters = {name: str(entry) for name, entry in settings.parameters.items()}
     params = dict(flattened(settings.to_dict() | {"parameters": parameters}))
     tags = {"kind": kind, "trials": record.trials} | {f"version.{name}": number for name, number in versions().items()}
-    marks = {"simulated": str(record.simulated).lower(), "leaky": str(settings.split == "random-windows").lower()}
+    marks = {"simulated": str(record.simulated).lower(), "leaky": str(settings.leaky).lower()}
     name = folder.name if kind == "study" else f"{folder.name} {kind}"
     return ParentRun(folder.name, name, f"{record.id}-{kind}", params, tags, record.created, marks)

@@ -1,6 +1,7 @@
 """Running queued trials, with a progress bar and with each finished trial sent to MLflow."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import astuple
 
 from pipelines.evaluation.splits import OuterSplit
 from pipelines.hashing import digest
@@ -25,7 +26,8 @@ def make_cross_validation(
     root = Location(str(folder.state))
     if record.storage:
         root = Location(record.storage) / f"studies/{folder.name}-{digest(record.settings.to_dict(), length=8)}"
-    return CrossValidation(study_data.cohorts, outer_split, root / f"folds/{digest(outer_split.folds, length=8)}")
+    sides = astuple(outer_split) if outer_split.fold_gaps else (outer_split.folds,)
+    return CrossValidation(study_data.cohorts, outer_split, root / f"folds/{digest(*sides, length=8)}")
 
 
 def make_objective(
@@ -33,7 +35,7 @@ def make_objective(
 ) -> Objective:
     settings = record.settings
     return Objective(
-        record.space, cross_validations, settings.metric, settings.max_false_alarms, settings.seed, runtime.on_cluster
+        record.space, cross_validations, settings.metric, settings.decision_policy, settings.seed, runtime.on_cluster
     )
 
 
@@ -52,6 +54,7 @@ def run_remaining(
 
     searching = isinstance(queues[0], SearchQueue)
     expects_gpu = runtime.gpus > 0
+    caps_met: set[str] = set()
     done = sum(len(queue.finished) for queue in queues)
     with bar(title, done + sum(queue.remaining for queue in queues), done) as progress:
 
@@ -60,6 +63,10 @@ def run_remaining(
             if expects_gpu and any(fold.device == "cpu" for fold in trial.folds):
                 expects_gpu = False
                 warn("Trials reserve a GPU but train on the CPU. Install torch with CUDA, or give --gpus-per-trial 0.")
+            for cap, message in trial.caps.items():
+                if cap not in caps_met:
+                    caps_met.add(cap)
+                    warn(message)
             if tracker is not None:
                 tracker.add(trial)
             best = best_trial([record for queue in queues for record in queue.finished])

@@ -12,7 +12,6 @@ from pipelines.learning.method import FitError
 from pipelines.spaces.parameter import Params, Value
 from pipelines.spaces.space import Space
 from study.analysis.finished_study import FinishedStudy
-from study.analysis.importance import importance
 from study.analysis.markup import count
 from study.analysis.report import write_report
 from study.analysis.sensitivity import curve_of, store_curves, stored_curves, stored_file, widened
@@ -97,7 +96,7 @@ def _run(
                 run_remaining("Values", runtime, objective, [queue], tracker)
         parameters = space.method_space(sweeps[0].centre.params).parameters
         curves = [curve_of(sweep, queue.finished, metric, parameters[sweep.parameter].log) for sweep in sweeps]
-        outcome = store_curves(folder, folder.finished_result(), curves)
+        outcome = store_curves(folder, FinishedStudy(folder).result, curves)
         write_report(folder)
         tables = [stored_file(folder), stored_file(folder).with_suffix(".csv")]
         tracker.outcome = RunOutcome("FINISHED", artifacts=[*tables, *report])
@@ -106,7 +105,7 @@ def _run(
         tracker.outcome = RunOutcome("FINISHED", artifacts=report)
     return SensitivityResult(
         **dict(outcome),
-        importance=importance(FinishedStudy(folder).searches_of_best_method, metric),
+        importance=FinishedStudy(folder).importance,
         folder=str(folder.path),
     )
 

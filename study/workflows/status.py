@@ -20,10 +20,12 @@ def _status(folder: StudyFolder) -> dict[str, Any]:
         "name": folder.name,
         **{name: getattr(settings, name) for name in ("method", "dataset", "task", "split", "metric")},
         "simulated": record.simulated,
+        "leaky": settings.leaky,
         "state": "running" if folder.is_running() else "finished" if tested and len(trials) == target else "stopped",
         "trials": counts.to_dict() | {"target": target},
         "validation": tested.validation[settings.metric] if tested else best and best.score,
         "test": tested.test[settings.metric] if tested else None,
+        "clock_auroc": tested.test.get("clock_auroc") if tested else None,
         "best_params": tested.params if tested else best and best.configuration.params,
         "command": record.command,
     }

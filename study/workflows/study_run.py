@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from optuna.storages import BaseStorage
 
 from pipelines.spaces.space import Space
+from study.analysis.by_person import paired_gain
+from study.analysis.corrections import is_from_first_release
 from study.analysis.recommendation import recommend
 from study.execution.objective import Objective
 from study.machines.runtime import Runtime
 from study.records.definition import StudyRecord
-from study.records.result import DatasetSummary, Seconds, SecondsWithFitting, StudyResult
+from study.records.result import DatasetSummary, Evaluation, Seconds, SecondsWithFitting, StudyResult
 from study.search.journal import TrialRecord, distinct_folds, open_journal, search_name, trial_counts
 from study.search.search_queue import SearchPolicy, SearchQueue
 from study.search.trial_queue import TrialQueue
@@ -20,6 +22,7 @@ from study.tracking.tracker import Tracker
 from study.workflows import outputs, provenance
 from study.workflows.features import build_features
 from study.workflows.final_evaluation import FinalEvaluation
+from study.workflows.presets import announce_time, protocol_sentence
 from study.workflows.searching import make_cross_validation, make_objective, run_remaining
 from study.workflows.study_data import StudyData
 from study.workspace import StudyFolder, Workspace
@@ -76,6 +79,8 @@ class StudyRun:
         self._count_time(None)
         build_features(objective.space, objective.space.view_variants(), self.study_data, self.workspace, self.runtime)
         self._count_time("features")
+        if self.space.preset and any(queue.remaining for queue in queues):
+            announce_time(self.runtime, objective, queues)
         deadline = timeout and time.monotonic() + timeout
         try:
             run_remaining("Trials", self.runtime, objective, queues, self.tracker, deadline)
@@ -92,11 +97,16 @@ class StudyRun:
             self.study_data.dataset,
             self.study_data.rules,
         )
-        outputs.write_trials(folder, searches)
+        outputs.write_trials(folder, searches, rules.task == "prediction")
         final = FinalEvaluation(self.workspace, folder, study_data, objective, self.runtime, journal)
         evaluated = final.test(searches)
         winners, ensembles = ([by_role[role] for by_role in evaluated] for role in ("best", "ensemble"))
         validated = [{role: (model.chosen, model.decision) for role, model in each.items()} for each in evaluated]
+        recommended = recommend(validated, objective.metric, dataset.people_known)
+        tested = [
+            [(each[role].predictions, each[role].decision) for each in evaluated if role in each]
+            for role in (recommended.model, "reference")
+        ]
         best = outputs.evaluation(winners, dataset.people_known)
         reference = outputs.reference_evaluation(searches, evaluated, dataset.people_known)
         outer_folds = outputs.outer_fold_results(study_data.protocol.outer_splits, evaluated) if rules.nested else None
@@ -105,6 +115,8 @@ class StudyRun:
         outputs.write_predictions(folder, evaluated)
         self._count_time(None)
         trials, earlier = [trial for search in searches for trial in search], folder.result()
+        times_tested = earlier.protocol.times_tested + 1 if earlier else 1
+        caps = {cap: text for each in evaluated for model in each.values() for cap, text in model.trial.caps.items()}
         fitting_seconds = round(sum(fold.seconds for fold in distinct_folds(trials)), 3)
         result = StudyResult(
             name=folder.name,
@@ -112,16 +124,17 @@ class StudyRun:
             task=rules.task,
             metric=objective.metric,
             dataset=DatasetSummary(**dataset.summary(), fingerprint=study_data.fingerprint),
-            protocol=outputs.protocol_summary(study_data, earlier.protocol.times_tested + 1 if earlier else 1),
+            protocol=outputs.protocol_summary(study_data, times_tested, protocol_sentence(self.space, rules)),
             trials=trial_counts(trials),
             best=best,
             reference=reference,
             ensemble=outputs.ensemble_evaluation(ensembles, dataset.people_known),
-            recommended=recommend(validated, objective.metric, dataset.people_known),
+            recommended=recommended,
+            gain=paired_gain(tested[0], tested[1], objective.metric) if isinstance(reference, Evaluation) else None,
             outer_folds=outer_folds,
             split_by_person=by_person,
             seconds=SecondsWithFitting(**dict(self.record.seconds), fitting=fitting_seconds),
-            warnings=list(dataset.warnings),
+            warnings=[*dataset.warnings, *caps.values()],
             command=self.record.command,
             versions=provenance.versions(),
             finished=time.time(),
@@ -155,7 +168,7 @@ class StudyRun:
         if result is None or result.trials != trial_counts(finished) or any(queue.remaining for queue in queues):
             self._search(objective, queues, timeout)
             result = self._evaluate(objective, [queue.finished for queue in queues], journal)
-        if not (self.folder.path / "report.html").exists():
+        if is_from_first_release(result) or not (self.folder.path / "report.html").exists():
             from study.analysis.report import write_report  # its libraries would delay the first trial
 
             write_report(self.folder)

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from pipelines.evaluation.scoring import choose_decision, score
+from pipelines.evaluation.decision import choose_decision
+from pipelines.evaluation.protocol import RULES_VERSION
+from pipelines.evaluation.scoring import score
 from pipelines.evaluation.splits import OuterSplit
 from pipelines.spaces.space import Space
 from study.records.definition import StudyRecord
@@ -69,7 +71,8 @@ def examples(people, rows, task, one_class):
         duration = 600 if task == "prediction" else 1
         columns = {"subject": person, "recording": f"{person}.edf", "onset": places * duration, "duration": duration}
         columns |= {"label": labels.astype(int), "weight": 1.0, "group": person, "run": index}
-        tables.append(pd.DataFrame(columns | {"stretch_seconds": rows, "seizure": 1}))
+        clips = {"time": places * 600.0, "hour": 0, "clock": 0.5} if task == "prediction" else {}
+        tables.append(pd.DataFrame(columns | {"stretch_seconds": rows, "seizure": 1} | clips))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -141,7 +144,9 @@ def make_study(
         result[key] = result[key] | change if isinstance(change, dict) else change
     StudyResult(**result).write(folder.result_file)
     space = search_options.get("space", SPACE)
-    StudyRecord.read(RELEASED_RECORD).model_copy(update={"space": space, "stores": []}).write(folder.record_file)
+    record = StudyRecord.read(RELEASED_RECORD)
+    settings = record.settings.model_copy(update={"rules_version": RULES_VERSION, "split": split})
+    record.model_copy(update={"space": space, "stores": [], "settings": settings}).write(folder.record_file)
     folder.model.mkdir()
     (folder.model / "model.json").write_text(json.dumps({"members": [{"person": "", "explanations": explanations}]}))
     return folder

@@ -8,11 +8,15 @@ from scipy import stats
 from sklearn.metrics import average_precision_score
 
 from pipelines.errors import InputError
+from pipelines.evaluation.decision import Decision
+from pipelines.evaluation.events import EventRule
+from study.analysis.by_person import scores_by_person
 from study.analysis.markup import latex_text, markdown_text
+from study.analysis.paired import difference_interval
 from study.commands.compare import print_comparison
 from study.records.comparison import Comparison
 from study.workflows.compare import compare
-from tests.analysis.constructed import PEOPLE, make_study
+from tests.analysis.constructed import PEOPLE, examples, make_study
 from tests.running import run_json
 
 
@@ -33,7 +37,7 @@ def test_differences_intervals_and_corrected_p_values_follow_from_the_prediction
     pairs = {(pair["first"], pair["second"]): pair for pair in comparison["pairs"]}
     pair = pairs["good", "poor"]
     assert pair["difference"] == pytest.approx(np.mean(scores["good"]) - np.mean(scores["poor"]))
-    assert pair["interval"] == pytest.approx(stats.ttest_rel(scores["good"], scores["poor"]).confidence_interval())
+    assert pair["interval"] == pytest.approx(difference_interval(np.subtract(scores["good"], scores["poor"])))
     assert pair["p_holm"] == pytest.approx(3 * stats.wilcoxon(scores["good"], scores["poor"]).pvalue)
     assert (pair["significant"], pairs["good", "twin"]["significant"]) == (True, False)
     assert not any("reach significance" in note for note in comparison["notes"])
@@ -130,3 +134,20 @@ def test_unequal_limits_on_false_alarms_are_noted(tmp_path):
 
 def test_models_of_single_people_are_said_to_be_so(tmp_path):
     assert any("nothing about new people" in note for note in compared(tmp_path, split="within-subject")["notes"])
+
+
+@pytest.mark.parametrize("metric", ["event_f1", "f1", "precision"])
+def test_whether_someone_is_compared_does_not_depend_on_the_model(metric):
+    table, decision = examples(["free", "ill"], 600, "detection", ["free"]), Decision(0.5, EventRule(1, 0.5, 1))
+    silent, noisy = table.assign(probability=0.0), table.assign(probability=table["onset"].between(10, 20) * 1.0)
+    assert scores_by_person([(silent, decision)], metric) == {"free": 1, "ill": 0}
+    assert scores_by_person([(noisy, decision)], metric) == {"free": 0, "ill": 0}
+
+
+def test_what_an_interval_rests_on_stays_with_it_in_every_file(tmp_path):
+    folder, note = Path(compared(tmp_path, people=PEOPLE[:3])["folder"]), "intervals rest on 3 people"
+    assert note in json.loads((folder / "comparison.json").read_text())["studies"][0]["interval_note"]
+    assert note in json.loads((tmp_path / "studies/good/result.json").read_text())["best"]["interval_note"]
+    assert note in pd.read_csv(folder / "studies.csv")["interval_note"][0]
+    assert "from 3 differences" in pd.read_csv(folder / "pairs.csv")["interval_note"][0]
+    assert note in (folder / "comparison.tex").read_text().split(r"\begin{tabular}")[0]

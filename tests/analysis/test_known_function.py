@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from optuna.storages import InMemoryStorage
 
-from study.analysis.importance import importance
+from pipelines.spaces.space import Space
+from study.analysis.importance import importance, importance_table
 from study.analysis.sensitivity import curve_of, ranked, widened
 from study.analysis.sweeps import Centre, plan_sweeps
-from study.search.journal import SENSITIVITY, open_journal
+from study.search.journal import SENSITIVITY, Configuration, TrialRecord, open_journal
 from study.search.racing import estimated_scores
 from study.search.trial_queue import TrialQueue
 from tests.analysis.constructed import FOLDS, SPACE, known_score, run_queue, search
@@ -100,14 +101,14 @@ def searched():
 
 
 def test_importance_ranks_the_parameter_that_matters_first_and_calls_the_dummy_noise():
-    found = importance([search(InMemoryStorage(), 60, sampler="random")], "auprc").parameters
+    found = importance([search(InMemoryStorage(), 60, sampler="random")], "auprc", SPACE).parameters
     verdicts = {entry.parameter: entry.within_noise for entry in found}
     assert found[0].parameter == "strong"
     assert (verdicts["strong"], verdicts["dummy"]) == (False, True)
 
 
 def test_importance_is_seldom_fooled_by_where_the_sampler_gathers_its_trials():
-    found = [importance([search(InMemoryStorage(), 40, seed)], "auprc").parameters for seed in range(12)]
+    found = [importance([search(InMemoryStorage(), 40, seed)], "auprc", SPACE).parameters for seed in range(12)]
     matter = [entry.parameter for entries in found for entry in entries if not entry.within_noise]
     assert matter.count("strong") >= 11
     assert matter.count("dummy") <= 1
@@ -124,7 +125,46 @@ def test_pruned_trials_are_estimated_without_the_bias_of_their_hard_first_fold(s
 
 
 def test_importance_says_when_it_cannot_tell(searched):
-    assert "Too few trials" in importance([searched[:8]], "auprc").reason
-    flat = importance([search(InMemoryStorage(), 40, function=lambda params: 0.7)], "auprc")
+    assert "Too few trials" in importance([searched[:8]], "auprc", SPACE).reason
+    flat = importance([search(InMemoryStorage(), 40, function=lambda params: 0.7)], "auprc", SPACE)
     assert flat.parameters == []
     assert "do not predict" in flat.reason
+
+
+WIDE = Space(
+    name="wide",
+    target="unused:Unused",
+    parameters={f"real{n}": {"reference": 0.5, "range": (0.0, 1.0)} for n in range(7)}
+    | {f"choice{n}": {"reference": 1, "choices": (1, 2, 4)} for n in range(4)},
+)
+
+
+def drawn_trials(count, seed, effect=0.0, **held):
+    """Complete trials of eleven parameters, whose scores are noise but for the `effect` of real0."""
+    random, trials = np.random.default_rng(seed), []
+    for number in range(count):
+        params = {f"real{n}": random.random() for n in range(7)}
+        params |= {f"choice{n}": int(random.choice([1, 2, 4])) for n in range(4)}
+        params |= held if number % 10 else {}
+        score = random.normal() + effect * params["real0"]
+        trials.append(TrialRecord("search 0", number, "complete", Configuration(params), score, [], None, 0, 0))
+    return trials
+
+
+def mattering(trials):
+    return [entry.parameter for entry in importance([trials], "auprc", WIDE).parameters if not entry.within_noise]
+
+
+@pytest.mark.parametrize("count", [25, 60])
+def test_importance_seldom_names_a_parameter_in_noise(count):
+    assert np.mean([bool(mattering(drawn_trials(count, seed))) for seed in range(40)]) <= 0.1
+
+
+def test_importance_finds_a_planted_parameter_among_eleven():
+    assert sum(mattering(drawn_trials(50, seed, effect=6)) == ["real0"] for seed in range(20)) >= 17
+
+
+def test_importance_says_which_parameters_the_trials_hardly_varied():
+    found = importance([drawn_trials(80, 0, effect=6, real1=0.0, choice0=2)], "auprc", WIDE)
+    assert found.hardly_varied == ["real1", "choice0"]
+    assert ["real1", "", "hardly varied: cannot tell"] in importance_table(found).rows

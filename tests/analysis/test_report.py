@@ -4,9 +4,15 @@ import shutil
 from xml.etree import ElementTree
 
 import matplotlib
+import numpy as np
 import pytest
 
 from pipelines.errors import InputError
+from pipelines.evaluation.assessment import assess
+from pipelines.evaluation.decision import Decision
+from pipelines.evaluation.events import EventRule
+from pipelines.evaluation.scoring import ranking_metrics
+from study.analysis.by_person import paired_gain
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.report import write_report
 from study.analysis.sensitivity import curve_of, store_curves
@@ -16,7 +22,7 @@ from study.records.result import NoSplitByPerson
 from study.search.journal import SENSITIVITY, open_journal
 from study.search.trial_queue import TrialQueue
 from study.workflows.report import report
-from tests.analysis.constructed import FOLDS, PEOPLE, SPACE, make_study, run_queue, search
+from tests.analysis.constructed import FOLDS, PEOPLE, SPACE, examples, make_study, run_queue, search
 from tests.running import run_json
 
 ODD = "<b>$\\x{$ & 患者\x07"
@@ -65,9 +71,11 @@ def test_it_opens_with_the_test_figure_the_gain_and_the_optimism(full):
     low, high = best["test_intervals"]["auprc"]
     assert f"Test AUPRC {best['test']['auprc']:.3f}" in opening
     assert f"95% interval {low:.3f} to {high:.3f}" in opening
-    assert f"Gain from tuning {best['test']['auprc'] - reference['test']['auprc']:+.3f}" in opening
+    gain = best["test"]["auprc_by_person"] - reference["test"]["auprc_by_person"]
+    assert f"Gain from tuning, by person {gain:+.3f}" in opening
     assert f"Validation gave {best['validation']['auprc']:.3f}" in opening
-    assert "so few people is rough" in opening
+    assert "rest on 3 people" in opening
+    assert "random forest" not in words(full)
 
 
 def test_every_figure_is_valid_svg_that_is_marked_and_keeps_names_as_text(full):
@@ -102,7 +110,7 @@ def test_in_a_browser_no_request_leaves_the_page_and_users_text_is_text(full):
 HONEST = {"test": {"auprc": 0.123, "auroc": 0.456, "accuracy": 0.5}}
 KINDS = {
     "one trial": ({"trials": 1}, ["Only the reference was run", "Too few trials", "short training length"]),
-    "one person": ({"people": ["p0"]}, ["no interval, because only 1 person"]),
+    "one person": ({"people": ["p0"]}, ["Only 1 person was tested"]),
     "one class": ({"people": ["p0"], "one_class": ["p0"]}, ["Test AUPRC undefined", "all of one class", "no curves"]),
     "failed reference": (
         {"fails": lambda number, params: None if number else "Out of memory."},
@@ -121,6 +129,10 @@ KINDS = {
     "prediction": (
         {"task": "prediction", "split": "within-subject", "changes": {"protocol": {"left_out": {"p9": "no clips"}}}},
         ["of 8 test seizures", "Time in warning", "chance", "nothing about new people", "p9 is left out: no clips."],
+    ),
+    "leaky hours": (
+        {"task": "prediction", "split": "within-subject-shuffled", "changes": {"protocol": {"leaky": True}}},
+        ["LEAKY SPLIT: each person's hours and seizures were dealt out at random"],
     ),
     "tested again": ({"changes": {"protocol": {"times_tested": 3}}}, ["used 3 times"]),
 }
@@ -143,8 +155,27 @@ def test_files_of_both_classes_get_a_lane_each(tmp_path):
 
 def test_the_latency_comes_with_the_share_of_seizures_that_it_covers(tmp_path):
     study = FinishedStudy(make_study(tmp_path))
-    study.result.best.test.update(event_sensitivity=0.9, latency_seconds=2.0, detected_within_10_s=0.25)
+    study.result.best.test.update(event_sensitivity=0.9, latency_seconds=2.0, detected_within_10_s=0.25, hours=1.1)
     assert "25% within 10 s. The latency of 2.0 s is the mean of those alone" in " ".join(practical_sentences(study))
+
+
+def test_a_rate_of_false_alarms_comes_with_its_count_hours_and_interval(tmp_path):
+    study, table = FinishedStudy(make_study(tmp_path)), examples(["p0"], 3990, "detection", ())
+    test = assess([(table.assign(probability=table["label"]), Decision(0.5, EventRule(1, 0.5, 1)))], True)
+    study.model = study.model.model_copy(update={"test": test.metrics, "test_intervals": test.intervals})
+    sentence = "It raised 0 false alarms in 1.1 hours: 0.0 a day on average over people (95% interval 0.0 to 79.9)."
+    assert sentence in practical_sentences(study)
+
+
+def test_a_gain_that_only_pooling_shows_is_no_gain():
+    table = examples(PEOPLE[:3], 120, "detection", ())
+    noise, offsets = np.random.default_rng(0).normal(size=len(table)), table["run"] * 4
+    tuned, reference = (
+        table.assign(probability=each) for each in (table["label"] + noise, 2 * table["label"] + noise + offsets)
+    )
+    assert ranking_metrics(tuned)["auroc"] > ranking_metrics(reference)["auroc"]
+    gain = paired_gain([(tuned, Decision(0.5))], [(reference, Decision(0.5))], "auroc")
+    assert (gain.mean < 0, gain.better, gain.worse) == (True, 0, 3)
 
 
 def test_its_size_does_not_grow_with_the_test_side(tmp_path):

@@ -32,6 +32,8 @@ def test_counts_are_added_within_a_person_and_then_averaged():
             "event_f1": (4 / 5 + 0) / 2,
             "event_sensitivity": 0.5,
             "false_alarms_per_day": (12 + 0) / 2,
+            "false_alarms": 1,
+            "hours": 3,
             "latency_seconds": 5,
             "detected_within_10_s": 1 / 3,
         }
@@ -54,6 +56,15 @@ def test_the_chosen_rule_drops_blips_and_keeps_seizures():
     table = run("a", 1, 7200, [(1000, 1060)], [(1005, 1050), (3000, 3002), (5000, 5001)])
     assert event_metrics([(table, PLAIN)])[0]["event_f1"] == 0.5
     assert event_metrics([(table, choose_event_rule(table, 0.5, None))])[0]["event_f1"] == 1
+
+
+@pytest.mark.parametrize("scale", [1, 0.05])
+def test_the_chosen_rule_does_not_depend_on_the_scale_of_the_outputs(scale):
+    table = pd.concat(
+        [run("a", 1, 3600, [(100, 160)], [(100, 160)]), run("a", 2, 3600, [], [(100, 160), (900, 960)], level=0.6)]
+    )
+    table["probability"] *= scale
+    assert event_metrics([(table, choose_event_rule(table, 0.3 * scale, None))])[0]["event_f1"] == 1
 
 
 def test_a_limit_on_false_alarms_is_kept_at_the_cost_of_sensitivity():

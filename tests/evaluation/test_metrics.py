@@ -1,12 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 from sklearn import metrics
 
+from pipelines.evaluation.decision import Decision, DecisionPolicy, choose_decision
 from pipelines.evaluation.forewarning import warning_metrics
-from pipelines.evaluation.intervals import ranking_intervals, resampled_ranking
 from pipelines.evaluation.metrics import Curve, threshold_metrics
+from pipelines.evaluation.scoring import ranking_metrics, score
 
 
 def draw(seed, size=300):
@@ -51,39 +51,34 @@ def test_undefined_figures_are_none():
     assert figures == {"f1": None, "accuracy": 1, "sensitivity": None, "specificity": 1, "precision": None}
 
 
-def test_intervals_equal_a_plain_bootstrap_of_people():
-    random = np.random.default_rng(0)
-    people = []
-    for person in range(8):
-        labels = random.integers(0, 2, 100)
-        scores = random.normal(labels * random.uniform(0, 3), 1)
-        people.append(pd.DataFrame({"subject": f"p{person}", "label": labels, "probability": scores, "weight": 1.0}))
-    plain = []
-    for _ in range(400):
-        sample = pd.concat([people[index] for index in random.integers(0, 8, 8)])
-        plain.append(metrics.roc_auc_score(sample["label"], sample["probability"]))
-    table = pd.concat(people)
-    assert ranking_intervals(table)["auroc"] == pytest.approx(np.percentile(plain, [2.5, 97.5]), abs=0.025)
-    assert resampled_ranking(table)["auroc"].mean() == pytest.approx(np.mean(plain), abs=0.01)
-    assert ranking_intervals(people[0]) == {"auroc": None, "auprc": None}
+def table_of(people):
+    """From each person's (labels, probabilities)."""
+    tables = [
+        pd.DataFrame({"subject": person, "label": labels, "probability": scores})
+        for person, (labels, scores) in people.items()
+    ]
+    return pd.concat(tables, ignore_index=True).assign(weight=1.0, duration=1)
 
 
-def test_the_chance_predictor_is_binomial_for_equal_seizures():
+def test_means_over_people_equal_scikit_learns_and_leave_out_those_of_one_class():
+    people = {f"p{seed}": draw(seed)[:2] for seed in range(4)}
+    figures = ranking_metrics(table_of(people | {"healthy": ([0, 0], [0.1, 0.9])}))
+    for name, function in (("auroc", metrics.roc_auc_score), ("auprc", metrics.average_precision_score)):
+        assert figures[f"{name}_by_person"] == pytest.approx(np.mean([function(*each) for each in people.values()]))
+
+
+def test_each_persons_model_gets_a_threshold_of_its_own():
+    table = table_of({"low": ([0, 0, 1], [0.1, 0.2, 0.3]), "high": ([0, 0, 1], [0.6, 0.7, 0.8]), "free": ([0], [0.1])})
+    shared, own = (choose_decision(table, False, DecisionPolicy(per_person=each)) for each in (False, True))
+    assert [own.of(person).threshold for person in ("low", "high", "free")] == pytest.approx(
+        [0.25, 0.75, shared.threshold]
+    )
+    assert score([(table, own)])[0]["accuracy"] == 1 > score([(table, shared)])[0]["accuracy"]
+    assert Decision.from_json(own.to_json()) == own
+
+
+def test_a_seizure_is_warned_of_by_any_of_its_clips():
     seizure = np.repeat([1, 2, 3, 4, 0], [6, 6, 6, 6, 76])
-    called = np.isin(np.arange(100), [0, 1, 7, 13, 50])
-    table = pd.DataFrame(
-        {"subject": "a", "seizure": seizure, "label": (seizure > 0) * 1, "called": called, "weight": 1.0}
-    )
-    expected = stats.binom.sf(2, 4, 1 - (1 - 2 / 78) ** 6)
-    assert warning_metrics(table) == pytest.approx(
-        {"seizures": 4, "seizures_warned": 3, "time_in_warning": 0.05, "chance_p_value": expected}
-    )
-
-
-def test_a_perfect_predictor_beats_chance_and_random_ones_seldom_do():
-    seizure = np.repeat(np.arange(16) * (np.arange(16) % 2), 6)
     table = pd.DataFrame({"subject": "a", "seizure": seizure, "label": (seizure > 0) * 1, "weight": 1.0})
-    assert warning_metrics(table.assign(called=seizure > 0))["chance_p_value"] < 1e-4
-    random = np.random.default_rng(0)
-    guesses = [np.repeat(random.random(96 // length) < 0.1, length) for length in (1, 6) for _ in range(100)]
-    assert np.mean([warning_metrics(table.assign(called=guess))["chance_p_value"] < 0.05 for guess in guesses]) <= 0.07
+    figures = warning_metrics(table.assign(called=np.isin(np.arange(100), [0, 1, 7, 13, 50])))
+    assert (figures["seizures"], figures["seizures_warned"], figures["time_in_warning"]) == (4, 3, 0.05)

@@ -68,7 +68,7 @@ def test_no_clip_holds_an_earlier_seizure():
 
 
 def test_whole_hours_are_held_out_and_overlap_is_added_on_the_training_side_only():
-    protocol = make_protocol(dataset(stay([12, 14, 16, 18], 20, pause=0, with_signal=False)), RULES)
+    protocol = make_protocol(dataset(stay([6, 18, 30, 42, 54], 60, pause=0, with_signal=False)), RULES)
     (cohort,), (outer_split,) = protocol.cohorts, protocol.outer_splits
     assert {group.split()[1] for group in outer_split.test} == {"seizure", "hour"}
     for fold in range(len(outer_split.folds)):

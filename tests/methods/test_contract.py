@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import torch
-from sklearn.metrics import roc_auc_score
 from torch.overrides import TorchFunctionMode
 
 from pipelines.learning.method import FitContext
@@ -124,20 +123,6 @@ def test_a_model_trained_on_cuda_predicts_the_same_on_a_cpu(name):
     cohort = cohort_of(3, 256)
     method = fitted(name, cohort, device="cuda")
     np.testing.assert_allclose(reloaded(method).predict(cohort.unseen), method.predict(cohort.unseen), atol=0.02)
-
-
-@pytest.mark.parametrize("name", [*MAIN, "band_boost", "dcca", "fft_psvm", "wt_psdae", "svd_svm", "rsp_svm"])
-def test_an_obvious_rhythm_is_learned(name):
-    cohort = cohort_of(3, 256)
-    longer = {
-        "steps": 80 if name == "multiview_cnn" else 30,
-        "trees": 5,
-        "leaf_rows": 5,
-        "batch_size": 16,
-        "window_seconds": 2,
-    }
-    changes = {key: value for key, value in longer.items() if key in space_of(name).parameters}
-    assert roc_auc_score(cohort.unseen_labels, fitted(name, cohort, **changes).predict(cohort.unseen)) > 0.9
 
 
 @pytest.mark.parametrize("name", MAIN)

@@ -7,6 +7,8 @@ import torch
 from scipy.special import xlogy
 from sklearn.linear_model import Ridge
 
+from pipelines.features.shifted import ShiftedView
+from pipelines.features.waveform import WaveformView
 from pipelines.methods.multiview_tsk.fuzzy import Antecedents, FuzzySystem, sweeps
 from pipelines.methods.multiview_tsk.networks import CompactSpectralConvolutions, ViewNetwork
 from pipelines.methods.multiview_tsk.oversampling import smote, without_sliding
@@ -74,8 +76,8 @@ def test_the_objective_never_rises(seed):
 
 
 def test_a_more_informative_view_gets_more_weight():
-    system = FuzzySystem.fit(*three_views(0), settings_of("multiview_tsk", lambda2=0.1, lambda3=8))
-    assert system.weights[0] > system.weights[1] > system.weights[2]
+    system = FuzzySystem.fit(*three_views(0), settings_of("multiview_tsk"))
+    assert system.weights[0] > 0.4 > system.weights[1] > system.weights[2]
     assert system.weights.sum() == pytest.approx(1)
 
 
@@ -100,6 +102,14 @@ def test_smote_evens_the_classes_with_rows_between_the_same_rare_pair_in_every_v
     assert ((grown[36:] > 30**2) & (grown[36:] < 35**2)).all()
     assert len(np.unique(grown)) == 60
     np.testing.assert_allclose(doubled, 2 * grown)
+
+
+def test_a_sliding_copy_is_the_window_half_a_second_later():
+    cohort, view = cohort_of(3, 256), WaveformView(samples=256)
+    whole, later = cohort.frames[view].astype(float), cohort.frames[ShiftedView(view=view, seconds=0.5)]
+    # Each frame is less its own mean, so only the steps from sample to sample can agree.
+    np.testing.assert_allclose(np.diff(later[3, :, :128]), np.diff(whole[3, :, 128:]), atol=0.3)
+    np.testing.assert_allclose(np.diff(later[3, :, 128:]), np.diff(whole[4, :, :128]), atol=0.3)
 
 
 def test_without_sliding_the_rare_windows_do_not_overlap():

@@ -14,8 +14,8 @@ from sklearn.svm import SVC
 from pipelines.features.stft import StftView
 from pipelines.learning.method import FitContext, FitError
 from pipelines.learning.tables.reducers import best_ratios, discriminant, principal_components
-from pipelines.learning.tables.rows import MOST_VALUES, pooled, training_sample
-from pipelines.learning.tables.settings import SvmSettings
+from pipelines.learning.tables.rows import pooled, training_sample
+from pipelines.learning.tables.settings import SampleSettings, SvmSettings
 from pipelines.learning.tables.svm import MOST_ROWS, Svm
 from pipelines.methods.dcca import canonical_projection, whitened_covariance
 from pipelines.store.windows import Windows
@@ -44,13 +44,16 @@ def test_pooling_averages_equal_shares_of_a_window(seconds, columns):
         ((900, 100), 1, [50, 50]),
         ((990, 10), 1, [90, 10]),
         ((30, 20), 1, [30, 20]),
-        ((90, 90), MOST_VALUES // 20, [10, 10]),
+        ((90, 90), 5_000_000, [10, 10]),
     ],
 )
 def test_a_training_sample_favours_the_rare_class_within_its_caps(counts, row_values, expected):
     labels = np.repeat([0, 1], counts)
     centres = np.arange(len(labels))
-    sample = training_sample(Windows(None, centres, centres, centres + 1, labels), 100, row_values, seed=0)
+    settings, context = SampleSettings(window_seconds=1, max_rows=100), FitContext(0)
+    sample = training_sample(Windows(None, centres, centres, centres + 1, labels), settings, row_values, context)
+    assert list(context.caps) == ["max_rows" if row_values == 1 else "table_megabytes"] * (len(sample) < len(labels))
+    assert all(f"{len(sample)} of its {len(labels):,} training windows" in text for text in context.caps.values())
     assert np.bincount(sample.labels).tolist() == expected
     assert (np.diff(sample.centres) > 0).all()
 

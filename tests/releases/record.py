@@ -13,9 +13,9 @@ import pandas as pd
 
 from benchmarks.in_memory import fit, frames_of, protocol_of
 from pipelines.datasets.simulated import Cohort, write_cohort
+from pipelines.evaluation.decision import Decision
 from pipelines.evaluation.model import FittedModel, Model
 from pipelines.evaluation.protocol import EVERYONE, Rules
-from pipelines.evaluation.scoring import Decision
 from pipelines.spaces.loading import load_space
 from study import __version__, api
 from tests.releases.surface import public_surface

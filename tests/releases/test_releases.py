@@ -192,3 +192,16 @@ def test_a_model_of_each_kind_gives_the_same_probabilities(release):
         np.testing.assert_allclose(
             predicted(f"models/{name}", "sim01", trust_code=True), expected, atol=1e-3, err_msg=name
         )
+
+
+@pytest.mark.parametrize("split", ["subject", "within-subject"])
+def test_the_report_of_an_old_study_says_what_was_wrong_and_leaves_its_result_alone(release, split):
+    folder = Workspace("stored").study("old")
+    folder.update_record(settings=folder.record().settings.model_copy(update={"split": split}))
+    folder.result_file.write_text(stored := folder.result_file.read_text().replace('"subject"', f'"{split}"'))
+    page = api.report("old", workspace="stored").read_text()
+    assert "Its 95% intervals were too narrow" in page
+    assert "AUROC by person" in page
+    assert ("LEAKY" in page) == ("did not respect time" in page) == (split == "within-subject")
+    assert api.status("old", workspace="stored")[0]["leaky"] == (split == "within-subject")
+    assert folder.result_file.read_text() == stored

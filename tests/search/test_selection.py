@@ -8,7 +8,7 @@ from scipy.special import expit, log_expit, logit
 from sklearn.metrics import roc_auc_score
 
 from pipelines.evaluation.blending import PENALTY, Calibration
-from pipelines.evaluation.scoring import Decision
+from pipelines.evaluation.decision import Decision
 from study.analysis.recommendation import recommend
 from study.search.journal import Configuration, TrialRecord
 from study.search.selection import MOST_MEMBERS, choose_models

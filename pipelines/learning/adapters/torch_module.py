@@ -14,10 +14,10 @@ from pipelines.learning.tables.classifier import Classifier
 from pipelines.learning.tables.networks import apply_to_rows, train_on_labels
 from pipelines.learning.tables.rows import Labels, Table
 from pipelines.learning.training import Schedule, seed_stage
-from pipelines.learning.training_settings import TrainingSettings
+from pipelines.learning.training_settings import StepSettings
 
 
-class ModuleSettings(UserSettings, TrainingSettings):
+class ModuleSettings(UserSettings, StepSettings):
     weight_decay: float = Field(0.0, ge=0, description="L2 penalty")
 
 

@@ -16,6 +16,7 @@ from pipelines.features.stft import StftView
 from pipelines.features.view import View
 from pipelines.features.waveform import WaveformView
 from pipelines.features.wavelet_packets import WaveletPacketView
+from pipelines.learning.method import FitContext
 from pipelines.learning.tables.rows import Table, flat, pooled, training_sample
 from pipelines.learning.tables.settings import SampleSettings
 from pipelines.store.windows import Windows
@@ -70,5 +71,5 @@ class InputSettings(SampleSettings):
             return np.log10(powers / powers.sum(axis=-1, keepdims=True))
         return table
 
-    def sample(self, windows: Windows, seed: int) -> Windows:
-        return training_sample(windows, self.max_rows, self.table(windows[:1]).size, seed)
+    def sample(self, windows: Windows, context: FitContext) -> Windows:
+        return training_sample(windows, self, self.table(windows[:1]).size, context)

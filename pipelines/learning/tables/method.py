@@ -35,7 +35,7 @@ class TableMethod(Method[InputSettingsType]):
         return self.settings.chosen_views()
 
     def fit(self, windows: Windows, context: FitContext) -> None:
-        sample = self.settings.sample(windows, context.seed)
+        sample = self.settings.sample(windows, context)
         table = self.settings.table(sample)
         self.row_shape = table.shape[1:]
         self.projection = self.fit_projection(flat(table), sample.labels, context.seed)

@@ -6,18 +6,17 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from pipelines.features.short_time import STEPS_A_SECOND, SteppedView
 from pipelines.features.view import View
 from pipelines.hashing import derived_seed
-from pipelines.learning.method import FitError
+from pipelines.learning.method import FitContext, FitError
+from pipelines.learning.tables.settings import SampleSettings
 from pipelines.store.windows import Windows
 
 Table = NDArray[np.float32]
 Labels = NDArray[np.int64]
 CHUNK_WINDOWS = 512
 CHUNK_FRAMES = 8192
-# However many rows are asked for, a training table stays within 400 MB.
-MOST_VALUES = 100_000_000
+VALUES_A_MEGABYTE = 250_000
 
 
 def pooling_matrix(steps: int, columns: int) -> Table:
@@ -42,7 +41,7 @@ def in_chunks(
 
 def pooled(windows: Windows, view: View, seconds: int, columns: int) -> Table:
     """(windows, columns, channels, features), with time averaged down to at most the steps that the window has."""
-    steps = STEPS_A_SECOND if isinstance(view, SteppedView) else 1
+    steps = view.steps
     frames = windows.frames[view]
 
     def pool(chunk: Windows) -> Table:
@@ -67,12 +66,34 @@ def flat(table: Table) -> Table:
     return table.reshape(len(table), -1)
 
 
-def training_sample(windows: Windows, at_most: int, row_values: int, seed: int) -> Windows:
+def every(windows: Windows, seconds: int, label: int | None = None) -> Windows:
+    """The windows that are that many seconds apart; with `label`, only those of that class are thinned."""
+    kept = (windows.centres - windows.firsts) % seconds == 0
+    if label is not None:
+        kept |= windows.labels != label
+    # Windows that were dealt out at random can miss the grid altogether.
+    return windows[kept | ~np.isin(windows.labels, windows.labels[kept])] if seconds > 1 else windows
+
+
+def sampled_rows(labels: Labels, settings: SampleSettings, row_values: int, context: FitContext) -> NDArray[np.int64]:
     """A seeded sample in the original order. The rarer class gets half of it, or as much as it can fill."""
-    at_most = max(2, min(at_most, MOST_VALUES // row_values))
-    rare, common = sorted((np.flatnonzero(windows.labels == label) for label in (0, 1)), key=len)
+    limits = {
+        "max_rows": settings.max_rows,
+        "table_megabytes": max(2, settings.table_megabytes * VALUES_A_MEGABYTE // row_values),
+    }
+    cap, at_most = min(limits.items(), key=lambda pair: pair[1])
+    rare, common = sorted((np.flatnonzero(labels == label) for label in (0, 1)), key=len)
     if len(rare) == 0:
         raise FitError("The training windows are all of one class.")
-    random = np.random.default_rng(derived_seed(seed, "sample"))
+    if at_most < len(labels):
+        context.caps[cap] = (
+            f"A fit read {at_most:,} of its {len(labels):,} training windows, because {cap} is "
+            f"{getattr(settings, cap):,}. `--set {cap}=N` raises it."
+        )
+    random = np.random.default_rng(derived_seed(context.seed, "sample"))
     rare = random.permutation(rare)[: at_most // 2]
-    return windows[np.sort(np.concatenate([rare, random.permutation(common)[: at_most - len(rare)]]))]
+    return np.sort(np.concatenate([rare, random.permutation(common)[: at_most - len(rare)]]))
+
+
+def training_sample(windows: Windows, settings: SampleSettings, row_values: int, context: FitContext) -> Windows:
+    return windows[sampled_rows(windows.labels, settings, row_values, context)]

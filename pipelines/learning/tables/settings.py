@@ -9,6 +9,7 @@ from pipelines.learning.method import Settings
 
 class SampleSettings(Settings):
     max_rows: int = Field(3000, ge=8, description="Most training windows used; the rarer class gets up to half")
+    table_megabytes: int = Field(400, ge=1, description="Most memory for the training windows, whatever max_rows is")
 
 
 class SvmSettings(SampleSettings):
@@ -37,8 +38,13 @@ class StackSettings(SampleSettings):
     learning_rate: float = Field(0.01, gt=0, description="Adam's learning rate")
     batch_size: int = Field(64, ge=1, description="Windows in a training step")
     pretrain_steps: int = Field(200, ge=0, description="Training steps of each autoencoder")
+    pretrain_epochs: float | None = Field(None, gt=0, description="Passes of each autoencoder, in place of its steps")
 
 
 class StackClassifierSettings(StackSettings):
     steps: int = Field(300, ge=1, description="Supervised training steps")
+    epochs: float | None = Field(None, gt=0, description="Supervised passes over the windows, in place of steps")
+    input_spread: float | None = Field(
+        None, gt=0, description="Scale all inputs by one factor, to this many deviations; by default each to one"
+    )
     fine_tune: bool = Field(True, description="Whether supervised training changes the hidden layers too")

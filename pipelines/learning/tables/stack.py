@@ -17,6 +17,11 @@ from pipelines.learning.tables.settings import StackClassifierSettings, StackSet
 from pipelines.learning.training import Schedule, seed_stage, train
 
 
+def _schedule(settings: StackSettings, steps: int, epochs: float | None, anneal: bool) -> Schedule:
+    rate, decay = settings.learning_rate, settings.weight_decay
+    return Schedule(steps, settings.batch_size, "adam", rate, decay, anneal, epochs=epochs)
+
+
 class GroupedLinear(nn.Module):
     """A separate layer for each group of (groups, batch, inputs), all in one batched product."""
 
@@ -78,10 +83,15 @@ class Stack(nn.Module):
     def forward(self, rows: Tensor) -> Tensor:
         return self.layer_input(rows, 2).transpose(0, 1).flatten(1)
 
-    def pretrain(self, table: Table, context: FitContext) -> None:
+    def pretrain(self, table: Table, context: FitContext, spread: float | None = None) -> None:
+        """With `spread`, the inputs keep their sizes relative to each other, as principal components should."""
         self.standardize.fit(table)
+        if spread is not None:
+            factor = spread / max(float(np.sqrt(table.var(axis=0).mean())), 1e-5)
+            self.standardize.scale = torch.full_like(self.standardize.scale, factor)
+            self.standardize.shift = -factor * torch.from_numpy(table.mean(axis=0))
         self.to(context.device)
-        if self.settings.pretrain_steps:
+        if self.settings.pretrain_steps or self.settings.pretrain_epochs:
             # In batches, the values between the layers stay in the cache.
             batches = torch.from_numpy(table).to(context.device).split(BATCH_ROWS)
             for depth, layer in enumerate((self.first, self.second)):
@@ -93,9 +103,7 @@ class Stack(nn.Module):
         settings = self.settings
         seed_stage(context, stage)
         autoencoder = Autoencoder(layer, settings)
-        schedule = Schedule(
-            settings.pretrain_steps, settings.batch_size, "adam", settings.learning_rate, settings.weight_decay
-        )
+        schedule = _schedule(settings, settings.pretrain_steps, settings.pretrain_epochs, anneal=False)
         everyone = np.ones(inputs.shape[1])
         train(stage, autoencoder, lambda rows: autoencoder(inputs.index_select(1, rows)), everyone, schedule, context)
 
@@ -117,11 +125,9 @@ class StackClassifier(Classifier):
         settings = self.settings
         seed_stage(context, "stack")
         stack = self._build(table.shape[1])
-        stack.pretrain(table[:, None], context)
+        stack.pretrain(table[:, None], context, settings.input_spread)
         stack.requires_grad_(settings.fine_tune)
-        schedule = Schedule(
-            settings.steps, settings.batch_size, "adam", settings.learning_rate, settings.weight_decay, anneal=True
-        )
+        schedule = _schedule(settings, settings.steps, settings.epochs, anneal=True)
         seed_stage(context, "softmax")
         train_on_labels(
             "softmax", self.network, table[:, None], labels, schedule, context, decayed=lambda name: name == "1.weight"

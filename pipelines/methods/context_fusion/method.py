@@ -36,6 +36,7 @@ class ContextFusionSettings(SvmSettings, StackSettings):
     embedding_size: int = Field(ge=1, le=1024, description="Length of a word's vector (q)")
     context_words: int = Field(ge=1, le=15, description="Neighbouring words on each side, one a second")
     embedding_steps: int = Field(ge=1, description="Training steps of the embeddings")
+    embedding_epochs: float | None = Field(None, gt=0, description="Passes of the embeddings, in place of their steps")
     temporal_weight: float = Field(ge=0, description="Spread of the temporal features beside that of the others")
 
     @model_validator(mode="after")
@@ -98,7 +99,7 @@ class ContextFusion(Method[ContextFusionSettings]):
 
     def fit(self, windows: Windows, context: FitContext) -> None:
         settings = self.settings
-        sample = training_sample(windows, settings.max_rows, self._fragments(windows[:1]).size, context.seed)
+        sample = training_sample(windows, settings, self._fragments(windows[:1]).size, context)
         fragments = self._fragments(sample)
         self.projection = None
         if settings.components:
@@ -108,7 +109,9 @@ class ContextFusion(Method[ContextFusionSettings]):
         self.stack.pretrain(fragments, context)
         codes = self._codes(fragments)
         sentences, vocabulary = self.sentences(sample, codes), codes.shape[1]
-        schedule = Schedule(settings.embedding_steps, EMBEDDING_BATCH, "adam", EMBEDDING_RATE)
+        schedule = Schedule(
+            settings.embedding_steps, EMBEDDING_BATCH, "adam", EMBEDDING_RATE, epochs=settings.embedding_epochs
+        )
         self.fitted = {
             "vectors": learn_embeddings(sentences, vocabulary, settings.embedding_size, schedule, context),
             "word_counts": np.stack(

@@ -13,7 +13,7 @@ from pipelines.hashing import derived_seed
 from pipelines.learning.batches import Batches, apply_in_batches, device_of
 from pipelines.learning.layers import load_weights
 from pipelines.learning.method import Explanation, FitContext, Method, State
-from pipelines.learning.tables.rows import Labels, pooled, pooling_matrix
+from pipelines.learning.tables.rows import Labels, every, pooled, pooling_matrix
 from pipelines.learning.training import class_balanced, seed_stage, train
 from pipelines.methods.multiview_autoencoder.network import MultiviewAutoencoderNetwork
 from pipelines.methods.multiview_autoencoder.settings import AutoencoderSettings
@@ -70,6 +70,7 @@ class MultiviewAutoencoder(Method[AutoencoderSettings]):
 
     def fit(self, windows: Windows, context: FitContext) -> None:
         settings, (view,) = self.settings, self.views()
+        windows = every(windows, settings.step_seconds)
         spread = windows[:: max(1, len(windows) // SCALER_WINDOWS)]
         sample = pooled(spread, view, settings.window_seconds, self._columns)
         channels, features = sample.shape[2:]
@@ -90,7 +91,7 @@ class MultiviewAutoencoder(Method[AutoencoderSettings]):
             return self.network.joint_loss(self._images(source(rows), pooling), labels[rows], known[rows])
 
         large = settings.batch_size * channels >= LARGE_BATCH_IMAGES
-        schedule = settings.schedule(settings.weight_decay, anneal=True, large_products=large)
+        schedule = settings.schedule(settings.weight_decay, anneal=settings.anneal, large_products=large)
         train("network", self.network, batch_loss, weights, schedule, context)
 
     def predict(self, windows: Windows) -> NDArray[np.float32]:

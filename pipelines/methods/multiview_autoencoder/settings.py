@@ -14,6 +14,8 @@ class AutoencoderSettings(TrainingSettings):
     domain: Literal["stft", "time"] = Field(description="Spectrograms, or the signal itself")
     stft_window: StftWindow = Field(description="The STFT's window function")
     columns: int = Field(ge=1, le=256, description="Time steps that a spectrogram is averaged down to")
+    step_seconds: int = Field(1, ge=1, description="From one training window to the next")
+    anneal: bool = Field(True, description="Whether the learning rate falls along a half cosine")
     p: int = Field(ge=1, le=4096, description="Size of each view's representation (p)")
     u: int = Field(ge=1, le=4096, description="Size of the fused representation (u)")
     alpha: float = Field(gt=0, le=1, description="Share of the channels that win the competition (alpha)")

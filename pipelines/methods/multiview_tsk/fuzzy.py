@@ -54,9 +54,13 @@ class Antecedents:
 
 
 def sweeps(
-    designs: Sequence[Matrix], targets: Matrix, lambda1: float, lambda2: float, lambda3: float
+    designs: Sequence[Matrix], targets: Matrix, lambda1: float, lambda2: float, lambda3: float, relative: bool = False
 ) -> Iterator[tuple[Matrix, list[Matrix]]]:
-    """The view weights and consequents at the start and after each sweep of exact block minimisation."""
+    """The view weights and consequents at the start and after each sweep of exact block minimisation.
+
+    Views' mean squared errors differ by a few hundredths, which no lambda3 of the paper's grid could tell apart. With
+    `relative`, lambda3 is divided by their range at the start.
+    """
     views = len(designs)
     grams = [design.T @ design for design in designs]
 
@@ -66,6 +70,8 @@ def sweeps(
 
     consequents = [solve(view, 1, targets) for view in range(views)]
     outputs = [design @ consequent for design, consequent in zip(designs, consequents, strict=True)]
+    if relative:
+        lambda3 /= max(float(np.ptp([np.square(output - targets).sum() / len(targets) for output in outputs])), 1e-6)
     yield np.full(views, 1 / views), list(consequents)
     for _ in range(SWEEPS if views > 1 else 0):
         weights = softmax([-lambda3 * np.square(output - targets).sum() / len(targets) for output in outputs])
@@ -90,7 +96,8 @@ class FuzzySystem:
         views = [(Antecedents.fit(table, settings.rules), table) for table in tables]
         targets = np.eye(2)[labels]
         designs = [rules.design(table) for rules, table in views]
-        *_, (weights, consequents) = sweeps(designs, targets, settings.lambda1, settings.lambda2, settings.lambda3)
+        penalties = settings.lambda1, settings.lambda2, settings.lambda3
+        *_, (weights, consequents) = sweeps(designs, targets, *penalties, settings.relative_errors)
         coverage = [rules.strengths(table).T @ targets for rules, table in views]
         return cls([rules for rules, _ in views], consequents, weights, coverage)
 

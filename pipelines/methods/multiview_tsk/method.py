@@ -1,10 +1,12 @@
 """Views, a reducer for each, and a classifier: Tian's model, and every cell of the tables it is compared with."""
 
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pipelines.features.shifted import ShiftedView
 from pipelines.features.short_time import STEPS_A_SECOND
 from pipelines.features.spectrum import SpectrumView
 from pipelines.features.view import View
@@ -17,12 +19,12 @@ from pipelines.learning.tables.classifier import Classifier
 from pipelines.learning.tables.estimators import simple_classifier
 from pipelines.learning.tables.networks import apply_to_rows, train_on_labels
 from pipelines.learning.tables.reducers import Projection, fit_reducer
-from pipelines.learning.tables.rows import Labels, Table, flat, in_chunks, pooled, training_sample
+from pipelines.learning.tables.rows import Labels, Table, flat, in_chunks, pooled, sampled_rows
 from pipelines.learning.tables.svm import Svm
 from pipelines.learning.training import seed_stage
 from pipelines.methods.multiview_tsk.fuzzy import FuzzySystem
 from pipelines.methods.multiview_tsk.networks import ViewNetwork
-from pipelines.methods.multiview_tsk.oversampling import smote, without_sliding
+from pipelines.methods.multiview_tsk.oversampling import smote, smote_copies, with_copies, without_sliding
 from pipelines.methods.multiview_tsk.rules import explain_system
 from pipelines.methods.multiview_tsk.settings import TskSettings, ViewName
 from pipelines.store.windows import Windows
@@ -30,11 +32,13 @@ from pipelines.store.windows import Windows
 # The fuzzy system solves for rules times features at once, so wider inputs are cut to their leading components.
 MOST_FUZZY_INPUTS = 256
 SCALER_ROWS = 512
+# The authors train the three for 3,000, 2,000 and 5,000 steps.
+PUBLISHED_LENGTHS: dict[ViewName, float] = {"time": 1, "frequency": 2 / 3, "time_frequency": 5 / 3}
 
 
 class MultiviewTsk(Method[TskSettings]):
     settings_type = TskSettings
-    view_parameters = ("views", "networks")
+    view_parameters = ("views", "networks", "oversampling", "copies")
     row_shapes: dict[str, tuple[int, int, int]]
     reducers: dict[str, ViewNetwork | Projection]
     classifier: FuzzySystem | Classifier
@@ -53,35 +57,59 @@ class MultiviewTsk(Method[TskSettings]):
         }
         return {name: inputs[name] for name in get_args(ViewName) if settings.views in ("all", name)}
 
+    def _shifted(self, view: View, copy: int) -> View:
+        return ShiftedView(view=view, seconds=copy / self.settings.copies) if copy else view
+
     def views(self) -> list[View]:
-        return [view for view, _ in self._inputs().values()]
+        copies = self.settings.copies if self.settings.oversampling == "sliding" else 1
+        return [self._shifted(view, copy) for copy in range(copies) for view, _ in self._inputs().values()]
 
-    def _tables(self, windows: Windows) -> list[Table]:
+    def _tables(self, windows: Windows, copy: int = 0) -> list[Table]:
         seconds = self.settings.window_seconds
-        return [pooled(windows, view, seconds, columns) for view, columns in self._inputs().values()]
+        return [
+            pooled(windows, self._shifted(view, copy), seconds, columns) for view, columns in self._inputs().values()
+        ]
 
-    def _training_tables(self, windows: Windows, seed: int) -> tuple[list[Table], Labels]:
+    def _training_tables(self, windows: Windows, context: FitContext) -> tuple[list[Table], Labels]:
+        """The sample is drawn after oversampling. Drawn before, it would be even already and leave nothing to do."""
         settings = self.settings
         if settings.oversampling != "sliding":
             windows = without_sliding(windows, settings.window_seconds)
+        rows, copies = with_copies(windows.labels, 1 if settings.oversampling == "none" else settings.copies)
         row_values = sum(table.size for table in self._tables(windows[:1]))
-        sample = training_sample(windows, settings.max_rows, row_values, seed)
-        if settings.oversampling == "smote":
-            return smote(self._tables(sample), sample.labels, seed)
-        return self._tables(sample), sample.labels
+        chosen = sampled_rows(windows.labels[rows], settings, row_values, context)
+        sample, rows, copies = windows[rows[chosen]], rows[chosen], copies[chosen]
+        tables = self._tables(sample)
+        if settings.oversampling == "smote" and settings.copies == 1:
+            return smote(tables, sample.labels, context.seed)
+        if settings.oversampling == "smote" and copies.any():
+            distinct = np.unique(rows, return_index=True)[1]
+            pool = distinct[sample.labels[distinct] == sample.labels[-1]]
+            smote_copies(tables, pool, np.flatnonzero(copies), context.seed)
+        elif settings.oversampling == "sliding":
+            for copy in np.unique(copies[copies > 0]).tolist():
+                for table, shifted in zip(tables, self._tables(sample[copies == copy], copy), strict=True):
+                    table[copies == copy] = shifted
+        return tables, sample.labels
 
     def _fit_reducer(
         self, name: ViewName, table: Table, labels: Labels, context: FitContext
     ) -> ViewNetwork | Projection:
         settings = self.settings
         if settings.reducer == "none" and settings.classifier == "tsk" and table[0].size > MOST_FUZZY_INPUTS:
+            context.caps["fuzzy inputs"] = (
+                f"The fuzzy system read the {MOST_FUZZY_INPUTS} leading components of the {name} view's "
+                f"{table[0].size:,} features, because it cannot solve for more."
+            )
             return fit_reducer("pca", flat(table), labels, MOST_FUZZY_INPUTS, context.seed)
         if settings.reducer != "deep":
             return fit_reducer(settings.reducer, flat(table), labels, settings.feature_size, context.seed)
         seed_stage(context, name)
         network = ViewNetwork(name, self.row_shapes[name], settings)
         network.standardize.fit(table[:: max(1, len(table) // SCALER_ROWS)].reshape(-1, *table.shape[2:]))
-        train_on_labels(name, network, table, labels, settings.schedule(settings.weight_decay), context)
+        schedule = settings.schedule(settings.weight_decay).in_steps(len(table))
+        steps = round(schedule.steps * (PUBLISHED_LENGTHS[name] if settings.steps_by_view else 1))
+        train_on_labels(name, network, table, labels, replace(schedule, steps=steps, epochs=None), context)
         return network
 
     def _features(self, tables: list[Table]) -> list[Table]:
@@ -102,7 +130,7 @@ class MultiviewTsk(Method[TskSettings]):
                 return simple_classifier(name, self.settings)
 
     def fit(self, windows: Windows, context: FitContext) -> None:
-        tables, labels = self._training_tables(windows, context.seed)
+        tables, labels = self._training_tables(windows, context)
         named = dict(zip(self._inputs(), tables, strict=True))
         self.row_shapes = {name: table.shape[1:] for name, table in named.items()}
         self.reducers = {name: self._fit_reducer(name, table, labels, context) for name, table in named.items()}

@@ -12,7 +12,7 @@ from pipelines.features.view import View
 from pipelines.learning.method import Explanation, FitContext, Method, State
 from pipelines.learning.tables.classifier import Classifier
 from pipelines.learning.tables.reducers import Projection, standard_scores
-from pipelines.learning.tables.rows import Labels, Table, in_chunks, pooled, training_sample
+from pipelines.learning.tables.rows import Labels, Table, every, in_chunks, pooled, training_sample
 from pipelines.learning.tables.settings import SampleSettings
 from pipelines.store.windows import Windows
 
@@ -20,6 +20,7 @@ from pipelines.store.windows import Windows
 class CrossPowerSettings(SampleSettings):
     band: Literal["fisher", "theta", "alpha", "beta"] = Field(description="The band, or fisher to choose it by data")
     compression: Literal["log", "none"] = Field(description="Whether powers go through a signed logarithm")
+    background_step_seconds: int = Field(1, ge=1, description="From one background training window to the next")
 
 
 CrossPowerSettingsType = TypeVar("CrossPowerSettingsType", bound=CrossPowerSettings)
@@ -59,7 +60,8 @@ class CrossPowerMethod(Method[CrossPowerSettingsType]):
         return pooled(windows, CrossPowerView(), self.settings.window_seconds, 1)[:, 0]
 
     def fit(self, windows: Windows, context: FitContext) -> None:
-        sample = training_sample(windows, self.settings.max_rows, self._bands(windows[:1]).size, context.seed)
+        windows = every(windows, self.settings.background_step_seconds, label=0)
+        sample = training_sample(windows, self.settings, self._bands(windows[:1]).size, context)
         bands = self._bands(sample)
         self.ratios = np.array([fisher_ratio(self.compressed(cells), sample.labels) for cells in bands.swapaxes(0, 1)])
         table = self.features(bands[:, self.band_index])

@@ -50,6 +50,7 @@ def ranking_curves(study: FinishedStudy, marks: Sequence[str]) -> list[Picture]:
     table = study.test_table
     colours = {"reference": ORANGE} if study.reference else {}
     colours |= {"best": GREY, study.role: BLUE}
+    colours |= {"clock": INK} if study.model.test.get("clock_auroc") is not None else {}
     curves = {role: Curve.of(table["label"], table[role], table["weight"]) for role in colours}
     if not curves["best"].has_both_classes:
         return []
@@ -60,7 +61,7 @@ def ranking_curves(study: FinishedStudy, marks: Sequence[str]) -> list[Picture]:
         for role, curve in curves.items():
             recall = np.append(0, curve.true / curve.true[-1])
             precision = curve.true / (curve.true + curve.false)
-            text = f"{role}, {metric_name(metric)} {number(study.result.models[role].test[metric])}"
+            text = f"{role}, {metric_name(metric)} {number(curve.ranking_metrics()[metric])}"
             if metric == "auroc":
                 axes.plot(
                     *_thinned(np.append(0, curve.false / curve.false[-1]), recall), color=colours[role], label=text
@@ -153,5 +154,5 @@ def timelines(study: FinishedStudy, marks: Sequence[str]) -> list[Picture]:
     table = study.test_table.assign(threshold=study.thresholds, probability=study.test_table[study.role])
     if study.result.protocol.nested and not study.one_class_files:
         table = table.sort_values(["subject", "recording", "onset"], ignore_index=True)
-    continuous = not (study.predicts or study.result.protocol.leaky)
+    continuous = not (study.predicts or study.result.protocol.scattered)
     return [_timeline(study, table, marks), *(_close_ups(table, marks) if continuous else [])]

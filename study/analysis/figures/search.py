@@ -21,6 +21,7 @@ from study.analysis.figures.canvas import (
     finish,
     label,
 )
+from study.analysis.importance import importance_verdict
 from study.analysis.markup import metric_name, value_text
 from study.analysis.sensitivity_tables import VERDICTS
 from study.records.sensitivity import Importance, SensitivityCurve
@@ -68,7 +69,7 @@ def importance_bars(found: Importance, marks: Sequence[str]) -> Picture:
     axes = figure.add_subplot()
     colours = [GREY if entry.within_noise else BLUE for entry in entries]
     bars = axes.barh(range(len(entries)), [entry.share for entry in entries], color=colours, height=0.65)
-    texts = [f"{entry.share:.0%}" + ", within the noise" * entry.within_noise for entry in entries]
+    texts = [", ".join(filter(None, importance_verdict(entry))) for entry in entries]
     axes.bar_label(bars, texts, padding=4)
     axes.set_yticks(range(len(entries)), [label(entry.parameter) for entry in entries])
     axes.set(xlabel="Share of the importance", xlim=(0, entries[0].share * 1.25), ylim=(len(entries) - 0.4, -0.6))

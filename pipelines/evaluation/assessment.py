@@ -1,0 +1,63 @@
+"""A model's figures on a test set: together, for each person, and with their intervals."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pipelines.evaluation.forewarning import chance_p_value
+from pipelines.evaluation.intervals import Interval, ranking_intervals, rate_interval
+from pipelines.evaluation.metrics import (
+    BY_PERSON_METRICS,
+    EVENT_METRICS,
+    RANKING_METRICS,
+    THRESHOLD_METRICS,
+    Metrics,
+)
+from pipelines.evaluation.scoring import Parts, parts_by_person, score
+
+UNDEFINED: Metrics = dict.fromkeys((*RANKING_METRICS, *BY_PERSON_METRICS, *THRESHOLD_METRICS, *EVENT_METRICS))
+RATE = "false_alarms_per_day"
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`undefined` has the reasons for null figures, and `interval_note` what must be said with the intervals."""
+
+    metrics: Metrics
+    undefined: dict[str, str]
+    by_person: dict[str, Metrics]
+    intervals: dict[str, Interval | None]
+    interval_note: str
+
+
+def _tested(parts: Parts) -> tuple[Metrics, dict[str, str]]:
+    metrics, undefined = score(parts)
+    if "chance_p_value" in metrics:
+        metrics["chance_p_value"] = chance_p_value([table for table, _ in parts])
+        del undefined["chance_p_value"]
+    return UNDEFINED | metrics, undefined
+
+
+def _interval_note(units: int, people_known: bool) -> str:
+    one, several = ("person", "people") if people_known else ("file", "files")
+    if units == 1:
+        return f"Only 1 {one} was tested, so nothing shows how far others would differ."
+    note = f"The 95% intervals rest on {units} {several}, and allow for one more who is unlike them all."
+    return note if people_known else f"{note} One person's files are not independent, so they may be too narrow."
+
+
+def assess(parts: Parts, people_known: bool) -> Assessment:
+    """The figures of a model's test predictions. They choose nothing, so they alone get a p-value."""
+    metrics, undefined = _tested(parts)
+    table = pd.concat([table for table, _ in parts])
+    own_parts = parts_by_person(parts) if people_known or metrics[RATE] is not None else {}
+    by_person = {
+        person: {name: value for name, value in _tested(own)[0].items() if not name.endswith("_by_person")}
+        for person, own in own_parts.items()
+    }
+    intervals = ranking_intervals(table)
+    if metrics[RATE] is not None:
+        counts, hours = ([figures[name] or 0 for figures in by_person.values()] for name in ("false_alarms", "hours"))
+        intervals[RATE] = rate_interval(counts, [each / 24 for each in hours])
+    note = _interval_note(table["subject"].nunique(), people_known)
+    return Assessment(metrics, undefined, by_person if people_known else {}, intervals, note)

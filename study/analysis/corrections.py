@@ -1,0 +1,60 @@
+"""What release 0.1.0 got wrong in a stored result, and that result as it is to be shown. The file stays as it is."""
+
+from collections.abc import Callable, Iterator
+
+from pipelines.evaluation.assessment import assess
+from pipelines.evaluation.metrics import BY_PERSON_METRICS
+from pipelines.evaluation.scoring import Parts
+from study.records.definition import StudyRecord
+from study.records.result import Evaluation, StudyResult
+
+
+def is_from_first_release(result: StudyResult) -> bool:
+    return BY_PERSON_METRICS[0] not in result.best.test
+
+
+def _assessed_again(model: Evaluation, parts: Parts) -> Evaluation:
+    test = assess(parts, people_known=bool(model.by_person))
+    return model.model_copy(
+        update={
+            "validation": model.validation | ({"chance_p_value": None} if "chance_p_value" in test.metrics else {}),
+            "test": test.metrics,
+            "test_intervals": test.intervals,
+            "interval_note": test.interval_note,
+            "by_person": test.by_person,
+        }
+    )
+
+
+def corrected(result: StudyResult, record: StudyRecord, test_parts: Callable[[str], Parts]) -> StudyResult:
+    """With today's figures and intervals, computed from the stored test predictions."""
+    if not is_from_first_release(result):
+        return result
+    models = {
+        role: _assessed_again(model, test_parts(role))
+        for role, model in result.models.items()
+        if isinstance(model, Evaluation)
+    }
+    return result.model_copy(
+        update={**models, "protocol": result.protocol.model_copy(update={"leaky": record.settings.leaky})}
+    )
+
+
+def known_faults(stored: StudyResult, record: StudyRecord) -> Iterator[str]:
+    """What a reader of an old study must be told."""
+    if is_from_first_release(stored):
+        yield (
+            "Release 0.1.0 stored this result. Its 95% intervals were too narrow, and its gain from tuning was pooled "
+            "over people. Those shown here are computed anew from its test predictions. Do not quote the intervals in "
+            "its result.json."
+        )
+        if stored.task == "prediction":
+            yield "Its p-value against chance took neighbouring clips for independent. It was far too small."
+    if record.settings.rules_version == 1 and stored.protocol.per_person:
+        yield (
+            "Under release 0.1.0's rules, within-subject did not respect time, and all people's models shared one "
+            "threshold. Launch it again under a new --name."
+        )
+    parameters = record.space.parameters
+    if "lambda3" in parameters and "oversampling" in parameters and record.settings.rules_version == 1:
+        yield "In release 0.1.0, lambda3 hardly acted, and the kinds of oversampling often gave one and the same model."
