@@ -2,6 +2,7 @@
 
 from pipelines.errors import InputError, StudyError
 from study.options import Cluster, Data, Search
+from study.workflows.annotations import annotations
 from study.workflows.compare import compare
 from study.workflows.describe import describe
 from study.workflows.download import download
@@ -22,6 +23,7 @@ __all__ = [
     "InputError",
     "Search",
     "StudyError",
+    "annotations",
     "compare",
     "describe",
     "download",

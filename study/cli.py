@@ -12,6 +12,7 @@ from cyclopts import App, CycloptsError, Parameter
 from pipelines.errors import InputError, StudyError
 from study import __version__
 from study.commands import (
+    annotations,
     compare,
     describe,
     download,
@@ -40,6 +41,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     launch.launch,
     methods.methods,
     describe.describe,
+    annotations.annotations,
     download.download,
     prepare.prepare,
     status.status,

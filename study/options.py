@@ -29,6 +29,7 @@ class Data:
         simulated, bonn, chbmit, kaggle, bids or files. Recognised from the path when left out.
     annotations
         A CSV, TSV or xlsx table of seizures: file, onset, duration or end, and optionally subject.
+        By default a seizures.csv in the folder, if the recordings have no seizures of their own.
     subjects
         Only these people, separated by commas.
     channels
@@ -37,6 +38,8 @@ class Data:
         Resample to this rate in Hz.
     seizure_labels
         The annotation texts that mark a seizure, separated by commas.
+    table_times
+        Whether a table's h:mm:ss count from the start of the recording or are times of day, where both would fit.
     bonn_sets
         Which of Bonn's sets are compared.
     skip_bad
@@ -60,6 +63,7 @@ class Data:
     channels: str | None = None
     sampling_rate: float | None = None
     seizure_labels: str | None = None
+    table_times: Literal["elapsed", "clock"] | None = None
     bonn_sets: str | None = None
     skip_bad: bool = False
     task: Literal["detection", "prediction"] = "detection"

@@ -15,9 +15,13 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
 
 
-def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """Write a table atomically, in a form that a spreadsheet will not run."""
+def csv_text(table: pd.DataFrame) -> str:
+    """In a form that a spreadsheet will not run."""
     texts = {name: column.map(_inert) for name, column in table.items() if not pd.api.types.is_numeric_dtype(column)}
     safe = table.assign(**texts).rename(columns=_inert)
     # Nine digits tell any two float32 values apart, so metrics on the file equal the reported ones.
-    write_atomically(path, safe.to_csv(index=False, float_format="%.9g", lineterminator="\n"))
+    return safe.to_csv(index=False, float_format="%.9g", lineterminator="\n")
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    write_atomically(path, csv_text(table))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 from pipelines.datasets.channels import Recipe, microvolts_per, montage_of
 from pipelines.datasets.derived_signal import DerivedSignal, TraceGroup
@@ -10,7 +9,6 @@ from pipelines.datasets.findings import Findings, listed
 from pipelines.datasets.recording import Recording
 from pipelines.datasets.selection import requested_channels, require_eeg, shared_channels, usual_rate
 from pipelines.datasets.source import MAX_SAMPLING_RATE, Entry, Source
-from pipelines.datasets.timeline import checked_seizures
 from pipelines.errors import InputError
 
 
@@ -29,11 +27,25 @@ def assemble(
     rate = rate or usual_rate(usable, names)
     recordings = []
     for entry in usable:
-        # A wrong annotation is not a damaged recording, so it is never skipped.
-        seizures = checked_seizures(entry, findings)
         with findings.reading(entry.name):
-            recordings.append(replace(build_recording(entry, names, rate, findings), seizures=seizures))
+            recordings.append(build_recording(entry, names, rate, findings))
     return recordings
+
+
+def channels_differ_by_person(entries: Sequence[Entry]) -> bool:
+    """Whether people lack channels that they would all need, though each one's recordings agree, as with implants."""
+    by_person: dict[str, list[Source]] = {}
+    for entry in entries:
+        if entry.source and montage_of(entry.source).eeg:
+            by_person.setdefault(entry.person, []).append(entry.source)
+
+    def agree(sources: Sequence[Source]) -> bool:
+        names = shared_channels(sources, Findings())
+        return all(montage.recipe(name) for montage in set(map(montage_of, sources)) for name in names)
+
+    people_known = any(entry.person != entry.name for entry in entries)
+    everyone = [source for sources in by_person.values() for source in sources]
+    return people_known and not agree(everyone) and all(map(agree, by_person.values()))
 
 
 def build_recording(entry: Entry, channels: Sequence[str], rate: float, findings: Findings) -> Recording:
@@ -60,6 +72,7 @@ def build_recording(entry: Entry, channels: Sequence[str], rate: float, findings
         sampling_rate=rate,
         samples=samples,
         signal=signal,
+        seizures=entry.seizures,
         gaps=entry.source.gaps if entry.source else (),
         start=entry.start,
         labelled=entry.labelled,
@@ -73,7 +86,7 @@ def _recipes(source: Source, channels: Sequence[str]) -> tuple[Recipe, ...]:
     if missing := [channel for channel, recipe in zip(channels, recipes, strict=True) if recipe is None]:
         raise InputError(
             f"{source.files[0]} lacks the channels {listed(missing)}, and they cannot be derived from those it has "
-            f"({listed(montage.eeg or montage.other, most=24)}). All recordings need the same channels."
+            f"({listed(montage.eeg or montage.other, most=24)}). One person's recordings need the same channels."
         )
     return tuple(filter(None, recipes))
 
@@ -89,7 +102,7 @@ def _report(name: str, source: Source, signal: DerivedSignal, findings: Findings
     ):
         for label in labels:
             if any(map(str.isalnum, label)):
-                findings.note(remark, label)
+                findings.minor(remark, label)
     remarks = list(source.repairs)
     if any(len(recipe) > 1 for recipe in signal.recipes):
         remarks.append("Channels were derived by subtraction")
@@ -100,4 +113,4 @@ def _report(name: str, source: Source, signal: DerivedSignal, findings: Findings
     rates = [group.rate for group in signal.groups if group.rate != signal.sampling_rate]
     remarks += [f"Resampled from {rate:g} Hz to {signal.sampling_rate:g} Hz" for rate in rates]
     for remark in remarks:
-        findings.note(remark, name)
+        findings.minor(remark, name)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 from pipelines.datasets.source import Source, Trace
@@ -26,6 +26,8 @@ _OTHER_SIGNAL = re.compile(
     r"|^(STI|DC|MK|HR|PR|BP|ABP|IBI|ACC|MOV|CO2|FLOW|CHEST|ABD|THOR|LEG)(?![A-Z])"
     r"|^(I|II|III|MLII|MLIII|AV[RLF]|V[1-6])$"
 )
+_CONTACT = re.compile(r"([A-Z]+)'?[ _]?\d{1,2}")
+_ALSO_ANATOMY = ("ACC", "LOC", "ROC", "TEMP", "GYR", "PR", "HR", "BP", "MK", "MOV", "STI", "IBI", "ABP", "THOR", "V")
 _MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
 _NO_UNIT = ("", "n/a", "na", "none", "?", "-", "a.u.", "au", "nu", "adu", "unknown")
 
@@ -59,9 +61,28 @@ def _is_electrode(name: str) -> bool:
     return _ELECTRODE.fullmatch(name) is not None
 
 
-def _is_eeg(trace: Trace) -> bool:
+def _contacts(traces: Sequence[Trace]) -> set[str]:
+    """The labels of implanted electrodes' numbered contacts that begin as sensors' do: ACC1 in the cingulate."""
+    shafts: dict[str, set[str]] = {}
+    for trace in traces:
+        electrode = _ends(trace.label)[0]
+        if microvolts_per(trace.unit) and not _is_electrode(electrode) and (found := _CONTACT.fullmatch(electrode)):
+            shafts.setdefault(found[1], set()).add(trace.label)
+    implanted = any(len(labels) > 1 and not _OTHER_SIGNAL.search(shaft) for shaft, labels in shafts.items())
+    # An accelerometer has three axes, and an ECG the leads V1 to V6.
+    return {
+        label
+        for shaft, labels in shafts.items()
+        if shaft in _ALSO_ANATOMY and len(labels) > (6 if shaft == "V" else 1 if implanted else 3)
+        for label in labels
+    }
+
+
+def _is_eeg(trace: Trace, contacts: Collection[str]) -> bool:
     if trace.eeg is not None:
         return trace.eeg
+    if trace.label in contacts:
+        return True
     label = trace.label.upper()
     if not re.search(r"\w", label) or _OTHER_SIGNAL.search(label):
         return False
@@ -84,6 +105,7 @@ class Montage:
         self.eeg: list[str] = []
         self.other: list[str] = []
         self.repeated: list[str] = []
+        contacts = _contacts(traces)
         for index, trace in enumerate(traces):
             name, weight = self.name(trace.label), microvolts_per(trace.unit) or 1.0
             if not trace.calibrated or not re.search(r"\w", name):
@@ -92,7 +114,7 @@ class Montage:
                 self.repeated.append(name)
             else:
                 self._stored[name] = ((index, weight),)
-                (self.eeg if _is_eeg(trace) else self.other).append(name)
+                (self.eeg if _is_eeg(trace, contacts) else self.other).append(name)
                 electrode, reference = self._pair(trace.label)
                 self._links.setdefault(electrode, []).append((reference, index, weight))
                 self._links.setdefault(reference, []).append((electrode, index, -weight))

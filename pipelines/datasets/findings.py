@@ -2,8 +2,16 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from pipelines.errors import InputError
+
+MOST_DOUBTS_SHOWN = 5
+MOST_NAMED_IN_FULL = 500
+WAY_OUT = (
+    "`study annotations --data PATH --out seizures.csv` writes the whole reading as a table. "
+    "Correct that, and pass it as --annotations."
+)
 
 
 def listed(names: Iterable[str], most: int = 8) -> str:
@@ -11,37 +19,85 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(unique[:most]) + (f" and {len(unique) - most} more" if len(unique) > most else "")
 
 
+class Doubt(NamedTuple):
+    """Something that may or may not be a seizure. No study runs until it is settled."""
+
+    message: str  # with its place, and what would settle it
+    recording: str
+    onset: float | None = None
+    end: float | None = None
+    marks: str = ""
+
+
 class Findings:
-    """The warnings and skipped files that reading a dataset collects."""
+    """The notes, doubts and skipped files that reading a dataset collects."""
 
     def __init__(self, skip_bad: bool = False, single_file: bool = False) -> None:
         self._single_file = single_file
         self._skip_bad = skip_bad
-        self._names_by_remark: dict[str, list[str]] = {}
+        self._on_labels: dict[str, dict[str, None]] = {}
+        self._minor: dict[str, dict[str, None]] = {}
         self.skipped: list[str] = []
+        self.doubts: list[Doubt] = []
 
     def warn(self, message: str) -> None:
-        self._names_by_remark.setdefault(message, [])
+        self._on_labels.setdefault(message, {})
 
     def note(self, remark: str, name: str) -> None:
-        """A remark that may hold for many names, and is reported once for them all."""
-        self._names_by_remark.setdefault(remark, []).append(name)
+        """A remark on labels or people. It may hold for many names, and is reported once for them all."""
+        self._on_labels.setdefault(remark, {})[name] = None
+
+    def minor(self, remark: str, name: str) -> None:
+        """The same for what changes no label and no person."""
+        self._minor.setdefault(remark, {})[name] = None
+
+    def forget_labels(self) -> None:
+        """Drop what was said of a reading that a table replaces."""
+        self._on_labels.clear()
+        self.doubts.clear()
 
     @contextmanager
-    def reading(self, name: str) -> Iterator[None]:
+    def reading(self, name: str, is_optional: bool = False) -> Iterator[None]:
         """Around work on one recording: a fault stops the run, or with --skip-bad only ends the block."""
         try:
             yield
         except InputError as error:
             if self._single_file:
                 raise
-            if not self._skip_bad:
+            if not (self._skip_bad or is_optional):
                 raise InputError(f"{error} To go on without {name}, add --skip-bad.") from None
             self.skipped.append(f"Skipped {name}: {error}")
 
+    @contextmanager
+    def doubting(self, name: str) -> Iterator[None]:
+        """Around reading one recording's labels: a fault becomes a doubt, and ends the block."""
+        try:
+            yield
+        except InputError as error:
+            self.doubts.append(Doubt(str(error), name))
+
+    def skip_doubtful(self) -> set[str]:
+        """With --skip-bad, settle the doubts by leaving their recordings out, and return those."""
+        if not self._skip_bad or self._single_file:
+            return set()
+        first = {doubt.recording: doubt for doubt in reversed(self.doubts) if doubt.recording}
+        self.skipped += [f"Skipped {name}: {doubt.message}" for name, doubt in first.items()]
+        self.doubts = [doubt for doubt in self.doubts if not doubt.recording]
+        return set(first)
+
+    def stop_if_doubtful(self) -> None:
+        if messages := list(dict.fromkeys(doubt.message for doubt in self.doubts)):
+            more = [f"There are {len(messages) - MOST_DOUBTS_SHOWN:,} more."] * (len(messages) > MOST_DOUBTS_SHOWN)
+            raise InputError("\n".join([*messages[:MOST_DOUBTS_SHOWN], *more, WAY_OUT]))
+
+    @property
+    def on_labels(self) -> tuple[str, ...]:
+        return (*self.skipped, *_sentences(self._on_labels, MOST_NAMED_IN_FULL))
+
     @property
     def warnings(self) -> tuple[str, ...]:
-        remarks = (
-            f"{remark}: {listed(names)}." if names else remark for remark, names in self._names_by_remark.items()
-        )
-        return (*self.skipped, *remarks)
+        return (*self.on_labels, *_sentences(self._minor, 8))
+
+
+def _sentences(names_by_remark: dict[str, dict[str, None]], most: int) -> list[str]:
+    return [f"{remark}: {listed(names, most)}." if names else remark for remark, names in names_by_remark.items()]

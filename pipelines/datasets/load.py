@@ -3,41 +3,77 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple, get_args
 
-from pipelines.datasets.assemble import assemble, build_recording
+from pipelines.datasets.assemble import assemble, build_recording, channels_differ_by_person
 from pipelines.datasets.findings import Findings
 from pipelines.datasets.folders import absolute, find_files, short_names
 from pipelines.datasets.formats.any_file import main_file, open_source, recordings_among
-from pipelines.datasets.layouts import bids, bonn, chbmit, kaggle
-from pipelines.datasets.layouts.files import read_files
+from pipelines.datasets.labelling import read_labelled
+from pipelines.datasets.layouts import bonn, kaggle
 from pipelines.datasets.layouts.recognise import recognise_layout
-from pipelines.datasets.options import DataOptions
+from pipelines.datasets.options import DataOptions, TableTimes
 from pipelines.datasets.people import KAGGLE_CLIP, person_of
 from pipelines.datasets.recording import Dataset, Recording
 from pipelines.datasets.simulated.default import default_cohort
 from pipelines.datasets.simulated.writing import is_simulated
 from pipelines.datasets.source import MAX_SAMPLING_RATE, Entry
-from pipelines.datasets.timeline import in_order
+from pipelines.datasets.timeline import in_order, with_checked_seizures
 from pipelines.errors import InputError, unknown_name
 
 DATASETS = ("simulated", "bonn", "chbmit", "kaggle", "bids", "files")
 
 
-def load_dataset(options: DataOptions, scratch: Path) -> Dataset:
-    """Read headers and annotations; samples stay on disk. `scratch` keeps what is generated or unpacked."""
-    scratch = absolute(scratch)
-    root, layout = _locate(options, scratch)
+class Reading(NamedTuple):
+    """A dataset's recordings and labels, before its channels are chosen. Its doubts are in `findings`."""
+
+    root: Path
+    layout: str
+    entries: list[Entry]
+    findings: Findings
+
+
+def read_entries(options: DataOptions, scratch: Path) -> Reading:
+    root, named = _locate(options, scratch)
+    layout = named or ("files" if options.annotations else recognise_layout(root))
     _check_options(options, layout)
     findings = Findings(options.skip_bad, single_file=root.is_file() and root.suffix.lower() != ".zip")
-    entries = _read_entries(layout, root, options, findings, scratch)
-    if layout == "kaggle":  # electrodes are implanted, so no two subjects share channels
-        recordings = []
-        for person in dict.fromkeys(entry.person for entry in entries):
-            own = [entry for entry in entries if entry.person == person]
-            recordings += assemble(own, options.channels, options.sampling_rate or kaggle.working_rate(own), findings)
+    if layout == "bonn":
+        entries = bonn.read_bonn(root, options, findings, scratch)
+    elif layout == "kaggle":
+        entries = kaggle.read_kaggle(root, options, findings, scratch)
     else:
-        recordings = assemble(entries, options.channels, options.sampling_rate, findings)
-    if not recordings:
+        layout, entries = read_labelled(root, named, options, findings)
+    return Reading(root, layout, [with_checked_seizures(entry, findings) for entry in entries], findings)
+
+
+def _assembled(reading: Reading, options: DataOptions) -> list[Recording]:
+    _, layout, entries, findings = reading
+    # With --skip-bad, recordings that lack the usual channels are skipped instead.
+    if layout != "kaggle" and (options.channels or options.skip_bad or not channels_differ_by_person(entries)):
+        return assemble(entries, options.channels, options.sampling_rate, findings)
+    if layout != "kaggle":
+        findings.warn("People have different channels, so each needs a model of their own: use --split within-subject.")
+    recordings = []
+    for person in dict.fromkeys(entry.person for entry in entries):
+        own = [entry for entry in entries if entry.person == person]
+        rate = options.sampling_rate or (kaggle.working_rate(own) if layout == "kaggle" else None)
+        recordings += assemble(own, options.channels, rate, findings)
+    return recordings
+
+
+def _name_people_without_seizures(recordings: Sequence[Recording], findings: Findings) -> None:
+    if with_seizures := {recording.person for recording in recordings if recording.seizures}:
+        without = dict.fromkeys(each.person for each in recordings if each.person not in with_seizures)
+        if without:
+            findings.warn(f"Among people with seizures, these have none: {', '.join(without)}.")
+
+
+def load_dataset(options: DataOptions, scratch: Path) -> Dataset:
+    """Read headers and annotations; samples stay on disk. `scratch` keeps what is generated or unpacked."""
+    root, layout, _, findings = reading = read_entries(options, absolute(scratch))
+    findings.stop_if_doubtful()
+    if not (recordings := _assembled(reading, options)):
         reason = f"every one is bad. {findings.skipped[0]}" if findings.skipped else "check --data and --dataset."
         raise InputError(f"{root} holds no recording that can be read as {layout}: {reason}")
     if findings.skipped and options.task == "prediction" and layout in ("files", "bids"):
@@ -45,8 +81,9 @@ def load_dataset(options: DataOptions, scratch: Path) -> Dataset:
     ordered = in_order(recordings, findings)
     simulated = is_simulated(root)
     name = "simulated" if simulated and layout == "chbmit" else layout
-    people_known = any(recording.person != recording.name for recording in ordered)
-    return Dataset(name, ordered, simulated, people_known, findings.warnings)
+    if people_known := any(recording.person != recording.name for recording in ordered):
+        _name_people_without_seizures(ordered, findings)
+    return Dataset(name, ordered, simulated, people_known, findings.warnings, findings.on_labels)
 
 
 def load_recordings(paths: Sequence[Path], channels: Sequence[str], sampling_rate: float) -> list[Recording]:
@@ -66,7 +103,7 @@ def recording_files(paths: Sequence[Path]) -> list[Path]:
         inside = find_files(path)
         found = recordings_among(inside) + list(filter(_is_published_clip, inside)) if path.is_dir() else [path]
         if not found:
-            raise InputError(f"{path} holds no EDF, BDF, WFDB, Bonn or Kaggle recording.")
+            raise InputError(f"{path} holds no EDF, BDF, WFDB, Bonn or Kaggle recording, and none that MNE reads.")
         files += found
     return list(dict.fromkeys(files))
 
@@ -75,7 +112,8 @@ def _is_published_clip(path: Path) -> bool:
     return bonn.is_segment(path) or bool(KAGGLE_CLIP.fullmatch(path.name))
 
 
-def _locate(options: DataOptions, scratch: Path) -> tuple[Path, str]:
+def _locate(options: DataOptions, scratch: Path) -> tuple[Path, str | None]:
+    """The folder or file to read, and its layout if the user named one."""
     name = options.dataset.lower().replace("-", "") if options.dataset else None
     if name is not None and name not in DATASETS:
         raise unknown_name("--dataset", options.dataset, DATASETS)
@@ -89,15 +127,13 @@ def _locate(options: DataOptions, scratch: Path) -> tuple[Path, str]:
         raise InputError(f"--data {options.data} does not exist. Give a folder of recordings, or one file.")
     if name == "simulated" and not is_simulated(root):
         raise InputError(f"--data {options.data} is not a simulated cohort. Leave out --dataset, or --data.")
-    if name and name != "simulated":
-        return root, name
-    return root, "files" if options.annotations else recognise_layout(root)
+    return root, None if name == "simulated" else name
 
 
 def _check_options(options: DataOptions, layout: str) -> None:
     for option, value, layouts in (
-        ("--annotations", options.annotations, ("files",)),
-        ("--seizure-labels", options.seizure_labels, ("files", "bids")),
+        ("--annotations", options.annotations, ("files", "bids", "chbmit", "simulated")),
+        ("--seizure-labels", options.seizure_labels, ("files", "bids", *["chbmit"] * bool(options.annotations))),
         ("--bonn-sets", options.bonn_sets, ("bonn",)),
     ):
         if value and layout not in layouts:
@@ -105,14 +141,7 @@ def _check_options(options: DataOptions, layout: str) -> None:
                 f"{option} applies to --dataset {' or '.join(layouts)}, and this data is read as {layout}. "
                 "Leave it out, or check --data and --dataset."
             )
+    if options.table_times not in (None, *get_args(TableTimes)):
+        raise unknown_name("--table-times", str(options.table_times), get_args(TableTimes))
     if options.sampling_rate is not None and not 1 <= options.sampling_rate <= MAX_SAMPLING_RATE:
         raise InputError(f"--sampling-rate {options.sampling_rate:g} is not between 1 and {MAX_SAMPLING_RATE:g} Hz.")
-
-
-def _read_entries(layout: str, root: Path, options: DataOptions, findings: Findings, scratch: Path) -> list[Entry]:
-    if layout == "bonn":
-        return bonn.read_bonn(root, options, findings, scratch)
-    if layout == "kaggle":
-        return kaggle.read_kaggle(root, options, findings, scratch)
-    readers = {"chbmit": chbmit.read_chbmit, "bids": bids.read_bids, "files": read_files}
-    return readers[layout](root, options, findings)

@@ -7,6 +7,7 @@ from typing import Literal, get_args
 from pipelines.errors import unknown_name
 
 Task = Literal["detection", "prediction"]
+TableTimes = Literal["elapsed", "clock"]  # h:mm:ss from the start of the recording, or the time of day
 
 
 def check_task(task: str) -> None:
@@ -25,6 +26,7 @@ class DataOptions:
     channels: tuple[str, ...] = ()
     sampling_rate: float | None = None
     seizure_labels: tuple[str, ...] = ()
+    table_times: TableTimes | None = None
     bonn_sets: str | None = None
     skip_bad: bool = False
     task: Task = "detection"

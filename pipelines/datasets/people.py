@@ -9,6 +9,7 @@ from pipelines.errors import unknown_name
 
 KAGGLE_CLIP = re.compile(r"(?P<person>.+)_(?P<state>preictal|interictal|test)_segment_(?P<number>\d+)\.mat", re.I)
 _CHBMIT_CASE = re.compile(r"(?:sub-)?(chb\d\d)[a-c]?", re.I)
+_TUH_RECORDING = re.compile(r"([a-z]{8}|\d{8})_s\d{3}_t\d{3}", re.I)
 
 _SORTING_FOLDER = re.compile(
     r"(train(ing)?|test(ing)?|dev|eval(uation)?|val(id(ation)?)?|h[eo]ld[\W_]?out"
@@ -18,9 +19,45 @@ _SORTING_FOLDER = re.compile(
 )
 
 
+_CONTAINER = re.compile(
+    r"edfs?|bdf|i?eegs?|raw|data|recordings?|signals?|exports?|filtered|(pre)?processed|patients|subjects"
+    r"|\d\d_tcp_\w+|(.*[\W_])?(montage|bipolar|unipolar|monopolar|referential|average|avg)([\W_].*|[a-z\d])?|\d+ ?hz"
+    r"|(site|hospital|cent(er|re)|clinic|batch|cohort|ward)([\W_].*|[a-z]|\d+)?",
+    re.I,
+)
+_VISIT = (
+    r"(visit|session|ses|admission|stay|day|night|week|run|part|rec|recording|study|eeg|follow[\W_]?up)[\W_]?\d+"
+    r"|ses-\w+|s\d{3}_\d{4}(_\d\d_\d\d)?|(19|20)\d\d[-_.]\d\d([-_.]\d\d)?|\d\d[-_.]\d\d[-_.](19|20)\d\d"
+    r"|follow[\W_]?up|(pre|post)[\W_]?(op|surgery)"
+)
+_NUMBERED_PATIENT = re.compile(r"(sub|subj|subject|pat|patient|pt|pn|case|chb)[\W_]?\d+|p[\W_]?\d{2,}", re.I)
+
+
 def sorts_recordings(folder: str) -> bool:
     """Whether a folder is named for a side of a split or for a class, so that one person can be in several."""
     return bool(_SORTING_FOLDER.fullmatch(folder))
+
+
+def is_container(folder: str) -> bool:
+    """Whether it is named for a format, a montage or a site."""
+    return bool(_CONTAINER.fullmatch(folder))
+
+
+def is_visit(folder: str) -> bool:
+    return bool(re.fullmatch(_VISIT, folder, re.I))
+
+
+def names_a_patient(folder: str) -> bool:
+    return bool(_NUMBERED_PATIENT.fullmatch(folder))
+
+
+def without_visit(folder: str) -> str:
+    """anna_visit2 as anna."""
+    return re.sub(rf"(?<=\w)[\W_]+({_VISIT})$", "", folder, flags=re.I)
+
+
+def is_tuh_recording(path: Path) -> bool:
+    return bool(_TUH_RECORDING.fullmatch(path.stem))
 
 
 def person_named(label: str) -> str:
@@ -32,15 +69,17 @@ def person_named(label: str) -> str:
 
 def person_of(path: Path) -> str:
     """The best guess from the path alone."""
-    return person_in_name(path) or person_named(absolute(path).parent.name)
+    folders = absolute(path).parent.parts[::-1][:4]
+    own = (name for name in folders if not (sorts_recordings(name) or is_container(name) or is_visit(name)))
+    return person_in_name(path) or person_named(next(own, folders[0]))
 
 
 def person_in_name(path: Path) -> str | None:
-    """The person where the file is named as in Kaggle's contest, BIDS or CHB-MIT."""
+    """The person where the file is named as in Kaggle's contest, BIDS, CHB-MIT or the TUH corpus."""
     if clip := KAGGLE_CLIP.fullmatch(path.name):
         return clip["person"]
     prefix = path.stem.split("_")[0]
-    if prefix.startswith("sub-") or _CHBMIT_CASE.fullmatch(prefix):
+    if prefix.startswith("sub-") or _CHBMIT_CASE.fullmatch(prefix) or is_tuh_recording(path):
         return person_named(prefix)
     return None
 

@@ -68,6 +68,7 @@ class Dataset:
     simulated: bool = False
     people_known: bool = True
     warnings: tuple[str, ...] = ()
+    label_warnings: tuple[str, ...] = ()  # those of them that bear on labels or people
 
     @property
     def people(self) -> list[str]:

@@ -52,7 +52,7 @@ def shared_channels(sources: Sequence[Source], findings: Findings) -> tuple[str,
         return usual  # A few odd files are reported as such; they do not take most channels from the rest.
     for name in usual:
         if lacking := [source.files[0].name for source in sources if not montage_of(source).recipe(name)]:
-            findings.note(f"Left out everywhere because they are missing from {listed(lacking, most=3)}", name)
+            findings.minor(f"Left out everywhere because they are missing from {listed(lacking, most=3)}", name)
     return everywhere
 
 

@@ -1,6 +1,7 @@
 """A recording as it is stored, before channels and rate are chosen."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -26,11 +27,13 @@ class Trace(NamedTuple):
 
 
 class Event(NamedTuple):
-    """An annotation stored in a recording's own file."""
+    """An annotation, before anything is known of its meaning."""
 
     onset: float
     duration: float | None
     text: str
+    place: str = ""  # where it is written, if not in the recording itself
+    raw: bytes = b""  # the text as stored, where its encoding is not stated
 
 
 class SampleReader(Protocol):
@@ -65,6 +68,9 @@ class Entry:
     clip: Clip | None = None
     stated_seconds: float = 0.0  # these two stand in for a source that is not on disk
     stated_rate: float = 256.0
+    path: Path | None = None  # where it is, or would be
+    events: tuple[Event, ...] = ()  # marks that have yet to be paired into seizures
+    evidence: Mapping[Interval, str] = field(default_factory=dict)  # the marks that seizures came from
 
     @property
     def seconds(self) -> float:

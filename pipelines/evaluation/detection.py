@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from pipelines.datasets.recording import Recording
+from pipelines.datasets.timeline import PAUSE_SECONDS
 from pipelines.evaluation.segments import Segment, Split, continuous_seconds, scatters_examples
-
-PAUSE_SECONDS = 60  # between two files of one monitoring
 
 
 def whole_segments(recording: Recording, group: str | None) -> list[Segment]:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -34,13 +34,13 @@ class FittedModel:
     files: dict[str, bytes]
     views: list[dict[str, Any]]
     explanations: list[dict[str, Any]]
+    caps: dict[str, str] = field(default_factory=dict)  # as in `FitContext`; not saved
 
     @classmethod
-    def of(cls, person: str, method: Method[Any]) -> "FittedModel":
+    def of(cls, person: str, method: Method[Any], caps: dict[str, str] | None = None) -> "FittedModel":
         views = [view.description() for view in method.views()]
-        return cls(
-            person, method.montage, dump_state(method.state()), views, [asdict(table) for table in method.explain()]
-        )
+        explanations = [asdict(table) for table in method.explain()]
+        return cls(person, method.montage, dump_state(method.state()), views, explanations, caps or {})
 
     def restore(self, space: Space, params: Params) -> Method[Any]:
         method = space.build(params, self.montage)

@@ -11,11 +11,11 @@ from study.terminal import messages
 
 
 def download(
-    name: Annotated[str, Parameter(help="chbmit or bonn.")],
+    name: Annotated[str, Parameter(help="chbmit, siena or bonn.")],
     /,
     *,
     out: Annotated[Path | None, Parameter(help="The folder to fill. By default WORKSPACE/downloads/NAME.")] = None,
-    subjects: Annotated[str | None, Parameter(help="Only these CHB-MIT cases, separated by commas.")] = None,
+    subjects: Annotated[str | None, Parameter(help="Only these cases, separated by commas.")] = None,
     mirror: Annotated[str | None, Parameter(help="Another address that serves the same files.")] = None,
     yes: Annotated[bool, Parameter(help="Accept the size and the terms without being asked.")] = False,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,

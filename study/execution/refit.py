@@ -32,8 +32,8 @@ def _refit(objective: Objective, refit: Refit, cohort_index: int) -> FittedModel
     groups = set(cohort.examples["group"] if refit.with_test_set else cross_validation.outer_split.development)
     try:
         side = "everyone" if refit.with_test_set else "refit"
-        method, _ = Fitter(objective).fit(cross_validation, cohort, refit.configuration, groups, side)
-        return FittedModel.of(cohort.name, method)
+        method, context = Fitter(objective).fit(cross_validation, cohort, refit.configuration, groups, side)
+        return FittedModel.of(cohort.name, method, context.caps)
     except Exception as error:
         return failure(error)
 

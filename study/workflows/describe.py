@@ -35,4 +35,12 @@ def describe(data: Data = Data(), *, workspace: Path | str = DEFAULT_WORKSPACE) 
     """The dataset's figures, each person's, and everything that was skipped, repaired or doubtful."""
     dataset = inputs.read_dataset(data, Workspace(workspace))
     people = _people(dataset, data) if dataset.people_known else {}
-    return dataset.summary() | {"people": people, "warnings": list(dataset.warnings)}
+    by_recording = {
+        recording.name: {
+            "person": recording.person if dataset.people_known else None,
+            "start": recording.start,
+            "seizures": list(map(list, recording.seizures)),
+        }
+        for recording in dataset.recordings
+    }
+    return dataset.summary() | {"people": people, "by_recording": by_recording, "warnings": list(dataset.warnings)}

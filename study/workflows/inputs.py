@@ -43,9 +43,9 @@ def check_writable(out: Path) -> None:
         )
 
 
-def read_dataset(data: Data, workspace: Workspace) -> Dataset:
+def data_options(data: Data) -> DataOptions:
     check_task(data.task)
-    options = DataOptions(
+    return DataOptions(
         data=absolute(data.data),
         dataset=data.dataset,
         annotations=absolute(data.annotations),
@@ -53,11 +53,15 @@ def read_dataset(data: Data, workspace: Workspace) -> Dataset:
         channels=names(data.channels),
         sampling_rate=data.sampling_rate,
         seizure_labels=names(data.seizure_labels),
+        table_times=data.table_times,
         bonn_sets=data.bonn_sets,
         skip_bad=data.skip_bad,
         task=data.task,
     )
-    dataset = load_dataset(options, workspace.scratch)
+
+
+def read_dataset(data: Data, workspace: Workspace) -> Dataset:
+    dataset = load_dataset(data_options(data), workspace.scratch)
     if any(recording.clip for recording in dataset.recordings) and prediction_times(data) != PredictionTimes():
         raise InputError("These clips were published already cut. Leave out the options that set prediction's lengths.")
     return dataset

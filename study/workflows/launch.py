@@ -14,7 +14,7 @@ from pipelines.evaluation.metrics import BY_PERSON, BY_PERSON_METRICS
 from pipelines.evaluation.protocol import by_reason
 from pipelines.spaces.loading import load_space
 from pipelines.spaces.space import Space
-from study.analysis.markup import NO_GAP_NOTE
+from study.analysis.markup import NO_GAP_NOTE, count
 from study.machines.runtime import Runtime
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search, names
 from study.records.result import StudyResult
@@ -44,8 +44,10 @@ def _describe_data(study_data: StudyData, search: Search) -> None:
         f"Data: {summary['name']}{mark}, {people}{summary['recordings']} recordings, {summary['seizures']} seizures, "
         f"{summary['seconds'] / 3600:.1f} h"
     )
-    if notes := study_data.dataset.warnings:
-        warn(f"{len(notes)} notes on the data. `study describe` lists them, and so does the report.")
+    for note in study_data.dataset.label_warnings:
+        warn(note)
+    if others := len(study_data.dataset.warnings) - len(study_data.dataset.label_warnings):
+        say(f"`study describe` and the report have {count(others, 'note')} on other matters than labels.")
     for shortfall, left_out in by_reason(study_data.protocol.left_out).items():
         warn(f"Left out ({shortfall}): {', '.join(left_out)}.")
     if without_gap := study_data.protocol.without_gap:

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from pipelines.datasets.layouts.bids import is_bids_recording
+from pipelines.datasets.recording import Recording
 from pipelines.errors import InputError
 from pipelines.evaluation.applying import score_files, szcore_events
 from pipelines.evaluation.model import NOTICE
@@ -15,7 +17,7 @@ from pipelines.store.location import write_atomically
 from study.machines.local_ray import usable_cores
 from study.options import DEFAULT_WORKSPACE
 from study.tables import write_csv
-from study.terminal import say
+from study.terminal import say, warn
 from study.workflows.inputs import check_writable
 from study.workspace import StudyFolder, Workspace
 
@@ -56,6 +58,20 @@ def _check_out(out: Path) -> None:
             )
 
 
+def _mirrored(recording: Recording, flat: Path) -> Path | None:
+    """Where SzCORE's tools look for a BIDS recording's events: in its own sub-*/ses-*/eeg/, below the output folder."""
+    source = recording.signal.files[0] if recording.signal else Path()
+    subjects = [depth for depth in (3, 4) if len(source.parts) > depth and source.parts[-depth].startswith("sub-")]
+    if not subjects or not is_bids_recording(source):
+        return None
+    target = flat.parent.joinpath(*source.parts[-subjects[0] : -1], source.stem.rpartition("_")[0] + EVENTS)
+    is_ours = not target.exists() or (flat.exists() and flat.read_bytes() == target.read_bytes())
+    if is_ours and target.parent.resolve() != source.parent.resolve():
+        return target
+    warn(f"{target} is left alone, because that is the place of annotations. For a BIDS tree, name another --out.")
+    return None
+
+
 def predict(
     name: str | Path,
     files: Path | str | Sequence[Path | str],
@@ -87,9 +103,11 @@ def predict(
         if decision.events is not None:
             events = szcore_events(recording, table, decision.events)
             entry |= {"events": str(out / f"{stem}{EVENTS}"), "seizures": int((events["eventType"] == "sz").sum())}
-            write_atomically(
-                Path(entry["events"]), events.to_csv(sep="\t", index=False, float_format="%.2f", lineterminator="\n")
-            )
+            content = events.to_csv(sep="\t", index=False, float_format="%.2f", lineterminator="\n")
+            if mirrored := _mirrored(recording, Path(entry["events"])):
+                write_atomically(mirrored, content)
+                entry["bids_events"] = str(mirrored)
+            write_atomically(Path(entry["events"]), content)
         listed.append(entry | {"threshold": decision.threshold})
         say(f"Scored {recording.name}")
     if submission:

@@ -17,11 +17,13 @@ from study.records.result import DatasetSummary, Evaluation, Seconds, SecondsWit
 from study.search.journal import TrialRecord, distinct_folds, open_journal, search_name, trial_counts
 from study.search.search_queue import SearchPolicy, SearchQueue
 from study.search.trial_queue import TrialQueue
+from study.terminal import warn
 from study.tracking.runs import RunOutcome
 from study.tracking.tracker import Tracker
 from study.workflows import outputs, provenance
 from study.workflows.features import build_features
 from study.workflows.final_evaluation import FinalEvaluation
+from study.workflows.held_out import EvaluatedModel
 from study.workflows.presets import announce_time, protocol_sentence
 from study.workflows.searching import make_cross_validation, make_objective, run_remaining
 from study.workflows.study_data import StudyData
@@ -54,6 +56,15 @@ def _run_outcome(folder: StudyFolder, result: StudyResult) -> RunOutcome:
     }
     artifacts = [folder.path / name for name in ARTIFACTS]
     return RunOutcome("FINISHED", metrics, tags, artifacts, folder.model, result.finished, result.protocol.times_tested)
+
+
+def _caps_met(trials: Sequence[TrialRecord], models: Sequence[EvaluatedModel]) -> list[str]:
+    """What cut the final fits' data short. They train on more than a fold does, so some of it is news."""
+    fitted = [each for model in models for cohorts in model.refitted.values() for each in cohorts]
+    caps = {cap: message for each in fitted for cap, message in each.caps.items()}
+    for cap in caps.keys() - {cap for trial in trials for cap in trial.caps}:
+        warn(caps[cap])
+    return list(caps.values())
 
 
 @dataclass
@@ -116,7 +127,6 @@ class StudyRun:
         self._count_time(None)
         trials, earlier = [trial for search in searches for trial in search], folder.result()
         times_tested = earlier.protocol.times_tested + 1 if earlier else 1
-        caps = {cap: text for each in evaluated for model in each.values() for cap, text in model.trial.caps.items()}
         fitting_seconds = round(sum(fold.seconds for fold in distinct_folds(trials)), 3)
         result = StudyResult(
             name=folder.name,
@@ -134,7 +144,7 @@ class StudyRun:
             outer_folds=outer_folds,
             split_by_person=by_person,
             seconds=SecondsWithFitting(**dict(self.record.seconds), fitting=fitting_seconds),
-            warnings=[*dataset.warnings, *caps.values()],
+            warnings=[*dataset.warnings, *_caps_met(trials, winners)],
             command=self.record.command,
             versions=provenance.versions(),
             finished=time.time(),

@@ -1,6 +1,6 @@
 import csv
 import io
-from datetime import time, timedelta
+from datetime import datetime, time, timedelta
 
 import openpyxl
 import pytest
@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipelines.errors import InputError
-from tests.datasets.layouts import load, write_edf
+from tests.datasets.layouts import MORNING, load, write_edf, write_three_layouts
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=80)
 
@@ -44,6 +44,15 @@ def seizures_of(dataset):
         "file,Seizure #,onset,duration\na.edf,2,1200,40.5",
         "```csv\nonset,duration,file\n1200,40.5,a.edf\n```\n",
         "| file | onset | duration |\n|:--|--:|---|\n| a.edf | 1200 | 40.5 |",
+        "file,onset,duration,description\na.edf,1200,40.5,Seizure\na.edf,5,5,nurse in the room",
+        "file,onset,duration,description\na.edf,1200,40.5,left arm jerking",
+        "file,onset,duration,description\na.edf,1200,0,sz onset\na.edf,1210,0,fell\na.edf,1240.5,0,sz end",
+        "file,onset,duration,trial_type,value\na.edf,1200,40.5,STATUS,sz\na.edf,5,5,STATUS,blink",
+        "file,onset,duration,label,seizure type\na.edf,1200,40.5,seizure,focal\na.edf,5,5,seizure,PNES",
+        "file,start,end\na.edf,09:20:00,09:20:40.5",
+        "file,start,end\na.edf,9.20.00 AM,9.20.40.5 AM",
+        "file,start,duration\na.edf,03/02/2001 09:20:00,40.5",
+        "file,onset,end,clinical onset,age at onset\na.edf,1200,1240.5,1210,7",
         "file,onset_min,duration_ms\na.edf,20,40500",
         "file  onset  duration\na.edf  1200  40.5",
         '# comment\n"file", "onset" , "duration"\n"a.edf" , "1,200.0", 40.5 s\n# another\n',
@@ -70,6 +79,13 @@ def test_ordinary_tables(lab, table):
         ("file,onset,end\na.edf,50,40", "lasts -10 s"),
         ("file,onset,duration\na.edf,5,", "duration or end is missing"),
         ("file,onset,duration\n,5,5", "file is missing"),
+        ("file,onset,duration,description\na.edf,5,5,seizure\na.edf,50,5,left arm jerking", "line 3: it is not clear"),
+        ("file,onset,duration,label\na.edf,5,5,seizure\na.edf,50,5,seizure?", "line 3: it is not clear"),
+        ("file,onset,duration,notes\na.edf,5,5,\na.edf,50,5,probably PNES", "line 3: .*notes: probably PNES"),
+        ("file,onset,duration,confirmed\na.edf,5,5,yes\na.edf,50,5,no", "line 3: .*confirmed: no"),
+        ("file,onset,end,next onset\na.edf,5,9,50", "'next onset' is not read"),
+        ("file,onset,end,onset2\na.edf,5,9,50", "duration or end is missing"),
+        ("file,onset1,end1,onset2,end2\na.edf,5,20,7,21", "several readers"),
         ("file,onset,duration\na.edf,12,5,40", "4 cells and the header 3"),
         ("file;onset;duration\na.edf;1.200;40", "ambiguous"),
         ("file,onset,duration\na.edf,12:30,40", "minutes:seconds or hours:minutes"),
@@ -199,6 +215,23 @@ def test_in_one_folder_people_come_from_the_table_or_are_unknown(tmp_path):
         ([(3, 5, "Seizure")], ()),
         ([(3, 5, "sz_foc_ia"), (4, None, "sz spreads"), (8, 4, "post-ictal"), (12, 2, "no seizure")], ()),
         ([(3, None, "Seizure onset"), (8, None, "SEIZURE END"), (9, 1, "seizure?")], ()),
+        ([(3, None, "sz onset #4"), (8, None, "offset"), (15, None, "stop")], ()),
+        ([(3, None, "Seizure"), (8, None, "End of seizure")], ()),
+        ([(1, None, "feels a seizure coming"), (3, None, "Seizure (onset)"), (8, None, "Seizure - end")], ()),
+        (
+            [
+                (2, None, "clinical onset"),
+                (3, None, "sz EEG onset"),
+                (8, None, "EEG end"),
+                (12, None, "sz clinical end"),
+            ],
+            (),
+        ),
+        ([(3, 5, "Electrographic seizure"), (5, 9, "clinical seizure")], ()),
+        ([(3, 5, "seizure during sleep onset"), (0, 19, "SeizureDetection"), (0, 19, "@Seizure v=2")], ()),
+        ([(3, 5, "Seizure, no response to name"), (10, 5, "after the seizure"), (10, 5, "Seizure (PNES)")], ()),
+        ([(3, None, "Début de crise"), (8, None, "Fin de crise")], ("*crise",)),
+        ([(3, None, "Anfallsbeginn"), (8, None, "Anfallsende")], ("anfall*",)),
         ([(3, 5, "Non-convulsive seizure"), (9, 2, "non-epileptic seizure")], ()),
         ([(3, 5, "focal seizure without impaired awareness"), (9, 2, "no seizure signs")], ()),
         ([(3, 5, "seizure over left temporal")], ()),
@@ -220,6 +253,13 @@ def test_seizures_from_a_recordings_own_annotations(tmp_path, events, labels):
         ([(3, None, "seizure")], (), "no duration and no end mark"),
         ([(3, None, "sz start"), (100, None, "sz start"), (110, None, "sz end")], (), "at 3 s has no duration"),
         ([(3, None, "seizure end")], (), "never began"),
+        ([(3, 5, "seizure"), (100, 9, "possible seizure")], (), "'possible seizure' at 100 s may or may not"),
+        ([(3, 5, "seizure"), (100, 9, "nurse asks about seizures")], (), "at 100 s may or may not"),
+        ([(3, 5, "GTC")], (), "'GTC' at 3 s may or may not"),
+        ([(3, 5, "Anfall")], (), "--seizure-labels"),
+        ([(3, None, "onset"), (8, None, "offset")], (), "'onset' at 3 s and its end do not say"),
+        ([(3, None, "sz onset"), (8, None, "sz end"), (50, None, "sz end")], (), "at 50 s ends a seizure that never"),
+        ([(130, 5, "seizure")], (), "outside a.edf"),
         ([(3, 5, "Anfall")], ("anfal",), "matches no annotation.*'Anfall'"),
     ],
 )
@@ -248,3 +288,97 @@ def test_a_file_that_the_table_leaves_out_joins_the_subject_of_its_namesakes(tmp
 def test_a_seizure_of_one_sample_is_doubted(tmp_path):
     dataset = load(write_edf(tmp_path / "a.edf", annotations=[(3, 0.004, "seizure")]))
     assert any("under a second" in warning for warning in dataset.warnings)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "file,Seizure 1 start,Seizure 1 end,Seizure 2 start,Seizure 2 end\na,5,9,50,60\np1/night,,,,",
+        "file,start,stop,start,stop\na,5,9,50,60",
+        "file,first onset,first duration,second onset,second duration\na,5,4,50,10",
+        "subject,file,onset,end\np1,a,5,9\n,,50,60",
+    ],
+)
+def test_several_seizures_of_a_file_that_is_named_once(lab, table):
+    assert seizures_of(with_table(lab, table)) == {"a.edf": [(5, 9), (50, 60)]}
+
+
+def test_a_time_that_fits_both_readings_stops_until_something_says_which(tmp_path):
+    night = write_edf(tmp_path / "eeg/p/a.edf", rate=1, seconds=5 * 3600, start=datetime(2001, 2, 3, 23)).parents[1]
+    with pytest.raises(InputError, match="--table-times"):
+        with_table(night, "file,start,duration\na,01:00:00,30")
+    for table, options, onset in (
+        ("file,start,duration\na,01:00:00,30", {"table_times": "elapsed"}, 3600),
+        ("file,start,duration\na,01:00:00,30", {"table_times": "clock"}, 7200),
+        ("file,start (time of day),duration\na,01:00:00,30", {}, 7200),
+        ("file,date,start,duration\na,4.2.2001,03:00:00,30", {"table_times": "clock"}, 14_400),
+        ("file,start,end\na,23:59:50,00:00:20", {}, 3590),
+    ):
+        assert seizures_of(with_table(night, table, **options)) == {"a.edf": [(onset, onset + 30)]}
+
+
+@pytest.mark.parametrize(("code_page", "label"), [("cp932", "発作"), ("cp1251", "приступ"), ("cp949", "발작")])
+def test_a_label_in_a_local_code_page_is_found_by_its_name(tmp_path, code_page, label):
+    stored = label.encode(code_page)
+    path = write_edf(tmp_path / "a.edf", annotations=[(3, 5, "X" * len(stored) + " 1")])
+    path.write_bytes(path.read_bytes().replace(b"X" * len(stored) + b" 1", stored + b" 1"))
+    assert load(path, seizure_labels=(f"{label}*",)).recordings[0].seizures == ((3, 8),)
+    with pytest.raises(InputError, match=label):
+        load(path)
+
+
+def test_a_mark_that_is_glued_to_its_records_time_stamp_keeps_its_own_time(tmp_path):
+    path = write_edf(tmp_path / "a.edf", annotations=[(3.5, 5, "seizure")])
+    apart = b"\x14\x14\x00+3.5\x155\x14seizure\x14"
+    assert apart in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(apart, apart.replace(b"\x00", b"") + b"\x00"))
+    assert load(path).recordings[0].seizures == ((3.5, 8.5),)
+
+
+def test_a_start_and_an_end_are_paired_across_a_persons_files(tmp_path):
+    write_edf(tmp_path / "p/a.edf", annotations=[(15, None, "sz onset"), (32, 4, "seizure")])
+    write_edf(tmp_path / "p/b.edf", annotations=[(5, None, "sz end")], start=MORNING + timedelta(seconds=20))
+    assert seizures_of(load(tmp_path)) == {"a.edf": [(15, 20)], "b.edf": [(0, 5), (12, 16)]}
+    write_edf(tmp_path / "p/b.edf", annotations=[(5, None, "sz end")], start=MORNING + timedelta(hours=1))
+    with pytest.raises(InputError, match="'sz onset' at 15 s"):
+        load(tmp_path)
+
+
+def test_a_table_that_leaves_out_a_recording_with_seizures_of_its_own_stops(tmp_path):
+    write_three_layouts(tmp_path, 2)
+    write_edf(tmp_path / "chbmit/PN00/a.edf")
+    with pytest.raises(InputError, match=r"leaves out chb01_01\.edf, but .*chb01-summary\.txt marks a seizure"):
+        with_table(tmp_path / "chbmit", "file,onset,duration\na,5,5")
+
+
+def test_a_person_without_seizures_is_named(lab):
+    assert "Among people with seizures, these have none: p2." in with_table(lab, "file,onset,end\na,5,9").label_warnings
+
+
+def test_a_seizures_csv_at_the_root_is_used_unless_the_files_have_seizures(tmp_path):
+    write_edf(tmp_path / "p/a.edf")
+    (tmp_path / "seizures.csv").write_text("file,onset,duration\na,5,5")
+    assert seizures_of(load(tmp_path)) == {"a.edf": [(5, 10)]}
+    write_edf(tmp_path / "p/a.edf", annotations=[(1, 2, "seizure")])
+    assert seizures_of(load(tmp_path)) == {"a.edf": [(1, 3)]}
+    assert "seizures.csv was not used" in load(tmp_path).label_warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("files", "people"),
+    [
+        ("visit1/a visit2/b", "eeg eeg"),
+        ("anna_visit1/a Anna_visit2/b ben_day1/c", "anna anna ben_day1"),
+        ("2001-02-03/anna/a 2001-02-04/anna/b 2001-02-04/ben/c", "anna anna ben"),
+        ("bipolar/anna/a referential/anna/b referential/ben/c", "anna anna ben"),
+        ("edf/train/anna/a edf/eval/ben/b", "anna ben"),
+        ("boston/patient01/a siena/patient02/b siena/patient03/c", "patient01 patient02 patient03"),
+        ("x/sub-01_a y/sub-01_b y/sub-02_c", "sub-01 sub-01 sub-02"),
+        ("S001/a S002/b", "S001 S002"),
+    ],
+)
+def test_visits_montages_and_sites_are_not_people(tmp_path, files, people):
+    for name in files.split():
+        write_edf(tmp_path / "eeg" / f"{name}.edf")
+    found = sorted(load(tmp_path / "eeg").recordings, key=lambda each: each.name)
+    assert [each.person.replace("Anna", "anna") for each in found] == people.split()

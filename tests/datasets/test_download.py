@@ -139,3 +139,11 @@ def test_the_command_shows_size_and_terms_and_fetches_only_when_they_are_accepte
     assert (result["folder"], result["fetched"]) == (str(tmp_path / "downloads/chbmit"), 3)
     again = download("chbmit", subjects="chb01", mirror=mirror.address, workspace=tmp_path)
     assert again == result | {"fetched": 0, "kept": 3, "bytes_fetched": 0}
+
+
+def test_siena_is_fetched_by_case(mirror, tmp_path):
+    files = dict.fromkeys(("PN10/PN10-4.5.6.edf", "PN10/Seizures-list-PN10.txt", "PN00/PN00-1.edf"), b"text")
+    sums = "".join(f"{hashlib.sha256(content).hexdigest()} {name}\n" for name, content in files.items())
+    mirror.files = files | {"SHA256SUMS.txt": sums.encode()}
+    assert download("siena", out=tmp_path / "out", subjects="pn10", mirror=mirror.address)["fetched"] == 2
+    assert (tmp_path / "out/PN10/PN10-4.5.6.edf").exists()

@@ -32,6 +32,11 @@ def test_the_whole_of_chbmit_from_its_annotations(real_data):
     assert any("chb24_21" in warning and "2404" in warning for warning in dataset.warnings)
     assert any("chb07_18" in warning for warning in dataset.warnings)
     assert by_name["chb07_17.edf"].start - by_name["chb07_16.edf"].start - by_name["chb07_16.edf"].seconds == 13
+    assert [by_name[f"chb03_{n}.edf"].start - by_name["chb03_23.edf"].start for n in (24, 25, 26)] == [
+        7220,
+        3612,
+        10_827,
+    ]
     assert by_name["chb17b_57.edf"].start - by_name["chb17a_08.edf"].start > 300 * 86_400
     assert {recording.person for recording in dataset.recordings if recording.start is None} == {"chb24"}
 

@@ -57,9 +57,10 @@ def test_one_missing_channel_is_dropped_but_one_odd_file_is_reported(tmp_path):
     assert dataset.recordings[0].channels == ("C3", "C4")
     assert any("missing from c.edf: P3" in warning for warning in dataset.warnings)
     write_edf(tmp_path / "c/c.edf", {"O1": noise()})
+    write_edf(tmp_path / "c/d.edf", {label: noise() for label in ("C3", "C4", "P3")})
     with pytest.raises(InputError, match=r"c\.edf lacks the channels C3, C4, P3"):
         load(tmp_path)
-    assert load(tmp_path, skip_bad=True).people == ["a", "b"]
+    assert [each.name for each in load(tmp_path, skip_bad=True).recordings] == ["a.edf", "b.edf", "d.edf"]
 
 
 @pytest.mark.parametrize(

@@ -90,3 +90,18 @@ def test_a_model_that_cannot_be_used_is_refused(finished_study, cohort, tmp_path
     with pytest.raises(InputError, match=message):
         api.predict(model, [cohort / "sim01"], tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_bids_tree_is_mirrored_and_its_annotations_are_never_overwritten(finished_study, cohort, tmp_path):
+    place = "sub-01/ses-1/eeg/sub-01_ses-1_task-x_run-0"
+    (tmp_path / "bids" / place).parent.mkdir(parents=True)
+    shutil.copy(next(cohort.rglob("*.edf")), tmp_path / f"bids/{place}_eeg.edf")
+    truth = tmp_path / f"bids/{place}_events.tsv"
+    truth.write_text(annotations := "onset\tduration\teventType\n1\t5\tsz\n")
+    for out in ("out", "out", "bids"):
+        (written,) = api.predict(finished_study.folder, tmp_path / "bids", tmp_path / out)["recordings"]
+        assert ("bids_events" in written) == (out == "out")
+    assert (tmp_path / f"out/{place}_events.tsv").read_text() == (
+        tmp_path / "out/sub-01_ses-1_task-x_run-0_events.tsv"
+    ).read_text()
+    assert truth.read_text() == annotations

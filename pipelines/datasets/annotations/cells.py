@@ -1,13 +1,12 @@
 """The cells of a text table or a workbook, before anything is known about their meaning."""
 
 import csv
-import io
 import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from pipelines.errors import InputError
 from pipelines.text import read_text, unreadable
@@ -40,15 +39,14 @@ def is_workbook(path: Path) -> bool:
 
 def text_grids(path: Path) -> Iterator[Grid]:
     """One reading for each separator; only the right one will have a header."""
-    text = read_text(path)
+    lines = read_text(path).split("\n")
     for separator in "\t;,| ":
-        yield Grid(f"{path}, line", separator, _text_rows(text, separator))
+        yield Grid(f"{path}, line", separator, _text_rows(lines, separator))
 
 
-def _text_rows(text: str, separator: str) -> Iterator[tuple[int, list[Cell]]]:
+def _text_rows(lines: list[str], separator: str) -> Iterator[tuple[int, list[Cell]]]:
     # A quote that is never closed would swallow the rows after it, so strict=True.
-    lines = text.split("\n")
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=True)
     while True:
         first_line = reader.line_num + 1
         try:
@@ -61,7 +59,7 @@ def _text_rows(text: str, separator: str) -> Iterator[tuple[int, list[Cell]]]:
                 continue
             # Within one line it is only padding or a stray quote.
             row = next(csv.reader([lines[first_line - 1][:100_000]], delimiter=separator, skipinitialspace=True))
-        yield first_line, list(row)
+        yield first_line, cast(list[Cell], row)
 
 
 def workbook_grids(path: Path) -> list[Grid]:

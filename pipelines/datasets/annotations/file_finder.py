@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
 
-from pipelines.datasets.annotations.table import Row
 from pipelines.datasets.findings import listed
 from pipelines.errors import InputError
 from pipelines.text import decode_narrow
 
-_SUFFIX = re.compile(r"\.(edf|bdf|rec|hea|dat)$")
+_SUFFIX = re.compile(r"\.(edf|bdf|rec|hea|dat|vhdr|set|fif|eeg|lay)$")
 
 
 def _parts(name: str) -> tuple[str, ...]:
@@ -47,13 +46,15 @@ class FileFinder:
         )
         return [path for path in found if name.casefold().endswith(path.suffix.casefold())] or found
 
-    def find(self, row: Row) -> Path | None:
+    @property
+    def only_file(self) -> Path:
+        return self._files[0]
+
+    def find(self, name: str, person: str, place: str) -> Path | None:
         """None for another recording's row when --data is a single file."""
-        if "file" not in row.columns:
-            return self._files[0]
-        name, subject = row.text("file"), row.text("subject").casefold()
+        subject = person.casefold()
         if not name:
-            raise InputError(f"{row.place}: the file is missing. Name it in every row.")
+            raise InputError(f"{place}: the file is missing. Name it in every row.")
         found = self.candidates(name)
         if subject in self._folders and len(_parts(name)) == 1:
             found = [
@@ -61,11 +62,11 @@ class FileFinder:
             ]
         if len(found) > 1:
             choices = listed(path.relative_to(self._root).as_posix() for path in found)
-            raise InputError(f"{row.place}: {name!r} could be any of {choices}. Write its folder too.")
+            raise InputError(f"{place}: {name!r} could be any of {choices}. Write its folder too.")
         if not found and not self._only_one_asked:
             paths = [path.relative_to(self._root).as_posix() for path in self._files]
             hint = "".join(f" Did you mean {near!r}?" for near in get_close_matches(name, paths, n=1))
             hint += "" if name.isascii() else " If its letters look wrong here, save the table as UTF-8."
-            whose = f" of {row.text('subject')}" if subject else ""
-            raise InputError(f"{row.place}: {name!r} is no recording{whose} in {self._root}.{hint}")
+            whose = f" of {person}" if subject else ""
+            raise InputError(f"{place}: {name!r} is no recording{whose} in {self._root}.{hint}")
         return found[0] if found else None

@@ -1,9 +1,11 @@
 """What a table's column holds, from the usual spellings of its header."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from pipelines.datasets.numerals import ShortClock, seconds_per, tidy
+from pipelines.datasets.options import TableTimes
 
 TIME_ROLES = ("onset", "duration", "end")
 
@@ -18,8 +20,12 @@ _SPELLINGS = {
     "subjectno patientno subjectnumber patientnumber subjectcode patientcode subjectname patientname animal animalid",
     "seizure type": "seizuretype sztype",
     "label": "eventtype trialtype label event eventname eventlabel annotation class type seizure isseizure value",
-    "remark": "description",
+    "description": "description text marker",
+    "marks": "marks",
+    "problem": "problem",
+    "date": "date onsetdate startdate",
     "recording start": "filestart recordingstart registrationstart recordstart",
+    "recording end": "fileend recordingend registrationend recordend recordingstop",
     "recording duration": "recordingduration",
     "acquired": "acq acqtime",
     "channel": "name",
@@ -37,14 +43,42 @@ _SHORT_CLOCKS: dict[ShortClock, re.Pattern[str]] = {
 }
 
 
+_LONGEST = 200
+_TIMES: dict[TableTimes, re.Pattern[str]] = {
+    "elapsed": re.compile(r"(?<![a-z])(elapsed|relative|from[ _]start)(?![a-z])", re.I),
+    "clock": re.compile(r"(?<![a-z])((wall[ _]?)?clock|time[ _]of[ _]day)(?![a-z])", re.I),
+}
+_ORDINALS = ("first", "second", "third", "fourth", "fifth")
+_NUMBERED = re.compile(
+    rf"#?(?P<digits>\d+)(st|nd|rd|th)?|^\s*(?P<word>{'|'.join(_ORDINALS)})(?![a-z])",
+    re.I,
+)
+
+
 class Column(NamedTuple):
     role: str
     rank: int
     unit_seconds: float = 1.0
     short_clock: ShortClock | None = None
+    number: int = 0  # of the seizure, where one row holds several
+    times: TableTimes | None = None
 
 
+@lru_cache(maxsize=4096)
 def column_for(header: str) -> Column | None:
+    """None for a header that is not known."""
+    if len(header) > _LONGEST:
+        return None
+    for times, spelling in _TIMES.items():
+        if spelling.search(header) and (column := column_for(spelling.sub(" ", header))) and column.role in TIME_ROLES:
+            return column._replace(times=times)
+    if (numbered := _NUMBERED.search(header)) and (column := _plain_column(_NUMBERED.sub(" ", header, count=1))):
+        number = int(numbered["digits"] or 0) or 1 + _ORDINALS.index((numbered["word"] or "first").lower())
+        return column._replace(number=number) if column.role in (*TIME_ROLES, "label", "seizure type") else None
+    return _plain_column(header)
+
+
+def _plain_column(header: str) -> Column | None:
     for short_clock, spelling in _SHORT_CLOCKS.items():
         if spelling.search(header) and (column := _named_column(spelling.sub("", header))):
             return column._replace(short_clock=short_clock)

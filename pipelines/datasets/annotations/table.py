@@ -1,10 +1,11 @@
-"""A table with a header, wherever in the file it starts and however it was saved."""
+"""A table with a header, wherever in the file it starts and however it was saved. It is read a column at a time."""
 
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import timedelta
-from itertools import islice
+from functools import cached_property
+from itertools import compress, count, islice
 from pathlib import Path
 
 from pipelines.datasets.annotations.cells import (
@@ -16,113 +17,168 @@ from pipelines.datasets.annotations.cells import (
     text_grids,
     workbook_grids,
 )
+from pipelines.datasets.annotations.clock_times import ClockTime, parse_clock
 from pipelines.datasets.annotations.headers import TIME_ROLES, Column, column_for
 from pipelines.datasets.numerals import decimal_mark, is_comment, parse_seconds, tidy
 from pipelines.errors import InputError
 
+MAX_COLUMNS = 1024  # that have a header
 _MAX_ROWS_ABOVE_HEADER = 100
 _RULE = re.compile(r"[ :+|]*[-=]{3}[-= :+|]*")  # under the header of a Markdown or printed table
-_EMPTY = ("", "n/a", "na", "nan", "null", "none", "-", "--", "\u2014", "#n/a", "\\n")
+_EMPTY = {"", "n/a", "na", "nan", "null", "none", "-", "--", "\u2014", "#n/a", "\\n"}
+_ONE_DIGIT = str.maketrans("23456789", "1" * 8)
+_SIMPLE_NUMBERS = {mark: re.compile(rf"[0-9]{{1,15}}(?:[{mark}][0-9]+)?") for mark in ".,"} | {
+    None: re.compile("[0-9]{1,15}")
+}
+
+# A cell that cannot be read is an error only if its row counts.
+Time = float | ClockTime | ValueError | None
+
+
+def _text(cell: Cell) -> str:
+    text = f"{cell:.15g}" if isinstance(cell, float) else tidy(str(cell))
+    if len(text) > 1 and text.endswith("'") and str(cell).strip().startswith("'"):
+        text = text[:-1]
+    return "" if text.casefold() in _EMPTY else text
 
 
 @dataclass(frozen=True)
-class Row:
-    place: str  # the file and line, for messages
-    cells: dict[str, Cell]  # by role
-    columns: dict[str, Column]
-    mark: str | None
+class Table:
+    """The rows below one header. Columns go by their position."""
 
-    def text(self, role: str) -> str:
-        """Empty where the cell, or its whole column, is."""
-        cell = self.cells.get(role, "")
-        text = f"{cell:.15g}" if isinstance(cell, float) else tidy(str(cell))
-        if len(text) > 1 and text.endswith("'") and str(cell).strip().startswith("'"):
-            text = text[:-1]
-        return "" if text.casefold() in _EMPTY else text
+    source: str  # the file and sheet, for messages
+    separator: str | None
+    headers: dict[int, str]
+    columns: dict[int, Column]  # those whose header is known
+    lines: list[int]
+    rows: list[list[Cell]]
 
-    def seconds(self, role: str) -> float | None:
-        if not (text := self.text(role)):
-            return None
-        cell, column = self.cells[role], self.columns[role]
+    def place(self, row: int) -> str:
+        return f"{self.source} {self.lines[row]}"
+
+    def positions(self, role: str) -> list[int]:
+        """The columns of a role, the likeliest first."""
+        own = [position for position, column in self.columns.items() if column.role == role]
+        return sorted(own, key=lambda position: self.columns[position].rank)
+
+    def _cells(self, position: int | None) -> list[Cell]:
+        if position is None:
+            return [""] * len(self.rows)
+        return [row[position] if position < len(row) else "" for row in self.rows]
+
+    def texts(self, column: str | int | None) -> list[str]:
+        """Of a position, or of a role's likeliest column. Empty where the cell or the whole column is."""
+        cells = self._cells(next(iter(self.positions(column)), None) if isinstance(column, str) else column)
+        tidied = {cell: _text(cell) for cell in set(cells)}
+        return [tidied[cell] for cell in cells]
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        positions = [each for role in (*TIME_ROLES, "recording duration") for each in self.positions(role)]
+        written = "\n".join(cell for each in positions for cell in self._cells(each) if isinstance(cell, str))
+        shapes = [shape for shape in set(written.translate(_ONE_DIGIT).split("\n")) if not parse_clock(tidy(shape))]
+        mark = decimal_mark(shapes)
+        # Semicolons come from the locales where 1.234 is a thousand and more.
+        return "." if mark is None and self.separator != ";" and not any("," in shape for shape in shapes) else mark
+
+    def _time(self, cell: Cell, column: Column) -> Time:
         if isinstance(cell, timedelta):
-            return cell.total_seconds()
+            return ClockTime(cell.total_seconds(), str(cell))
         if isinstance(cell, float):
             return cell * column.unit_seconds
+        if not (text := _text(cell)):
+            return None
         try:
-            return parse_seconds(text, self.mark, column.unit_seconds, column.short_clock)
+            if clock := parse_clock(text):
+                return clock
+            seconds = parse_seconds(text, self._decimal_mark, column.unit_seconds, column.short_clock)
         except ValueError as error:
-            raise InputError(f"{self.place}: the {role} {text[:40]!r} {error}.") from None
+            return ValueError(f"the {column.role} {text[:40]!r} {error}")
+        return ClockTime(seconds, text) if column.short_clock == "hh:mm" and ":" in text else seconds
 
-    def span(self) -> tuple[float | None, float | None]:
-        """Onset and duration, the latter from either column."""
-        onset, duration, end = map(self.seconds, TIME_ROLES)
-        if onset is None or end is None:
-            return onset, duration
-        if duration is not None and abs(onset + duration - end) > 1.001:
+    def times(self, position: int | None) -> list[Time]:
+        if position is None:
+            return [None] * len(self.rows)
+        column, is_simple = self.columns[position], _SIMPLE_NUMBERS[self._decimal_mark].fullmatch
+        return [
+            float(cell.replace(",", ".")) * column.unit_seconds
+            if isinstance(cell, str) and is_simple(cell)
+            else self._time(cell, column)
+            for cell in self._cells(position)
+        ]
+
+    def seconds(self, row: int, time: Time) -> float | None:
+        """A time of that row, counted from the start of the recording."""
+        if isinstance(time, ValueError):
+            raise InputError(f"{self.place(row)}: {time}.")
+        if isinstance(time, ClockTime) and time.of_day:
+            raise InputError(f"{self.place(row)}: {time.text!r} is a time of day. Give seconds, or h:mm:ss elapsed.")
+        return time.seconds if isinstance(time, ClockTime) else time
+
+    def span(self, row: int, *times: Time) -> tuple[float | None, float | None]:
+        """A row's onset and end, from its onset, duration and end."""
+        onset, duration, end = (time if type(time) is float else self.seconds(row, time) for time in times)
+        if onset is None or duration is None:
+            return onset, end
+        if end is not None and abs(onset + duration - end) > 1.001:
             raise InputError(
-                f"{self.place}: onset {onset:.10g} s and duration {duration:.10g} s do not add up to the end, "
+                f"{self.place(row)}: onset {onset:.10g} s and duration {duration:.10g} s do not add up to the end, "
                 f"{end:.10g} s. Correct one of them."
             )
-        return onset, end - onset
+        return onset, onset + duration if end is None else end
 
 
-def read_table(path: Path, is_header: Callable[[Collection[str]], bool], needs: str) -> list[Row]:
+def _header(cells: list[Cell]) -> dict[int, str]:
+    """Its filled cells; none if there are more than a header may have."""
+    filled = list(islice(compress(count(), cells), MAX_COLUMNS + 1))
+    return {at: text for at in filled if len(filled) <= MAX_COLUMNS and (text := str(cells[at]).strip())}
+
+
+def read_tables(path: Path, is_header: Callable[[Collection[str]], bool], needs: str) -> list[Table]:
     """The rows below the first line whose roles satisfy `is_header`; in a workbook, of every sheet that has one."""
     workbook = is_workbook(path)
-    tables = []
+    tables, first = [], ""
     for grid in workbook_grids(path) if workbook else text_grids(path):
-        for number, cells in islice(grid.rows, _MAX_ROWS_ABOVE_HEADER):
-            columns = [column_for(cell) if isinstance(cell, str) else None for cell in cells]
-            known = [column.role for column in columns if column]
+        for _, cells in islice(grid.rows, _MAX_ROWS_ABOVE_HEADER):
+            headers = _header(cells)
+            first = first or ("" if workbook else next(iter(headers.values()), "")[:80])
+            columns = {at: column for at, text in headers.items() if (column := column_for(text))}
+            known = [column.role for column in columns.values()]
             # Split at spaces, a title or a header of several words can look like a header.
-            if is_header(known) and (grid.separator != " " or len(known) >= len(list(filter(None, cells))) - 1):
-                tables.append(_rows(grid, cells, _positions(f"{grid.place} {number}", cells, columns), columns))
+            if is_header(known) and (grid.separator != " " or len(known) >= len(headers) - 1):
+                tables.append(Table(grid.place, grid.separator, headers, columns, *_rows(grid, cells)))
                 break
         if tables and not workbook:
             break
     if not tables:
-        first = "" if workbook else next((str(row[0]) for _, row in next(text_grids(path)).rows if row), "")
-        raise InputError(f"{path} has no header row with {needs}." + (f" It begins {first[:80]!r}." if first else ""))
-    return [row for table in tables for row in table]
+        raise InputError(f"{path} has no header row with {needs}." + (f" It begins {first!r}." if first else ""))
+    return tables
 
 
-def _positions(place: str, header: list[Cell], columns: list[Column | None]) -> dict[str, int]:
-    positions: dict[str, int] = {}
-    for _, index, role in sorted((column.rank, index, column.role) for index, column in enumerate(columns) if column):
-        if positions.setdefault(role, index) != index and role in TIME_ROLES:
-            raise InputError(
-                f"{place}: both {header[positions[role]]!r} and {header[index]!r} could be the {role}. "
-                "Remove or rename one."
-            )
-    return positions
+def _is_filler(cells: list[Cell]) -> bool:
+    """An empty row, a comment, or a ruled line."""
+    start = str(cells[0]).lstrip()[:1] if cells else ""
+    if start.isalnum():
+        return False
+    text = "".join(map(str, filter(None, cells))).strip() or ("0" if 0.0 in cells else "")
+    return not text or is_comment(str(cells[0])) or bool(_RULE.fullmatch(text))
 
 
-def _rows(grid: Grid, header: list[Cell], positions: dict[str, int], columns: list[Column | None]) -> list[Row]:
-    found = []
+def _rows(grid: Grid, header: list[Cell]) -> tuple[list[int], list[list[Cell]]]:
+    lines, rows, width = [], [], len(header)
     for number, cells in grid.rows:
-        filled = [index for index, cell in enumerate(cells) if str(cell).strip()]
-        if not filled or cells == header or is_comment(str(cells[0])) or _RULE.fullmatch("".join(map(str, cells))):
+        if _is_filler(cells) or cells == header:
             continue
-        place = f"{grid.place} {number}"
-        if cells == [UNCLOSED_QUOTE]:
-            raise InputError(f'{place}: a quote (") opens and is not closed. Close or remove it.')
-        if grid.separator and filled[-1] >= len(header):
+        if cells[0] == UNCLOSED_QUOTE:
+            raise InputError(f'{grid.place} {number}: a quote (") opens and is not closed. Close or remove it.')
+        if len(cells) > width and grid.separator and "".join(map(str, filter(None, cells[width:]))).strip():
+            filled = max(at for at in compress(count(), cells) if str(cells[at]).strip()) + 1
             raise InputError(
-                f"{place} has {filled[-1] + 1} cells and the header {len(header)}. Put quotes around a value that "
+                f"{grid.place} {number} has {filled} cells and the header {width}. Put quotes around a value that "
                 f"holds {grid.separator!r}, or name the extra column."
             )
-        found.append((place, {role: cells[index] for role, index in positions.items() if index < len(cells)}))
-        if len(found) > MAX_ROWS:
-            raise InputError(f"{place}: the limit is {MAX_ROWS:,} rows. Keep only the seizures.")
-    times = [
-        cell
-        for _, cells in found
-        for role in (*TIME_ROLES, "recording duration")
-        if isinstance(cell := cells.get(role), str)
-    ]
-    mark = decimal_mark(times)
-    # Semicolons come from the locales where 1.234 is a thousand and more.
-    if mark is None and grid.separator != ";" and not any("," in cell for cell in times):
-        mark = "."
-    by_role = {role: column for role, index in positions.items() if (column := columns[index])}
-    return [Row(place, cells, by_role, mark) for place, cells in found]
+        lines.append(number)
+        rows.append(cells)
+        if len(rows) > MAX_ROWS:
+            raise InputError(f"{grid.place} {number}: the limit is {MAX_ROWS:,} rows. Keep only the seizures.")
+    return lines, rows

@@ -26,6 +26,14 @@ _CHBMIT_MEGABYTES = (
     *(1470, 1340, 2790, 960, 1070, 1830, 1530, 1420, 1690, 1600, 1130, 930),
 )
 
+_SIENA_ADDRESS = "https://physionet.org/files/siena-scalp-eeg/1.0.0"
+_SIENA_TERMS = (
+    "Siena Scalp EEG Database, under Creative Commons Attribution 4.0: "
+    "https://physionet.org/content/siena-scalp-eeg/1.0.0/. Credit Detti et al., and PhysioNet, as that page asks."
+)
+_SIENA_CASES = (0, 1, 3, 5, 6, 7, 9, 10, 11, 12, 13, 14, 16, 17)
+_SIENA_MEGABYTES = 21_800  # in all; a case is taken to be an equal share of it
+
 _BONN_ADDRESS = "https://www.ukbonn.de/site/assets/files"
 _BONN_TERMS = (
     "Bonn EEG time series. The terms are at "
@@ -65,22 +73,27 @@ def offer(name: str, subjects: Sequence[str] = (), mirror: str | None = None) ->
         if subjects:
             raise InputError("--subjects cannot be used with Bonn, which does not say whose a file is. Leave it out.")
         return Offer("bonn", mirror or _BONN_ADDRESS, _BONN_TERMS, 3_200_000)
-    if key != "chbmit":
-        raise unknown_name("dataset to download", name, ("bonn", "chbmit"))
-    sizes = {f"chb{number:02d}": size for number, size in enumerate(_CHBMIT_MEGABYTES, 1)}
-    cases = tuple(dict.fromkeys(subject.strip().lower() for subject in subjects))
+    if key == "chbmit":
+        address, terms = _CHBMIT_ADDRESS, _CHBMIT_TERMS
+        sizes = {f"chb{number:02d}": size for number, size in enumerate(_CHBMIT_MEGABYTES, 1)}
+    elif key == "siena":
+        address, terms = _SIENA_ADDRESS, _SIENA_TERMS
+        sizes = {f"PN{number:02d}": _SIENA_MEGABYTES // len(_SIENA_CASES) for number in _SIENA_CASES}
+    else:
+        raise unknown_name("dataset to download", name, ("bonn", "chbmit", "siena"))
+    spellings = {case.lower(): case for case in sizes}
+    cases = tuple(dict.fromkeys(spellings.get(subject.strip().lower(), subject.strip()) for subject in subjects))
     for case in cases:
         if case not in sizes:
             raise unknown_name("subject in --subjects", case, sizes)
-    megabytes = sum(sizes[case] for case in cases or sizes)
-    return Offer("chbmit", mirror or _CHBMIT_ADDRESS, _CHBMIT_TERMS, megabytes * 10**6, cases)
+    return Offer(key, mirror or address, terms, sum(sizes[case] for case in cases or sizes) * 10**6, cases)
 
 
 def remote_files(wanted: Offer) -> list[RemoteFile]:
-    return _bonn_files(wanted) if wanted.name == "bonn" else _chbmit_files(wanted)
+    return _bonn_files(wanted) if wanted.name == "bonn" else _physionet_files(wanted)
 
 
-def _chbmit_files(wanted: Offer) -> list[RemoteFile]:
+def _physionet_files(wanted: Offer) -> list[RemoteFile]:
     address = f"{wanted.address}/{CHECKSUMS}"
     files = {}
     for line in filter(str.strip, fetch_text(address).splitlines()):
@@ -91,7 +104,7 @@ def _chbmit_files(wanted: Offer) -> list[RemoteFile]:
         name = listed[2]
         if name != CHECKSUMS and (not wanted.cases or "/" not in name or name.split("/")[0] in wanted.cases):
             files[name] = RemoteFile(name, (f"{wanted.address}/{name.replace('+', '%2B')}",), listed[1].lower())
-    for case in wanted.cases or ("chb",):
+    for case in wanted.cases or ("chb" if wanted.name == "chbmit" else "PN",):
         if not any(name.startswith(case) and "/" in name for name in files):
             raise StudyError(f"{address} lists no file of {case}. Try another --mirror.")
     # Annotations come first, so that an interrupted download can already be read.

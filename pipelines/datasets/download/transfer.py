@@ -15,7 +15,7 @@ from urllib.request import Request, urlopen
 
 from pipelines.errors import StudyError
 
-MAX_FILE_BYTES = 2**30  # CHB-MIT's largest file is below 200 MB
+MAX_FILE_BYTES = 2**32  # a night of Siena's is about 2 GB
 RETRY_SECONDS = (1.0, 3.0, 10.0)
 _MAX_LIST_BYTES = 2**22
 _TIMEOUT_SECONDS = 60

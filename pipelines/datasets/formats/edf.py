@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.datasets.formats.edf_header import read_header
+from pipelines.datasets.formats.edf_header import Header, SignalHeader, read_header
 from pipelines.datasets.recording import Interval
 from pipelines.datasets.source import MAX_SECONDS, Event, Source, Trace
 from pipelines.errors import InputError
 from pipelines.text import decode_narrow
 
 _ANNOTATION_LIST = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?)?)?\x14([^\x00]*)")
+_GLUED_TIME = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?)?)?")
 _TIME_STAMP_JITTER_SECONDS = 0.002
 
 
@@ -97,26 +98,31 @@ class EdfReader:
     def events(self) -> list[Event]:
         origin = self.first_time_stamp()
         return [
-            Event(float(onset) - origin, float(duration) if duration else None, decode_narrow(text))
+            Event(float(onset) - origin, float(duration) if duration else None, decode_narrow(text), raw=text)
             for lists in self.annotation_lists()
-            for onset, duration, texts in lists
-            for text in texts.split(b"\x14")
-            if text
+            for annotations in lists
+            for onset, duration, text in _unglued(*annotations)
         ]
 
 
-def open_edf(path: Path) -> Source:
-    header = read_header(path)
+def _unglued(onset: bytes, duration: bytes, texts: bytes) -> Iterator[tuple[bytes, bytes, bytes]]:
+    """Each text with its own time. Some recorders leave out the zero that ends a list, so times turn up as texts."""
+    parts = [part for part in texts.split(b"\x14") if part]
+    for index, part in enumerate(parts):
+        if index + 1 < len(parts) and (time := _GLUED_TIME.fullmatch(part)):
+            onset, duration = time[1], time[2]
+        else:
+            yield onset, duration, part
+
+
+def _reader(path: Path, header: Header) -> tuple[EdfReader, list[tuple[SignalHeader, _Column]]]:
+    """A reader of the records as one run, and the signals that are not annotations."""
     firsts = accumulate((signal.samples_per_record for signal in header.signals), initial=0)
     placed = [
         (signal, _Column(first, signal.samples_per_record, signal.gain, signal.offset))
         for signal, first in zip(header.signals, firsts, strict=False)
     ]
     ordinary = [(signal, column) for signal, column in placed if column.samples and not signal.holds_annotations]
-    if not ordinary:
-        raise InputError(f"{path} holds no EEG: it has annotations and no signal. Give the recording it belongs to.")
-    if not 0 < header.record_seconds < math.inf:
-        raise InputError(f"{path} is damaged: its data records last {header.record_seconds:g} s. Export it again.")
     reader = EdfReader(
         path=path,
         header_bytes=header.size,
@@ -127,6 +133,21 @@ def open_edf(path: Path) -> Source:
         annotation_columns=tuple(column for signal, column in placed if signal.holds_annotations),
         runs=(_Run(0, header.records, 0.0),),
     )
+    return reader, ordinary
+
+
+def read_annotation_file(path: Path) -> tuple[list[Event], float | None]:
+    """The events of an EDF+ that holds nothing else, and the clock that they count from."""
+    reader, _ = _reader(path, header := read_header(path))
+    return reader.events(), None if header.clock is None else header.clock + reader.first_time_stamp()
+
+
+def open_edf(path: Path) -> Source:
+    reader, ordinary = _reader(path, header := read_header(path))
+    if not ordinary:
+        raise InputError(f"{path} holds no EEG: it has annotations and no signal. Give the recording it belongs to.")
+    if not 0 < header.record_seconds < math.inf:
+        raise InputError(f"{path} is damaged: its data records last {header.record_seconds:g} s. Export it again.")
     if header.discontinuous and reader.annotation_columns:
         reader = replace(reader, runs=_runs(reader))
     spans = [Interval(run.onset, run.onset + run.records * header.record_seconds) for run in reader.runs]

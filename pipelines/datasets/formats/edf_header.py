@@ -81,9 +81,18 @@ def read_header(path: Path) -> Header:
     )
 
 
+def holds_only_annotations(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            count = int(file.read(_BLOCK)[_SIGNALS].strip(b"\x00 "))
+            return 0 < count <= MAX_CHANNELS and not re.sub(rb"[EB]DF Annotations ", b"", file.read(16 * count))
+    except (OSError, ValueError):
+        return False  # reported when it is opened
+
+
 def patient_words(path: Path) -> list[str]:
     """The name and birth date, so that they can be kept out of messages that quote annotations."""
-    if path.suffix.lower() == ".hea":
+    if path.suffix.lower() not in (".edf", ".bdf", ".rec"):
         return []
     with path.open("rb") as file:
         field = decode_narrow(file.read(_BLOCK)[_PATIENT])

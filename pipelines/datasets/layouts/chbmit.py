@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pipelines.datasets.findings import Findings
 from pipelines.datasets.folders import find_files, natural_order, short_names
-from pipelines.datasets.formats.any_file import open_source
+from pipelines.datasets.formats.any_file import is_placeholder, open_source
 from pipelines.datasets.formats.wfdb_record import read_wfdb_events
 from pipelines.datasets.layouts.chbmit_summary import PUBLISHED_RATE, SummaryRecord, read_summary
 from pipelines.datasets.options import DataOptions
@@ -20,6 +20,8 @@ from pipelines.text import read_text
 _DAY = 86_400.0
 _ADMISSION_SPACING = 365 * _DAY
 _USUAL_FILE_SECONDS = 3600.0
+# How much earlier than the file before it a file may have been recorded, if its header says so and if it has none.
+_OUT_OF_ORDER_SECONDS = {True: _DAY / 2, False: 4 * 3600}
 
 
 def is_summary(path: Path) -> bool:
@@ -50,7 +52,7 @@ def read_chbmit(root: Path, options: DataOptions, findings: Findings) -> list[En
     return [
         replace(entry, name=names[path])
         for path, entry in entries.items()
-        if entry.source or not path.exists() or options.task == "prediction"
+        if entry.source or not path.exists() or is_placeholder(path) or options.task == "prediction"
     ]
 
 
@@ -115,14 +117,22 @@ def _read_case(
             )
         if summary and labelled and not record and not marks:
             findings.note("Not in their summary and without a .seizures file, so taken as free of seizures", name)
+        if not labelled:
+            findings.note("Nothing says whether these hold seizures, so they are left out of studies", name)
         entry = Entry(
-            path.name, person_named(case), None, seizures, str(summary if record else marks), labelled=labelled
+            path.name,
+            person_named(case),
+            None,
+            seizures,
+            str(summary if record else marks),
+            labelled=labelled,
+            path=path,
         )
-        if key in on_disk:
+        if key in on_disk and not is_placeholder(path):
             with findings.reading(name):
                 entry = replace(entry, source=open_source(path))
         else:
-            findings.note("Only the annotations are on disk, so there is no signal for", name)
+            findings.minor("Only the annotations are on disk, so there is no signal for", name)
         entries[path] = entry if entry.source else _without_signal(entry, record, findings)
     starts = _starts(case, list(entries.values()), records)
     return {path: replace(entry, start=starts.get(entry.name)) for path, entry in entries.items()}
@@ -164,7 +174,7 @@ def _without_signal(entry: Entry, record: SummaryRecord | None, findings: Findin
         seconds = (record.end_clock - record.start_clock) % _DAY
     else:
         seconds = max([_USUAL_FILE_SECONDS, *(seizure.end for seizure in entry.seizures)])
-        findings.note("Length unknown, so taken as an hour or up to the last seizure's end", entry.name)
+        findings.minor("Length unknown, so taken as an hour or up to the last seizure's end", entry.name)
     return replace(entry, stated_seconds=seconds, stated_rate=record.rate if record else PUBLISHED_RATE)
 
 
@@ -182,25 +192,39 @@ def _starts(case: str, entries: Sequence[Entry], records: dict[str, SummaryRecor
     return starts
 
 
+def _fills_a_hole(start: float, seconds: float, placed: Sequence[tuple[float, float]], by_header: bool) -> bool:
+    """Whether a file was recorded before the one that it follows in the summary, as chb03_25 was."""
+    if not placed or not 0 < placed[-1][0] - start <= _OUT_OF_ORDER_SECONDS[by_header]:
+        return False
+    stop = start + max(seconds - 60, seconds / 2)
+    is_free = all(stop <= first or last <= start for first, last in placed)
+    return is_free and (by_header or start > min(placed)[0])
+
+
 def _admission_times(entries: Sequence[Entry], records: dict[str, SummaryRecord]) -> dict[str, float]:
-    """Summaries give the time of day, in order. Headers add whole days, and the files that have no clock there."""
+    """Summaries give the time of day, mostly in order. Headers add whole days, and files without a clock there."""
     clocks = {entry.name: entry.source.clock for entry in entries if entry.source and entry.source.clock is not None}
     times: dict[str, float] = {}
-    earliest = 0.0
+    earliest, placed = 0.0, list[tuple[float, float]]()
     header_to_timeline = None
     for entry in entries:
         record = records.get(entry.name.casefold())
         if record is None or record.start_clock is None:
             continue
         time = earliest + (record.start_clock - earliest) % _DAY
+        days = None
+        if entry.name in clocks and header_to_timeline is not None:
+            later = (clocks[entry.name] + header_to_timeline - time) / _DAY
+            days = round(later) if abs(later - round(later)) * _DAY < 60 else None
+        if days is not None and days > 0:
+            time += days * _DAY
+        elif days != 0 and _fills_a_hole(time - _DAY, entry.seconds, placed, by_header=days == -1):
+            time -= _DAY
         if entry.name in clocks:
-            if header_to_timeline is not None:
-                days = (clocks[entry.name] + header_to_timeline - time) / _DAY
-                if days > 0 and abs(days - round(days)) * _DAY < 60:
-                    time += round(days) * _DAY
             header_to_timeline = time - clocks[entry.name]
         times[entry.name] = time
-        earliest = time + max(entry.seconds - 60, entry.seconds / 2)
+        placed.append((time, time + max(entry.seconds - 60, entry.seconds / 2)))
+        earliest = max(stop for _, stop in placed)
     if times and header_to_timeline is None:
         return times
     return {name: clock + (header_to_timeline or 0.0) for name, clock in clocks.items()} | times

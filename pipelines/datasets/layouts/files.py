@@ -1,127 +1,155 @@
-"""A lab's own folder of EDF, BDF or WFDB recordings."""
+"""A folder of recordings that follows no standard: a lab's own, and TUSZ, Siena and SeizeIT as they are distributed."""
 
-import itertools
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from pipelines.datasets.annotations.labels import SeizureLabels
-from pipelines.datasets.annotations.seizure_table import FileNotes, read_seizure_table
-from pipelines.datasets.findings import Findings, listed
-from pipelines.datasets.folders import absolute, find_files, short_names
+from pipelines.datasets.annotations.marks import with_marked_seizures
+from pipelines.datasets.annotations.side_files import may_list_seizures, side_events, side_files_of
+from pipelines.datasets.annotations.siena_list import is_siena_list, with_listed_seizures
+from pipelines.datasets.annotations.vocabulary import Vocabulary, is_background
+from pipelines.datasets.findings import Doubt, Findings, listed
+from pipelines.datasets.folders import find_files, short_names
 from pipelines.datasets.formats.any_file import UNSUPPORTED_SUFFIXES, open_source, own_events, recordings_among
-from pipelines.datasets.formats.edf_header import patient_words
+from pipelines.datasets.formats.edf_header import holds_only_annotations
+from pipelines.datasets.formats.through_mne import MNE_SUFFIXES, NEEDS_EXTRA, has_mne
+from pipelines.datasets.layouts.folder_people import people_of
 from pipelines.datasets.options import DataOptions
-from pipelines.datasets.people import choose_people, person_in_name, person_named, person_of, sorts_recordings
-from pipelines.datasets.source import Entry
+from pipelines.datasets.people import choose_people, is_tuh_recording
+from pipelines.datasets.source import Entry, Event
 from pipelines.errors import InputError
 
+DEFAULT_TABLE = "seizures.csv"
 
-def read_files(root: Path, options: DataOptions, findings: Findings) -> list[Entry]:
+
+def recording_paths(root: Path) -> list[Path]:
     everything = find_files(root)
-    files = recordings_among(everything) if root.is_dir() else [root]
-    unsupported = [path for path in everything if path.suffix.lower() in UNSUPPORTED_SUFFIXES]
-    if not files:
-        seen = f" {unsupported[0].name} is in another format: export it as EDF." if unsupported else ""
-        raise InputError(f"{root} holds no EDF, BDF or WFDB recording, and no other dataset that is known.{seen}")
-    for path in unsupported:
-        findings.note("Left out because only EDF, BDF and WFDB are read", path.name)
-    labels = SeizureLabels(options.seizure_labels)
-    table = absolute(options.annotations) if options.annotations else None
-    notes = read_seizure_table(table, files, root, labels, findings) if table else {}
-    if table and not notes and not root.is_dir():
-        findings.warn(f"No row of {table.name} names {root.name}.")
+    if files := recordings_among(everything) if root.is_dir() else [root]:
+        return files
+    other = next((path for path in everything if path.name.lower().endswith(UNSUPPORTED_SUFFIXES)), None)
+    seen = f" {other.name} is in a format that is not read: export it as EDF." if other else ""
+    raise InputError(f"{root} holds no EDF, BDF or WFDB recording, and no other dataset that is known.{seen}")
+
+
+def open_files(
+    root: Path, files: Sequence[Path], subjects: Mapping[Path, str], options: DataOptions, findings: Findings
+) -> list[Entry]:
+    """The chosen people's recordings, without labels. `subjects` are those that a table states."""
+    for path in find_files(root):
+        if path.name.lower().endswith(UNSUPPORTED_SUFFIXES) and path.with_suffix(".edf") not in files:
+            findings.note("Left out because their format is not read; export them as EDF", _below(root, path))
+    through_mne = [path for path in files if path.suffix.lower() in MNE_SUFFIXES]
+    if len(through_mne) == len(files) and not has_mne():
+        raise InputError(f"The format of {listed(_below(root, path) for path in files)} {NEEDS_EXTRA}.")
     names = short_names(files, root)
-    people = _people(files, root, names, notes, findings)
-    chosen = choose_people(people.values(), options.subjects)
-    entries, silent = [], []
-    for path in files:
-        if people[path] not in chosen:
+    people = people_of(names, root, subjects, findings)
+    chosen, entries = choose_people(people.values(), options.subjects), []
+    for path in (path for path in files if people[path] in chosen):
+        # These suffixes are also other programs', so beside EDF files one that fails does not stop the run.
+        is_optional = path in through_mne and len(through_mne) < len(files)
+        if is_optional and not has_mne():
+            findings.note(f"Left out because their format {NEEDS_EXTRA}", _below(root, path))
             continue
-        with findings.reading(names[path]):
+        with findings.reading(names[path], is_optional):
             source = open_source(path)
-            if table:
-                seizures, spoken_of = tuple(notes.get(path, FileNotes()).seizures), path in notes
-            else:
-                events = own_events(source)
-                seizures = labels.seizures(events or (), names[path], findings, patient_words(path) if events else ())
-                spoken_of = events is not None
-            entries.append(Entry(names[path], people[path], source, seizures, str(table or path), source.clock))
-            silent += [] if spoken_of else [names[path]]
-    if not table:
-        labels.report(findings)
-        if entries and not any(entry.seizures for entry in entries):
-            findings.warn("No seizure is annotated, so the recordings are unlabelled. See --annotations.")
-            return [replace(entry, labelled=False) for entry in entries]
-    for name in silent:
-        findings.note(f"{'Not in the table' if table else 'Without annotations'}, so taken as free of seizures", name)
+            entries.append(Entry(names[path], people[path], source, (), str(path), source.clock, path=path))
     return entries
 
 
-def _people(
-    files: Sequence[Path], root: Path, names: dict[Path, str], notes: dict[Path, FileNotes], findings: Findings
-) -> dict[Path, str]:
-    stated = {path: person_named(note.subject) for path, note in notes.items() if note.subject}
-    if not root.is_dir():
-        return {root: stated.get(root) or person_of(root)}
-    places = _folders_down_to_person(files, root, findings)
-    folders = {path: place[-1] for path, place in places.items()}
-    # Outside any folder, a name such as sub-01_run-1.edf groups files as a folder would.
-    groups = {path: folder or person_in_name(path) or "" for path, folder in folders.items()}
-    stated_in: dict[tuple[str, ...], set[str]] = {}
-    for path, person in stated.items():
-        for key in ((*places[path][:-1], groups[path]), (groups[path],)):
-            stated_in.setdefault(key, set()).add(person)
-    known = {person.casefold(): person for person in stated.values()}
-    people = {}
-    for path, group in groups.items():
-        # A file that the table leaves out must join its person's other files, or it could be on both sides of a split.
-        neighbours = stated_in.get((*places[path][:-1], group)) or stated_in.get((group,), set())
-        if path in stated:
-            people[path] = stated[path]
-        elif named := _known_person(path.relative_to(root), known):
-            people[path] = named
-        elif group and len(neighbours) <= 1:
-            people[path] = next(iter(neighbours), person_named(group))
-        elif stated:
-            raise InputError(
-                f"The table names subjects, but not whose {path} is. Add a row with its file and subject and no times."
-            )
+def without_sienas_clocks(entries: Sequence[Entry], root: Path) -> list[Entry]:
+    """Its dates were replaced to protect the patients, so its clocks make no timeline."""
+    folders = {path.parent for path in _neighbours(root) if is_siena_list(path)}
+    return [replace(entry, start=None) if entry.path and entry.path.parent in folders else entry for entry in entries]
+
+
+def _below(root: Path, path: Path) -> str:
+    return path.relative_to(root).as_posix() if root.is_dir() else path.name
+
+
+def _neighbours(root: Path) -> list[Path]:
+    return find_files(root) if root.is_dir() else sorted(filter(Path.is_file, root.parent.glob("[!.]*")))
+
+
+def _side_files(root: Path, findings: Findings) -> dict[Path, list[Path]]:
+    everything = _neighbours(root)
+    recordings = recordings_among(everything)
+    others = sorted(set(everything) - set(recordings))
+    beside = side_files_of(recordings, others)
+    claimed = {path for paths in beside.values() for path in paths}
+    for path in others:
+        if path not in claimed and path.suffix.lower() in (".edf", ".bdf") and holds_only_annotations(path):
+            if len(alone := [each for each in recordings if each.parent == path.parent]) == 1:
+                beside[alone[0]].append(path)
+            elif root.is_dir():
+                message = f"{path} holds only annotations. Name it after its recording, as NAME_annotations.edf."
+                findings.doubts.append(Doubt(message, ""))
+    return beside
+
+
+def _events(entry: Entry, beside: Sequence[Path], vocabulary: Vocabulary, findings: Findings) -> list[Event] | None:
+    """Those in and beside a recording; None if it has no place for any."""
+    found: list[list[Event] | None] = [[]]
+    unread: list[Path] = []
+    with findings.doubting(entry.name):
+        if entry.source:
+            found = [own_events(entry.source), side_events(beside, entry.source, vocabulary, unread.append)]
+    events = [event for each in found for event in each or ()]
+    for path in unread:
+        if any(vocabulary.meaning(event.text).sense == "seizure" for event in events):
+            findings.note("These speak of seizures, but cannot be read as annotations", path.name)
         else:
-            people[path] = names[path]
+            message = f"{path} speaks of seizures, but cannot be read as annotations. Give them with --annotations."
+            findings.doubts.append(Doubt(message, entry.name))
+    return None if found == [None, None] else events
+
+
+def _check_stray_tables(
+    entries: Sequence[Entry], root: Path, beside: Mapping[Path, Sequence[Path]], findings: Findings
+) -> None:
+    """A table that belongs to no recording may be all that marks a person's seizures."""
+    claimed = {path for paths in beside.values() for path in paths} | {root / DEFAULT_TABLE}
+    with_seizures = {folder for entry in entries if entry.seizures and entry.path for folder in entry.path.parents}
+    for path in find_files(root):
+        if path in claimed or is_siena_list(path) or not may_list_seizures(path):
+            continue
+        below = [entry for entry in entries if entry.path and entry.path.is_relative_to(path.parent)]
+        if with_seizures and below and path.parent not in with_seizures:
+            message = f"{path} is not read, and may list the seizures of {below[0].person}, who has none without it."
+            findings.doubts.append(Doubt(message, below[0].name))
+        elif below or not with_seizures:
             findings.note(
-                "Not in a person's folder and without a subject column, so each is its own group", names[path]
+                "Tables that were not read; if one lists seizures, give it as --annotations", _below(root, path)
             )
-    if len(set(folders.values())) == 1 and len(files) > 1 and not stated and (only := folders[files[0]]):
-        findings.warn(f"Every recording is below {only}, so all are one person's. If not, give that folder as --data.")
-    return people
 
 
-def _folders_down_to_person(files: Sequence[Path], root: Path, findings: Findings) -> dict[Path, tuple[str, ...]]:
-    """Each file's folders, of which the last is its person's, or "" where it has none.
-
-    A level is passed over only if all its folders sort recordings, because Val and Dev are also people's names.
-    """
-    folders = {path: path.relative_to(root).parts[:-1] for path in files}
-    for depth in itertools.count():
-        level = sorted({parts[depth] for parts in folders.values() if len(parts) > depth})
-        sorting = [name for name in level if sorts_recordings(name)]
-        if len(level) < 2 or sorting != level:
-            break
-        findings.warn(f"{listed(level)} are not taken as people. Folders of one name below them are one person.")
-    for name in sorting:
-        findings.note("Taken as a person despite its name. If it holds several, add a subject column", name)
-    spellings: dict[str, str] = {}
-    for path, parts in folders.items():
-        name = parts[depth] if len(parts) > depth else ""
-        folders[path] = (*parts[:depth], spellings.setdefault(name.casefold(), name) if depth else name)
-    return folders
-
-
-def _known_person(relative: Path, known: dict[str, str]) -> str | None:
-    """The table's subject that names one of the file's folders or begins its name."""
-    stem = relative.stem.casefold()
-    prefixes = [stem[: cut.start()] for cut in re.finditer(r"[\W_]|$", stem)]
-    candidates = [*(part.casefold() for part in relative.parts[:-1]), *reversed(prefixes)]
-    return next((known[candidate] for candidate in candidates if candidate in known), None)
+def with_own_seizures(entries: Sequence[Entry], root: Path, options: DataOptions, findings: Findings) -> list[Entry]:
+    """The entries with the seizures that are marked in their files, or in files beside them."""
+    vocabulary, beside = Vocabulary(options.seizure_labels), _side_files(root, findings)
+    by_name = {entry.name: entry for entry in without_sienas_clocks(entries, root)}
+    listed_names = set()
+    for path in filter(is_siena_list, _neighbours(root)):
+        own = [entry for entry in by_name.values() if entry.path and entry.path.parent == path.parent]
+        listed_names |= {entry.name for entry in own}
+        if own:
+            with findings.doubting(own[0].name):
+                by_name |= {entry.name: entry for entry in with_listed_seizures(path, own, findings)}
+    silent = []
+    for entry in list(by_name.values()):
+        events = _events(entry, beside.get(entry.path or root, []), vocabulary, findings)
+        by_name[entry.name] = replace(entry, events=tuple(events or ()))
+        silent += [entry] if events is None and entry.name not in listed_names else []
+    marked = with_marked_seizures(list(by_name.values()), vocabulary, findings)
+    _check_stray_tables(marked, root, beside, findings)
+    # A table beside each recording may well say that there are none.
+    vouched = any(event.place for entry in by_name.values() for event in entry.events if is_background(event.text))
+    if marked and not (findings.doubts or vouched or any(entry.seizures for entry in marked)):
+        findings.warn("No seizure is annotated, so the recordings are unlabelled. See --annotations.")
+        return [replace(entry, labelled=False) for entry in marked]
+    for entry in silent:
+        if entry.path and is_tuh_recording(entry.path) and any(beside.values()):
+            message = f"{entry.path} lacks its .csv_bi or .tse file, so its seizures are not known. Copy that file too."
+            findings.doubts.append(Doubt(message, entry.name))
+        else:
+            findings.note("Without annotations, so taken as free of seizures", entry.name)
+    doubtful = findings.skip_doubtful()
+    return [entry for entry in marked if entry.name not in doubtful]

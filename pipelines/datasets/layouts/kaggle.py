@@ -41,7 +41,7 @@ def read_kaggle(root: Path, options: DataOptions, findings: Findings, scratch: P
             header = _remembered_header(path, scratch)
             clip = None
             if state == "test":
-                findings.note("Test clips have no label and are left out of training", path.name)
+                findings.minor("Test clips have no label and are left out of training", path.name)
             elif header.sequence is None or header.sequence < 1:
                 raise InputError(f"{path} has no sequence (1 to 6), so its hour is unknown. Use the contest's file.")
             else:

@@ -1,0 +1,157 @@
+"""Giving recordings the seizures that their marks describe, over each person's whole timeline."""
+
+import re
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from pipelines.datasets.annotations.pairing import Mark, Reading, pair_marks
+from pipelines.datasets.annotations.vocabulary import Vocabulary, is_background
+from pipelines.datasets.findings import Doubt, Findings, listed
+from pipelines.datasets.formats.edf_header import patient_words
+from pipelines.datasets.recording import Interval
+from pipelines.datasets.source import Entry
+from pipelines.datasets.timeline import PAUSE_SECONDS, ROUNDING_SECONDS, clocks_overlap
+from pipelines.errors import InputError
+
+# A start in one file and an end in another may as well be two seizures that each lack a mark.
+LONGEST_ACROSS_FILES = 1800.0
+LONGEST_TEXT = 60
+_PLAINEST = re.compile(r"(?i)(seizure|seiz|sz)( (start|onset|end|offset))?|sz_\w+|\w\wsz")
+
+
+def _masked(text: str, private: Sequence[str]) -> str:
+    for word in private:
+        text = re.sub(rf"(?i)(?<![^\W_]){re.escape(word)}(?![^\W_])", "*", text)
+    return text[:LONGEST_TEXT]
+
+
+def _timelines(entries: Sequence[Entry]) -> Iterator[list[Entry]]:
+    """The recordings that share a clock, in order; one whose time is unknown stands alone."""
+    by_person: dict[str, list[Entry]] = {}
+    for entry in entries:
+        by_person.setdefault(entry.person, []).append(entry)
+    for own in by_person.values():
+        timed = sorted((entry for entry in own if entry.start is not None), key=lambda entry: entry.start or 0)
+        if timed and not clocks_overlap([(entry.start or 0, entry.seconds) for entry in timed]):
+            yield timed
+            yield from ([entry] for entry in own if entry.start is None)
+        else:
+            yield from ([entry] for entry in own)
+
+
+class _Timeline:
+    def __init__(self, entries: Sequence[Entry], vocabulary: Vocabulary, findings: Findings) -> None:
+        self.entries, self.offsets = entries, [(entry.start or 0) - (entries[0].start or 0) for entry in entries]
+        self.marks: list[Mark] = []
+        self.texts: set[str] = set()
+        self._origins: list[tuple[int, str]] = []
+        for index, entry in enumerate(entries):
+            private = patient_words(entry.path) if entry.events and entry.source and entry.path else ()
+            for event in entry.events:
+                text, meaning = vocabulary.read(event.text, event.raw)
+                self.texts.add(shown := _masked(text, private))
+                if meaning.sense == "other":
+                    if not is_background(text):
+                        findings.minor("Annotations that are not about seizures", repr(shown))
+                elif meaning.sense == "denied":
+                    if not is_background(text):
+                        findings.note("Annotations not counted as seizures (see --seizure-labels)", repr(shown))
+                else:
+                    time = self.offsets[index] + event.onset
+                    self.marks.append(Mark(time, max(event.duration or 0, 0), meaning, shown, len(self._origins)))
+                    self._origins.append((index, event.place or entry.name))
+
+    def home(self, mark: Mark) -> int:
+        """The recording that holds the mark."""
+        return self._origins[mark.origin][0]
+
+    def _onset(self, mark: Mark) -> float:
+        return round(mark.time - self.offsets[self.home(mark)], 6)
+
+    def quote(self, marks: Sequence[Mark]) -> str:
+        return "; ".join(f"{mark.text!r} at {self._onset(mark):.10g} s" for mark in marks)
+
+    def doubt(self, reading: Reading, problem: str) -> Doubt:
+        index, place = self._origins[reading.marks[0].origin]
+        onset, end = (None if time is None else round(time - self.offsets[index], 6) for time in reading[:2])
+        message = f"{place}: {self.quote(reading.marks[:1])} {problem}. Correct it, or see --seizure-labels."
+        return Doubt(message, self.entries[index].name, onset, end, self.quote(reading.marks))
+
+    def pieces(self, start: float, end: float) -> list[tuple[int, Interval]]:
+        """The seizure's part in each recording; none unless recordings cover it."""
+        first = max(bisect_right(self.offsets, start + 1e-6) - 1, 0)
+        last = max(bisect_right(self.offsets, end - ROUNDING_SECONDS - 1e-6) - 1, first)
+        stops = {index: self.offsets[index] + self.entries[index].seconds for index in range(first, last + 1)}
+        pauses = [self.offsets[after] - stops[before] for before, after in pairwise(stops)]
+        if not self.offsets[first] - 1e-6 <= start < stops[first] or end > stops[last] + ROUNDING_SECONDS:
+            return []
+        return [
+            (index, self._within(index, start, end if index == last else stop))
+            for index, stop in stops.items()
+            if max(pauses, default=0) <= PAUSE_SECONDS
+        ]
+
+    def _within(self, index: int, start: float, end: float) -> Interval:
+        """Rounded, so that a mark that two files repeat gives one seizure."""
+        start, end = max(start - self.offsets[index], 0), end - self.offsets[index]
+        return Interval(round(start, 6), end if end >= self.entries[index].seconds else round(end, 6))
+
+
+def _problem(timeline: _Timeline, reading: Reading, pieces: int, trusts_bare_edges: bool) -> str:
+    if reading.problem or reading.end is None:
+        return reading.problem
+    if not trusts_bare_edges and all(mark.meaning.sense == "edge" for mark in reading.marks):
+        return "and its end do not say that they are a seizure's"
+    if not pieces:
+        entry = timeline.entries[timeline.home(reading.marks[0])]
+        return f"gives a seizure that lies outside {entry.name}, which lasts {entry.seconds:.10g} s"
+    if len(set(map(timeline.home, reading.marks))) > 1 and reading.end - reading.start > LONGEST_ACROSS_FILES:
+        return "has no end mark until long after, in another file"
+    return ""
+
+
+def _note_marks(timeline: _Timeline, readings: Sequence[Reading], vocabulary: Vocabulary, findings: Findings) -> None:
+    used = {mark.text for reading in readings for mark in reading.marks}
+    for mark in timeline.marks:
+        if mark.text not in used and not mark.meaning.vague:
+            findings.note("Taken as remarks on a seizure that has other marks", repr(mark.text))
+        elif mark.text in used and not vocabulary.patterns and not _PLAINEST.fullmatch(mark.text):
+            findings.note("Annotations counted as seizures (see --seizure-labels)", repr(mark.text))
+    for reading in readings:
+        starts = [mark for mark in reading.marks if mark.meaning[1:3] == ("start", reading.marks[0].meaning.rank)]
+        if len(starts) > 1:
+            name = timeline.entries[timeline.home(starts[0])].name
+            findings.note("Two onsets came before one end, so the first was taken, in", name)
+
+
+def with_marked_seizures(entries: Sequence[Entry], vocabulary: Vocabulary, findings: Findings) -> list[Entry]:
+    """The entries with their `events` turned into seizures, or into doubts."""
+    timelines = [_Timeline(own, vocabulary, findings) for own in _timelines(entries)]
+    naming = {
+        line.entries[0].person for line in timelines if any(mark.meaning.sense == "seizure" for mark in line.marks)
+    }
+    if vocabulary.patterns and not naming and not any(entry.seizures for entry in entries):
+        texts = sorted(text for line in timelines for text in line.texts)
+        hint = "" if all(map(str.isascii, texts)) else " If their letters look wrong, their encoding is not known."
+        raise InputError(
+            f"--seizure-labels {','.join(vocabulary.patterns)} matches no annotation. "
+            f"The labels are: {listed(map(repr, texts), most=30) or 'none'}.{hint}"
+        )
+    found: dict[str, dict[Interval, str]] = {entry.name: {} for entry in entries}
+    for line in timelines:
+        # Sites word their marks differently. Beside a person's own "sz onset", a bare "onset" may be something else.
+        trusts_bare_edges = bool(naming) and line.entries[0].person not in naming
+        _note_marks(line, readings := pair_marks(line.marks), vocabulary, findings)
+        for reading in readings:
+            pieces = [] if reading.end is None else line.pieces(reading.start, reading.end)
+            if problem := _problem(line, reading, len(pieces), trusts_bare_edges):
+                findings.doubts.append(line.doubt(reading, problem))
+                continue
+            for index, piece in pieces:
+                found[line.entries[index].name][piece] = line.quote(reading.marks)
+    return [
+        replace(entry, seizures=(*entry.seizures, *own), evidence={**entry.evidence, **own}, events=())
+        for entry, own in ((entry, found[entry.name]) for entry in entries)
+    ]

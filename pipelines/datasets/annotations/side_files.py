@@ -1,0 +1,160 @@
+"""Annotations in files beside a recording: TUSZ's, SeizeIT's, an EDF+ of their own, or a table."""
+
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from pipelines.datasets.annotations.clock_times import DAY
+from pipelines.datasets.annotations.event_table import events_of, is_our_output, read_event_tables
+from pipelines.datasets.annotations.vocabulary import Vocabulary, mentions_seizure
+from pipelines.datasets.formats.edf import read_annotation_file
+from pipelines.datasets.numerals import parse_seconds
+from pipelines.datasets.source import Event, Source
+from pipelines.errors import InputError
+from pipelines.text import read_text
+
+# They all say the same of seizures, so the first that is there is read.
+_TUSZ_SUFFIXES = (".csv_bi", ".tse_bi", ".tse", ".csv")
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
+_UNREAD = (".lbl", ".lbl_bi", ".xml", ".evt", ".json", ".ann", ".rml", ".mrk")
+_NAMES_ANNOTATIONS = re.compile(
+    r"([ ._-]*(annot[a-z]*|events?|mark(er)?s?|labels?|seizures?|sz|hypnogram|psg|eeg|edf)|_a\d){1,3}$", re.I
+)
+_BLANK_DATE = 473_385_600 // DAY  # 1 January 1985, which EDF+ has for "unknown"
+_LARGEST_UNREAD_BYTES = 2**22
+
+
+def _base(path: Path) -> tuple[Path, str]:
+    return path.parent, _NAMES_ANNOTATIONS.sub("", path.stem).casefold()
+
+
+def side_files_of(recordings: Sequence[Path], others: Sequence[Path]) -> dict[Path, list[Path]]:
+    """Each recording's files among `others`: those with its name, or with its name and a word such as "events"."""
+    by_stem = {(path.parent, path.stem.casefold()): path for path in recordings}
+    by_base: dict[tuple[Path, str], list[Path]] = {}
+    for path in recordings:
+        by_base.setdefault(_base(path), []).append(path)
+    found: dict[Path, list[Path]] = {path: [] for path in recordings}
+    for path in others:
+        if path.suffix.lower() in (*_TUSZ_SUFFIXES, *_TABLES, *_UNREAD, ".edf", ".bdf") and not is_our_output(path):
+            stem, alike = path.stem.casefold(), by_base.get(_base(path), [])
+            cuts = (at for at in range(len(stem), 0, -1) if at == len(stem) or _NAMES_ANNOTATIONS.match(stem, at))
+            exact = next(filter(None, (by_stem.get((path.parent, stem[:at])) for at in cuts)), None)
+            if owner := exact or (alike[0] if len(alike) == 1 and _base(path)[1] else None):
+                found[owner].append(path)
+    return found
+
+
+def may_list_seizures(path: Path) -> bool:
+    """By its name alone."""
+    named = re.search(r"(?i)seiz|(?<![a-z])sz(?![a-z])|annot|label|event", path.stem)
+    return bool(named) and path.suffix.lower() in (*_TABLES, ".xls") and not is_our_output(path)
+
+
+def _lines(path: Path) -> list[tuple[str, str]]:
+    """Each line that is no comment, with its place."""
+    lines = ((number, line.strip()) for number, line in enumerate(read_text(path).split("\n"), 1))
+    return [(f"{path}, line {number}", line) for number, line in lines if line and not line.startswith("#")]
+
+
+def _seconds(place: str, text: str) -> float:
+    try:
+        return parse_seconds(text, ".")
+    except ValueError as error:
+        raise InputError(f"{place}: {text[:40]!r} {error}.") from None
+
+
+def _tusz_events(path: Path) -> list[Event]:
+    """Rows of start, stop and label, after a channel in version 2. A seizure's channels and phases are joined."""
+    seizures: list[tuple[float, float, str, str]] = []
+    others = []
+    for place, line in _lines(path):
+        if re.match(r"version\s*=|channel\s*,", line, re.I):
+            continue
+        cells = (
+            line.split() if path.suffix.lower().startswith(".tse") else [cell.strip() for cell in line.split(",")[1:]]
+        )
+        if len(cells) < 3:
+            raise InputError(f"{place} does not hold a start, a stop and a label. Copy the file again.")
+        start, stop = (_seconds(place, cell) for cell in cells[:2])
+        if mentions_seizure(cells[2]):
+            seizures.append((start, stop, cells[2], place))
+        else:
+            others.append(Event(start, stop - start, cells[2], place))
+    joined: list[Event] = []
+    for start, stop, label, place in sorted(seizures):
+        if joined and start <= (end := joined[-1].onset + (joined[-1].duration or 0)) + 1e-3:
+            joined[-1] = joined[-1]._replace(duration=max(stop, end) - joined[-1].onset)
+        else:
+            joined.append(Event(start, stop - start, label, place))
+    return joined + others
+
+
+def _seizeit_events(path: Path) -> list[Event]:
+    """Rows of start, stop, type and comments, with no header. Some seizures have no stop."""
+    events = []
+    for place, line in _lines(path):
+        start, stop, kind, *_ = [*(cell.strip() for cell in line.split("\t")), "", ""]
+        onset = _seconds(place, start)
+        duration = _seconds(place, stop) - onset if stop[:1].isdigit() else None
+        events.append(Event(onset, duration, f"seizure ({kind})" if kind else "seizure", place))
+    return events
+
+
+def annotation_file_events(path: Path, source: Source) -> list[Event]:
+    """Those of an EDF+ without signal. Its times count from its own start, unless that was left blank."""
+    events, clock = read_annotation_file(path)
+    shift = 0.0
+    if clock is not None and source.clock is not None and clock != _BLANK_DATE * DAY:
+        shift = clock - source.clock
+        if _BLANK_DATE in (clock // DAY, source.clock // DAY):
+            shift = (shift + DAY / 2) % DAY - DAY / 2
+    return [event._replace(onset=event.onset + shift, place=str(path)) for event in events]
+
+
+def _is_tusz(path: Path) -> bool:
+    if path.suffix.lower() != ".csv":
+        return path.suffix.lower() in _TUSZ_SUFFIXES
+    return "channel,start_time,stop_time,label" in read_text(path)[:20_000].replace(" ", "").lower()
+
+
+def _table_events(path: Path, vocabulary: Vocabulary) -> list[Event] | None:
+    try:
+        tables = read_event_tables(path)
+    except InputError:
+        return None
+    return [event for table in tables for event in events_of(table, vocabulary)]
+
+
+def _speaks_of_seizures(path: Path) -> bool:
+    if path.stat().st_size > _LARGEST_UNREAD_BYTES:
+        return False
+    text = path.read_bytes().replace(b"\x00", b"").decode("latin-1")
+    return mentions_seizure(text) and any(map(str.isdigit, text))
+
+
+def side_events(
+    files: Sequence[Path], source: Source, vocabulary: Vocabulary, on_unread: Callable[[Path], None]
+) -> list[Event] | None:
+    """The events in a recording's side files; None if none of them holds annotations.
+
+    `on_unread` is told of a file that cannot be read as annotations and yet speaks of seizures.
+    """
+    if tusz := [path for path in files if _is_tusz(path)]:
+        return _tusz_events(min(tusz, key=lambda path: _TUSZ_SUFFIXES.index(path.suffix.lower())))
+    found = []
+    for path in files:
+        events: list[Event] | None = None
+        if path.suffix.lower() in (".edf", ".bdf"):
+            events = annotation_file_events(path, source)
+        elif path.name.lower().endswith("_a2.tsv") and path.with_name(f"{path.name[:-5]}1.tsv").exists():
+            continue  # SeizeIT's labels are in the first file
+        elif path.suffix.lower() in _TABLES:
+            events = _table_events(path, vocabulary)
+            if events is None and path.name.lower().endswith("_a1.tsv"):
+                events = _seizeit_events(path)
+        if events is not None:
+            found.append(events)
+        elif _speaks_of_seizures(path):
+            on_unread(path)
+    return [event for events in found for event in events] if found else None

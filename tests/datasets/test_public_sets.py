@@ -1,0 +1,217 @@
+"""Public datasets' layouts and other formats, on small files that are written here."""
+
+from datetime import datetime
+
+import edfio
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+from pipelines.datasets.formats import through_mne
+from pipelines.datasets.layouts import files
+from pipelines.datasets.people import person_of
+from pipelines.errors import InputError
+from pipelines.evaluation.protocol import Rules, make_protocol
+from tests.datasets.layouts import MORNING, load, noise, samples_of, write_edf
+from tests.datasets.test_annotations import seizures_of
+
+SIDE_FILES = {
+    ".tse": "version = tse_v1.0.0\n\n0.0000 3.0000 bckg 1.0000\n3.0000 5.0000 fnsz 1.0000\n5.0000 8.5000 gnsz 1.0000",
+    ".csv_bi": "# version = csv_v1.0.0\n#\nchannel,start_time,stop_time,label,confidence\nTERM,3.0000,8.5000,seiz,1.0",
+    ".csv": "channel,start_time,stop_time,label,confidence\nFP1-F7,3.0,7.0,cpsz,1.0\nF7-T3,4.0,8.5,cpsz,1.0",
+    "_a1.tsv": "# Source: SeizeIt1\n# Recording: r1\n \n3\t8.5\tFIA\tHem:R, Orig:Temp",
+    "_annotations.csv": "onset,duration,description\n3,5.5,seizure\n10,2,blink",
+}
+
+
+@pytest.mark.parametrize("ending", SIDE_FILES)
+def test_seizures_come_from_a_file_beside_the_recording(tmp_path, ending):
+    path = write_edf(tmp_path / "train/01_tcp_ar/000/00000077/s002_2003_07_21/00000077_s002_t001.edf")
+    path.with_name(path.stem + ending).write_text(SIDE_FILES[ending])
+    for data in (tmp_path, path):
+        assert [(each.person, each.seizures) for each in load(data).recordings] == [("00000077", ((3, 8.5),))]
+
+
+@pytest.mark.parametrize(
+    ("ending", "text", "message"),
+    [
+        ("_a1.tsv", "3\tNone\tFA\tHem:L", "line 1: .* has no duration"),
+        (".tse", "version = tse_v1.0.0\n3.0 seiz", "line 2 does not hold"),
+        (".xml", "<event name='Seizure' start='3'/>", "speaks of seizures"),
+    ],
+)
+def test_a_side_file_that_leaves_a_doubt_stops(tmp_path, ending, text, message):
+    write_edf(tmp_path / "p/r1.edf").with_name(f"r1{ending}").write_text(text)
+    with pytest.raises(InputError, match=message):
+        load(tmp_path)
+
+
+def test_a_tusz_recording_without_its_side_file_is_not_taken_as_free_of_seizures(tmp_path):
+    write_edf(tmp_path / "aaaaaaab_s001_t000.edf").with_suffix(".csv_bi").write_text(SIDE_FILES[".csv_bi"])
+    write_edf(tmp_path / "aaaaaaab_s001_t001.edf")
+    with pytest.raises(InputError, match=r"t001\.edf lacks its \.csv_bi"):
+        load(tmp_path)
+
+
+def test_an_edf_of_annotations_counts_from_its_own_start(tmp_path):
+    write_edf(tmp_path / "p/night-PSG.edf")
+    marks = [edfio.EdfAnnotation(1, 5, "Seizure")]
+    start = {"recording": edfio.Recording(startdate=MORNING.date()), "starttime": MORNING.replace(second=2).time()}
+    edfio.Edf([], annotations=marks, **start).write(tmp_path / "p/night-events.edf")
+    assert seizures_of(load(tmp_path)) == {"night-PSG.edf": [(3, 8)]}
+
+
+def siena(folder, start="23.50.00", seizure=("00.10.00", "00:11.00"), name="PNO6-.edf", end="00.50.00"):
+    write_edf(folder / "PN06/PN06-1.edf", rate=1, seconds=3600, start=datetime(2016, 1, 1, 23, 50))
+    lines = ["PN06", "Channel 1: Fp1", f"File name: {name}", f"Registration start time:{start}"]
+    lines += [f"Registration end time:  {end}", "", "Seizure n 1", f"Seizure start time: {seizure[0]}"]
+    lines += [f"Seizure end time: {seizure[1]}", "Seizure n 2:", "Start time: 00.40.00", "End time: 00.40.30"]
+    (folder / "PN06/Seizures-list-PN06.txt").write_text("\r\n".join(lines))
+    return load(folder)
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        {},
+        {"start": "2 3.50.00"},
+        {"start": "20.50.00"},
+        {"start": "23.40.00"},
+        {"seizure": ("00.09.54 (CLINICAL ONSET); 00.10.00 (ELECTRIC ONSET)", "00.11.00")},
+    ],
+)
+def test_sienas_lists_with_their_slips(tmp_path, typed):
+    assert seizures_of(siena(tmp_path, **typed)) == {"PN06-1.edf": [(1200, 1260), (3000, 3030)]}
+
+
+@pytest.mark.parametrize(
+    ("typed", "message"),
+    [
+        ({"seizure": ("00.10.00", "01.11.00")}, "line 8: .* lies outside PN06-1.edf"),
+        ({"seizure": ("00.10.00", "00.11.04 opure 00.10.43")}, "two times"),
+        ({"start": "23.45.00", "end": "00.45.00"}, "differ on when the recording began"),
+        ({"name": "PN07-2.edf"}, "may mean PN06-1.edf"),
+    ],
+)
+def test_what_sienas_headers_cannot_settle_stops(tmp_path, typed, message):
+    with pytest.raises(InputError, match=message):
+        siena(tmp_path, **typed)
+
+
+def write_other_format(path, samples, rate):
+    """Two channels in microvolts, with a seizure from 3 to 8 s."""
+    import mne
+
+    path.parent.mkdir(parents=True)
+    if path.suffix == ".vhdr":
+        samples.T.astype("<f4").tofile(path.with_suffix(".eeg"))
+        common = "[Common Infos]\nCodepage=UTF-8\nDataFile=r.eeg\n"
+        path.write_text(
+            f"Brain Vision Data Exchange Header File Version 1.0\n{common}MarkerFile=r.vmrk\nDataFormat=BINARY\n"
+            f"DataOrientation=MULTIPLEXED\nNumberOfChannels=2\nSamplingInterval={1e6 / rate}\n[Binary Infos]\n"
+            "BinaryFormat=IEEE_FLOAT_32\n[Channel Infos]\nCh1=C3,,1,uV\nCh2=C4,,1,uV\n"
+        )
+        path.with_suffix(".vmrk").write_text(
+            f"Brain Vision Data Exchange Marker File, Version 1.0\n{common}[Marker Infos]\n"
+            f"Mk1=Comment,sz onset,{3 * rate + 1},1,0\nMk2=Comment,sz end,{8 * rate + 1},1,0\n"
+        )
+    elif path.suffix == ".lay":
+        samples.T.astype("<i2").tofile(path.with_suffix(".dat"))
+        path.write_text(
+            f"[FileInfo]\nFile=r.dat\nFileType=Interleaved\nSamplingRate={rate}\nHeaderLength=0\nCalibration=1\n"
+            "WaveformCount=2\nDataType=0\n[ChannelMap]\nC3=1\nC4=2\n[Patient]\nSex=\nHand=\nID=\nBirthDate=//\n"
+            "TestDate=02/03/2001\nTestTime=09:00:00\n[Comments]\n3.0,5.0,0,0,Seizure\n"
+        )
+    elif path.suffix == ".set":
+        samples.T.astype("<f4").tofile(path.with_suffix(".fdt"))
+        channels = np.array([("C3",), ("C4",)], [("labels", object)])
+        events = np.array(
+            [("seizure", 3 * rate + 1, 5 * rate)], [(name, object) for name in ("type", "latency", "duration")]
+        )
+        sizes = {"nbchan": 2, "pnts": samples.shape[1], "trials": 1, "srate": rate, "xmin": 0}
+        savemat(path, {"EEG": {"data": "r.fdt", "chanlocs": channels, "event": events, **sizes}}, appendmat=False)
+    elif path.suffix == ".eeg":
+        write_nihon_kohden(path, samples, rate)
+    else:
+        raw = mne.io.RawArray(
+            samples * 1e-6, mne.create_info(["C3", "C4"], rate, "eeg"), first_samp=77, verbose="error"
+        )
+        raw.set_annotations(mne.Annotations([3], [5], ["seizure"])).save(path, verbose="error")
+
+
+def write_nihon_kohden(path, samples, rate):
+    """One control block that points to one data block, and a log."""
+    version, control, block = b"EEG-1100A V01.00", 0x0400, 0x17FE
+    content = bytearray(block + 0x27 + 20)
+    content[:16] = content[0x81:0x91] = version
+    content[0x40:0x4E] = b"20010203090000"
+    content[0x91:0x96] = b"\x01" + control.to_bytes(4, "little")
+    content[control + 17 : control + 22] = b"\x01" + block.to_bytes(4, "little")
+    content[block] = 1
+    content[block + 0x1A : block + 0x20] = rate.to_bytes(2, "little") + (10 * samples.shape[1] // rate).to_bytes(
+        4, "little"
+    )
+    content[block + 0x26], content[block + 0x27], content[block + 0x27 + 10] = 2, 4, 5  # C3 and C4
+    digital = np.vstack([np.rint(samples / 0.09765625), np.zeros(samples.shape[1])]) + 0x8000
+    path.write_bytes(content + digital.T.astype("<u2").tobytes())
+    log = bytearray(control + 0x14)
+    log[:16], log[0x91:0x96], log[control + 0x12] = version, content[0x91:0x96], 2
+    lines = (f"{text:\0<20}{time}".ljust(45, "\0") for text, time in (("sz onset", "000003"), ("sz end", "000008")))
+    path.with_suffix(".LOG").write_bytes(log + "".join(lines).encode())
+
+
+@pytest.mark.parametrize("suffix", through_mne.MNE_SUFFIXES)
+def test_other_formats_are_read_through_mne_a_range_at_a_time(tmp_path, suffix):
+    samples = np.stack([noise(20, 100, seed) for seed in range(2)])
+    write_other_format(path := tmp_path / f"p/r{suffix}", samples, 100)
+    (recording,) = load(tmp_path).recordings
+    assert (recording.person, recording.channels, recording.seizures) == ("p", ("C3", "C4"), ((3, 8),))
+    np.testing.assert_allclose(recording.signal.read(150, 900), samples[:, 150:900], atol=0.1)
+    assert samples_of(recording).shape == samples.shape
+    assert not through_mne._raw(path).preload
+
+
+def test_without_mne_its_files_and_the_extra_are_named(tmp_path, monkeypatch):
+    write_other_format(tmp_path / "p2/r.vhdr", np.zeros((2, 2000)), 100)
+    for module in (files, through_mne):
+        monkeypatch.setattr(module, "has_mne", lambda: False)
+    with pytest.raises(InputError, match=r"p2/r\.vhdr needs MNE: pip install '\.\[formats\]'"):
+        load(tmp_path)
+    write_edf(tmp_path / "p1/a.edf")
+    assert any("[formats]" in note and "p2/r.vhdr" in note for note in load(tmp_path).label_warnings)
+
+
+def test_people_with_different_channels_get_a_model_each(tmp_path):
+    seizures = [(onset, 10, "seizure") for onset in (20, 100, 200)]
+    for person, labels in {"a": "LA1 LA2 ROC1 ROC2", "b": "G1 G2"}.items():
+        write_edf(tmp_path / person / "r.edf", {label: noise(300) for label in labels.split()}, annotations=seizures)
+    cohorts = make_protocol(load(tmp_path), Rules(split="within-subject")).cohorts
+    assert [cohort.montage.channels for cohort in cohorts] == [("LA1", "LA2", "ROC1", "ROC2"), ("G1", "G2")]
+    with pytest.raises(InputError, match="--split within-subject"):
+        make_protocol(load(tmp_path), Rules())
+
+
+def test_a_pointer_to_a_file_that_was_not_downloaded_says_so(tmp_path):
+    write_edf(tmp_path / "p/a.edf").write_text("version https://git-lfs.github.com/spec/v1\noid sha256:0\nsize 9\n")
+    with pytest.raises(InputError, match="Git LFS placeholder"):
+        load(tmp_path)
+
+
+def test_a_folder_named_for_a_class_or_a_visit_is_not_taken_for_the_person(tmp_path):
+    assert {person_of(tmp_path / name / "a.edf") for name in ("anna", "anna/ictal", "anna/visit2/interictal")} == {
+        "anna"
+    }
+
+
+def test_a_side_file_goes_to_the_recording_whose_whole_name_it_has(tmp_path):
+    for name in ("data1", "data2", "data1_eeg"):
+        write_edf(tmp_path / f"p/{name}.edf")
+    (tmp_path / "p/data2_events.csv").write_text(SIDE_FILES["_annotations.csv"])
+    assert seizures_of(load(tmp_path)) == {"data2.edf": [(3, 8.5)]}
+
+
+def test_a_table_that_may_hold_a_persons_only_seizures_stops(tmp_path):
+    write_edf(tmp_path / "p1/a.edf", annotations=[(3, 5, "seizure")])
+    write_edf(tmp_path / "p2/b.edf").with_name("our seizures.txt").write_text("b: 3 to 8 s")
+    with pytest.raises(InputError, match="may list the seizures of p2"):
+        load(tmp_path)
