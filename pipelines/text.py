@@ -42,7 +42,11 @@ def read_text(path: Path | str, max_bytes: int = MAX_TEXT_BYTES) -> str:
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in text:
         raise InputError(f"{path} holds binary data where text was expected. Save it as plain UTF-8 text.")
-    text = _LINE_END.sub("\n", text)
+    # A pattern is slow on megabytes, so the usual line end goes first without one.
+    if text.count("\r") == text.count("\r\n"):
+        text = text.replace("\r\n", "\n")
+    if any(end in text for end in "\r\u2028\u2029"):
+        text = _LINE_END.sub("\n", text)
     # A fence leaves an empty line, so that messages still count lines as an editor does.
     return _FENCE.sub("", text) if "```" in text else text
 

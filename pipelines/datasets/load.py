@@ -1,7 +1,9 @@
 """The way in: a dataset from the user's options, or single recordings for a trained model."""
 
+import gc
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, get_args
 
@@ -33,6 +35,19 @@ class Reading(NamedTuple):
     findings: Findings
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large table is millions of small objects with no cycle, which the collector would scan again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
 def read_entries(options: DataOptions, scratch: Path) -> Reading:
     root, named = _locate(options, scratch)
     layout = named or ("files" if options.annotations else recognise_layout(root))

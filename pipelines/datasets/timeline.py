@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby, pairwise
+from itertools import chain, groupby, pairwise
+
+import numpy as np
 
 from pipelines.datasets.findings import Doubt, Findings
 from pipelines.datasets.folders import natural_order
@@ -26,11 +28,22 @@ def _misfit(entry: Entry, start: float, end: float) -> Doubt:
     return Doubt(message, entry.name, start, end, entry.evidence.get(Interval(start, end), ""))
 
 
+def _need_nothing(entry: Entry) -> bool:
+    """Whether the seizures are in order, apart, inside the recording and rounded. It is quick on a long list."""
+    times = list(chain.from_iterable(entry.seizures))
+    edges = np.array(times, dtype=float)
+    gaps = np.diff(edges, prepend=0, append=entry.seconds)
+    fits = (gaps[::2] >= 0).all() and (gaps[1::2] >= _SHORTEST_SEIZURE_SECONDS).all()
+    return bool(fits and (edges.round(6) == edges).all() and set(map(type, times)) == {float})
+
+
 def with_checked_seizures(entry: Entry, findings: Findings) -> Entry:
     """With its seizures in order and joined where they overlap. One that does not fit the recording is a doubt."""
+    if _need_nothing(entry):
+        return entry
     merged: list[Interval] = []
     seconds, evidence = entry.seconds, dict[Interval, str]()
-    for seizure in sorted(set(entry.seizures)):
+    for seizure in sorted(dict.fromkeys(entry.seizures)):
         (start, end), marks = seizure, entry.evidence.get(seizure)
         if not 0 <= start < min(end, seconds) or end > seconds + ROUNDING_SECONDS:
             findings.doubts.append(_misfit(entry, start, end))

@@ -22,7 +22,9 @@ JsonOption = Annotated[bool, Parameter(help="Print the result alone, as JSON.")]
 
 
 def print_json(result: Any) -> None:
-    print(json.dumps(result, indent=2, allow_nan=False))
+    compact = json.dumps(result, allow_nan=False)
+    # Indenting is slow, and nobody reads megabytes by eye.
+    print(compact if len(compact) > 2_000_000 else json.dumps(result, indent=2))
 
 
 def cell(value: Any) -> str:

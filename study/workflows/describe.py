@@ -39,7 +39,7 @@ def describe(data: Data = Data(), *, workspace: Path | str = DEFAULT_WORKSPACE) 
         recording.name: {
             "person": recording.person if dataset.people_known else None,
             "start": recording.start,
-            "seizures": list(map(list, recording.seizures)),
+            "seizures": [[start, end] for start, end in recording.seizures],
         }
         for recording in dataset.recordings
     }

@@ -171,11 +171,13 @@ class SeizureTable:
         rows = list(zip(*map(table.times, columns), strict=True))
         self._labels |= {each.text: each.verdict == "seizure" for each in set(verdicts)}
         lists_marks = not self.is_own and self._lists_marks(verdicts, rows)
-        context = _ClockContext(table, columns)
+        context, others = _ClockContext(table, columns), dict[str, None]()
         for row, (notes, (verdict, text), times) in enumerate(zip(owners, verdicts, rows, strict=True)):
             if notes is None:
                 continue
-            if verdict == "unlabelled":
+            if verdict == "seizure" and not lists_marks and (plain := _plain_interval(*times)):
+                notes.seizures.append(plain)
+            elif verdict == "unlabelled":
                 notes.labelled = False
             elif verdict == "doubtful" and not lists_marks and (any(times) or text.casefold() == "doubtful"):
                 notes.doubts.append(self._doubt(table, row, text, times))
@@ -184,12 +186,13 @@ class SeizureTable:
             elif lists_marks:
                 notes.events.append(_event(table, row, text, times))
             elif verdict == "other":
-                if not is_background(text):
-                    self.findings.note("Rows not counted as seizures (see --seizure-labels)", repr(text[:60]))
+                others[text] = None
             elif isinstance(times[0], ClockTime):
                 notes.by_clock.append(context.clock_row(row, times[0], times[1], times[2]))
             else:
                 notes.seizures.append(_interval(table, row, times))
+        for text in (text for text in others if not is_background(text)):
+            self.findings.note("Rows not counted as seizures (see --seizure-labels)", repr(text[:60]))
         for text, counted in self._labels.items():
             if counted and text and self.vocabulary.meaning(text).sense != "seizure":
                 self.findings.note("Rows counted as seizures (see --seizure-labels)", repr(text[:60]))
@@ -214,6 +217,17 @@ def _event(table: Table, row: int, text: str, times: tuple[Time, ...]) -> Event:
     if onset is None:
         raise InputError(f"{table.place(row)}: the onset is missing. Fill it in.")
     return Event(onset, None if end is None else end - onset, text, table.place(row))
+
+
+def _plain_interval(onset: Time, duration: Time, end: Time) -> Interval | None:
+    """The quick way for the usual row, which has two numbers and no fault."""
+    if type(onset) is not float:
+        return None
+    if type(duration) is float and end is None:
+        end = onset + duration
+    elif duration is not None:
+        return None
+    return Interval(onset, end) if type(end) is float and end > onset else None
 
 
 def _interval(table: Table, row: int, times: tuple[Time, ...]) -> Interval:

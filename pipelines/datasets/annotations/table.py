@@ -36,6 +36,8 @@ Time = float | ClockTime | ValueError | None
 
 
 def _text(cell: Cell) -> str:
+    if isinstance(cell, str) and cell.isascii() and cell.isdigit():
+        return cell
     text = f"{cell:.15g}" if isinstance(cell, float) else tidy(str(cell))
     if len(text) > 1 and text.endswith("'") and str(cell).strip().startswith("'"):
         text = text[:-1]
@@ -61,22 +63,37 @@ class Table:
         own = [position for position, column in self.columns.items() if column.role == role]
         return sorted(own, key=lambda position: self.columns[position].rank)
 
+    @cached_property
+    def _gathered(self) -> dict[int, list[Cell]]:
+        return {}
+
     def _cells(self, position: int | None) -> list[Cell]:
         if position is None:
             return [""] * len(self.rows)
-        return [row[position] if position < len(row) else "" for row in self.rows]
+        if position not in self._gathered:
+            self._gathered[position] = [row[position] if position < len(row) else "" for row in self.rows]
+        return self._gathered[position]
 
     def texts(self, column: str | int | None) -> list[str]:
         """Of a position, or of a role's likeliest column. Empty where the cell or the whole column is."""
         cells = self._cells(next(iter(self.positions(column)), None) if isinstance(column, str) else column)
-        tidied = {cell: _text(cell) for cell in set(cells)}
-        return [tidied[cell] for cell in cells]
+        tidied = {cell: _text(cell) for cell in dict.fromkeys(cells)}
+        return list(map(tidied.__getitem__, cells))
+
+    def _joined(self, position: int) -> str:
+        return "\n".join([cell.replace("\n", "_") for cell in self._cells(position) if type(cell) is str])
+
+    @cached_property
+    def _shapes(self) -> dict[int, set[str]]:
+        """The few ways in which each long column of times is written."""
+        roles = (*TIME_ROLES, "recording duration", "recording start")
+        positions = [each for role in roles for each in self.positions(role)]
+        return {each: set(self._joined(each).translate(_ONE_DIGIT).split("\n")) for each in positions}
 
     @cached_property
     def _decimal_mark(self) -> str | None:
         positions = [each for role in (*TIME_ROLES, "recording duration") for each in self.positions(role)]
-        written = "\n".join(cell for each in positions for cell in self._cells(each) if isinstance(cell, str))
-        shapes = [shape for shape in set(written.translate(_ONE_DIGIT).split("\n")) if not parse_clock(tidy(shape))]
+        shapes = [shape for each in positions for shape in self._shapes[each] if not parse_clock(tidy(shape))]
         mark = decimal_mark(shapes)
         # Semicolons come from the locales where 1.234 is a thousand and more.
         return "." if mark is None and self.separator != ";" and not any("," in shape for shape in shapes) else mark
@@ -100,11 +117,12 @@ class Table:
         if position is None:
             return [None] * len(self.rows)
         column, is_simple = self.columns[position], _SIMPLE_NUMBERS[self._decimal_mark].fullmatch
+        cells, unit = self._cells(position), column.unit_seconds
+        if self.separator and all(map(is_simple, self._shapes.get(position, [""]))):
+            return [float(number) * unit for number in self._joined(position).replace(",", ".").split()]
         return [
-            float(cell.replace(",", ".")) * column.unit_seconds
-            if isinstance(cell, str) and is_simple(cell)
-            else self._time(cell, column)
-            for cell in self._cells(position)
+            float(cell.replace(",", ".")) * unit if type(cell) is str and is_simple(cell) else self._time(cell, column)
+            for cell in cells
         ]
 
     def seconds(self, row: int, time: Time) -> float | None:
@@ -117,7 +135,9 @@ class Table:
 
     def span(self, row: int, *times: Time) -> tuple[float | None, float | None]:
         """A row's onset and end, from its onset, duration and end."""
-        onset, duration, end = (time if type(time) is float else self.seconds(row, time) for time in times)
+        onset, duration, end = [
+            time if time is None or type(time) is float else self.seconds(row, time) for time in times
+        ]
         if onset is None or duration is None:
             return onset, end
         if end is not None and abs(onset + duration - end) > 1.001:
@@ -167,7 +187,7 @@ def _is_filler(cells: list[Cell]) -> bool:
 def _rows(grid: Grid, header: list[Cell]) -> tuple[list[int], list[list[Cell]]]:
     lines, rows, width = [], [], len(header)
     for number, cells in grid.rows:
-        if _is_filler(cells) or cells == header:
+        if cells == header or _is_filler(cells):
             continue
         if cells[0] == UNCLOSED_QUOTE:
             raise InputError(f'{grid.place} {number}: a quote (") opens and is not closed. Close or remove it.')
