@@ -17,6 +17,7 @@ _BYTE_ORDER_MARKS = (
 )
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _LINE_END = re.compile("\r*\n|[\r\u2028\u2029]")
+_TERMINAL_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _FENCE = re.compile(r"^[ \t]*```[\w-]*[ \t]*$", re.M)
 
 
@@ -47,6 +48,8 @@ def read_text(path: Path | str, max_bytes: int = MAX_TEXT_BYTES) -> str:
         text = text.replace("\r\n", "\n")
     if any(end in text for end in "\r\u2028\u2029"):
         text = _LINE_END.sub("\n", text)
+    if "\x1b" in text:
+        text = _TERMINAL_COLOUR.sub("", text)
     # A fence leaves an empty line, so that messages still count lines as an editor does.
     return _FENCE.sub("", text) if "```" in text else text
 

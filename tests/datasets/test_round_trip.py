@@ -96,6 +96,15 @@ def test_a_doubt_stops_a_study_is_flagged_in_the_table_and_is_settled_there(tmp_
         api.annotations(api.Data(data=tmp_path / "eeg"), table, workspace=tmp_path)
 
 
+def test_a_label_in_colour_is_read_and_a_mistyped_one_stops(lab, tmp_path):
+    table, text = tmp_path / "edited.csv", (tmp_path / "out.csv").read_text("utf-8-sig")
+    table.write_text(text.replace(",seizure,", ",\x1b[31mseizure\x1b[0m,", 1))
+    assert described(tmp_path / "eeg", tmp_path, annotations=table) == described(tmp_path / "eeg", tmp_path)
+    table.write_text(text.replace(",seizure,", ",sxizzre,", 1))
+    with pytest.raises(InputError, match="'sxizzre' is a seizure"):
+        described(tmp_path / "eeg", tmp_path, annotations=table)
+
+
 def test_the_awkward_inputs_are_read_as_they_expect(real_data, tmp_path, monkeypatch):
     cases = sorted((real_data / "awkward-inputs").glob("*/expected.json"))
     assert len(cases) == 28

@@ -36,10 +36,13 @@ class RowVerdict(NamedTuple):
 
 
 class RowJudge:
-    """Judges the rows of one table. `number` picks one seizure's columns, where a row holds several."""
+    """Judges the rows of one table. `number` picks one seizure's columns, where a row holds several.
 
-    def __init__(self, table: Table, vocabulary: Vocabulary, number: int = 0) -> None:
-        self.vocabulary = vocabulary
+    With `fixed_labels`, as in a table that `study annotations` wrote, an unknown label is a slip and not another event.
+    """
+
+    def __init__(self, table: Table, vocabulary: Vocabulary, number: int = 0, fixed_labels: bool = False) -> None:
+        self.vocabulary, self.fixed_labels = vocabulary, fixed_labels
 
         def filled(role: str) -> list[list[str]]:
             positions = table.positions(role)
@@ -72,6 +75,8 @@ class RowJudge:
             return "seizure"
         if sense == "denied" or is_background(text) or (sense == "other" and _OTHER_EVENT.fullmatch(words)):
             return "other"
+        if self.fixed_labels:
+            return "doubtful"
         if not text and kind:
             return self._of_type(kind)
         if self.is_free_text and sense != "hedged" and not (self.names_some or self.mixes_events):

@@ -167,7 +167,7 @@ class SeizureTable:
     def _read_seizures(
         self, table: Table, owners: Sequence[FileNotes | None], number: int, columns: TimeColumns
     ) -> None:
-        verdicts = RowJudge(table, self.vocabulary, number).verdicts()
+        verdicts = RowJudge(table, self.vocabulary, number, self.is_own).verdicts()
         rows = list(zip(*map(table.times, columns), strict=True))
         self._labels |= {each.text: each.verdict == "seizure" for each in set(verdicts)}
         lists_marks = not self.is_own and self._lists_marks(verdicts, rows)
