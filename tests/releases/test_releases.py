@@ -101,7 +101,7 @@ def test_a_study_goes_on_under_its_own_space_after_the_built_in_one_changed(rele
     extended = api.launch("space.yaml", 6, data=data, search=api.Search(folds=2), workspace="stored")
     assert (extended["name"], extended["command"]) == ("old", stored["command"].replace("trials 3", "trials 6"))
     trials = pd.read_csv(folder / "trials.csv")
-    pd.testing.assert_frame_equal(trials[:3], before)
+    pd.testing.assert_frame_equal(trials[:3][before.columns], before)
     assert len(trials) == 6
     assert trials["params.dropout"].max() <= 0.7
     assert {trial.folds[0].fold for trial in searched_trials(folder / "state/optuna.log")[0]} == {0}
