@@ -6,8 +6,10 @@ from study.workflows.annotations import annotations
 from study.workflows.compare import compare
 from study.workflows.describe import describe
 from study.workflows.download import download
+from study.workflows.evaluate import evaluate
 from study.workflows.export import export
 from study.workflows.launch import launch
+from study.workflows.load_model import load_model
 from study.workflows.methods import methods
 from study.workflows.predict import predict
 from study.workflows.prepare import prepare
@@ -27,8 +29,10 @@ __all__ = [
     "compare",
     "describe",
     "download",
+    "evaluate",
     "export",
     "launch",
+    "load_model",
     "methods",
     "predict",
     "prepare",

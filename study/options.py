@@ -1,14 +1,30 @@
 """The options that the command line and the Python API share. Their docstrings are the help text."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from pipelines.errors import InputError
 
 DEFAULT_WORKSPACE = Path("workspace")
 SamplerName = Literal["default", "tpe", "gp", "random"]
-SplitName = Literal["subject", "within-subject", "within-subject-shuffled", "random-windows", "within-subject-windows"]
+SplitName = Literal[
+    "subject", "dataset", "within-subject", "within-subject-shuffled", "random-windows", "within-subject-windows"
+]
+Paths = Annotated[Sequence[Path | str] | Path | str | None, Parameter(metavar="PATH")]
 ModelName = Literal["best", "ensemble", "recommended"]
+
+
+def paths_in(value: object, option: str) -> tuple[Path, ...]:
+    """None, a path or several, as absolute paths."""
+    given = value if isinstance(value, list | tuple) else () if value is None else (value,)
+    if wrong := [type(each).__name__ for each in given if not isinstance(each, str | os.PathLike)]:
+        raise InputError(f"{option} must be a path, or a list of paths, and not {wrong[0]}.")
+    return tuple(Path(each).expanduser().absolute() for each in given)
 
 
 def names(value: str | Sequence[str] | None) -> tuple[str, ...]:
@@ -24,12 +40,15 @@ class Data:
     Attributes
     ----------
     data
-        A folder or file of recordings. Without it, a simulated cohort is used.
+        A folder or file of recordings. Repeat it for several datasets. Without it, a simulated cohort is used.
+    dataset_name
+        What to call the data in names and reports; for several, separated by commas.
     dataset
         simulated, bonn, chbmit, kaggle, bids or files. Recognised from the path when left out.
     annotations
         A CSV, TSV or xlsx table of seizures: file, onset, duration or end, and optionally subject.
         By default a seizures.csv in the folder, if the recordings have no seizures of their own.
+        With several datasets, give one for each, or tables that lie in their datasets' folders.
     subjects
         Only these people, separated by commas.
     channels
@@ -56,9 +75,10 @@ class Data:
         Prediction: the length of a clip.
     """
 
-    data: Path | None = None
+    data: Paths = None
+    dataset_name: str | None = None
     dataset: str | None = None
-    annotations: Path | None = None
+    annotations: Paths = None
     subjects: str | None = None
     channels: str | None = None
     sampling_rate: float | None = None
@@ -71,6 +91,12 @@ class Data:
     horizon_minutes: float = 5
     interictal_hours: float = 4
     clip_minutes: float = 10
+
+    def __post_init__(self) -> None:
+        for name in ("data", "annotations"):
+            if isinstance(given := getattr(self, name), list | tuple):
+                object.__setattr__(self, name, tuple(given) if len(given) > 1 else next(iter(given), None))
+            paths_in(getattr(self, name), name)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +115,7 @@ class Search:
         The people to test on, separated by commas. By default a seeded fifth.
     split
         By default subject for detection, and for prediction within-subject, which splits each person's timeline.
-        The other three are leaky, and exist to repeat papers.
+        dataset holds out one of several datasets at a time. The other three are leaky, and exist to repeat papers.
     gap_hours
         With within-subject, the hours between the sides. By default 4 for prediction and 1 for detection.
     preset

@@ -120,6 +120,7 @@ class Workspace:
         self.path = Path(path).expanduser().resolve()
         self.stores = self.path / "stores"
         self.stores_lock = self.path / ".stores.lock"
+        self.evaluations = self.path / "evaluations"
         self.scratch = self.path / "data"
         self.fingerprints = self.path / "fingerprints.json"
         self.mlflow_database = self.path / "mlflow.db"

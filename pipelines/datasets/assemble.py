@@ -2,11 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pipelines.datasets.channels import Recipe, microvolts_per, montage_of
 from pipelines.datasets.derived_signal import DerivedSignal, TraceGroup
 from pipelines.datasets.findings import Findings, listed
-from pipelines.datasets.recording import Recording
+from pipelines.datasets.recording import Recording, Signal
 from pipelines.datasets.selection import requested_channels, require_eeg, shared_channels, usual_rate
 from pipelines.datasets.source import MAX_SAMPLING_RATE, Entry, Source
 from pipelines.errors import InputError
@@ -114,3 +119,25 @@ def _report(name: str, source: Source, signal: DerivedSignal, findings: Findings
     remarks += [f"Resampled from {rate:g} Hz to {signal.sampling_rate:g} Hz" for rate in rates]
     for remark in remarks:
         findings.minor(remark, name)
+
+
+@dataclass(frozen=True)
+class _PaddedSignal:
+    signal: Signal
+    added: int
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return self.signal.files
+
+    def read(self, start: int, stop: int) -> NDArray[np.float32]:
+        return np.pad(self.signal.read(start, stop), ((0, self.added), (0, 0)))
+
+
+def padded(recording: Recording, channels: int) -> Recording:
+    """With flat channels after its own, so that its frames have the shape of other people's."""
+    if not (added := channels - len(recording.channels)) or recording.signal is None:
+        return recording
+    return replace(
+        recording, channels=recording.channels + ("",) * added, signal=_PaddedSignal(recording.signal, added)
+    )

@@ -51,6 +51,15 @@ class Findings:
         """The same for what changes no label and no person."""
         self._minor.setdefault(remark, {})[name] = None
 
+    def adopt(self, other: "Findings", dataset: str) -> None:
+        """Take over what was said of one dataset among several."""
+        for ours, theirs in ((self._on_labels, other._on_labels), (self._minor, other._minor)):
+            ours.update({f"{dataset}: {remark}": names for remark, names in theirs.items()})
+        self.skipped += [f"{dataset}: {message}" for message in other.skipped]
+        self.doubts += [
+            each._replace(recording=each.recording and f"{dataset}/{each.recording}") for each in other.doubts
+        ]
+
     def forget_labels(self) -> None:
         """Drop what was said of a reading that a table replaces."""
         self._on_labels.clear()

@@ -2,7 +2,7 @@
 
 import gc
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, get_args
@@ -13,17 +13,19 @@ from pipelines.datasets.folders import absolute, find_files, short_names
 from pipelines.datasets.formats.any_file import main_file, open_source, recordings_among
 from pipelines.datasets.labelling import read_labelled
 from pipelines.datasets.layouts import bonn, kaggle
-from pipelines.datasets.layouts.recognise import recognise_layout
+from pipelines.datasets.layouts.recognise import check_is_one_dataset, recognise_layout
 from pipelines.datasets.options import DataOptions, TableTimes
 from pipelines.datasets.people import KAGGLE_CLIP, person_of
 from pipelines.datasets.recording import Dataset, Recording
 from pipelines.datasets.simulated.default import default_cohort
 from pipelines.datasets.simulated.writing import is_simulated
-from pipelines.datasets.source import MAX_SAMPLING_RATE, Entry
+from pipelines.datasets.source import MAX_SAMPLING_RATE, Entry, Source
 from pipelines.datasets.timeline import in_order, with_checked_seizures
 from pipelines.errors import InputError, unknown_name
 
 DATASETS = ("simulated", "bonn", "chbmit", "kaggle", "bids", "files")
+# The channels and rate that a trained model wants of a person with these files.
+MontageFor = Callable[[str, Sequence[Source]], tuple[Sequence[str], float]]
 
 
 class Reading(NamedTuple):
@@ -50,6 +52,8 @@ def _collector_paused() -> Iterator[None]:
 @_collector_paused()
 def read_entries(options: DataOptions, scratch: Path) -> Reading:
     root, named = _locate(options, scratch)
+    if not (named or options.annotations):
+        check_is_one_dataset(root)
     layout = named or ("files" if options.annotations else recognise_layout(root))
     _check_options(options, layout)
     findings = Findings(options.skip_bad, single_file=root.is_file() and root.suffix.lower() != ".zip")
@@ -62,18 +66,37 @@ def read_entries(options: DataOptions, scratch: Path) -> Reading:
     return Reading(root, layout, [with_checked_seizures(entry, findings) for entry in entries], findings)
 
 
+def _by_person(entries: Sequence[Entry]) -> list[list[Entry]]:
+    people: dict[str, list[Entry]] = {}
+    for entry in entries:
+        people.setdefault(entry.person, []).append(entry)
+    return list(people.values())
+
+
 def _assembled(reading: Reading, options: DataOptions) -> list[Recording]:
     _, layout, entries, findings = reading
     # With --skip-bad, recordings that lack the usual channels are skipped instead.
     if layout != "kaggle" and (options.channels or options.skip_bad or not channels_differ_by_person(entries)):
         return assemble(entries, options.channels, options.sampling_rate, findings)
     if layout != "kaggle":
-        findings.warn("People have different channels, so each needs a model of their own: use --split within-subject.")
+        findings.warn(
+            "People have different channels, so they need a model each (--split within-subject), or a method that "
+            "treats all channels alike (invariant_cnn)."
+        )
     recordings = []
-    for person in dict.fromkeys(entry.person for entry in entries):
-        own = [entry for entry in entries if entry.person == person]
+    for own in _by_person(entries):
         rate = options.sampling_rate or (kaggle.working_rate(own) if layout == "kaggle" else None)
         recordings += assemble(own, options.channels, rate, findings)
+    return recordings
+
+
+def _fitted_to_model(reading: Reading, montage_for: MontageFor) -> list[Recording]:
+    recordings = []
+    for own in _by_person(reading.entries):
+        channels, rate = montage_for(own[0].person, [entry.source for entry in own if entry.source])
+        for entry in own:
+            with reading.findings.reading(entry.name):
+                recordings.append(build_recording(entry, channels, rate, reading.findings))
     return recordings
 
 
@@ -84,11 +107,11 @@ def _name_people_without_seizures(recordings: Sequence[Recording], findings: Fin
             findings.warn(f"Among people with seizures, these have none: {', '.join(without)}.")
 
 
-def load_dataset(options: DataOptions, scratch: Path) -> Dataset:
-    """Read headers and annotations; samples stay on disk. `scratch` keeps what is generated or unpacked."""
-    root, layout, _, findings = reading = read_entries(options, absolute(scratch))
+def dataset_of(reading: Reading, options: DataOptions, montage_for: MontageFor | None = None) -> Dataset:
+    """Settle the channels, the rate and the order. They come from the files, or from a model's `montage_for`."""
+    root, layout, _, findings = reading
     findings.stop_if_doubtful()
-    if not (recordings := _assembled(reading, options)):
+    if not (recordings := _fitted_to_model(reading, montage_for) if montage_for else _assembled(reading, options)):
         reason = f"every one is bad. {findings.skipped[0]}" if findings.skipped else "check --data and --dataset."
         raise InputError(f"{root} holds no recording that can be read as {layout}: {reason}")
     if findings.skipped and options.task == "prediction" and layout in ("files", "bids"):
@@ -101,16 +124,20 @@ def load_dataset(options: DataOptions, scratch: Path) -> Dataset:
     return Dataset(name, ordered, simulated, people_known, findings.warnings, findings.on_labels)
 
 
-def load_recordings(paths: Sequence[Path], channels: Sequence[str], sampling_rate: float) -> list[Recording]:
-    """Unlabelled recordings with a model's channels and rate. A folder stands for the recordings in it."""
+def load_dataset(options: DataOptions, scratch: Path, montage_for: MontageFor | None = None) -> Dataset:
+    """Read headers and annotations; samples stay on disk. `scratch` keeps what is generated or unpacked."""
+    return dataset_of(read_entries(options, absolute(scratch)), options, montage_for)
+
+
+def open_recordings(paths: Sequence[Path]) -> list[Entry]:
+    """Unlabelled recordings, for a trained model. A folder stands for the recordings in it."""
     files = recording_files(paths)
     names = short_names(files, Path(os.path.commonpath(files))) if files else {}
-    entries = [Entry(names[path], person_of(path), open_source(path), labelled=False) for path in files]
-    return [build_recording(entry, channels, sampling_rate, Findings()) for entry in entries]
+    return [Entry(names[path], person_of(path), open_source(path), labelled=False) for path in files]
 
 
 def recording_files(paths: Sequence[Path]) -> list[Path]:
-    """The files that `load_recordings` would read."""
+    """The files that `open_recordings` would read."""
     files = []
     for path in (main_file(absolute(path)) for path in paths):
         if not path.exists():

@@ -1,6 +1,7 @@
 """What every reader produces: recordings whose signal is read on demand."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Protocol
 
@@ -69,6 +70,8 @@ class Dataset:
     people_known: bool = True
     warnings: tuple[str, ...] = ()
     label_warnings: tuple[str, ...] = ()  # those of them that bear on labels or people
+    # Where several datasets were combined: the one that each person is from.
+    origins: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def people(self) -> list[str]:

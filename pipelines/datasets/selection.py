@@ -63,3 +63,11 @@ def usual_rate(entries: Sequence[Entry], channels: Sequence[str]) -> float:
         rates.update(source.traces[index].rate for recipe in recipes for index, _ in recipe[:1])
     rates = rates or Counter(entry.stated_rate for entry in entries)
     return max(rates, key=lambda rate: (rates[rate], rate), default=1.0)
+
+
+def channels_for_any(sources: Sequence[Source], known: Sequence[str]) -> tuple[str, ...]:
+    """For a model that treats all channels alike: the `known` ones that these files have, or else their own."""
+    own = shared_channels(sources, Findings())
+    montages = set(map(montage_of, sources))
+    offered = tuple(name for name in known if all(montage.recipe(name) for montage in montages))
+    return offered if offered and 2 * len(offered) >= min(len(known), len(own)) else own

@@ -1,64 +1,137 @@
 """Applying a saved model to new recordings."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from pipelines.datasets.load import load_recordings, person_of, recording_files
+from pipelines.datasets.assemble import build_recording
+from pipelines.datasets.findings import Findings, listed
+from pipelines.datasets.load import open_recordings
 from pipelines.datasets.recording import Recording
+from pipelines.datasets.selection import channels_for_any, require_eeg
+from pipelines.datasets.source import Entry, Source
 from pipelines.errors import InputError
 from pipelines.evaluation.decision import Decision
 from pipelines.evaluation.detection import whole_segments
 from pipelines.evaluation.ensemble import Ensemble
 from pipelines.evaluation.events import EventRule
+from pipelines.evaluation.familiarity import profile_of
 from pipelines.evaluation.model import FittedModel, Model
 from pipelines.evaluation.prediction import unlabelled_clips
 from pipelines.evaluation.segments import Segment
 from pipelines.evaluation.streaming import stream
+from pipelines.learning.method import Method
 from pipelines.store.compute import Compute
 
-
-def _segments(model: Model, recording: Recording) -> list[Segment]:
-    if model.clip_seconds is None:
-        segments = whole_segments(recording, recording.person)
-    else:
-        segments = unlabelled_clips(recording, model.clip_seconds)
-    if not segments:
-        raise InputError(
-            f"{recording.name} has no {model.clip_seconds or 1} s of continuous signal, which this model needs."
-        )
-    return segments
+# (seconds, share): it is implausible that more of a recording at least that long is seizure.
+PLAUSIBLE_SHARES = ((3600, 0.1), (600, 0.25), (60, 0.5))
 
 
-def _files_by_fitted_model(
-    model: Model, paths: Sequence[Path], subject: str | None
-) -> Iterator[tuple[FittedModel, list[Path]]]:
-    by_person: dict[str, list[Path]] = {}
-    for path in recording_files(paths):
-        by_person.setdefault(model.fitted_for(subject or person_of(path)).person, []).append(path)
-    return ((model.fitted_for(person), files) for person, files in by_person.items())
+def flagged(table: pd.DataFrame, decision: Decision) -> pd.Series:
+    """Whether each example lies in a detected seizure; without an event rule, whether it reaches the threshold."""
+    if decision.events is None:
+        return table["probability"].astype(float) >= decision.threshold
+    inside, probabilities = np.zeros(len(table), bool), table["probability"].to_numpy()
+    for rows in table.groupby("run").indices.values():
+        for start, stop in decision.events.events(probabilities[rows]):
+            inside[rows[start:stop]] = True
+    return pd.Series(inside, table.index)
 
 
-def score_files(
-    model: Model | Ensemble, paths: Sequence[Path], subject: str | None, compute: Compute
-) -> Iterator[tuple[Recording, pd.DataFrame, Decision]]:
-    """Each recording with its probabilities, and the decision that holds for it.
+class Applier:
+    """Scores recordings with one model, and collects in `findings` the reasons to distrust the scores."""
 
-    Every file is checked before the first is scored.
-    """
-    first, work = model.members[0], []
-    for fitted, files in _files_by_fitted_model(first, paths, subject):
-        methods = {
-            f"member {index}": member.fitted_for(fitted.person).restore(member.space, member.params)
-            for index, member in enumerate(model.members)
-        }
-        recordings = load_recordings(files, fitted.montage.channels, fitted.montage.sampling_rate)
-        decision = model.decision.of(fitted.person)
-        work += [(methods, decision, recording, _segments(first, recording)) for recording in recordings]
-    for methods, decision, recording, segments in work:
-        table = stream(methods, segments, compute)
-        yield recording, table.assign(probability=model.combine([table.pop(name) for name in methods])), decision
+    def __init__(self, model: Model | Ensemble, compute: Compute) -> None:
+        self.model, self.compute, self.findings = model, compute, Findings()
+        self.first = model.members[0]
+        self.any_channels = all(member.space.method_type.any_channels for member in model.members)
+        self._restored: dict[str, dict[str, Method[Any]]] = {}
+
+    def _methods(self, fitted: FittedModel) -> dict[str, Method[Any]]:
+        if fitted.person not in self._restored:
+            self._restored[fitted.person] = {
+                f"member {index}": member.fitted_for(fitted.person).restore(member.space, member.params)
+                for index, member in enumerate(self.model.members)
+            }
+        return self._restored[fitted.person]
+
+    def decision_for(self, person: str) -> Decision:
+        return self.model.decision.of(self.first.fitted_for(person).person)
+
+    def montage_for(self, person: str, sources: Sequence[Source]) -> tuple[Sequence[str], float]:
+        """The channels and the rate at which these files of a person are scored."""
+        montage = self.first.fitted_for(person).montage
+        channels = channels_for_any(sources, montage.channels) if self.any_channels and sources else ()
+        return channels or montage.channels, montage.sampling_rate
+
+    def _check_signal(self, name: str, fitted: FittedModel, segments: Sequence[Segment]) -> None:
+        note, channels = self.findings.minor, segments[0].recording.channels
+        if set(channels) != set(fitted.montage.channels):
+            note(f"Scored on other channels than in training ({listed(channels, 32)})", name)
+        if (profile := profile_of(segments)) is None:
+            note("The signal is flat wherever it was sampled, in", name)
+            return
+        if profile.flat:
+            skips = all(method.skips_flat_channels for method in self._methods(fitted).values())
+            note(f"Flat channels ({listed(profile.flat, 32)}) {'were left out of' if skips else 'were read in'}", name)
+        for remark in fitted.training.differences(profile) if fitted.training else ():
+            note(remark, name)
+
+    def _check_share(self, name: str, table: pd.DataFrame, decision: Decision) -> None:
+        background = flagged(table, decision)[table["label"] == 0]
+        limit = next((share for seconds, share in PLAUSIBLE_SHARES if len(background) >= seconds), 1)
+        if self.first.task == "detection" and background.mean() > limit:
+            self.findings.minor(
+                "An implausible share of the time is flagged as seizure. Unless these are cut-out seizures, the model "
+                "does not suit them",
+                f"{name} ({background.mean():.0%})",
+            )
+
+    def score(self, person: str, segments: Sequence[Segment]) -> pd.DataFrame:
+        """Every example of one person's segments, which share their channels, with its `probability`."""
+        fitted = self.first.fitted_for(person)
+        methods = self._methods(fitted)
+        table = stream(methods, segments, self.compute)
+        table = table.assign(probability=self.model.combine([table.pop(name) for name in methods]))
+        for name, own in groupby(segments, lambda each: each.clip.recording if each.clip else each.recording.name):
+            self._check_signal(name, fitted, list(own))
+        for name, rows in table.groupby("recording", sort=False):
+            self._check_share(str(name), rows, self.decision_for(person))
+        return table
+
+    def _unlabelled(self, entry: Entry, person: str) -> list[Segment]:
+        sources = [entry.source] if entry.source else []
+        for source in sources if self.any_channels else ():
+            require_eeg(source)
+        recording = build_recording(entry, *self.montage_for(person, sources), Findings())
+        clip_seconds = self.first.clip_seconds
+        segments = unlabelled_clips(recording, clip_seconds) if clip_seconds else whole_segments(recording, person)
+        if not segments:
+            raise InputError(
+                f"{recording.name} has no {clip_seconds or 1} s of continuous signal, which this model needs."
+            )
+        return segments
+
+    def score_entries(
+        self, entries: Sequence[Entry], subject: str | None
+    ) -> Iterator[tuple[Recording, pd.DataFrame, Decision]]:
+        """Each recording with its probabilities, and the decision that holds for it.
+
+        Every one is checked before the first is scored.
+        """
+        people = [subject or entry.person for entry in entries]
+        work = list(zip(people, map(self._unlabelled, entries, people), strict=True))
+        for person, segments in work:
+            yield segments[0].recording, self.score(person, segments), self.decision_for(person)
+
+    def score_files(
+        self, paths: Sequence[Path], subject: str | None
+    ) -> Iterator[tuple[Recording, pd.DataFrame, Decision]]:
+        return self.score_entries(open_recordings(paths), subject)
 
 
 def szcore_events(recording: Recording, table: pd.DataFrame, rule: EventRule) -> pd.DataFrame:

@@ -1,9 +1,11 @@
 """A model's figures on a test set: together, for each person, and with their intervals."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import pandas as pd
 
+from pipelines.evaluation.decision import Decision
 from pipelines.evaluation.forewarning import chance_p_value
 from pipelines.evaluation.intervals import Interval, ranking_intervals, rate_interval
 from pipelines.evaluation.metrics import (
@@ -28,6 +30,7 @@ class Assessment:
     by_person: dict[str, Metrics]
     intervals: dict[str, Interval | None]
     interval_note: str
+    by_dataset: dict[str, "Assessment"] = field(default_factory=dict)  # where there are several
 
 
 def _tested(parts: Parts) -> tuple[Metrics, dict[str, str]]:
@@ -46,8 +49,19 @@ def _interval_note(units: int, people_known: bool) -> str:
     return note if people_known else f"{note} One person's files are not independent, so they may be too narrow."
 
 
-def assess(parts: Parts, people_known: bool) -> Assessment:
-    """The figures of a model's test predictions. They choose nothing, so they alone get a p-value."""
+def _by_dataset(parts: Parts, origins: Mapping[str, str]) -> dict[str, Parts]:
+    found: dict[str, list[tuple[pd.DataFrame, Decision]]] = {}
+    for table, decision in parts:
+        for dataset, rows in table.groupby(table["subject"].map(origins)):
+            found.setdefault(str(dataset), []).append((rows, decision))
+    return dict(sorted(found.items()))
+
+
+def assess(parts: Parts, people_known: bool, origins: Mapping[str, str] | None = None) -> Assessment:
+    """The figures of a model's test predictions. They choose nothing, so they alone get a p-value.
+
+    `origins` gives each person's dataset, where there are several.
+    """
     metrics, undefined = _tested(parts)
     table = pd.concat([table for table, _ in parts])
     own_parts = parts_by_person(parts) if people_known or metrics[RATE] is not None else {}
@@ -60,4 +74,7 @@ def assess(parts: Parts, people_known: bool) -> Assessment:
         counts, hours = ([figures[name] or 0 for figures in by_person.values()] for name in ("false_alarms", "hours"))
         intervals[RATE] = rate_interval(counts, [each / 24 for each in hours])
     note = _interval_note(table["subject"].nunique(), people_known)
-    return Assessment(metrics, undefined, by_person if people_known else {}, intervals, note)
+    by_dataset = (
+        {name: assess(own, people_known) for name, own in _by_dataset(parts, origins).items()} if origins else {}
+    )
+    return Assessment(metrics, undefined, by_person if people_known else {}, intervals, note, by_dataset)

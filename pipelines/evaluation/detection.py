@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from pipelines.datasets.recording import Recording
 from pipelines.datasets.timeline import PAUSE_SECONDS
-from pipelines.evaluation.segments import Segment, Split, continuous_seconds, scatters_examples
+from pipelines.evaluation.segments import Segment, Split, continuous_seconds, holds_out_people, scatters_examples
 
 
 def whole_segments(recording: Recording, group: str | None) -> list[Segment]:
@@ -45,7 +45,7 @@ def _by_seizure(recordings: Sequence[Recording]) -> list[Segment]:
 
 def detection_segments(recordings: Sequence[Recording], split: Split) -> list[Segment]:
     """The segments of one person's recordings."""
-    if split != "subject" and not scatters_examples(split):
+    if not holds_out_people(split) and not scatters_examples(split):
         return _by_seizure(recordings)
-    group = recordings[0].person if split == "subject" else None
+    group = recordings[0].person if holds_out_people(split) else None
     return [segment for recording in recordings for segment in whole_segments(recording, group)]

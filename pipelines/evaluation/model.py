@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from pipelines.datasets.options import Task
 from pipelines.errors import InputError, unknown_name
 from pipelines.evaluation.decision import Decision
+from pipelines.evaluation.familiarity import TrainingData
 from pipelines.evaluation.protocol import EVERYONE
 from pipelines.learning.method import Method, Montage
 from pipelines.learning.persistence import dump_state, load_state
@@ -35,6 +36,7 @@ class FittedModel:
     views: list[dict[str, Any]]
     explanations: list[dict[str, Any]]
     caps: dict[str, str] = field(default_factory=dict)  # as in `FitContext`; not saved
+    training: TrainingData | None = None  # release 0.1.0 did not record it
 
     @classmethod
     def of(cls, person: str, method: Method[Any], caps: dict[str, str] | None = None) -> "FittedModel":
@@ -101,6 +103,7 @@ class Model:
             "members": [
                 {"person": fitted.person, **asdict(fitted.montage), "views": fitted.views}
                 | {"files": sorted(fitted.files), "explanations": fitted.explanations}
+                | ({"training": asdict(fitted.training)} if fitted.training else {})
                 for fitted in self.fitted_models
             ],
         }
@@ -126,6 +129,7 @@ class Model:
                 {name: (folder / str(index) / Path(name).name).read_bytes() for name in fitted["files"]},
                 fitted["views"],
                 fitted["explanations"],
+                training=TrainingData(**fitted["training"]) if "training" in fitted else None,
             )
             for index, fitted in enumerate(saved["members"])
         ]

@@ -10,7 +10,14 @@ from numpy.typing import NDArray
 
 from pipelines.datasets.recording import Recording
 from pipelines.errors import InputError
-from pipelines.evaluation.segments import ClipOrigin, Segment, Split, continuous_seconds, scatters_examples
+from pipelines.evaluation.segments import (
+    ClipOrigin,
+    Segment,
+    Split,
+    continuous_seconds,
+    holds_out_people,
+    scatters_examples,
+)
 
 # Recorders pause for some seconds between files. A clip may bridge such a pause, but not a longer one.
 LONGEST_PAUSE_SECONDS = 60
@@ -104,7 +111,7 @@ def _segment(clip: Sequence[_Piece], seizure: int, group: str | None, follows: b
 
 
 def _group(split: Split, person: str, hour: str) -> str | None:
-    return person if split == "subject" else None if scatters_examples(split) else f"{person} {hour}"
+    return person if holds_out_people(split) else None if scatters_examples(split) else f"{person} {hour}"
 
 
 def _pieces(recordings: Sequence[Recording]) -> list[_Piece]:

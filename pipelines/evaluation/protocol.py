@@ -1,12 +1,13 @@
 """From a dataset and the user's choices to who is trained on, scored and tested."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from pipelines.datasets.assemble import padded
 from pipelines.datasets.options import Task
 from pipelines.datasets.recording import Dataset, Recording
 from pipelines.errors import InputError, unknown_name
@@ -14,7 +15,7 @@ from pipelines.evaluation.detection import detection_segments
 from pipelines.evaluation.examples import lay_out
 from pipelines.evaluation.prediction import HOUR, PredictionTimes, prediction_segments
 from pipelines.evaluation.sampling import sampled_weights
-from pipelines.evaluation.segments import Segment, Split, has_a_model_a_person, scatters_examples
+from pipelines.evaluation.segments import Segment, Split, has_a_model_a_person, holds_out_people, scatters_examples
 from pipelines.evaluation.splits import OuterSplit, make_outer_splits
 from pipelines.evaluation.time_splits import merge_people, split_in_time
 from pipelines.learning.method import Montage
@@ -31,7 +32,7 @@ DEFAULT_GAP_HOURS = {"prediction": 4.0, "detection": 1.0}
 
 def is_leaky(split: Split, rules_version: int) -> bool:
     """Version 1 dealt a person's hours at random, as within-subject-shuffled does."""
-    return split != "subject" and (split != "within-subject" or rules_version == 1)
+    return not holds_out_people(split) and (split != "within-subject" or rules_version == 1)
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,8 @@ class Cohort:
     segments: list[Segment]
     spans: list[Span]
     examples: pd.DataFrame
+    # Two recordings whose channels differ, if any do. The montage then lists everyone's, and frames are padded.
+    unlike: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ class Protocol:
     without_gap: tuple[str, ...] = ()  # the people whose split in time could not keep its gap
 
 
-def _check_dataset(dataset: Dataset, rules: Rules) -> None:
+def check_dataset(dataset: Dataset, rules: Rules) -> None:
     if not any(recording.labelled for recording in dataset.recordings):
         raise InputError(f"The {dataset.name} recordings carry no seizure labels. Give them with --annotations TABLE.")
     clips = any(recording.clip for recording in dataset.recordings)
@@ -93,6 +96,8 @@ def _check_dataset(dataset: Dataset, rules: Rules) -> None:
         )
     if not dataset.people_known and (rules.task == "prediction" or has_a_model_a_person(rules.split)):
         raise InputError(f"The {dataset.name} data name no people or times. Use --task detection and --split subject.")
+    if rules.split == "dataset" and len(set(dataset.origins.values())) < 2:
+        raise InputError("--split dataset holds out one dataset at a time, so it needs several: --data A --data B.")
     if rules.test_subjects and (rules.nested or rules.split != "subject"):
         raise InputError("--test-subjects needs --split subject and cannot go with --nested. Leave one of them out.")
 
@@ -164,19 +169,20 @@ def segments_by_person(dataset: Dataset, rules: Rules) -> tuple[dict[str, list[S
 
 
 def _cohort(name: str, people: Sequence[list[Segment]], rules: Rules) -> Cohort:
-    segments = [segment for person in people for segment in person]
-    montages = {
-        Montage(each.recording.channels, each.recording.sampling_rate): each.recording.name for each in segments
-    }
-    if len(montages) > 1:
-        first, second, *_ = montages.values()
+    recordings = [segment.recording for person in people for segment in person]
+    if len(rates := {each.sampling_rate: each.name for each in recordings}) > 1:
+        first, second, *_ = rates.values()
         raise InputError(
-            f"{first} and {second} differ in channels or sampling rate, so they cannot share a model. "
-            "Use --split within-subject, or choose with --subjects, --channels and --sampling-rate."
+            f"{first} and {second} differ in sampling rate, so they cannot share a model. "
+            "Give --sampling-rate, or use --split within-subject."
         )
+    lists = {each.channels: each.name for each in recordings}
+    montage = Montage(tuple(dict.fromkeys(name for channels in lists for name in channels)), next(iter(rates)))
+    most = max(map(len, lists))
+    segments = [replace(each, recording=padded(each.recording, most)) for person in people for each in person]
     weights = [each for person in people for each in sampled_weights(person, 60 * rules.background_minutes, rules.seed)]
     spans, examples = lay_out(zip(segments, weights, strict=True), rules.seed)
-    return Cohort(name, next(iter(montages)), segments, spans, examples)
+    return Cohort(name, montage, segments, spans, examples, tuple(lists.values())[:2] if len(lists) > 1 else ())
 
 
 def sides(examples: pd.DataFrame, outer_split: OuterSplit, fold: int) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -197,7 +203,9 @@ def _check_classes(cohorts: Sequence[Cohort], outer_split: OuterSplit) -> None:
 
 
 def _test_people(names: Sequence[str], people: Sequence[str]) -> Iterator[str]:
-    by_lower_case = {person.lower(): person for person in people}
+    own_names = Counter(person.partition("/")[2].lower() for person in people)
+    by_lower_case = {own: person for person in people if own_names[own := person.partition("/")[2].lower()] == 1}
+    by_lower_case |= {person.lower(): person for person in people}
     for name in names:
         if name not in people and name.lower() not in by_lower_case:
             raise unknown_name("person in --test-subjects", name, people)
@@ -209,7 +217,9 @@ def by_reason(left_out: dict[str, str]) -> dict[str, list[str]]:
     return {reason: [person for person in left_out if left_out[person] == reason] for reason in left_out.values()}
 
 
-def _dealt(cohorts: Sequence[Cohort], people: Sequence[str], rules: Rules) -> list[OuterSplit]:
+def _dealt(
+    cohorts: Sequence[Cohort], people: Sequence[str], origins: Mapping[str, str], rules: Rules
+) -> list[OuterSplit]:
     tables = [cohort.examples for cohort in cohorts]
     if scatters_examples(rules.split):  # every cohort has the same draws
         tables = [pd.concat(tables)]
@@ -220,12 +230,14 @@ def _dealt(cohorts: Sequence[Cohort], people: Sequence[str], rules: Rules) -> li
         list(dict.fromkeys(_test_people(rules.test_subjects, people))),
         rules.nested,
         by_stratum=has_a_model_a_person(rules.split) and not scatters_examples(rules.split),
+        origins=origins,
+        by_dataset=rules.split == "dataset",
     )
 
 
 def make_protocol(dataset: Dataset, rules: Rules) -> Protocol:
     """Label, sample and split the dataset, or say why it cannot be studied under these rules."""
-    _check_dataset(dataset, rules)
+    check_dataset(dataset, rules)
     people, left_out = segments_by_person(dataset, rules)
     if not people:
         reasons = "; ".join(f"{', '.join(names[:8])}: {reason}" for reason, names in by_reason(left_out).items())
@@ -240,7 +252,7 @@ def make_protocol(dataset: Dataset, rules: Rules) -> Protocol:
     if in_time:
         outer_splits = merge_people([splits for splits, _ in in_time.values()])
     else:
-        outer_splits = _dealt(cohorts, list(people), rules)
+        outer_splits = _dealt(cohorts, list(people), dataset.origins, rules)
     for outer_split in outer_splits:
         _check_classes(cohorts, outer_split)
     without_gap = tuple(person for person, (_, has_gap) in in_time.items() if not has_gap)

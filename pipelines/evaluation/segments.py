@@ -9,9 +9,15 @@ from numpy.typing import NDArray
 from pipelines.datasets.recording import Recording
 from pipelines.hashing import derived_seed
 
-Split = Literal["subject", "within-subject", "within-subject-shuffled", "random-windows", "within-subject-windows"]
+Split = Literal[
+    "subject", "dataset", "within-subject", "within-subject-shuffled", "random-windows", "within-subject-windows"
+]
 # Enough to deal evenly into a test fifth and the usual numbers of folds.
 RANDOM_DRAWS = 100
+
+
+def holds_out_people(split: Split) -> bool:
+    return split in ("subject", "dataset")
 
 
 def has_a_model_a_person(split: Split) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 from pipelines.errors import InputError
 from pipelines.hashing import digest
@@ -29,9 +30,12 @@ class OuterSplit:
         return set(self.development).difference(self.folds[fold], self.fold_gaps[fold] if self.fold_gaps else ())
 
 
-def _strata(positive: Mapping[str, bool], seed: int) -> list[list[str]]:
-    """The groups with and without positive examples, each in a seeded order that depends on names alone."""
-    ordered = sorted(positive, key=lambda group: digest(seed, group))
+def _strata(positive: Mapping[str, bool], seed: int, origins: Mapping[str, str]) -> list[list[str]]:
+    """The groups with and without positive examples, each in a seeded order that depends on names alone.
+
+    A dataset's groups follow each other, so that dealing spreads them evenly.
+    """
+    ordered = sorted(positive, key=lambda group: (origins.get(group, ""), digest(seed, group)))
     return [[group for group in ordered if positive[group] == wanted] for wanted in (True, False)]
 
 
@@ -48,21 +52,51 @@ def _merged(hands_by_cohort: Sequence[Sequence[Sequence[str]]]) -> tuple[tuple[s
     return tuple(hand for hand in hands if hand)
 
 
+def _each_dataset(positive: Mapping[str, bool], origins: Mapping[str, str]) -> list[tuple[str, ...]]:
+    tests = []
+    for dataset in dict.fromkeys(origins[group] for group in positive):
+        if (left := sum(positive[group] for group in positive if origins[group] != dataset)) < 2:
+            raise InputError(
+                f"--split dataset cannot hold out {dataset}: the others have {left} people with seizures, and a search "
+                "needs two. Train on it alone instead, and test on the others with `study evaluate`."
+            )
+        tests.append(tuple(sorted(group for group in positive if origins[group] == dataset)))
+    return tests
+
+
 def make_outer_splits(
-    cohorts: Sequence[Mapping[str, bool]], folds: int, seed: int, test: Sequence[str], nested: bool, by_stratum: bool
+    cohorts: Sequence[Mapping[str, bool]],
+    folds: int,
+    seed: int,
+    test: Sequence[str],
+    nested: bool,
+    by_stratum: bool,
+    origins: Mapping[str, str] | None = None,
+    by_dataset: bool = False,
 ) -> list[OuterSplit]:
-    """Each of `cohorts` shares a model, and maps its groups to whether they hold a positive example."""
-    strata_by_cohort = [_strata(positive, seed) for positive in cohorts]
-    if nested:
+    """Each of `cohorts` shares a model, and maps its groups to whether they hold a positive example.
+
+    `origins` gives each group's dataset, where there are several. `by_dataset` makes each of those a test set.
+    """
+    origins = origins or {}
+    strata_by_cohort = [_strata(positive, seed, origins) for positive in cohorts]
+    if by_dataset:
+        tests = _each_dataset(cohorts[0], origins)
+    elif nested:
         tests = list(_merged([_deal(strata, OUTER_FOLDS, by_stratum) for strata in strata_by_cohort]))
     elif test:
         tests = [tuple(sorted(test))]
     else:
         shares = [
-            stratum[: max(round(TEST_SHARE * len(stratum)), len(stratum) >= 3)]
+            own[: max(round(TEST_SHARE * len(own)), len(own) >= 3)]
             for strata in strata_by_cohort
             for stratum in strata
+            for own in [list(groups) for _, groups in groupby(stratum, origins.get)]
         ]
+        # Datasets of one or two people give none, so the test set may still need someone with seizures.
+        positive = strata_by_cohort[0][0]
+        if origins and not by_stratum and not any(group in positive for share in shares for group in share):
+            shares.append(positive[:1])
         tests = [tuple(sorted(group for share in shares for group in share))]
     outer_splits = []
     for held_out in tests:

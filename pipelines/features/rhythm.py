@@ -1,5 +1,6 @@
 """What a channel's activity looks like, apart from how large it is."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -19,6 +20,11 @@ RATE = 64
 SEGMENT_SECONDS = 2
 FILTER_REACH_SECONDS = 1
 DEVIATION_FLOOR = 0.01  # microvolts; below it, a channel counts as flat
+# What is left whatever a hospital's filters are.
+NARROW_BANDS_HZ = tuple(band for band in BANDS_HZ if band[0] >= 1.5 and band[1] <= 33)
+MAINS_HZ = ((49, 51.5), (59, 61.5))
+# As ratios of power to that of the median channel.
+FLAT_BELOW, DETACHED_MAINS_ABOVE = 1e-3, 100
 
 
 @cache
@@ -33,9 +39,9 @@ def _band_pass_kernels(sampling_rate: float) -> tuple[int, NDArray[np.float32]]:
     return lead, np.where(np.abs(kernels) > 1e-12, kernels, 0).astype(np.float32)
 
 
-def waveform_shape(segments: NDArray[np.float32]) -> NDArray[np.float32]:
+def waveform_shape(segments: NDArray[np.float32], usable: NDArray[np.bool_] | None = None) -> NDArray[np.float32]:
     """Of (frames, channels, samples): log kurtosis, root of absolute skewness, the autocorrelation's highest
-    return and its lowest value within a second, and the mean absolute correlation with the other channels.
+    return and its lowest value within a second, and the mean absolute correlation with the other `usable` channels.
     """
     _, channels, length = segments.shape
     scores = segments - segments.mean(axis=-1, keepdims=True)
@@ -48,15 +54,35 @@ def waveform_shape(segments: NDArray[np.float32]) -> NDArray[np.float32]:
     overlaps = length - np.arange(RATE, dtype=np.float32) / 2
     autocorrelation = scipy.fft.irfft(spectra.real**2 + spectra.imag**2)[..., :RATE] / overlaps
     highest_return = (autocorrelation * np.logical_or.accumulate(autocorrelation < 0, axis=-1)).max(axis=-1)
+    others: int | NDArray[np.int64] = max(channels - 1, 1)
+    if usable is not None:
+        scores, others = scores * usable[..., None], np.maximum(usable.sum(axis=1, keepdims=True) - 1, 1)
     correlations = np.abs(scores @ scores.transpose(0, 2, 1)).sum(axis=-1) / length - squares.mean(axis=-1)
     measures = [
         np.log(np.maximum(kurtosis, 1)),
         np.sqrt(np.abs(skewness)),
         highest_return,
         autocorrelation.min(axis=-1),
-        correlations / max(channels - 1, 1),
+        correlations / others,
     ]
     return np.stack(measures, axis=-1)
+
+
+def _features(
+    excerpt: Excerpt,
+    frequencies: NDArray[np.float64],
+    power: NDArray[np.floating],
+    bands_hz: Sequence[tuple[float, float]],
+    usable: NDArray[np.bool_] | None = None,
+) -> NDArray[np.floating]:
+    edges = np.searchsorted(frequencies, bands_hz)
+    bands = [power[..., first:last].mean(axis=-1) for first, last in edges if last > first]
+    log_power = np.log10(np.stack(bands, axis=-1) + POWER_FLOOR)
+    level = log_power.mean(axis=-1, keepdims=True)
+    lead, kernels = _band_pass_kernels(excerpt.sampling_rate)
+    segments = project(excerpt, -lead, kernels)
+    shapes = [waveform_shape(segments, usable), waveform_shape(np.diff(segments), usable)]
+    return np.concatenate([level, log_power - level, *shapes], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -72,14 +98,39 @@ class RhythmView(View):
     def compute(self, excerpt: Excerpt) -> NDArray[np.float16]:
         frequencies, spectra = periodograms(excerpt)
         power = spectra.real**2 + spectra.imag**2
-        bands = [
-            power[..., first:last].mean(axis=-1)
-            for first, last in np.searchsorted(frequencies, BANDS_HZ)
-            if last > first
-        ]
-        log_power = np.log10(np.stack(bands, axis=-1) + POWER_FLOOR)
-        level = log_power.mean(axis=-1, keepdims=True)
-        lead, kernels = _band_pass_kernels(excerpt.sampling_rate)
-        segments = project(excerpt, -lead, kernels)
-        features = [level, log_power - level, waveform_shape(segments), waveform_shape(np.diff(segments))]
-        return np.concatenate(features, axis=-1).astype(np.float16)
+        return _features(excerpt, frequencies, power, BANDS_HZ).astype(np.float16)
+
+
+def _above_median(power: NDArray[np.floating], among: NDArray[np.bool_], ratio: float) -> NDArray[np.bool_]:
+    """Of (frames, channels). With an even number to choose `among`, the median is the lower of the middle two."""
+    ordered = np.sort(np.where(among, power, np.inf), axis=1)
+    return power > ratio * np.take_along_axis(ordered, np.maximum(among.sum(axis=1, keepdims=True) - 1, 0) // 2, 1)
+
+
+def usable_channels(frequencies: NDArray[np.float64], power: NDArray[np.floating]) -> NDArray[np.bool_]:
+    """(frames, channels): those that are neither flat, nor drowned in mains as a detached electrode is."""
+
+    def within(*bands: tuple[float, float]) -> NDArray[np.floating]:
+        return np.sum([power[..., (frequencies >= low) & (frequencies < high)].sum(axis=-1) for low, high in bands], 0)
+
+    eeg, mains = within(PASSBAND_HZ), within(*MAINS_HZ)
+    live = eeg > DEVIATION_FLOOR**2
+    detached = (mains > eeg) & _above_median(mains, live, DETACHED_MAINS_ABOVE)
+    return live & ~detached & _above_median(eeg, live, FLAT_BELOW)
+
+
+@dataclass(frozen=True)
+class NarrowRhythmView(View):
+    """`RhythmView` with the bands that every hospital's filters pass, and one more feature, which is last.
+
+    That is 1 for a usable channel. Every feature of a flat or detached one is 0, and it affects no other's.
+    """
+
+    name = "narrow_rhythm"
+
+    def compute(self, excerpt: Excerpt) -> NDArray[np.float16]:
+        frequencies, spectra = periodograms(excerpt)
+        power = spectra.real**2 + spectra.imag**2
+        usable = usable_channels(frequencies, power)
+        features = _features(excerpt, frequencies, power, NARROW_BANDS_HZ, usable)
+        return (np.dstack([features, usable]) * usable[..., None]).astype(np.float16)

@@ -79,6 +79,8 @@ class Method(ABC, Generic[SettingsType]):
     settings_type: ClassVar[type[Settings]]
     # The parameters that change `views()`. A store is built for each combination of their choices.
     view_parameters: ClassVar[tuple[str, ...]] = ()
+    # Whether a fitted model can score other channels than it was trained on.
+    any_channels: ClassVar[bool] = False
 
     def __init__(self, settings: SettingsType, montage: Montage) -> None:
         self.settings = settings
@@ -86,6 +88,11 @@ class Method(ABC, Generic[SettingsType]):
 
     @property
     def uses_gpu(self) -> bool:
+        return False
+
+    @property
+    def skips_flat_channels(self) -> bool:
+        """If so, and with `any_channels`, people with different channels can train one model."""
         return False
 
     @abstractmethod

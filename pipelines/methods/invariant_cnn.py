@@ -1,5 +1,8 @@
 """Our own method for people never seen: one small network reads every channel, and their order is pooled away."""
 
+from functools import cache
+from typing import Literal
+
 import numpy as np
 import torch
 from numpy.typing import NDArray
@@ -7,18 +10,20 @@ from pydantic import Field
 from scipy.special import expit
 from torch import Tensor, nn
 
-from pipelines.features.rhythm import RhythmView
-from pipelines.features.view import View
-from pipelines.learning.batches import Batches, apply_in_batches, device_of
+from pipelines.datasets.simulated.normal import normal_eeg
+from pipelines.features.rhythm import NarrowRhythmView, RhythmView
+from pipelines.features.view import MARGIN_SECONDS, Excerpt, View
+from pipelines.learning.batches import Batches, apply_in_batches, device_of, look_up
 from pipelines.learning.layers import Dropout, Standardize, load_weights
 from pipelines.learning.method import FitContext, Method, State
 from pipelines.learning.training import class_balanced, seed_stage, train
 from pipelines.learning.training_settings import TrainingSettings
 from pipelines.store.windows import Windows
 
-VIEW = RhythmView()
+VIEWS = {view.name: view for view in (RhythmView(), NarrowRhythmView())}
 # A window's score is a mean over its seconds, so a few of them estimate it, and the noise regularises.
 SECONDS_A_STEP = 4
+NORMAL_PEOPLE, NORMAL_CHANNELS, NORMAL_SECONDS = 256, 8, 6
 
 
 class InvariantCnnSettings(TrainingSettings):
@@ -30,6 +35,19 @@ class InvariantCnnSettings(TrainingSettings):
     channel_dropout: float = Field(ge=0, lt=1, description="Share of the channels that a training window leaves out")
     dropout: float = Field(ge=0, lt=1, description="Dropout after pooling")
     weight_decay: float = Field(ge=0, description="Weight decay")
+    view: Literal["rhythm", "narrow_rhythm"] = Field(
+        "rhythm", description="The narrow one also skips unusable channels"
+    )
+    normal_share: float = Field(0, ge=0, le=0.5, description="Share of each batch that is made-up normal EEG")
+
+
+@cache
+def _normal_frames(view: View, rate: float) -> NDArray[np.floating]:
+    """(people, seconds, channels, features) of made-up EEG, the same for every fit."""
+    random, samples = np.random.default_rng(0), round((NORMAL_SECONDS + 2 * MARGIN_SECONDS) * rate)
+    starts = np.rint((MARGIN_SECONDS + np.arange(NORMAL_SECONDS)) * rate).astype(np.int64)
+    people = (normal_eeg(random, NORMAL_CHANNELS, samples, rate) for _ in range(NORMAL_PEOPLE))
+    return np.stack([view.compute(Excerpt(each, rate, starts)) for each in people])
 
 
 class InvariantNetwork(nn.Module):
@@ -44,68 +62,141 @@ class InvariantNetwork(nn.Module):
             Dropout(settings.dropout), nn.Linear(2 * filters, filters), nn.ReLU(), nn.Linear(filters, 1)
         )
 
-    def forward(self, standardized: Tensor) -> Tensor:
-        """A logit for each (..., kernel, channels, features). The mean sees a wide seizure, the maximum a focal one."""
+    def forward(self, standardized: Tensor, usable: Tensor | None = None) -> Tensor:
+        """A logit for each (..., kernel, channels, features). The mean sees a wide seizure, the maximum a focal one.
+
+        `usable` is (..., channels, 1), and 0 for the channels that are left out.
+        """
         channels = self.each_channel(standardized.transpose(-3, -2).flatten(-2))
-        return self.head(torch.cat([channels.mean(dim=-2), channels.max(dim=-2).values], dim=-1)).squeeze(-1)
+        if usable is None:
+            mean = channels.mean(dim=-2)
+        else:
+            channels = channels * usable  # none is negative, so the maximum passes over these zeros
+            mean = channels.sum(dim=-2) / usable.sum(dim=-2).clamp(min=1)
+        return self.head(torch.cat([mean, channels.max(dim=-2).values], dim=-1)).squeeze(-1)
 
 
 class InvariantCnn(Method[InvariantCnnSettings]):
     settings_type = InvariantCnnSettings
+    view_parameters = ("view",)
+    any_channels = True
     network: InvariantNetwork
 
     @property
     def uses_gpu(self) -> bool:
         return True
 
+    @property
+    def skips_flat_channels(self) -> bool:
+        return self.settings.view == NarrowRhythmView.name
+
     def views(self) -> list[View]:
-        return [VIEW]
+        return [VIEWS[self.settings.view]]
 
     def _seconds(self, windows: Windows, device: torch.device | str) -> tuple[Batches, NDArray[np.int64]]:
         """Each second that any window holds, once, and the rows of those that make up each window."""
-        positions = windows.positions(VIEW, self.settings.window_seconds)
+        (view,) = self.views()
+        positions = windows.positions(view, self.settings.window_seconds)
         centres, first_use, rows = np.unique(positions, return_index=True, return_inverse=True)
         users = windows[first_use // positions.shape[1]]
         seconds = Windows(windows.frames, centres, users.firsts, users.lasts)
-        return Batches(seconds, VIEW, self.settings.kernel_seconds, device), rows.reshape(positions.shape)
+        return Batches(seconds, view, self.settings.kernel_seconds, device), rows.reshape(positions.shape)
 
-    def _augmented(self, frames: Tensor, positions: Tensor) -> Tensor:
-        """Windows as another person and amplifier might have given them: fewer channels, and lasting offsets."""
-        settings, device = self.settings, frames.device
-        _, channels, features = frames.shape
-        order = torch.rand(len(positions), 1, 1, channels, device=device).argsort()
-        kept = order[..., : max(1, round(channels * (1 - settings.channel_dropout)))]
-        offsets = settings.feature_noise * torch.randn(len(positions), 1, 1, 1, features, device=device)
-        level_scale = self.network.standardize.scale[0]
-        offsets[..., 0] = settings.gain_noise * level_scale * torch.randn_like(offsets[..., 0])
-        return nn.functional.embedding(positions[..., None] * channels + kept, frames.flatten(0, 1)).add_(offsets)
+    def _standardized(self, frames: Tensor) -> Tensor:
+        """The mark of a usable channel stays as it is, at the end."""
+        if not self.skips_flat_channels:
+            return self.network.standardize(frames)
+        return torch.cat([self.network.standardize(frames[..., :-1]), frames[..., -1:]], dim=-1)
+
+    def _split(self, frames: Tensor) -> tuple[Tensor, Tensor | None]:
+        """(..., kernel, channels, features) as the network's two arguments."""
+        return (frames[..., :-1], frames[..., -1:].amin(dim=-3)) if self.skips_flat_channels else (frames, None)
+
+    def _some_channels(self, frames: Tensor, positions: Tensor) -> Tensor:
+        """The windows at these (windows, seconds, kernel) positions, each with a random part of its channels."""
+        channels = frames.shape[1]
+        draws = torch.rand(len(positions), 1, 1, channels, device=frames.device)
+        if self.skips_flat_channels:  # the usable ones first
+            draws -= look_up(frames[..., -1], positions[:, :1, :1])
+        kept = draws.argsort()[..., : max(1, round(channels * (1 - self.settings.channel_dropout)))]
+        return nn.functional.embedding(positions[..., None] * channels + kept, frames.flatten(0, 1))
+
+    def _normal_windows(self, normal: Tensor, count: int, channels: int) -> Tensor:
+        """Shaped as `_some_channels` gives them."""
+        kernel, device = self.settings.kernel_seconds, normal.device
+        people = torch.randint(NORMAL_PEOPLE, (count, 1, 1, 1), device=device)
+        firsts = torch.randint(NORMAL_SECONDS - kernel + 1, (count, SECONDS_A_STEP, 1, 1), device=device)
+        seconds = people * NORMAL_SECONDS + firsts + torch.arange(kernel, device=device)[:, None]
+        drawn = torch.randint(NORMAL_CHANNELS, (count, 1, 1, channels), device=device)
+        return nn.functional.embedding(seconds * NORMAL_CHANNELS + drawn, normal.flatten(0, 2))
+
+    def _with_offsets(self, features: Tensor) -> Tensor:
+        """Windows as another person and amplifier might have given them."""
+        settings = self.settings
+        offsets = settings.feature_noise * torch.randn(
+            len(features), 1, 1, 1, features.shape[-1], device=features.device
+        )
+        offsets[..., 0] = settings.gain_noise * self.network.standardize.scale[0] * torch.randn_like(offsets[..., 0])
+        return features + offsets
+
+    def _new_network(self, windows: Windows, context: FitContext) -> InvariantNetwork:
+        sample = windows.sample_frames(*self.views(), self.settings.window_seconds, at_most=2048)
+        sample = sample.reshape(-1, sample.shape[-1])
+        if self.skips_flat_channels:
+            if not sample[:, -1].any():
+                context.caps["usable"] = (
+                    "Every channel of the training data is flat, so nothing is learnt. Check their unit."
+                )
+            sample = sample[sample[:, -1] == sample[:, -1].max(), :-1]
+        if not self.settings.amplitude:
+            sample[:, 0] = 0  # a feature that is constant in the sample is scaled to nothing
+        seed_stage(context, "network")
+        network = InvariantNetwork(sample.shape[1], self.settings)
+        network.standardize.fit(sample)
+        return network
 
     def fit(self, windows: Windows, context: FitContext) -> None:
         settings, device = self.settings, context.device
-        sample = windows.sample_frames(VIEW, settings.window_seconds, at_most=2048)
-        sample = sample.reshape(-1, sample.shape[-1])
-        if not settings.amplitude:
-            sample[:, 0] = 0  # a feature that is constant in the sample is scaled to nothing
-        seed_stage(context, "network")
-        self.network = InvariantNetwork(sample.shape[1], settings)
-        self.network.standardize.fit(sample)
+        self.network = self._new_network(windows, context).to(device)
         seconds, rows_of_windows = self._seconds(windows, device)
-        seconds.transform_frames(self.network.standardize.to(device), torch.float32)
+        seconds.transform_frames(self._standardized, torch.float32)
         members = torch.from_numpy(rows_of_windows).to(device)
         labels = torch.tensor(windows.labels, dtype=torch.float32, device=device)
+        if made_up := round(settings.normal_share * settings.batch_size):
+            # Every rate from 128 Hz up gives the same narrow bands, and from 256 Hz the same wide ones.
+            rate = min(self.montage.sampling_rate, 128 if self.skips_flat_channels else 256)
+            normal = self._standardized(torch.from_numpy(_normal_frames(*self.views(), rate)).float().to(device))
 
         def batch_loss(rows: Tensor) -> Tensor:
+            rows = rows[made_up:]
             drawn = torch.randint(members.shape[1], (len(rows), SECONDS_A_STEP), device=device)
-            logits = self.network(self._augmented(seconds.frames, seconds.positions[members[rows[:, None], drawn]]))
-            return nn.functional.binary_cross_entropy_with_logits(logits.mean(dim=1), labels[rows])
+            frames, targets = (
+                self._some_channels(seconds.frames, seconds.positions[members[rows[:, None], drawn]]),
+                labels[rows],
+            )
+            if made_up:
+                frames = torch.cat([frames, self._normal_windows(normal, made_up, frames.shape[-2])])
+                targets = nn.functional.pad(targets, (0, made_up))
+            features, usable = self._split(frames)
+            logits = self.network(self._with_offsets(features), usable)
+            return nn.functional.binary_cross_entropy_with_logits(logits.mean(dim=1), targets)
 
         schedule = settings.schedule(settings.weight_decay, anneal=True)
         train("network", self.network, batch_loss, class_balanced(windows.labels), schedule, context)
 
     def predict(self, windows: Windows) -> NDArray[np.float32]:
+        def logits_of(frames: Tensor) -> Tensor:
+            features, usable = self._split(self._standardized(frames))
+            logits = self.network(features, usable)
+            return logits if usable is None else logits.where(usable.sum(dim=(-2, -1)) > 0, torch.nan)
+
         seconds, members = self._seconds(windows, device_of(self.network))
-        logits = apply_in_batches(lambda frames: self.network(self.network.standardize(frames)), [seconds])
-        return expit(logits[members].mean(axis=1))
+        logits = apply_in_batches(logits_of, [seconds])[members]
+        if not self.skips_flat_channels:
+            return expit(logits.mean(axis=1))
+        # Seconds without a usable channel say nothing, and a window of them alone is no seizure.
+        counts = (~np.isnan(logits)).sum(axis=1)
+        return np.where(counts > 0, expit(np.nansum(logits, axis=1) / np.maximum(counts, 1)), 0).astype(np.float32)
 
     def state(self) -> State:
         return {"network": self.network.state_dict()}

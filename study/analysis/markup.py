@@ -77,6 +77,10 @@ def p_value(value: float | None) -> str:
     return "<0.001" if value is not None and value < 0.001 else number(value)
 
 
+def figure_text(figures: Mapping[str, float | None], metric: str) -> str:
+    return (p_value if metric == "chance_p_value" else number)(figures.get(metric))
+
+
 def value_text(value: Any) -> str:
     """A parameter's value."""
     if isinstance(value, float):

@@ -1,15 +1,25 @@
 """The tables of the report."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from pipelines.evaluation.metrics import PREDICTION_METRICS
 from pipelines.spaces.space import METHOD
 from study.analysis.by_person import own_metric
 from study.analysis.finished_study import FinishedStudy
-from study.analysis.markup import MISSING, Table, capital, metric_name, number, settings_line, value_text
+from study.analysis.markup import (
+    MISSING,
+    Table,
+    capital,
+    figure_text,
+    metric_name,
+    number,
+    settings_line,
+    span,
+    value_text,
+)
 from study.analysis.recommendation import model_title
-from study.records.result import SplitByPerson
+from study.records.result import Figures, Intervals, SplitByPerson
 from study.search.journal import distinct_folds, ranked_trials
 
 PERSON_METRICS = {
@@ -31,7 +41,7 @@ PERSON_METRICS = {
 MOST_TRIALS_NAMED = 20
 
 
-def _heading(metric: str) -> str:
+def heading(metric: str) -> str:
     return metric_name(metric) if metric == "chance_p_value" else capital(metric_name(metric))
 
 
@@ -48,7 +58,7 @@ def scores_table(study: FinishedStudy) -> Table:
         for side, figures in model.figures_by_side.items()
     }
     rows = [
-        [_heading(metric), *(number(figures.get(metric)) for figures in columns.values())]
+        [heading(metric), *(figure_text(figures, metric) for figures in columns.values())]
         for metric in study.result.best.test
         if any(figures.get(metric) is not None for figures in columns.values())
     ]
@@ -134,11 +144,28 @@ def people_table(study: FinishedStudy) -> Table:
     wanted = dict.fromkeys((metric, *PERSON_METRICS[study.result.task], "threshold"))
     metrics = [name for name in wanted if any(figures.get(name) is not None for figures in people.values())]
     rows = [
-        [person, *(number(figures.get(name)) for name in metrics), number(reference.get(person, {}).get(metric))]
+        [person, *(figure_text(figures, name) for name in metrics), number(reference.get(person, {}).get(metric))]
         for person, figures in people.items()
     ]
-    columns = ["Person", *map(_heading, metrics), f"Reference {metric_name(metric)}"]
+    columns = ["Person", *map(heading, metrics), f"Reference {metric_name(metric)}"]
     return Table(f"{capital(model_title(study.result, study.role))} on each test person", columns, rows)
+
+
+def datasets_table(figures: Mapping[str, Figures], intervals: Mapping[str, Intervals], title: str) -> Table:
+    """A column for each dataset."""
+
+    def cell(dataset: str, metric: str) -> str:
+        interval = intervals[dataset].get(metric)
+        return figure_text(figures[dataset], metric) + (f" ({span(interval)})" if interval else "")
+
+    metrics = dict.fromkeys(name for own in figures.values() for name, value in own.items() if value is not None)
+    rows = [[heading(metric), *(cell(dataset, metric) for dataset in figures)] for metric in metrics]
+    return Table(title, ["", *figures], rows)
+
+
+def study_datasets_table(study: FinishedStudy) -> Table:
+    title = f"{capital(model_title(study.result, study.role))} on each dataset's test people, with 95% intervals"
+    return datasets_table(study.model.by_dataset or {}, study.model.intervals_by_dataset or {}, title)
 
 
 def failures_table(study: FinishedStudy) -> Table:

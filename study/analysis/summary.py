@@ -203,6 +203,8 @@ def _split_sentence(study: FinishedStudy) -> str:
             )
         if protocol.without_gap:
             held_out += f" {NO_GAP_NOTE}: {', '.join(protocol.without_gap)}."
+    elif protocol.split == "dataset":
+        held_out = f"Each of the {folds} datasets was tested by a search that saw only the others."
     elif protocol.nested:
         held_out = f"Each of the {len(test)} {units} was tested once, by a search that never saw them."
     else:

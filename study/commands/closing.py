@@ -6,10 +6,11 @@ from pathlib import Path
 from pipelines.evaluation.metrics import PREDICTION_METRICS
 from study.analysis import summary
 from study.analysis.finished_study import FinishedStudy
-from study.analysis.markup import WITHIN_SUBJECT_NOTE, count, leak_note, metric_name, number, p_value, settings_line
+from study.analysis.markup import WITHIN_SUBJECT_NOTE, count, figure_text, leak_note, metric_name, settings_line
 from study.analysis.recommendation import recommendation_sentences
+from study.analysis.report_tables import study_datasets_table
 from study.commands.shared import print_table
-from study.records.result import FailedEvaluation, Figures, ProtocolSummary, SplitByPerson
+from study.records.result import FailedEvaluation, ProtocolSummary, SplitByPerson
 from study.workspace import StudyFolder, Workspace
 
 GROUPS = {"person": "people", "file": "files", "seizure or hour": "seizures or hours"}
@@ -24,14 +25,12 @@ def _protocol_line(protocol: ProtocolSummary) -> str:
         return leak_note(protocol.split)
     test, group = protocol.test, protocol.group
     tested, caveat = count(len(test), group, GROUPS[group]), CAVEATS.get(group, "")
+    if protocol.split == "dataset":
+        return f"Each of {len(protocol.folds)} datasets was tested by a search that saw only the others.{caveat}"
     if protocol.nested:
         return f"Each of {tested} was tested once, by a search that never saw it.{caveat}"
     listed = f": {', '.join(test)}" if len(test) <= 8 else ""
     return f"Tested on {tested} that the search never saw{listed}.{caveat}"
-
-
-def _figure(figures: Figures, name: str) -> str:
-    return (p_value if name == "chance_p_value" else number)(figures.get(name))
 
 
 def _test_sentences(study: FinishedStudy) -> Iterator[str]:
@@ -63,13 +62,21 @@ def print_closing(study_name: str, workspace: Path) -> None:
     headings = [heading for title in models for heading in (f"{title}\nvalid.", "\ntest")]
     columns = [figures for model in models.values() for figures in model.figures_by_side.values()]
     shown = [name for name in best.test if any(figures.get(name) is not None for figures in columns)]
-    print_table(["", *headings], [[name, *(_figure(figures, name) for figures in columns)] for name in shown])
+    print_table(["", *headings], [[name, *(figure_text(figures, name) for figures in columns)] for name in shown])
     print()
     if result.task == "prediction":
         print_table(
             ["test", *PREDICTION_METRICS],
-            [[person, *(_figure(row, name) for name in PREDICTION_METRICS)] for person, row in model.by_person.items()],
+            [
+                [person, *(figure_text(row, name) for name in PREDICTION_METRICS)]
+                for person, row in model.by_person.items()
+            ],
         )
+        print()
+    if model.by_dataset:
+        table = study_datasets_table(study)
+        print(table.title)
+        print_table(table.columns, table.rows)
         print()
     print(*recommendation_sentences(result), sep="\n")
     print(*_test_sentences(study), sep="\n")

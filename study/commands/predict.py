@@ -3,8 +3,15 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from study.commands.shared import JsonOption, WorkspaceOption, print_json, print_table
-from study.options import DEFAULT_WORKSPACE, ModelName
+from study.commands.shared import (
+    JsonOption,
+    SavedModelOption,
+    TrustCodeOption,
+    WorkspaceOption,
+    print_json,
+    print_table,
+)
+from study.options import DEFAULT_WORKSPACE
 
 
 def predict(
@@ -12,9 +19,9 @@ def predict(
     /,
     *files: Annotated[Path, Parameter(help="Recordings, or folders of them.")],
     out: Annotated[Path, Parameter(help="The folder to write to.")],
-    model: Annotated[ModelName | None, Parameter(help="Which of a study's models. By default the best trial.")] = None,
+    model: SavedModelOption = None,
     subject: Annotated[str | None, Parameter(help="Whose part of a within-subject model to use.")] = None,
-    trust_code: Annotated[bool, Parameter(help="Run the user-written class that the model carries.")] = False,
+    trust_code: TrustCodeOption = False,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     json: JsonOption = False,
 ) -> None:

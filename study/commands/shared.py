@@ -10,14 +10,19 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from study.options import Cluster, Data, Search
+from study.options import Cluster, Data, ModelName, Paths, Search
 
 DataOptions = Annotated[Data, Parameter(name="*", group="Data")]
 SearchOptions = Annotated[Search, Parameter(name="*", group="Search")]
 ClusterOptions = Annotated[Cluster, Parameter(name="*", group="Cluster")]
 WorkspaceOption = Annotated[Path, Parameter(help="The folder that holds stores, studies and MLflow's database.")]
-MovedData = Annotated[Path | None, Parameter(help="The study's recordings, if they have moved.")]
-MovedAnnotations = Annotated[Path | None, Parameter(help="The study's table of seizures, if it has moved.")]
+MovedData = Annotated[Paths, Parameter(help="The study's recordings, if they have moved.")]
+MovedAnnotations = Annotated[Paths, Parameter(help="The study's table of seizures, if it has moved.")]
+TracesOption = Annotated[
+    bool, Parameter(help="Draw the EEG of false alarms, misses and hits. The report then holds patients' signal.")
+]
+SavedModelOption = Annotated[ModelName | None, Parameter(help="Which of a study's models. By default the best trial.")]
+TrustCodeOption = Annotated[bool, Parameter(help="Run the user-written class that the model carries.")]
 JsonOption = Annotated[bool, Parameter(help="Print the result alone, as JSON.")]
 
 

@@ -12,6 +12,7 @@ from study.options import ModelName
 from study.records.record import ConfidenceInterval, Record, RecordFile, omitted_if_none
 
 Figures = dict[str, int | float | None]  # by metric; counts of seizures stay whole numbers
+Intervals = dict[str, ConfidenceInterval | None]
 
 
 class DatasetSummary(Record):
@@ -102,13 +103,15 @@ class OwnDecision(Record):
 class Evaluation(_TrialFigures):
     """A model's figures in cross-validation and on the test set."""
 
-    test_intervals: dict[str, ConfidenceInterval | None]
+    test_intervals: Intervals
     undefined: UndefinedFigures
     threshold: float
     event_rule: EventRule | None
     by_person: dict[str, Figures]
     interval_note: str | None = omitted_if_none()
     decisions_by_person: dict[str, OwnDecision] | None = omitted_if_none()
+    by_dataset: dict[str, Figures] | None = omitted_if_none()
+    intervals_by_dataset: dict[str, Intervals] | None = omitted_if_none()
 
     @property
     def decision(self) -> Decision:

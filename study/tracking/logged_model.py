@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from study import __version__
+from study.terminal import warn
 
 
 def log_model(client: Any, experiment_id: str, run_id: str, folder: Path) -> str:
@@ -31,12 +32,15 @@ class _FileScorer:
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
         """The probabilities of the recordings at these paths: a list, or a table with the column `path`."""
-        from pipelines.evaluation.applying import score_files
+        from pipelines.evaluation.applying import Applier
         from pipelines.store.compute import Compute
 
         paths = model_input["path"] if isinstance(model_input, pd.DataFrame) else model_input
-        scored = score_files(self.model, [Path(path) for path in paths], None, Compute(1))
-        return pd.concat([table for _, table, _ in scored])[["recording", "onset", "duration", "probability"]]
+        applier = Applier(self.model, Compute(1))
+        tables = [table for _, table, _ in applier.score_files([Path(path) for path in paths], None)]
+        for warning in applier.findings.warnings:
+            warn(warning)
+        return pd.concat(tables)[["recording", "onset", "duration", "probability"]]
 
 
 def _load_pyfunc(data_path: str) -> _FileScorer:

@@ -42,6 +42,11 @@ def _key(name: str) -> str:
     return re.sub(r"[^\w. -]", "_", name, flags=re.ASCII).strip(".")[:250]
 
 
+def _holds_signal(path: Path) -> bool:
+    """A report with the EEG drawn in it stays on this machine, since a tracking server may have other readers."""
+    return path.suffix == ".html" and b'<section id="traces">' in path.read_bytes()
+
+
 def _milliseconds(seconds: float) -> int:
     return int(seconds * 1000)
 
@@ -162,7 +167,7 @@ class RunWriter:
         for path in outcome.artifacts:
             if path.is_dir():
                 self.client.log_artifacts(self.parent_id, str(path), path.name)
-            elif path.exists():
+            elif path.exists() and not _holds_signal(path):
                 self.client.log_artifact(self.parent_id, str(path))
         if outcome.model is not None and self.parent_tags.get("model_of_test") != str(outcome.step):
             model_id = log_model(self.client, self.experiment_id, self.parent_id, outcome.model)

@@ -4,18 +4,19 @@ import shlex
 import time
 import uuid
 from dataclasses import asdict, dataclass, fields
-from pathlib import Path
 from typing import Any
 
 from pipelines.hashing import digest
 from pipelines.spaces.documents import Documents
 from pipelines.spaces.space import Space
-from study.options import Cluster, Data, Search
+from study.options import Cluster, Data, Search, paths_in
 from study.records.definition import StudyRecord, StudySettings
 from study.workflows.features import store_locations
-from study.workflows.inputs import absolute, search_metric
+from study.workflows.inputs import search_metric
 from study.workflows.study_data import StudyData
 from study.workspace import StudyFolder
+
+PATHS = ("data", "annotations", "space")
 
 
 @dataclass(frozen=True)
@@ -68,22 +69,25 @@ def _command(method: str, trials: int, *groups: Data | Search | Cluster) -> str:
             value, flag = getattr(group, field.name), f"--{field.name.replace('_', '-')}"
             if value is True:
                 words.append(flag)
-            elif field.name == "set":
-                words += [word for setting in value for word in (flag, setting)]
+            elif field.name == "set" or (field.name in PATHS and isinstance(value, tuple)):
+                words += [word for each in value for word in (flag, str(each))]
             elif value != field.default:
                 words += [flag, ",".join(value) if isinstance(value, list | tuple) else str(value)]
     return shlex.join(words)
 
 
 def _with_absolute_paths(options: Data | Search) -> dict[str, Any]:
-    paths = ("data", "annotations", "space")
-    return {name: str(absolute(value)) if value and name in paths else value for name, value in asdict(options).items()}
+    stored = asdict(options)
+    for name in PATHS:
+        if paths := list(map(str, paths_in(stored.get(name) or None, name))):
+            stored[name] = paths if len(paths) > 1 else paths[0]
+    return stored
 
 
 def stored_options(record: StudyRecord) -> tuple[Data, Search]:
     """The options that the study was last launched with."""
     data, search = dict(record.data), dict(record.search)
-    data.update({name: Path(data[name]) for name in ("data", "annotations") if data[name]})
+    data.update({name: paths_in(data[name], name) for name in ("data", "annotations") if data[name]})
     search["set"] = tuple(search["set"])
     return Data(**data), Search(**search)
 

@@ -31,8 +31,9 @@ def _people(dataset: Dataset, data: Data) -> dict[str, dict[str, Any]]:
     return people
 
 
-def describe(data: Data = Data(), *, workspace: Path | str = DEFAULT_WORKSPACE) -> dict[str, Any]:
+def describe(data: Data | Path | str = Data(), *, workspace: Path | str = DEFAULT_WORKSPACE) -> dict[str, Any]:
     """The dataset's figures, each person's, and everything that was skipped, repaired or doubtful."""
+    data = inputs.as_data(data)
     dataset = inputs.read_dataset(data, Workspace(workspace))
     people = _people(dataset, data) if dataset.people_known else {}
     by_recording = {

@@ -13,7 +13,7 @@ from pipelines.store.location import drafted_folder
 from study.analysis.markup import SIMULATED_NOTE, count, leak_note
 from study.execution.refit import refit_or_stop
 from study.machines.runtime import Runtime
-from study.options import DEFAULT_WORKSPACE, Cluster
+from study.options import DEFAULT_WORKSPACE, Cluster, Paths
 from study.records.record import STUDY_FORMAT
 from study.records.result import StudyResult
 from study.search.journal import TrialRecord, searched_trials
@@ -72,12 +72,13 @@ def export(
     out: Path | str,
     *,
     model: str = "recommended",
-    data: Path | str | None = None,
-    annotations: Path | str | None = None,
+    data: Paths = None,
+    annotations: Paths = None,
     cluster: Cluster = Cluster(),
     workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> dict[str, Any]:
     """Fit a study's model on all its people, and write it to `out` with the study's threshold and event rule."""
+    inputs.check_types(cluster=cluster)
     home, out = Workspace(workspace), Path(out).expanduser().resolve()
     folder = home.existing_study(name)
     _check_out(out)
@@ -90,7 +91,7 @@ def export(
             inputs.check_cluster_options(cluster)
             study_data = read_data_again(record, {"data": data, "annotations": annotations}, home)
             fitted = _fit_on_everyone(home, folder, _trials_of(folder, result, role), study_data, cluster)
-            members = zip(saved.members, fitted, strict=True)
+            members = zip(saved.members, study_data.with_training_data(fitted, None), strict=True)
             saved = saved.with_members([replace(member, fitted_models=each) for member, each in members])
     leak = [leak_note(record.settings.split)] * record.settings.leaky
     notes = [NO_TEST_FIGURE, *[SIMULATED_NOTE] * record.simulated, *leak, NOTICE]

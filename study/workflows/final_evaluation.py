@@ -54,6 +54,8 @@ class FinalEvaluation:
             fitted = refit_or_stop(
                 self.runtime, self.objective, [refit_of(trial, best.trial, True) for trial in trials]
             )
+        groups = None if rules.nested else self.study_data.protocol.outer_splits[0].development
+        fitted = self.study_data.with_training_data(fitted, groups)
         clip_seconds = int(best.predictions["duration"].min()) if rules.task == "prediction" else None
         members = []
         for trial, fitted_models in zip(trials, fitted, strict=True):
@@ -92,6 +94,6 @@ class FinalEvaluation:
             return NoSplitByPerson(error=str(trial.error))
         chosen = ChosenModel([trial], cross_validation.out_of_fold(trial.configuration))
         (evaluated,) = refit_and_test(self.runtime, objective, study_data, [{"best": chosen}])
-        evaluation = outputs.evaluation([evaluated["best"]], study_data.dataset.people_known)
+        evaluation = outputs.evaluation([evaluated["best"]], study_data.dataset)
         protocol = outputs.protocol_summary(study_data, 1)
         return SplitByPerson(**dict(evaluation.model_copy(update={"trial": best.number})), protocol=protocol)

@@ -3,10 +3,13 @@
 import math
 import os
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import get_args
 
-from pipelines.datasets.load import load_dataset
+from pipelines.datasets.combining import load_together
+from pipelines.datasets.load import MontageFor, load_dataset
 from pipelines.datasets.options import DataOptions, check_task
 from pipelines.datasets.recording import Dataset
 from pipelines.errors import InputError, unknown_name
@@ -18,7 +21,7 @@ from pipelines.evaluation.splits import OUTER_FOLDS
 from pipelines.store.location import Location
 from study.machines.joined_ray import check_head_answers
 from study.machines.local_ray import usable_cores
-from study.options import Cluster, Data, SamplerName, Search, SplitName, names
+from study.options import Cluster, Data, SamplerName, Search, SplitName, names, paths_in
 from study.workspace import Workspace
 
 SPLITS = get_args(SplitName)
@@ -43,12 +46,33 @@ def check_writable(out: Path) -> None:
         )
 
 
+def as_data(data: Data | Path | str | Sequence[Path | str]) -> Data:
+    """A path, or several, may stand for the options that name it."""
+    if isinstance(data, Data):
+        return data
+    if not isinstance(data, str | os.PathLike | list | tuple) or data in ([], ()):
+        raise InputError(f"data must be a study.api.Data or a path, and not {type(data).__name__}.")
+    return Data(data=data)
+
+
+def check_types(search: Search = Search(), cluster: Cluster = Cluster()) -> None:
+    for name, value, kind in (("search", search, Search), ("cluster", cluster, Cluster)):
+        if not isinstance(value, kind):
+            raise InputError(f"{name} must be a study.api.{kind.__name__}, and not {type(value).__name__}.")
+
+
 def data_options(data: Data) -> DataOptions:
+    """Those of one dataset."""
     check_task(data.task)
+    roots, tables = paths_in(data.data, "data"), paths_in(data.annotations, "annotations")
+    if len(roots) > 1:
+        raise InputError("This command takes one --data. Run it for each dataset.")
+    if len(tables) > 1:
+        raise InputError("--annotations is given more often than --data. Join a dataset's tables into one.")
     return DataOptions(
-        data=absolute(data.data),
+        data=next(iter(roots), None),
         dataset=data.dataset,
-        annotations=absolute(data.annotations),
+        annotations=next(iter(tables), None),
         subjects=names(data.subjects),
         channels=names(data.channels),
         sampling_rate=data.sampling_rate,
@@ -60,8 +84,47 @@ def data_options(data: Data) -> DataOptions:
     )
 
 
-def read_dataset(data: Data, workspace: Workspace) -> Dataset:
-    dataset = load_dataset(data_options(data), workspace.scratch)
+def dataset_names(data: Data) -> tuple[str, ...]:
+    """What the user calls each dataset. Several are called after their folders by default."""
+    roots, given = paths_in(data.data, "data"), names(data.dataset_name)
+    if given and len(given) != max(len(roots), 1):
+        raise InputError(f"--dataset-name has {len(given)} names for {max(len(roots), 1)} --data. Give one for each.")
+    if wrong := [name for name in given if not re.fullmatch(r"\w[\w. -]{0,29}", name)]:
+        raise InputError(f"--dataset-name {wrong[0]!r} cannot be used. Give up to 30 letters, digits, spaces and . _ -")
+    if not given and len(roots) > 1:
+        given = tuple(re.sub(r"[^\w.-]+", "_", root.resolve().name).strip(".")[:30] or "data" for root in roots)
+    if len({name.casefold() for name in given}) < len(given):
+        raise InputError(f"Two datasets have one name ({', '.join(given)}). Name them with --dataset-name A,B.")
+    return given
+
+
+def _options_of_each(data: Data) -> dict[str, DataOptions]:
+    roots, tables = paths_in(data.data, "data"), paths_in(data.annotations, "annotations")
+    for option in ("dataset", "seizure_labels", "bonn_sets"):
+        if getattr(data, option):
+            raise InputError(
+                f"--{option.replace('_', '-')} describes one dataset, and there are {len(roots)}. Write that dataset's "
+                "table with `study annotations`, and give it with --annotations."
+            )
+    inside = {root: table for table in tables for root in roots if table.is_relative_to(root)}
+    if len(inside) != len(tables) != len(roots):
+        raise InputError(
+            "It is not clear whose --annotations these are. Give one for each --data, in the same order, or put each "
+            "table in its dataset's folder."
+        )
+    own = inside if len(inside) == len(tables) else dict(zip(roots, tables, strict=True))
+    return {
+        name: data_options(replace(data, data=root, annotations=own.get(root)))
+        for name, root in zip(dataset_names(data), roots, strict=True)
+    }
+
+
+def read_dataset(data: Data, workspace: Workspace, montage_for: MontageFor | None = None) -> Dataset:
+    if len(called := dataset_names(data)) > 1:
+        dataset = load_together(_options_of_each(data), workspace.scratch, montage_for)
+    else:
+        dataset = load_dataset(data_options(data), workspace.scratch, montage_for)
+        dataset = replace(dataset, name=called[0]) if called else dataset
     if any(recording.clip for recording in dataset.recordings) and prediction_times(data) != PredictionTimes():
         raise InputError("These clips were published already cut. Leave out the options that set prediction's lengths.")
     return dataset
@@ -95,9 +158,8 @@ def make_rules(data: Data, search: Search, version: int = RULES_VERSION) -> Rule
         at_least("gap-hours", gap, 0)
         if split != "within-subject":
             raise InputError(f"--gap-hours belongs to --split within-subject, and the split is {split}. Leave it out.")
-    return Rules(
-        data.task, split, search.folds, search.seed, people, search.nested, float(background), times, version, gap
-    )
+    nested = search.nested or split == "dataset"
+    return Rules(data.task, split, search.folds, search.seed, people, nested, float(background), times, version, gap)
 
 
 def search_metric(search: Search, rules: Rules) -> str:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from study.tracking.tracker import Tracker
 from study.workflows import inputs
 from study.workflows.definition import record_launch
 from study.workflows.lookup import FoundStudy, StudyFinder
+from study.workflows.own_classes import try_on_one_batch
 from study.workflows.presets import protocol_sentence
 from study.workflows.study_data import StudyData, check_windows, uses_gpu
 from study.workflows.study_run import StudyRun
@@ -111,6 +113,7 @@ def _find_studies(
         study = finder.find(method, space, name)
         check_windows(study.definition.space, study.definition.space.corners(), study.definition.study_data)
         study.check_unchanged(storage)
+        try_on_one_batch(study.definition.space, study.definition.study_data.protocol.cohorts[0])
         _check_metric(study.definition.study_data, study.definition.settings.metric)
         studies.append(study)
     if search.preset and len({study.definition.study_data.rules for study in studies}) > 1:
@@ -167,7 +170,7 @@ def launch(
     method: str,
     trials: int | None = None,
     *,
-    data: Data = Data(),
+    data: Data | Path | str = Data(),
     search: Search = Search(),
     cluster: Cluster = Cluster(),
     workspace: Path | str = DEFAULT_WORKSPACE,
@@ -176,4 +179,7 @@ def launch(
 
     `trials` is 50 by default, or 1 with a preset.
     """
-    return launch_all([str(method)], trials, data, search, cluster, workspace)[0].to_dict()
+    inputs.check_types(search, cluster)
+    if trials is not None and not isinstance(trials, Real):
+        raise InputError(f"trials must be a number, and not {type(trials).__name__}. Give the data as data=...")
+    return launch_all([str(method)], trials, inputs.as_data(data), search, cluster, workspace)[0].to_dict()

@@ -24,7 +24,7 @@ from study.workspace import StudyFolder, Workspace
 
 def default_name(settings: StudySettings) -> str:
     method = re.sub(r"\W+", "_", settings.method)[:60]
-    return f"{method}-{settings.dataset}-{digest(settings.to_dict(), length=6)}"
+    return f"{method}-{settings.dataset[: 92 - len(method)]}-{digest(settings.to_dict(), length=6)}"
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from pipelines.datasets.recording import Dataset
 from pipelines.evaluation.assessment import UNDEFINED, assess
 from pipelines.evaluation.metrics import BY_PERSON_METRICS, CLOCK_METRICS, RANKING_METRICS, Metrics, mean_of_defined
 from pipelines.evaluation.prediction import HOUR
-from pipelines.evaluation.segments import scatters_examples
+from pipelines.evaluation.segments import holds_out_people, scatters_examples
 from pipelines.evaluation.splits import OuterSplit
 from pipelines.store.location import write_atomically
 from study.records.result import (
@@ -39,9 +40,13 @@ def leading(models: Sequence[EvaluatedModel]) -> EvaluatedModel:
     return max(models, key=lambda model: (len(model.decision.by_person), model.trial.score or 0))
 
 
-def evaluation(models: Sequence[EvaluatedModel], people_known: bool) -> Evaluation:
-    """The figures of one model, or the pooled figures of one from each outer fold."""
-    lead, test = leading(models), assess([(model.predictions, model.decision) for model in models], people_known)
+def evaluation(models: Sequence[EvaluatedModel], dataset: Dataset | None) -> Evaluation:
+    """The figures of one model, or the pooled figures of one from each outer fold.
+
+    With the `dataset`, they are also given for each person and each of its parts.
+    """
+    lead, parts = leading(models), [(model.predictions, model.decision) for model in models]
+    test = assess(parts, dataset.people_known, dataset.origins) if dataset else assess(parts, people_known=False)
     own = {
         person: OwnDecision(threshold=decision.threshold, event_rule=decision.events)
         for person, decision in lead.decision.by_person.items()
@@ -61,17 +66,19 @@ def evaluation(models: Sequence[EvaluatedModel], people_known: bool) -> Evaluati
         },
         interval_note=test.interval_note,
         decisions_by_person=own or None,
+        by_dataset={name: each.metrics for name, each in test.by_dataset.items()} or None,
+        intervals_by_dataset={name: each.intervals for name, each in test.by_dataset.items()} or None,
     )
 
 
-def ensemble_evaluation(models: Sequence[EvaluatedModel], people_known: bool) -> EnsembleEvaluation:
+def ensemble_evaluation(models: Sequence[EvaluatedModel], dataset: Dataset | None) -> EnsembleEvaluation:
     chosen = leading(models).chosen
     trials = [trial.number for trial in chosen.trials]
-    return EnsembleEvaluation(**dict(evaluation(models, people_known)), trials=trials, weights=list(chosen.weights))
+    return EnsembleEvaluation(**dict(evaluation(models, dataset)), trials=trials, weights=list(chosen.weights))
 
 
 def reference_evaluation(
-    searches: Sequence[Sequence[TrialRecord]], evaluated: Sequence[Mapping[str, EvaluatedModel]], people_known: bool
+    searches: Sequence[Sequence[TrialRecord]], evaluated: Sequence[Mapping[str, EvaluatedModel]], dataset: Dataset
 ) -> Evaluation | FailedEvaluation:
     """The figures of trial 0, unless it failed in any of the searches."""
     for trials, by_role in zip(searches, evaluated, strict=True):
@@ -81,14 +88,14 @@ def reference_evaluation(
             return FailedEvaluation(
                 trial=trial.number, params=params, validation=UNDEFINED, test=UNDEFINED, error=error
             )
-    return evaluation([by_role["reference"] for by_role in evaluated], people_known)
+    return evaluation([by_role["reference"] for by_role in evaluated], dataset)
 
 
 def protocol_summary(study_data: StudyData, times_tested: int, preset: str | None = None) -> ProtocolSummary:
     rules, outer_splits = study_data.rules, study_data.protocol.outer_splits
     folds = [outer_split.test for outer_split in outer_splits] if rules.nested else outer_splits[0].folds
     group = "person" if study_data.dataset.people_known else "file"
-    if rules.split != "subject":
+    if not holds_out_people(rules.split):
         group = "random draw" if scatters_examples(rules.split) else "seizure or hour"
     return ProtocolSummary(
         split=rules.split,
@@ -114,9 +121,9 @@ def outer_fold_results(
         OuterFoldResult(
             folds=list(map(list, outer_split.folds)),
             test=list(outer_split.test),
-            best=evaluation([by_role["best"]], people_known=False),
-            reference=evaluation([by_role["reference"]], people_known=False) if "reference" in by_role else None,
-            ensemble=ensemble_evaluation([by_role["ensemble"]], people_known=False),
+            best=evaluation([by_role["best"]], None),
+            reference=evaluation([by_role["reference"]], None) if "reference" in by_role else None,
+            ensemble=ensemble_evaluation([by_role["ensemble"]], None),
         )
         for outer_split, by_role in zip(outer_splits, evaluated, strict=True)
     ]

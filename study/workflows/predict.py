@@ -1,6 +1,6 @@
 """Applying a study's model to new recordings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,35 +9,17 @@ import pandas as pd
 from pipelines.datasets.layouts.bids import is_bids_recording
 from pipelines.datasets.recording import Recording
 from pipelines.errors import InputError
-from pipelines.evaluation.applying import score_files, szcore_events
+from pipelines.evaluation.applying import szcore_events
 from pipelines.evaluation.model import NOTICE
-from pipelines.evaluation.model_loading import load_model
-from pipelines.store.compute import Compute
 from pipelines.store.location import write_atomically
-from study.machines.local_ray import usable_cores
-from study.options import DEFAULT_WORKSPACE
+from study.options import DEFAULT_WORKSPACE, paths_in
 from study.tables import write_csv
 from study.terminal import say, warn
 from study.workflows.inputs import check_writable
-from study.workspace import StudyFolder, Workspace
+from study.workflows.saved_models import find_model
+from study.workspace import Workspace
 
-# Each thread holds a piece of signal and its features.
-MOST_THREADS = 4
 PROBABILITIES, EVENTS = "_probabilities.csv", "_events.tsv"
-
-
-def _model_folder(name: str | Path, model: str | None, workspace: Workspace) -> Path:
-    """Of a study, of a study's folder, or the folder itself."""
-    path = Path(name).expanduser()
-    if str(name) in [folder.name for folder in workspace.studies()] or not path.is_dir():
-        study = workspace.existing_study(str(name))
-    elif model is None and (path / "model").is_dir():
-        return path / "model"
-    elif (study := StudyFolder(path)).result() is None:
-        if model is not None:
-            raise InputError(f"--model chooses among a study's models, and {path} is not a study. Leave it out.")
-        return path
-    return study.model_of(study.finished_result().role(model or "best"))
 
 
 def _stem(name: str, taken: set[str]) -> str:
@@ -84,15 +66,16 @@ def predict(
 ) -> dict[str, Any]:
     """Write each recording's probabilities and SzCORE events to `out`; for Kaggle's clips, one submission file."""
     out = Path(out).expanduser()
-    if not files:
+    if not (
+        paths := paths_in(list(files) if isinstance(files, Iterable) and not isinstance(files, str) else files, "files")
+    ):
         raise InputError("No recording was given. Name one or more files after the model.")
     _check_out(out)
-    loaded = load_model(_model_folder(name, model, Workspace(workspace)), trust_code)
-    task, simulated, thresholds = loaded.members[0].task, loaded.members[0].simulated, set()
-    paths = [Path(file).expanduser().absolute() for file in ([files] if isinstance(files, Path | str) else files)]
+    applier = find_model(name, model, Workspace(workspace)).applier(trust_code)
+    task, simulated, thresholds = applier.first.task, applier.first.simulated, set()
     listed, submission = [], []
     stems: set[str] = set()
-    for recording, table, decision in score_files(loaded, paths, subject, Compute(min(usable_cores(), MOST_THREADS))):
+    for recording, table, decision in applier.score_files(paths, subject):
         thresholds.add(decision.threshold)
         if recording.name.lower().endswith(".mat") and task == "prediction":
             submission.append((Path(recording.name).name, table["probability"].mean()))
@@ -108,15 +91,18 @@ def predict(
                 write_atomically(mirrored, content)
                 entry["bids_events"] = str(mirrored)
             write_atomically(Path(entry["events"]), content)
-        listed.append(entry | {"threshold": decision.threshold})
+        listed.append(entry | {"threshold": decision.threshold, "channels": list(recording.channels)})
         say(f"Scored {recording.name}")
     if submission:
         write_csv(out / "submission.csv", pd.DataFrame(submission, columns=["clip", "preictal"]))
+    for warning in applier.findings.warnings:
+        warn(warning)
     notice = NOTICE + (" This model was trained on simulated data." if simulated else "")
     write_atomically(out / "NOTICE.txt", notice + "\n")
     return {
         "notice": notice,
-        "threshold": thresholds.pop() if len(thresholds) == 1 else loaded.decision.threshold,
+        "threshold": thresholds.pop() if len(thresholds) == 1 else applier.model.decision.threshold,
         "recordings": listed,
         "submission": str(out / "submission.csv") if submission else None,
+        "warnings": list(applier.findings.warnings),
     }

@@ -16,12 +16,14 @@ from study.workspace import Workspace
 def prepare(
     method: str,
     *,
-    data: Data = Data(),
+    data: Data | Path | str = Data(),
     search: Search = Search(),
     cluster: Cluster = Cluster(),
     workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> dict[str, Any]:
     """Build the stores that a launch with the same options would read, and list them."""
+    data = inputs.as_data(data)
+    inputs.check_types(search, cluster)
     inputs.make_rules(data, search)  # a mistake is refused before the data are read
     storage = inputs.storage_location(cluster.storage)
     inputs.check_cluster_options(cluster)

@@ -2,13 +2,39 @@
 
 from pathlib import Path
 
+from pipelines.errors import InputError
+from pipelines.evaluation.episodes import episodes
+from study.analysis.finished_study import FinishedStudy
+from study.analysis.page import Pictures
 from study.analysis.report import write_report
-from study.options import DEFAULT_WORKSPACE
-from study.workspace import Workspace
+from study.options import DEFAULT_WORKSPACE, Paths
+from study.workspace import StudyFolder, Workspace
+
+NO_EPISODES = "--traces draws detected and missed seizures, so it needs a detection model with an event rule."
 
 
-def report(name: str, *, workspace: Path | str = DEFAULT_WORKSPACE) -> Path:
-    """Rewrite report.html and the figures from the study's folder alone, and return the report's path."""
-    folder = Workspace(workspace).existing_study(name)
+def _traces(folder: StudyFolder, moved: dict[str, Paths], home: Workspace) -> Pictures:
+    from study.analysis.figures.traces import trace_pages
+    from study.workflows.reopening import read_data_again
+
+    study = FinishedStudy(folder, "recommended")
+    if study.model.event_rule is None:
+        raise InputError(NO_EPISODES)
+    recordings = {each.name: each for each in read_data_again(folder.record(), moved, home).dataset.recordings}
+    return trace_pages(episodes(study.test_parts(study.role)), recordings, study.marks)
+
+
+def report(
+    name: str,
+    *,
+    traces: bool = False,
+    data: Paths = None,
+    annotations: Paths = None,
+    workspace: Path | str = DEFAULT_WORKSPACE,
+) -> Path:
+    """Rewrite report.html and the figures, and return the report's path. Only `traces` needs the recordings."""
+    home = Workspace(workspace)
+    folder = home.existing_study(name)
     with folder.locked():
-        return write_report(folder)
+        pages = _traces(folder, {"data": data, "annotations": annotations}, home) if traces else None
+        return write_report(folder, pages)

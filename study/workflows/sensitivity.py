@@ -17,7 +17,7 @@ from study.analysis.report import write_report
 from study.analysis.sensitivity import curve_of, store_curves, stored_curves, stored_file, widened
 from study.analysis.sweeps import Centre, Sweep, plan_sweeps
 from study.machines.runtime import Runtime
-from study.options import DEFAULT_WORKSPACE, Cluster, names
+from study.options import DEFAULT_WORKSPACE, Cluster, Paths, names
 from study.records.result import FailedEvaluation, StudyResult
 from study.records.sensitivity import SensitivityResult
 from study.search.journal import SENSITIVITY, open_journal
@@ -117,8 +117,8 @@ def sensitivity(
     around: str = "best",
     seeds: int = 3,
     values: str | Sequence[Value] | None = None,
-    data: Path | str | None = None,
-    annotations: Path | str | None = None,
+    data: Paths = None,
+    annotations: Paths = None,
     cluster: Cluster = Cluster(),
     workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> dict[str, Any]:

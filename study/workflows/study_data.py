@@ -1,12 +1,14 @@
 """Everything that a study is run on, checked before any long work."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pipelines.datasets.recording import Dataset
+from pipelines.datasets.recording import Dataset, Recording
 from pipelines.errors import InputError
+from pipelines.evaluation.familiarity import TrainingData
 from pipelines.evaluation.fitting import StoredCohort
+from pipelines.evaluation.model import FittedModel
 from pipelines.evaluation.protocol import Protocol, Rules, make_protocol
 from pipelines.hashing import digest
 from pipelines.spaces.parameter import Params
@@ -28,13 +30,25 @@ class StudyData:
     protocol: Protocol
     cohorts: list[StoredCohort]
     fingerprint: str  # of the signals, the labels and the people
+    files: dict[Path, str]  # the hash of each source file
 
     @property
     def rules(self) -> Rules:
         return self.protocol.rules
 
+    def with_training_data(
+        self, fitted: Sequence[Sequence[FittedModel]], groups: Collection[str] | None
+    ) -> list[list[FittedModel]]:
+        """Each member's models with a record of the `groups` that they were fitted on; None stands for all."""
+        wanted = None if groups is None else {None, *groups}
+        records = [
+            TrainingData.of([each for each in cohort.segments if wanted is None or each.group in wanted], self.files)
+            for cohort in self.protocol.cohorts
+        ]
+        return [[replace(model, training=each) for model, each in zip(own, records, strict=True)] for own in fitted]
 
-def _fingerprint(dataset: Dataset, files: dict[Path, str]) -> str:
+
+def data_fingerprint(dataset: Dataset, files: dict[Path, str]) -> str:
     return digest(
         [
             (
@@ -48,8 +62,20 @@ def _fingerprint(dataset: Dataset, files: dict[Path, str]) -> str:
     )
 
 
-def make_study_data(dataset: Dataset, rules: Rules, workspace: Workspace, storage: Location | None) -> StudyData:
-    """Split the dataset and fingerprint its files. No feature is computed yet."""
+def _check_no_copies(dataset: Dataset, files: dict[Path, str]) -> None:
+    """A recording in two datasets would be two people, and so could be trained on and tested."""
+    first: dict[tuple[str, ...], Recording] = {}
+    for recording in dataset.recordings if dataset.origins else ():
+        if content := tuple(files[path] for path in source_files(recording)):
+            other = first.setdefault(content, recording)
+            if dataset.origins[other.person] != dataset.origins[recording.person]:
+                raise InputError(
+                    f"{other.name} and {recording.name} are the same recording. Give it in one --data only."
+                )
+
+
+def with_signals(dataset: Dataset) -> tuple[Dataset, Dataset]:
+    """The recordings that are on disk; and all of them, with the others unlabelled."""
     present = tuple(recording for recording in dataset.recordings if recording.signal is not None)
     if not present:
         raise InputError(
@@ -58,22 +84,36 @@ def make_study_data(dataset: Dataset, rules: Rules, workspace: Workspace, storag
         )
     # A recording that is missing gives no examples, but its seizures still say what is near a seizure.
     timeline = [each if each.signal else replace(each, labelled=False) for each in dataset.recordings]
-    protocol = make_protocol(replace(dataset, recordings=tuple(timeline)), rules)
+    return replace(dataset, recordings=present), replace(dataset, recordings=tuple(timeline))
+
+
+def make_study_data(dataset: Dataset, rules: Rules, workspace: Workspace, storage: Location | None) -> StudyData:
+    """Split the dataset and fingerprint its files. No feature is computed yet."""
+    present, timeline = with_signals(dataset)
+    protocol = make_protocol(timeline, rules)
     files = fingerprint_files(dataset.recordings, workspace.fingerprints)
+    _check_no_copies(dataset, files)
     stores = storage / "stores" if storage else Location(str(workspace.stores))
     cohorts = [
         StoredCohort(cohort.name, cohort.montage, cohort.examples, stores, spans_key(cohort.spans, files))
         for cohort in protocol.cohorts
     ]
-    return StudyData(replace(dataset, recordings=present), protocol, cohorts, _fingerprint(dataset, files))
+    return StudyData(present, protocol, cohorts, data_fingerprint(dataset, files), files)
 
 
 def check_windows(space: Space, variants: Sequence[Params], study_data: StudyData) -> None:
-    """Refuse windows and frames that the task cannot serve."""
+    """Refuse windows and frames that the task cannot serve, and channels that the method cannot."""
     clips = {int(seconds) for cohort in study_data.cohorts for seconds in cohort.examples["duration"].unique()}
     longest = 0
     for params in variants:
         method = space.build(params, study_data.cohorts[0].montage)
+        unlike = study_data.protocol.cohorts[0].unlike
+        if unlike and not (method.any_channels and method.skips_flat_channels):
+            raise InputError(
+                f"{' and '.join(unlike)} differ in channels, so they cannot share a model of "
+                f"{space.method_space(params).name}. Use --method invariant_cnn or --split within-subject, or choose "
+                "with --subjects and --channels."
+            )
         window = method.settings.window_seconds
         longest = max(longest, window)
         if study_data.rules.task == "detection" and window > LONGEST_WINDOW_SECONDS:

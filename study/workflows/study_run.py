@@ -118,8 +118,8 @@ class StudyRun:
             [(each[role].predictions, each[role].decision) for each in evaluated if role in each]
             for role in (recommended.model, "reference")
         ]
-        best = outputs.evaluation(winners, dataset.people_known)
-        reference = outputs.reference_evaluation(searches, evaluated, dataset.people_known)
+        best = outputs.evaluation(winners, dataset)
+        reference = outputs.reference_evaluation(searches, evaluated, dataset)
         outer_folds = outputs.outer_fold_results(study_data.protocol.outer_splits, evaluated) if rules.nested else None
         by_person = final.split_by_person(outputs.leading(winners).trial) if rules.split == "random-windows" else None
         final.save_models(outputs.leading(winners), outputs.leading(ensembles))
@@ -138,7 +138,7 @@ class StudyRun:
             trials=trial_counts(trials),
             best=best,
             reference=reference,
-            ensemble=outputs.ensemble_evaluation(ensembles, dataset.people_known),
+            ensemble=outputs.ensemble_evaluation(ensembles, dataset),
             recommended=recommended,
             gain=paired_gain(tested[0], tested[1], objective.metric) if isinstance(reference, Evaluation) else None,
             outer_folds=outer_folds,

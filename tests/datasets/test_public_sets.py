@@ -187,8 +187,11 @@ def test_people_with_different_channels_get_a_model_each(tmp_path):
         write_edf(tmp_path / person / "r.edf", {label: noise(300) for label in labels.split()}, annotations=seizures)
     cohorts = make_protocol(load(tmp_path), Rules(split="within-subject")).cohorts
     assert [cohort.montage.channels for cohort in cohorts] == [("LA1", "LA2", "ROC1", "ROC2"), ("G1", "G2")]
-    with pytest.raises(InputError, match="--split within-subject"):
-        make_protocol(load(tmp_path), Rules())
+    write_edf(tmp_path / "c/r.edf", {label: noise(300) for label in ("H1", "H2", "H3")}, annotations=seizures)
+    (shared,) = make_protocol(load(tmp_path), Rules()).cohorts
+    assert len(shared.unlike) == 2
+    assert [(span.read().samples.std(axis=1) > 0).tolist().count(True) for span in shared.spans] == [4, 2, 3]
+    assert {len(span.read().samples) for span in shared.spans} == {4}
 
 
 def test_a_pointer_to_a_file_that_was_not_downloaded_says_so(tmp_path):

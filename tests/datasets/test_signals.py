@@ -6,9 +6,11 @@ import edfio
 import numpy as np
 import pytest
 
+from pipelines.datasets.assemble import build_recording
 from pipelines.datasets.channels import BIPOLAR_PAIRS
+from pipelines.datasets.findings import Findings
 from pipelines.datasets.formats.wfdb_record import import_wfdb
-from pipelines.datasets.load import load_recordings, person_of
+from pipelines.datasets.load import open_recordings, person_of
 from pipelines.errors import InputError
 from tests.datasets.layouts import RATE, load, noise, samples_of, write_edf
 
@@ -202,12 +204,13 @@ def test_single_recordings_get_the_samples_that_the_dataset_had(tmp_path):
     write_edf(tmp_path / "p1/a.edf", {"EEG F7-REF": noise(), "EEG T3-REF": noise(seed=1)})
     write_edf(tmp_path / "p2/a.edf", {"F7-T7": noise(rate=200)}, 200)
     dataset = load(tmp_path, channels=("F7-T7",), sampling_rate=64)
-    recordings = load_recordings([tmp_path / "p1", tmp_path / "p2/a.edf"], ["F7-T7"], 64)
+    entries = open_recordings([tmp_path / "p1", tmp_path / "p2/a.edf"])
+    recordings = [build_recording(entry, ["F7-T7"], 64, Findings()) for entry in entries]
     assert [(one.name, one.person) for one in recordings] == [("p1/a.edf", "p1"), ("p2/a.edf", "p2")]
     for single, member in zip(recordings, dataset.recordings, strict=True):
         assert np.array_equal(samples_of(single), samples_of(member))
     with pytest.raises(InputError, match="lacks the channels CZ"):
-        load_recordings([tmp_path], ["CZ"], 64)
+        build_recording(entries[0], ["CZ"], 64, Findings())
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,8 @@ from pipelines.features.band_powers import BandPowerView
 from pipelines.features.bands import BandView
 from pipelines.features.cross_power import CrossPowerView
 from pipelines.features.pca import PcaView
-from pipelines.features.rhythm import RhythmView
+from pipelines.features.raw import RawView
+from pipelines.features.rhythm import NarrowRhythmView, RhythmView
 from pipelines.features.scalogram import ScalogramView
 from pipelines.features.spectrum import SpectrumView
 from pipelines.features.stft import StftView
@@ -24,7 +25,10 @@ VIEWS = [
     BandPowerView(bands="bandarabadi"),
     CrossPowerView(),
     *(ScalogramView(wavelet=wavelet) for wavelet in ("morlet", "morse", "bump")),
+    RawView(),
+    RawView(rate=100),
     RhythmView(),
+    NarrowRhythmView(),
     SpectrumView(),
     SpectrumView(low_hz=1, high_hz=64),
     StftView(),

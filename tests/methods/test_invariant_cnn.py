@@ -2,10 +2,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.in_memory import fit, frames_of
+from pipelines.datasets.combining import load_together
+from pipelines.datasets.options import DataOptions
+from pipelines.evaluation.fitting import checked_probabilities
+from pipelines.evaluation.protocol import Rules, make_protocol
 from pipelines.features.rhythm import RATE, RhythmView, waveform_shape
 from pipelines.store.windows import Frames, Windows
 from tests.features.signals import excerpt, noise
-from tests.methods.cohort import cohort_of, fitted
+from tests.methods.cohort import cohort_of, fitted, space_of
 
 
 def rescored(method, cohort, change):
@@ -38,6 +43,37 @@ def test_a_window_scores_the_same_wherever_its_recording_begins_and_ends():
     method, windows = fitted("invariant_cnn", cohort, window_seconds=5, kernel_seconds=3), cohort.unseen[6:10]
     cut = Windows(windows.frames, windows.centres, windows.firsts + 3, windows.lasts - 3)
     np.testing.assert_allclose(method.predict(cut), method.predict(windows), atol=1e-6)
+
+
+@pytest.mark.parametrize("fault", ["zero", "at the rail", "bridged", "detached"])
+def test_an_unusable_channel_changes_no_score(fault):
+    def with_one_more(samples):
+        times, random = np.arange(samples.shape[1]) / 256, np.random.default_rng(0)
+        added = {
+            "zero": 0 * times,
+            "at the rail": 0 * times + 3200,
+            "bridged": random.normal(0, 0.3, len(times)),
+            "detached": 2000 * np.sin(2 * np.pi * 50 * times) + random.normal(0, 200, len(times)),
+        }
+        return np.vstack([added[fault], samples]).astype(np.float32)
+
+    cohort = cohort_of(3, 256)
+    method = fitted("invariant_cnn", cohort, steps=20, window_seconds=3)
+    np.testing.assert_allclose(rescored(method, cohort, with_one_more), method.predict(cohort.unseen), atol=1e-4)
+    assert not rescored(method, cohort, lambda samples: 0 * samples).any()
+
+
+def test_made_up_normal_eeg_keeps_a_model_of_patients_quiet_on_healthy_people(real_data, tmp_path):
+    space, flagged = space_of("invariant_cnn"), {}
+    parts = {name: DataOptions(data=real_data / name) for name in ("chbmit-excerpts", "healthy")}
+    (cohort,) = make_protocol(load_together(parts, tmp_path), Rules()).cohorts
+    examples, frames = cohort.examples, frames_of(cohort, space.views([space.reference()], cohort.montage), 1)
+    healthy = examples["subject"].str.startswith("healthy")
+    for share in (0, 0.15):
+        method = fit(space, space.reference() | {"normal_share": share}, cohort, frames, examples[~healthy], 0)
+        flagged[share] = checked_probabilities(method, frames, examples[healthy])
+    assert (flagged[0.15] > 0.5).mean() < 0.01
+    assert flagged[0.15].mean() < flagged[0].mean() / 2
 
 
 def test_waveform_shape_matches_scipy_and_numpy():

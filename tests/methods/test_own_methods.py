@@ -9,11 +9,15 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from pipelines.errors import InputError
+from pipelines.features.raw import RawView
+from pipelines.features.view import MARGIN_SECONDS
 from pipelines.learning.method import FitError
 from pipelines.learning.tables.inputs import InputName
 from pipelines.spaces.classes import module_name
 from pipelines.spaces.documents import built_in_methods
 from pipelines.spaces.loading import load_space
+from study import api
+from tests.features.signals import excerpt, noise
 from tests.methods.cohort import assert_probabilities, cohort_of, fitted, reloaded, space_of
 
 ROOT = Path(__file__).parents[2]
@@ -39,6 +43,14 @@ class Flexible(nn.Module):
         self.layer = nn.Linear(input_shape[-1], options["outputs"])
     def forward(self, windows):
         return self.layer(windows).mean(dim=(1, 2))
+
+class Temporal(nn.Module):
+    def __init__(self, n_chans, n_times, sfreq, n_outputs=7):
+        super().__init__()
+        self.given = (n_chans, n_times, sfreq, n_outputs)
+        self.filters = nn.Conv1d(n_chans, n_outputs, 9)
+    def forward(self, windows):
+        return self.filters(windows).square().mean(dim=2).log()
 
 class Plain:
     pass
@@ -70,7 +82,7 @@ def test_the_examples_learn_repeat_and_reload(path, changes):
     np.testing.assert_array_equal(again.predict(cohort.unseen), expected)
 
 
-@pytest.mark.parametrize("view", get_args(InputName))
+@pytest.mark.parametrize("view", [name for name in get_args(InputName) if name != "raw"])
 def test_a_module_can_take_every_view(view):
     cohort = cohort_of(1, 173.61)
     assert_probabilities(fitted(MODULE, cohort, view=view).predict(cohort.unseen), len(cohort.unseen))
@@ -140,3 +152,39 @@ def test_a_real_reference_makes_a_range_of_whole_ends_real(tmp_path):
 def test_choices_that_differ_only_in_type_are_refused(tmp_path):
     with pytest.raises(InputError, match=r"cannot tell 1 from 1\.0"):
         load_space(own(tmp_path, "own.py:Centroid", "sharpness: {reference: 1, choices: [1, 1.0]}"))
+
+
+def test_a_module_on_the_raw_view_gets_continuous_signal_and_its_sizes(tmp_path):
+    cohort = cohort_of(3, 256)
+    method = fitted(own(tmp_path, "own.py:Temporal", "view: raw, raw_rate: 100, window_seconds: 3"), cohort, steps=60)
+    assert reloaded(method).classifier.network.module.given == (3, 300, 100, 2)
+    assert roc_auc_score(cohort.unseen_labels, method.predict(cohort.unseen)) > 0.9
+
+
+@pytest.mark.parametrize("rate", [64, 173.61, 500])
+def test_the_raw_view_joins_seconds_into_the_signal_without_its_drift(rate):
+    times = np.arange(noise(1, rate, 4).shape[1]) / rate - MARGIN_SECONDS
+    samples = (50 * np.sin(2 * np.pi * 2.3 * times) + 300 + 10 * times)[None].astype(np.float32)
+    joined = RawView(rate=100).compute(excerpt(samples, rate)).ravel()
+    # A second starts on a whole sample, up to half of one from its true time.
+    error = 0.5 + 50 * np.pi * 2.3 / rate * (rate % 1 > 0) * 2
+    np.testing.assert_allclose(joined, 50 * np.sin(2 * np.pi * 2.3 * np.arange(400) / 100), atol=error)
+
+
+def test_a_module_that_cannot_take_its_input_is_refused_before_any_work(tmp_path, cohort):
+    path = own(tmp_path, "own.py:Temporal", "n_chans: 4, n_times: 512, sfreq: 128, n_outputs: 2")
+    with pytest.raises(InputError, match=r"Temporal fails on a batch shaped \(2, 1, 4, \d+\).*conv1d.*`view: raw`"):
+        api.launch(path, 1, data=cohort, workspace=tmp_path / "workspace")
+    assert not (tmp_path / "workspace/stores").exists()
+
+
+@pytest.mark.filterwarnings("ignore")  # braindecode's own, of what torch and MNE have deprecated
+@pytest.mark.parametrize("name", ["eegnet", "shallow_convnet"])
+def test_braindecodes_models_learn_and_reload_at_every_corner(name):
+    pytest.importorskip("braindecode")
+    path, cohort = str(ROOT / "examples" / f"{name}.yaml"), cohort_of(3, 256)
+    method = fitted(path, cohort, steps=60, window_seconds=2)
+    assert roc_auc_score(cohort.unseen_labels, method.predict(cohort.unseen)) > 0.9
+    np.testing.assert_allclose(reloaded(method).predict(cohort.unseen), method.predict(cohort.unseen), atol=1e-6)
+    for params in space_of(path).corners():
+        assert_probabilities(fitted(path, cohort, **params | {"steps": 1}).predict(cohort.unseen[:3]), 3)

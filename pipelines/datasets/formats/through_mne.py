@@ -45,8 +45,8 @@ class MneReader:
 
     def read(self, traces: list[int], start: int, stop: int) -> NDArray[np.float32]:
         with _lock:
-            values = _raw(self.path).get_data(traces, start, stop, verbose="error")
-        return (values * np.array(self.gains)[traces, None]).astype(np.float32)
+            raw = _raw(self.path)
+        return _RawReader(raw, self.gains).read(traces, start, stop)
 
     def events(self) -> list[Event]:
         with _lock:
@@ -65,11 +65,22 @@ def _without_kind(text: str) -> str:
     return re.sub(r"^(Comment|Stimulus|Response|Marker|UserDefined)/", "", str(text))
 
 
+def _traces_of(raw: Any) -> tuple[tuple[Trace, ...], tuple[float, ...]]:
+    """A Raw's signals, and for each the factor that gives its unit."""
+    from mne.io.constants import FIFF
+
+    rate, samples = float(raw.info["sfreq"]), int(raw.n_times)
+    in_volts = [channel["unit"] == FIFF.FIFF_UNIT_V for channel in raw.info["chs"]]
+    traces = tuple(
+        Trace(label, "uV" if volts else "", rate, samples, _IS_EEG.get(kind, False))
+        for label, kind, volts in zip(raw.ch_names, raw.get_channel_types(), in_volts, strict=True)
+    )
+    return traces, tuple(1e6 if volts else 1.0 for volts in in_volts)
+
+
 def open_through_mne(path: Path) -> Source:
     if not has_mne():
         raise InputError(f"{path} is in a format that {NEEDS_EXTRA}.")
-    from mne.io.constants import FIFF
-
     try:
         with _lock:
             raw = _raw(path)
@@ -78,12 +89,25 @@ def open_through_mne(path: Path) -> Source:
         raise InputError(f"{path} cannot be read by MNE ({type(error).__name__}: {error}). Export it again.") from None
     if len(raw.ch_names) > MAX_CHANNELS:
         raise InputError(f"{path} has {len(raw.ch_names)} signals; up to {MAX_CHANNELS} can be read. Export fewer.")
-    rate, samples, began = float(raw.info["sfreq"]), int(raw.n_times), raw.info["meas_date"]
-    in_volts = [channel["unit"] == FIFF.FIFF_UNIT_V for channel in raw.info["chs"]]
-    traces = tuple(
-        Trace(label, "uV" if volts else "", rate, samples, _IS_EEG.get(kind, False))
-        for label, kind, volts in zip(raw.ch_names, raw.get_channel_types(), in_volts, strict=True)
-    )
+    (traces, gains), began = _traces_of(raw), raw.info["meas_date"]
     files = tuple(dict.fromkeys((path, *(Path(name) for name in raw.filenames if not path.samefile(name)))))
-    reader = MneReader(path, tuple(1e6 if volts else 1.0 for volts in in_volts))
-    return Source(files, traces, samples / rate, reader, clock=began.timestamp() + raw.first_time if began else None)
+    clock = began.timestamp() + raw.first_time if began else None
+    return Source(files, traces, int(raw.n_times) / float(raw.info["sfreq"]), MneReader(path, gains), clock=clock)
+
+
+@dataclass(frozen=True)
+class _RawReader:
+    raw: Any
+    gains: tuple[float, ...]
+
+    def read(self, traces: list[int], start: int, stop: int) -> NDArray[np.float32]:
+        with _lock:
+            values = self.raw.get_data(traces, start, stop, verbose="error")
+        return (values * np.array(self.gains)[traces, None]).astype(np.float32)
+
+
+def source_of_raw(raw: Any) -> Source:
+    """An MNE Raw that the caller holds. The channels that it marks as bad are not used."""
+    traces, gains = _traces_of(raw)
+    traces = tuple(trace._replace(calibrated=trace.label not in raw.info["bads"]) for trace in traces)
+    return Source((Path("The Raw"),), traces, int(raw.n_times) / float(raw.info["sfreq"]), _RawReader(raw, gains))

@@ -1,11 +1,13 @@
 """Which layout a folder or file has."""
 
+import shlex
 from pathlib import Path
 
 from pipelines.datasets.folders import find_files
 from pipelines.datasets.formats.any_file import RECORDING_SUFFIXES
 from pipelines.datasets.formats.through_mne import MNE_SUFFIXES
 from pipelines.datasets.layouts import bids, bonn, chbmit
+from pipelines.datasets.layouts.files import DEFAULT_TABLE
 from pipelines.datasets.people import KAGGLE_CLIP
 from pipelines.errors import InputError
 
@@ -29,3 +31,24 @@ def recognise_layout(root: Path) -> str:
     if any(bonn.is_segment(path) or path.suffix.lower() == ".zip" for path in files) or root.suffix.lower() == ".txt":
         return "bonn"
     return "files"
+
+
+def check_is_one_dataset(root: Path) -> None:
+    """Refuse a folder of several datasets, since one layout would misread the others."""
+
+    def has_table(folder: Path) -> bool:
+        return any(path.name.lower() == DEFAULT_TABLE for path in folder.iterdir())
+
+    if not root.is_dir() or has_table(root):
+        return
+    folders = sorted({root / path.relative_to(root).parts[0] for path in find_files(root) if path.parent != root})
+    # A plain folder with no table may be a case that lacks its summary, which the layout's own reader reports.
+    layouts = {
+        folder: layout for folder in folders if (layout := recognise_layout(folder)) != "files" or has_table(folder)
+    }
+    if len(set(layouts.values())) > 1:
+        flags = [f"--data {shlex.quote(str(folder))}" for folder in layouts]
+        raise InputError(
+            f"{root} holds datasets of different layouts ({', '.join(sorted(set(layouts.values())))}). "
+            f"Name each, so that it is read by its own: {' '.join(flags[:6])}{' and so on' * (len(flags) > 6)}"
+        )

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ConfigDict, Field, create_model
 
 from pipelines.errors import InputError
-from pipelines.learning.adapters.base import SHAPE_ARGUMENT, UserMethod
+from pipelines.learning.adapters.base import SHAPE_ARGUMENT, SIGNAL_ARGUMENTS, UserMethod
 from pipelines.learning.adapters.estimator import EstimatorMethod
 from pipelines.learning.method import Method
 
@@ -19,7 +19,9 @@ def _field(argument: inspect.Parameter, owner: str) -> tuple[Any, Any]:
     # A default of 1.0 marks a real number, so that a range written [1, 100] is not searched in whole steps.
     kind: Any = PLAIN_TYPES.get(getattr(annotation, "__name__", str(annotation)))
     kind = kind or (float if type(argument.default) is float else Any)
-    default = ... if argument.default is argument.empty else argument.default
+    default = argument.default
+    if default is argument.empty:
+        default = None if argument.name in SIGNAL_ARGUMENTS else ...
     return kind, Field(default, description=f"Argument of {owner}")
 
 

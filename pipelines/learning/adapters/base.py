@@ -3,12 +3,17 @@
 import inspect
 from typing import Any, ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from pipelines.learning.tables.inputs import InputSettings
 from pipelines.learning.tables.method import InputSettingsType, TableMethod
+from pipelines.learning.tables.reducers import Projection
+from pipelines.learning.tables.rows import Labels, Table
 
 SHAPE_ARGUMENT = "input_shape"
+# braindecode's names. With the raw view they are filled in, unless the space sets them.
+SIGNAL_ARGUMENTS = ("n_chans", "n_times", "sfreq", "input_window_seconds", "n_outputs")
 
 
 class UserSettings(InputSettings):
@@ -21,11 +26,27 @@ class UserMethod(TableMethod[InputSettingsType]):
 
     user_class: ClassVar[type[Any]]
 
+    def fit_projection(self, table: Table, labels: Labels, seed: int) -> Projection:
+        if self.settings.view != "raw":
+            return super().fit_projection(table, labels, seed)
+        # One scale for all, so that the samples still make a signal. The median is not moved by artefacts.
+        size = float(np.median(table.std(axis=1)))
+        scale = np.full(table.shape[1], 1 / size if size > 1e-5 else 0, np.float32)
+        return Projection(np.zeros_like(scale), scale)
+
+    def try_on(self, table: Table) -> None:
+        """Raise whatever the user's class would on such windows, where that can be found without a fit."""
+
     def construct(self) -> Any:
         """The user's object. An argument that the space leaves out keeps the constructor's default."""
         accepted = inspect.signature(self.user_class).parameters
         arguments = self.settings.model_dump(include=set(accepted) & self.settings.model_fields_set)
         arguments |= self.settings.model_extra or {}
+        if self.settings.view == "raw":
+            values = (*self.row_shape, float(self.settings.raw_rate), float(self.settings.window_seconds), 2)
+            arguments = {
+                name: value for name, value in zip(SIGNAL_ARGUMENTS, values, strict=True) if name in accepted
+            } | arguments
         if SHAPE_ARGUMENT in accepted:
             arguments[SHAPE_ARGUMENT] = self.row_shape
         return self.user_class(**arguments)

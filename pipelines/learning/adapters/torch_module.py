@@ -70,6 +70,11 @@ class ModuleMethod(UserMethod[ModuleSettings]):
     def uses_gpu(self) -> bool:
         return True
 
+    def try_on(self, table: Table) -> None:
+        self.row_shape = table.shape[1:]
+        with torch.no_grad():
+            TwoLogits(self.construct(), self.row_shape)(torch.from_numpy(table).flatten(1))
+
     def new_classifier(self) -> Classifier:
         schedule = self.settings.schedule(self.settings.weight_decay)
         return ModuleClassifier(lambda: TwoLogits(self.construct(), self.row_shape), schedule)

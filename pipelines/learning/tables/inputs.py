@@ -8,6 +8,7 @@ from pydantic import Field
 from pipelines.features.band_powers import BandPowerView
 from pipelines.features.bands import BandView
 from pipelines.features.pca import PcaView
+from pipelines.features.raw import RawView
 from pipelines.features.rhythm import RhythmView
 from pipelines.features.scalogram import ScalogramView
 from pipelines.features.short_time import POWER_FLOOR
@@ -22,6 +23,7 @@ from pipelines.learning.tables.settings import SampleSettings
 from pipelines.store.windows import Windows
 
 InputName = Literal[
+    "raw",
     "waveform",
     "fft",
     "stft",
@@ -40,10 +42,12 @@ class InputSettings(SampleSettings):
     view: InputName = Field("band_powers", description="What the model is given of each window")
     columns: int = Field(1, ge=1, description="Time steps that a window is averaged down to; a waveform keeps all")
     frame_seconds: int = Field(1, ge=1, description="Length of one frame of the pca and bands views")
+    raw_rate: int = Field(128, ge=16, le=1024, description="Sampling rate of the raw view, in Hz")
 
     def chosen_views(self) -> list[View]:
         pca, bands = PcaView(self.frame_seconds), BandView(self.frame_seconds)
         views: dict[InputName, list[View]] = {
+            "raw": [RawView(rate=self.raw_rate)],
             "waveform": [WaveformView()],
             "fft": [SpectrumView(low_hz=1, high_hz=64)],
             "stft": [StftView()],
@@ -59,7 +63,13 @@ class InputSettings(SampleSettings):
         return views[self.view]
 
     def table(self, windows: Windows) -> Table:
-        """(windows, columns, channels, features). Two views become one channel, since their channels can differ."""
+        """(windows, columns, channels, features). Two views become one channel, since their channels can differ.
+
+        The raw view is (windows, channels, samples).
+        """
+        if self.view == "raw":
+            frames = windows.take(*self.chosen_views(), self.window_seconds)
+            return frames.transpose(0, 2, 1, 3).reshape(len(frames), frames.shape[2], -1)
         columns = self.window_seconds if self.view == "waveform" else self.columns
         table, *others = [pooled(windows, view, self.window_seconds, columns) for view in self.chosen_views()]
         if others:

@@ -20,7 +20,7 @@ InputSettingsType = TypeVar("InputSettingsType", bound=InputSettings)
 class TableMethod(Method[InputSettingsType]):
     """A method that turns windows into rows, projects them, and classifies them."""
 
-    view_parameters = ("view", "frame_seconds")
+    view_parameters = ("view", "frame_seconds", "raw_rate")
     row_shape: tuple[int, ...]
     projection: Projection
     classifier: Classifier

@@ -1,6 +1,7 @@
 """Figures of the test side. Their size does not grow with the number of examples."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,6 @@ from study.analysis.figures.canvas import (
     finish,
     label,
 )
-from study.analysis.finished_study import FinishedStudy
 from study.analysis.markup import metric_name, number
 
 CURVE_POINTS = 400
@@ -37,6 +37,18 @@ CLOSE_UP_MARGIN_SECONDS = 60
 PALE_BLUE, PALE_ORANGE = "#b9d0ea", "#f8d9a8"
 
 
+@dataclass(frozen=True)
+class Tested:
+    """What the figures show: examples with a model's `probability` and `threshold`."""
+
+    table: pd.DataFrame
+    curves: Mapping[str, str]  # the columns to draw ROC curves of, each with its colour
+    units: str  # people or files
+    one_class_files: bool
+    predicts: bool
+    scattered: bool = False
+
+
 def _thinned(across: NDArray[np.float64], up: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Points at even distances along the line, so that its corners survive."""
     along = np.append(0, np.cumsum(np.hypot(np.diff(across), np.diff(up))))
@@ -45,14 +57,11 @@ def _thinned(across: NDArray[np.float64], up: NDArray[np.float64]) -> tuple[NDAr
     return across[kept], up[kept]
 
 
-def ranking_curves(study: FinishedStudy, marks: Sequence[str]) -> list[Picture]:
+def ranking_curves(tested: Tested, marks: Sequence[str]) -> list[Picture]:
     """ROC and precision-recall; none where the test side holds one class."""
-    table = study.test_table
-    colours = {"reference": ORANGE} if study.reference else {}
-    colours |= {"best": GREY, study.role: BLUE}
-    colours |= {"clock": INK} if study.model.test.get("clock_auroc") is not None else {}
+    table, colours = tested.table, tested.curves
     curves = {role: Curve.of(table["label"], table[role], table["weight"]) for role in colours}
-    if not curves["best"].has_both_classes:
+    if not all(curve.has_both_classes for curve in curves.values()):
         return []
     pictures = []
     for metric, name, title in (("auroc", "roc", "ROC"), ("auprc", "precision-recall", "Precision and recall")):
@@ -68,7 +77,7 @@ def ranking_curves(study: FinishedStudy, marks: Sequence[str]) -> list[Picture]:
                 )
             else:
                 axes.step(*_thinned(recall, np.append(precision[0], precision)), color=colours[role], label=text)
-        chance = [0, 1] if metric == "auroc" else [study.positive_share] * 2
+        chance = [0, 1] if metric == "auroc" else [np.average(table["label"], weights=table["weight"])] * 2
         axes.plot([0, 1], chance, ls=":", color=GREY, label="chance")
         names = ("False positive rate", "Sensitivity") if metric == "auroc" else ("Recall (sensitivity)", "Precision")
         axes.set(xlabel=names[0], ylabel=names[1], xlim=(-0.01, 1.01), ylim=(-0.01, 1.02))
@@ -107,8 +116,9 @@ def _add_legend(figure: Figure, positive: str, merged: bool) -> None:
     figure.legend(handles=handles, loc="upper right", ncols=4, fontsize=8, columnspacing=1.2)
 
 
-def _timeline(study: FinishedStudy, table: pd.DataFrame, marks: Sequence[str]) -> Picture:
-    if study.one_class_files:
+def _timeline(tested: Tested, marks: Sequence[str]) -> Picture:
+    table = tested.table
+    if tested.one_class_files:
         lanes = [("seizure files" if value else "other files", rows) for value, rows in table.groupby("label")]
     else:
         lanes = list(table.groupby("subject"))
@@ -122,8 +132,8 @@ def _timeline(study: FinishedStudy, table: pd.DataFrame, marks: Sequence[str]) -
     axes.set_xlabel(f"{unit} of tested signal, laid end to end")
     figure.subplots_adjust(hspace=0.45)
     merged = any(len(rows) > TIMELINE_BINS for _, rows in shown)
-    _add_legend(figure, "pre-ictal" if study.predicts else "annotated seizure", merged)
-    part = f", first {len(shown)} of {len(lanes)} {study.units[1]}" if len(shown) < len(lanes) else ""
+    _add_legend(figure, "pre-ictal" if tested.predicts else "annotated seizure", merged)
+    part = f", first {len(shown)} of {len(lanes)} {tested.units}" if len(shown) < len(lanes) else ""
     return finish(figure, "timeline", f"Probability over time{part}", marks)
 
 
@@ -150,9 +160,6 @@ def _close_ups(table: pd.DataFrame, marks: Sequence[str]) -> list[Picture]:
     return [finish(figure, "onsets", f"Around {len(chosen)} of {len(onsets)} seizure onsets", marks)]
 
 
-def timelines(study: FinishedStudy, marks: Sequence[str]) -> list[Picture]:
-    table = study.test_table.assign(threshold=study.thresholds, probability=study.test_table[study.role])
-    if study.result.protocol.nested and not study.one_class_files:
-        table = table.sort_values(["subject", "recording", "onset"], ignore_index=True)
-    continuous = not (study.predicts or study.result.protocol.scattered)
-    return [_timeline(study, table, marks), *(_close_ups(table, marks) if continuous else [])]
+def timelines(tested: Tested, marks: Sequence[str]) -> list[Picture]:
+    continuous = not (tested.predicts or tested.scattered)
+    return [_timeline(tested, marks), *(_close_ups(tested.table, marks) if continuous else [])]

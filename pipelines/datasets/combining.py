@@ -1,0 +1,70 @@
+"""Several datasets as one: each is read by its own layout, and its people and recordings get its name in front."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from pipelines.datasets.findings import Findings
+from pipelines.datasets.folders import absolute
+from pipelines.datasets.load import MontageFor, Reading, dataset_of, read_entries
+from pipelines.datasets.options import DataOptions
+from pipelines.datasets.people import choose_people
+from pipelines.datasets.recording import Dataset
+from pipelines.datasets.selection import shared_channels, usual_rate
+from pipelines.datasets.simulated.writing import is_simulated
+from pipelines.datasets.source import Entry
+from pipelines.errors import InputError
+
+
+def _named(dataset: str, reading: Reading, findings: Findings) -> list[Entry]:
+    if reading.layout == "kaggle":
+        raise InputError(
+            f"{reading.root} holds Kaggle's clips, which cannot be combined with other data. Give it alone."
+        )
+    if not reading.entries:
+        raise InputError(f"{reading.root} holds no recording that can be read as {reading.layout}. Check --data.")
+    if not any(entry.labelled for entry in reading.entries):
+        raise InputError(
+            f"The recordings in {reading.root} carry no seizure labels. Put a seizures.csv there, or give one with "
+            "--annotations. If they have no seizures, list each file in it with no times."
+        )
+    findings.adopt(reading.findings, dataset)
+    if all(entry.person == entry.name for entry in reading.entries):
+        findings.warn(f"{dataset} names no people, so each of its files counts as a person.")
+    return [replace(each, name=f"{dataset}/{each.name}", person=f"{dataset}/{each.person}") for each in reading.entries]
+
+
+def _chosen(entries: Sequence[Entry], subjects: Sequence[str]) -> Iterator[str]:
+    """A person may be named without their dataset, and is then chosen in each that has them."""
+    people = {entry.person: entry.person.partition("/")[2] for entry in entries}
+    for subject in subjects:
+        own_names = () if subject in people else choose_people(people.values(), [subject])
+        yield from (person for person, own in people.items() if person == subject or own in own_names)
+
+
+def _lowest_rate(readings: Sequence[Reading]) -> float:
+    """Raising a rate would leave an empty band, by which a model could tell the datasets apart."""
+    return min(
+        usual_rate(each.entries, shared_channels([entry.source for entry in each.entries if entry.source], Findings()))
+        for each in readings
+    )
+
+
+def load_together(parts: Mapping[str, DataOptions], scratch: Path, montage_for: MontageFor | None = None) -> Dataset:
+    """`parts` are by name, and differ only in their `data` and `annotations`."""
+    options = next(iter(parts.values()))
+    readings = {name: read_entries(replace(each, subjects=()), absolute(scratch)) for name, each in parts.items()}
+    findings = Findings(options.skip_bad)
+    entries = [entry for name, reading in readings.items() for entry in _named(name, reading, findings)]
+    if chosen := set(_chosen(entries, options.subjects)):
+        others = {entry.name for entry in entries if entry.person not in chosen}
+        entries = [entry for entry in entries if entry.person in chosen]
+        findings.doubts = [doubt for doubt in findings.doubts if doubt.recording not in others]
+    options = replace(options, sampling_rate=options.sampling_rate or _lowest_rate(list(readings.values())))
+    dataset = dataset_of(Reading(next(iter(readings.values())).root, "files", entries, findings), options, montage_for)
+    return replace(
+        dataset,
+        name="+".join(parts),
+        simulated=any(is_simulated(reading.root) for reading in readings.values()),
+        origins={person: person.partition("/")[0] for person in dataset.people},
+    )

@@ -1,0 +1,34 @@
+"""Made-up EEG with no seizure in it: the rhythms and the muscle that a hospital's own background may lack."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipelines.datasets.simulated.waveforms import Samples, band_noise, coloured_noise, wander
+
+MICROVOLTS = (3, 30)  # RMS of a bipolar channel
+
+
+def normal_eeg(random: np.random.Generator, channels: int, samples: int, rate: float) -> Samples:
+    """A few seconds of one person, in microvolts. Each call draws another person."""
+    hz = np.fft.rfftfreq(samples, 1 / rate)
+
+    def spread(sources: Samples) -> NDArray[np.float64]:
+        mixing = random.standard_normal((channels, len(sources))) * random.lognormal(0, 0.5, (channels, 1))
+        return mixing @ sources / np.sqrt(len(sources))
+
+    def rhythm(centre: float, width: float, turn_seconds: float, depth: float) -> NDArray[np.float64]:
+        envelope = np.exp(depth * wander(random, samples, turn_seconds * rate))
+        return spread(band_noise(random, 3, samples, round(rate), centre, width)) * envelope
+
+    knee, slope, high_pass = random.uniform((0.5, 0.6, 0.3), (3, 1.4, 1.5))
+    signal = spread(coloured_noise(random, 12, samples, (hz + knee) ** -slope * np.minimum(hz / high_pass, 1) ** 2))
+    if random.random() < 0.7:  # alpha or mu
+        signal += random.uniform(0.2, 2) * rhythm(random.uniform(8, 12), random.uniform(0.3, 1.2), 1.5, 0.3)
+    elif random.random() < 0.5:  # spindles
+        signal += random.uniform(0.2, 0.8) * rhythm(random.uniform(12, 14.5), 0.6, 1, 0.8)
+    if random.random() < 0.6:  # beta
+        signal += random.uniform(0.1, 0.6) * rhythm(random.uniform(16, 24), 5, 2, 0.3)
+    signal *= np.exp(random.uniform(*np.log(MICROVOLTS))) / signal.std()
+    if random.random() < 0.3:  # muscle
+        signal += random.uniform(1, 12) * rhythm(min(45, 0.4 * rate), 22, 2, 0.5)
+    return signal.astype(np.float32)

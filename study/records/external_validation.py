@@ -1,0 +1,39 @@
+"""evaluation.json: how a saved model did on other recordings."""
+
+from pipelines.datasets.options import Task
+from pipelines.evaluation.events import EventRule
+from study.records.record import Record, RecordFile, omitted_if_none
+from study.records.result import DatasetSummary, Figures, Intervals
+
+
+class ModelSummary(Record):
+    """The model that was applied."""
+
+    name: str  # of its study or its folder
+    kind: str  # model or ensemble
+    methods: list[str]
+    task: Task
+    simulated: bool
+    fingerprint: str
+
+
+class ExternalValidation(RecordFile):
+    """The whole of evaluation.json."""
+
+    name: str
+    model: ModelSummary
+    dataset: DatasetSummary
+    metrics: Figures
+    intervals: Intervals
+    interval_note: str
+    undefined: dict[str, str]
+    threshold: float
+    event_rule: EventRule | None
+    by_person: dict[str, Figures]
+    by_dataset: dict[str, Figures] | None = omitted_if_none()
+    intervals_by_dataset: dict[str, Intervals] | None = omitted_if_none()
+    trained_on: list[str]  # the recordings that the model has seen
+    warnings: list[str]  # those that bear on the figures
+    notes: list[str]  # the others
+    versions: dict[str, str]
+    finished: float  # seconds since 1970

@@ -1,0 +1,247 @@
+"""External validation: a saved model on other labelled recordings, at its own threshold and event rule."""
+
+import hashlib
+import re
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pipelines.datasets.findings import listed
+from pipelines.datasets.recording import Dataset
+from pipelines.datasets.selection import requested_channels
+from pipelines.datasets.source import Source
+from pipelines.errors import InputError
+from pipelines.evaluation.applying import Applier
+from pipelines.evaluation.assessment import assess
+from pipelines.evaluation.episodes import episodes
+from pipelines.evaluation.prediction import PredictionTimes
+from pipelines.evaluation.protocol import EVERYONE, by_reason, check_dataset, segments_by_person
+from pipelines.evaluation.scoring import Parts
+from pipelines.hashing import digest
+from pipelines.store.fingerprints import fingerprint_files, source_files
+from study.analysis import external_validation
+from study.analysis.markup import count
+from study.options import DEFAULT_WORKSPACE, Data, Search, names
+from study.records.external_validation import ExternalValidation, ModelSummary
+from study.records.result import DatasetSummary
+from study.tables import write_csv
+from study.terminal import bar, warn
+from study.tracking.client import check_tracking_uri
+from study.tracking.runs import ParentRun, RunOutcome
+from study.tracking.tracker import Tracker
+from study.workflows import inputs, provenance
+from study.workflows.outputs import PREDICTION_COLUMNS
+from study.workflows.report import NO_EPISODES
+from study.workflows.saved_models import SavedModel, find_model
+from study.workflows.study_data import data_fingerprint, with_signals
+from study.workspace import Workspace
+
+ARTIFACTS = ("evaluation.json", "predictions.csv", "report.html", "figures")
+
+
+def _for_model(data: Data, saved: SavedModel, applier: Applier) -> Data:
+    """The options with the model's task and, unless the user sets them, its study's lengths for prediction."""
+    if data.sampling_rate is not None or (data.channels and not applier.any_channels):
+        option = "--sampling-rate" if data.sampling_rate is not None else "--channels"
+        raise InputError(f"{option} is set by this model. Leave it out.")
+    if (clip_seconds := applier.first.clip_seconds) is None:
+        if data.task == "prediction":
+            raise InputError("--task is prediction, but this model detects seizures. Leave it out.")
+        return data
+    if inputs.prediction_times(data) == PredictionTimes() and saved.study and saved.study.record_file.exists():
+        stored = saved.study.record().data
+        lengths = ("preictal_minutes", "horizon_minutes", "interictal_hours", "clip_minutes")
+        data = replace(data, **{name: stored[name] for name in lengths})
+    return replace(data, task="prediction", clip_minutes=clip_seconds / 60)
+
+
+def _read(data: Data, applier: Applier, home: Workspace) -> Dataset:
+    models = [fitted.person for fitted in applier.first.fitted_models]
+
+    def montage_for(person: str, sources: Sequence[Source]) -> tuple[Sequence[str], float]:
+        if EVERYONE not in models and person not in models:
+            raise InputError(
+                f"This study has a model for each of {listed(models)}, and none for {person}. Choose people with "
+                "--subjects, or evaluate a study that was split by subject."
+            )
+        channels, rate = applier.montage_for(person, sources)
+        return requested_channels(names(data.channels), sources) or channels, rate
+
+    return inputs.read_dataset(data, home, montage_for)
+
+
+def _scored(dataset: Dataset, data: Data, applier: Applier) -> tuple[Parts, list[str]]:
+    """Each person's examples with their decision, and what is to be said of those who have none."""
+    rules = inputs.make_rules(data, Search(split="subject"))
+    check_dataset(dataset, rules)
+    people, left_out = segments_by_person(dataset, rules)
+    reasons = [f"Left out ({reason}): {', '.join(own)}." for reason, own in by_reason(left_out).items()]
+    if not people:
+        raise InputError(f"Nobody in these data can be scored. {' '.join(reasons)}")
+    parts = []
+    with bar("Scoring", len(people)) as progress:
+        for person, segments in people.items():
+            parts.append((applier.score(person, segments), applier.decision_for(person)))
+            progress.advance()
+    return parts, reasons
+
+
+def _joined(parts: Parts) -> Parts:
+    """As one table where all have one decision, which is quicker to score."""
+    if any(decision != parts[0][1] for _, decision in parts):
+        return parts
+    return [(pd.concat([table for table, _ in parts], ignore_index=True), parts[0][1])]
+
+
+def _seen(dataset: Dataset, applier: Applier, files: dict[Path, str]) -> list[str]:
+    records = [fitted.training for fitted in applier.first.fitted_models if fitted.training]
+    used = [recording for recording in dataset.recordings if recording.labelled]
+    return [each.name for each in used if any(record.holds(source_files(each), files) for record in records)]
+
+
+def _leak_warnings(dataset: Dataset, seen: Sequence[str], saved: SavedModel, applier: Applier) -> Iterator[str]:
+    if seen:
+        yield (
+            f"{count(len(seen), 'recording was', 'recordings were')} in the model's training data, so these figures "
+            f"are inflated: {listed(seen)}. Choose other people with --subjects."
+        )
+    elif not all(fitted.training for fitted in applier.first.fitted_models):
+        yield "This model does not record its training data, so no recording could be compared with them."
+    protocol = saved.study.finished_result().protocol if saved.study else None
+    if protocol and protocol.group == "person":
+        trained = {name.rpartition("/")[2] for fold in protocol.folds for name in fold}
+        named = {each.person for each in dataset.recordings if each.name in seen}
+        if same := [each for each in dataset.people if each.rpartition("/")[2] in trained and each not in named]:
+            yield f"People of these names were trained on, which may inflate the figures: {listed(same)}."
+
+
+def _model_summary(saved: SavedModel, applier: Applier) -> ModelSummary:
+    members = applier.model.members
+    state = [
+        fitted.files[name] for member in members for fitted in member.fitted_models for name in sorted(fitted.files)
+    ]
+    return ModelSummary(
+        name=saved.study.name if saved.study else saved.folder.resolve().name,
+        kind="model" if members[0] is applier.model else "ensemble",
+        methods=list(dict.fromkeys(member.space.name for member in members)),
+        task=applier.first.task,
+        simulated=applier.first.simulated,
+        fingerprint=digest([hashlib.sha256(each).hexdigest() for each in state], applier.model.decision.to_json()),
+    )
+
+
+def _track(home: Workspace, uri: str | None, folder: Path, result: ExternalValidation) -> None:
+    params = {"model": result.model.fingerprint, "dataset": result.dataset.name, "data": result.dataset.fingerprint}
+    marks = {"simulated": result.dataset.simulated, "leaky": bool(result.trained_on)}
+    tags = {"kind": "evaluation"} | {name: str(value).lower() for name, value in marks.items()}
+    title, key = external_validation.title_of(result), f"evaluation-{digest(result.name)}"
+    figures = {"external": result.metrics} | {
+        f"external.{name}": own for name, own in (result.by_dataset or {}).items()
+    }
+    metrics = {
+        f"{part}.{name}": value for part, own in figures.items() for name, value in own.items() if value is not None
+    }
+    with Tracker(home, uri) as tracker:
+        tracker.begin(ParentRun(result.model.name, title, key, params, tags, result.finished))
+        tracker.outcome = RunOutcome(
+            "FINISHED", metrics, {}, [folder / name for name in ARTIFACTS], time=result.finished
+        )
+
+
+def validate_externally(
+    name: str | Path,
+    data: Data,
+    model: str | None,
+    traces: bool,
+    trust_code: bool,
+    tracking_uri: str | None,
+    home: Workspace,
+) -> tuple[ExternalValidation, Path]:
+    """What `evaluate` does, with a typed result and its folder."""
+    saved = find_model(name, model, home)
+    applier = saved.applier(trust_code)
+    if data.data is None and data.dataset is None:
+        raise InputError("--data is missing. Name the recordings to evaluate on.")
+    if traces and applier.model.decision.events is None:
+        raise InputError(NO_EPISODES)
+    data = _for_model(data, saved, applier)
+    check_tracking_uri(tracking_uri)
+    home.create()
+    read = _read(data, applier, home)
+    dataset, timeline = with_signals(read)
+    parts, left_out = _scored(timeline, data, applier)
+    files, found = (
+        fingerprint_files(dataset.recordings, home.fingerprints),
+        assess(_joined(parts), read.people_known, read.origins),
+    )
+    seen, summary, fingerprint = (
+        _seen(dataset, applier, files),
+        _model_summary(saved, applier),
+        data_fingerprint(read, files),
+    )
+    stem = re.sub(r"[^\w.+-]+", "_", f"{summary.name[:60]}-on-{dataset.name[:60]}")
+    lengths = inputs.prediction_times(data) if data.task == "prediction" else None
+    result = ExternalValidation(
+        name=f"{stem}-{digest(summary.fingerprint, fingerprint, repr(lengths), length=6)}",
+        model=summary,
+        dataset=DatasetSummary(**dataset.summary(), fingerprint=fingerprint),
+        metrics=found.metrics,
+        intervals=found.intervals,
+        interval_note=found.interval_note,
+        undefined=found.undefined | ({"clock_auroc": "It needs the training clips."} if lengths else {}),
+        threshold=applier.model.decision.threshold,
+        event_rule=applier.model.decision.events,
+        by_person=found.by_person,
+        by_dataset={name: each.metrics for name, each in found.by_dataset.items()} or None,
+        intervals_by_dataset={name: each.intervals for name, each in found.by_dataset.items()} or None,
+        trained_on=seen,
+        warnings=[
+            *_leak_warnings(dataset, seen, saved, applier),
+            *["This model was trained on simulated data."] * (summary.simulated and not dataset.simulated),
+            *applier.findings.warnings,
+            *dataset.label_warnings,
+            *left_out,
+        ],
+        notes=[note for note in dataset.warnings if note not in dataset.label_warnings],
+        versions=provenance.versions(),
+        finished=time.time(),
+    )
+    for warning in result.warnings:
+        warn(warning)
+    folder, pages = home.evaluations / result.name, None
+    table = pd.concat([own.assign(threshold=decision.threshold) for own, decision in parts], ignore_index=True)
+    result.write(folder / "evaluation.json")
+    write_csv(folder / "predictions.csv", table[PREDICTION_COLUMNS])
+    if traces:
+        from study.analysis.figures.traces import trace_pages
+
+        recordings = {recording.name: recording for recording in dataset.recordings}
+        pages = trace_pages(episodes(parts), recordings, external_validation.marks_of(result))
+    external_validation.write_report(folder, result, table, pages)
+    _track(home, tracking_uri, folder, result)
+    return result, folder
+
+
+def as_dictionary(result: ExternalValidation, folder: Path) -> dict[str, Any]:
+    return result.to_dict() | {"folder": str(folder), "report": str(folder / "report.html")}
+
+
+def evaluate(
+    name: str | Path,
+    data: Data | Path | str,
+    *,
+    model: str | None = None,
+    traces: bool = False,
+    trust_code: bool = False,
+    tracking_uri: str | None = None,
+    workspace: Path | str = DEFAULT_WORKSPACE,
+) -> dict[str, Any]:
+    """Score other labelled recordings with a study's model or a model's folder, and write a report."""
+    home = Workspace(workspace)
+    return as_dictionary(
+        *validate_externally(name, inputs.as_data(data), model, traces, trust_code, tracking_uri, home)
+    )

@@ -1,0 +1,37 @@
+"""Finding the model that a command names, and making it ready to score."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from pipelines.errors import InputError
+from pipelines.evaluation.applying import Applier
+from pipelines.evaluation.model_loading import load_model
+from pipelines.store.compute import Compute
+from study.machines.local_ray import usable_cores
+from study.workspace import StudyFolder, Workspace
+
+# Each thread holds a piece of signal and its features.
+MOST_THREADS = 4
+
+
+class SavedModel(NamedTuple):
+    folder: Path
+    study: StudyFolder | None  # if it was named through one
+
+    def applier(self, trust_code: bool) -> Applier:
+        return Applier(load_model(self.folder, trust_code), Compute(min(usable_cores(), MOST_THREADS)))
+
+
+def find_model(name: str | Path, model: str | None, workspace: Workspace) -> SavedModel:
+    """That of a study, of a study's folder, or the folder itself."""
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"The model must be a study's name or a folder, and not {type(name).__name__}.")
+    path = Path(name).expanduser()
+    if str(name) in [folder.name for folder in workspace.studies()] or not path.is_dir():
+        study = workspace.existing_study(str(name))
+    elif not (study := StudyFolder(path.absolute())).result_file.exists():
+        if model is not None:
+            raise InputError(f"--model chooses among a study's models, and {path} is not a study. Leave it out.")
+        return SavedModel(study.model if study.model.is_dir() else path, None)
+    return SavedModel(study.model_of(study.finished_result().role(model or "best")), study)
