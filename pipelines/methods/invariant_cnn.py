@@ -140,7 +140,7 @@ class InvariantCnn(Method[InvariantCnnSettings]):
         return features + offsets
 
     def _new_network(self, windows: Windows, context: FitContext) -> InvariantNetwork:
-        sample = windows.sample_frames(*self.views(), self.settings.window_seconds, at_most=2048)
+        sample = windows.sample_frames(self.views()[0], self.settings.window_seconds, at_most=2048)
         sample = sample.reshape(-1, sample.shape[-1])
         if self.skips_flat_channels:
             if not sample[:, -1].any():
@@ -165,7 +165,7 @@ class InvariantCnn(Method[InvariantCnnSettings]):
         if made_up := round(settings.normal_share * settings.batch_size):
             # Every rate from 128 Hz up gives the same narrow bands, and from 256 Hz the same wide ones.
             rate = min(self.montage.sampling_rate, 128 if self.skips_flat_channels else 256)
-            normal = self._standardized(torch.from_numpy(_normal_frames(*self.views(), rate)).float().to(device))
+            normal = self._standardized(torch.from_numpy(_normal_frames(self.views()[0], rate)).float().to(device))
 
         def batch_loss(rows: Tensor) -> Tensor:
             rows = rows[made_up:]

@@ -68,7 +68,7 @@ class InputSettings(SampleSettings):
         The raw view is (windows, channels, samples).
         """
         if self.view == "raw":
-            frames = windows.take(*self.chosen_views(), self.window_seconds)
+            frames = windows.take(self.chosen_views()[0], self.window_seconds)
             return frames.transpose(0, 2, 1, 3).reshape(len(frames), frames.shape[2], -1)
         columns = self.window_seconds if self.view == "waveform" else self.columns
         table, *others = [pooled(windows, view, self.window_seconds, columns) for view in self.chosen_views()]
