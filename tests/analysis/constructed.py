@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from pipelines.datasets.recording import Dataset
 from pipelines.evaluation.decision import choose_decision
 from pipelines.evaluation.protocol import RULES_VERSION
 from pipelines.evaluation.scoring import score
@@ -124,8 +125,9 @@ def make_study(
             judged[-1]["reference"] = _tested(complete[0], table, 1.0, task, 2)
     judged = [roles | {"ensemble": roles["best"]} for roles in judged]
     outputs.write_predictions(folder, judged)
-    entries = {"best": outputs.evaluation([roles["best"] for roles in judged], people_known)}
-    entries["reference"] = outputs.reference_evaluation(searches, judged, people_known)
+    made = Dataset("made", (), people_known=people_known)
+    entries = {"best": outputs.evaluation([roles["best"] for roles in judged], made)}
+    entries["reference"] = outputs.reference_evaluation(searches, judged, made)
     if nested:
         entries["outer_folds"] = outputs.outer_fold_results([OuterSplit((), side) for side in sides], judged)
     dataset = {"name": "made", "simulated": simulated, "subjects": 20 if people_known else None, "recordings": 20}
