@@ -4,7 +4,7 @@ paper: This project
 class: pipelines.methods.invariant_cnn:InvariantCnn
 parameters:
   view: narrow_rhythm
-  window_seconds: {reference: 21, range: [7, 41], log: true, sensitivity: [1, 5, 11, 21, 41]}
+  window_seconds: {reference: 31, range: [7, 41], log: true, sensitivity: [1, 5, 11, 21, 31, 41]}
   kernel_seconds: {reference: 1, sensitivity: [1, 3]}  # a longer one could tell a file's start from its end
   filters: {reference: 32, choices: [16, 32, 64], sensitivity: [8, 16, 32, 64]}
   amplitude: {reference: true, choices: [true, false]}
@@ -16,9 +16,9 @@ parameters:
   dropout: 0.1
   weight_decay: {reference: 0.0001, range: [0.000001, 0.01], log: true}
   optimizer: adam
-  learning_rate: {reference: 0.003, range: [0.001, 0.02], log: true}
+  learning_rate: {reference: 0.008, range: [0.001, 0.02], log: true}
   batch_size: 64
-  steps: 300
+  steps: 600
 prediction:
   normal_share: 0  # normal EEG may be pre-ictal
 starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
