@@ -1,17 +1,35 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+CUDA_TORCH := .venv/cuda-torch
 
-.PHONY: study test test-cluster lint install constraints
+.PHONY: study test test-cluster test-mlflow test-slurm test-image test-fake-cuda lint install constraints
 
 study: $(INSTALLED)
 	$(BIN)/python -m study.launch --method multiview_cnn --trials 200
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest --ignore tests/cluster --numprocesses 2 --dist worksteal
+	$(BIN)/python -m pytest --ignore tests/cluster --ignore tests/deployment --numprocesses 2 --dist worksteal
 
 test-cluster: $(INSTALLED)
 	$(BIN)/python -m pytest tests/cluster
+
+# These four are long, or download gigabytes. docs/cluster.md says what each needs.
+test-mlflow: $(INSTALLED)
+	$(BIN)/python -m pytest tests/deployment/test_mlflow_servers.py
+
+test-slurm: $(INSTALLED)
+	$(BIN)/python -m pytest tests/deployment/test_slurm.py
+
+test-image: $(INSTALLED)
+	$(BIN)/python -m pytest tests/deployment/test_image.py
+
+test-fake-cuda: $(INSTALLED) $(CUDA_TORCH)/torch
+	PYTHONPATH=$(CUDA_TORCH) $(BIN)/python -m pytest tests/deployment/test_fake_cuda.py
+
+# With three equals signs, a build marked +cpu does not count.
+$(CUDA_TORCH)/torch: | $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --no-compile --target $(CUDA_TORCH) torch===2.13.0
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -21,10 +21,9 @@ spec:
       version: v2
       idleTimeoutSeconds: 300
     headGroupSpec:
-      # The operator runs `ray start` itself, so the image carries the network guard. Detecting a TPU would call out.
+      # The operator runs `ray start` itself, so the image carries the network guard.
       rayStartParams:
         num-cpus: "0"
-        resources: '"{\"TPU\": 0}"'
         disable-usage-stats: "true"
       template:
         spec:
@@ -52,8 +51,7 @@ spec:
         replicas: 0
         minReplicas: 0
         maxReplicas: 4
-        rayStartParams:
-          resources: '"{\"TPU\": 0}"'
+        rayStartParams: {}
         template:
           spec:
             restartPolicy: Never

@@ -5,6 +5,7 @@
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=1
 #SBATCH --cpus-per-task=8
+#SBATCH --mem=32G
 #SBATCH --gpus-per-node=1
 #SBATCH --time=12:00:00
 #SBATCH --no-kill
@@ -15,16 +16,28 @@ set -euo pipefail
 RAY_AUTH_TOKEN=$(od --address-radix=n --read-bytes=32 --format=x1 /dev/urandom | tr --delete ' \n')
 export RAY_AUTH_TOKEN
 export RAY_TMPDIR=${RAY_TMPDIR:-/tmp}/ray-$SLURM_JOB_ID-${SLURM_RESTART_COUNT:-0}
-port=$((6400 + SLURM_JOB_ID % 1000))
-address=$(hostname):$port
 
-trap 'jobs -p | xargs --no-run-if-empty kill; wait' EXIT
-study node head --port "$port" &
-srun --overlap --no-kill --kill-on-bad-exit=0 --cpus-per-task="$SLURM_CPUS_PER_TASK" \
-  study node worker --address "$address" --cpus "$SLURM_CPUS_PER_TASK" &
+# Ray would size itself by the whole machine. On the first node, the head and a worker share the job's memory.
+memory_mb=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * SLURM_CPUS_PER_TASK))}
+head_limit=() worker_limit=()
+if ((memory_mb > 0)); then
+  head_limit=(--memory-mb $((memory_mb > 4000 ? memory_mb / 4 : 1000)))
+  worker_limit=(--memory-mb $((memory_mb > 4000 ? memory_mb * 3 / 4 : 1000)))
+fi
 
-for _ in $(seq 120); do
-  [[ -e $RAY_TMPDIR/ray/ray_current_cluster ]] && break
-  sleep 1
+# Ray's folder holds copies of the features, so each node removes its own.
+trap 'jobs -p | xargs --no-run-if-empty kill 2>/dev/null || true; wait; rm -rf "$RAY_TMPDIR"' EXIT
+study node head --free-ports "${head_limit[@]}" &
+head=$!
+until [[ -s $RAY_TMPDIR/ray/ray_current_cluster ]]; do
+  kill -0 "$head"
+  sleep 0.5
 done
+address=$(<"$RAY_TMPDIR/ray/ray_current_cluster")
+
+# shellcheck disable=SC2016
+srun --overlap --no-kill --kill-on-bad-exit=0 --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+  bash -c 'trap : TERM; "$@"; [[ $SLURM_NODEID == 0 ]] || rm -rf "$RAY_TMPDIR"' worker \
+  study node worker --address "$address" --cpus "$SLURM_CPUS_PER_TASK" --free-ports "${worker_limit[@]}" &
+
 study launch --address "$address" --wait-for-nodes 300 "$@"

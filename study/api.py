@@ -5,9 +5,11 @@ from study.options import Cluster, Data, Search
 from study.workflows.annotations import annotations
 from study.workflows.compare import compare
 from study.workflows.describe import describe
+from study.workflows.doctor import doctor
 from study.workflows.download import download
 from study.workflows.evaluate import evaluate
 from study.workflows.export import export
+from study.workflows.isolation import isolated_on_a_cluster
 from study.workflows.launch import launch
 from study.workflows.load_model import load_model
 from study.workflows.methods import methods
@@ -19,6 +21,12 @@ from study.workflows.status import status
 from study.workflows.stores import stores
 from study.workflows.ui import ui
 
+doctor = isolated_on_a_cluster(doctor)
+export = isolated_on_a_cluster(export)
+launch = isolated_on_a_cluster(launch)
+prepare = isolated_on_a_cluster(prepare)
+sensitivity = isolated_on_a_cluster(sensitivity)
+
 __all__ = [
     "Cluster",
     "Data",
@@ -28,6 +36,7 @@ __all__ = [
     "annotations",
     "compare",
     "describe",
+    "doctor",
     "download",
     "evaluate",
     "export",

@@ -15,6 +15,7 @@ from study.commands import (
     annotations,
     compare,
     describe,
+    doctor,
     download,
     evaluate,
     export,
@@ -30,6 +31,7 @@ from study.commands import (
     ui,
 )
 from study.garbage_collection import collect_rarely
+from study.machines import forced_exit
 
 app = App(
     name="study",
@@ -54,6 +56,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     export.export,
     stores.stores,
     ui.ui,
+    doctor.doctor,
 )
 for order, command in enumerate(COMMANDS):
     app.command(command, sort_key=order)
@@ -71,6 +74,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to stop
     collect_rarely()
+    forced_exit.allow(lambda problem: print(f"Error: {problem}", file=sys.stderr, flush=True))
     # A scheduler's polite stop is as clean as Ctrl-C. Shells start background jobs with SIGINT ignored.
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, signal.default_int_handler)

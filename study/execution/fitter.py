@@ -1,5 +1,6 @@
 """The fitting that a worker process does, with features kept in memory from one trial to the next."""
 
+import socket
 import time
 from collections import OrderedDict
 from collections.abc import Collection
@@ -18,8 +19,16 @@ from pipelines.learning.method import FitContext, FitError, Method
 from pipelines.store.windows import KEPT_BYTES, Frames
 from study.execution.cross_validation import CrossValidation, FoldResult, StoredCheckpoints
 from study.execution.objective import Objective
+from study.machines.gpus import GpuError, check_gpu, why_no_cuda
 from study.machines.ray_internals import session_folder
+from study.machines.retired import Device
 from study.search.journal import Configuration
+
+
+def assigned_device() -> Device:
+    """Where this worker runs."""
+    node = f"{socket.gethostname()} ({ray.util.get_node_ip_address()})"
+    return Device(ray.get_runtime_context().get_node_id(), node, ",".join(map(str, ray.get_gpu_ids())))
 
 
 class Fitter:
@@ -29,8 +38,11 @@ class Fitter:
         self.objective = objective
         self._frames: OrderedDict[str, Frames] = OrderedDict()
         # A trial that asked for no GPU may still see one, so the device follows from what Ray assigned.
-        self.device = "cuda" if ray.get_gpu_ids() and torch.cuda.is_available() else "cpu"
-        threads = max(1, int(ray.get_runtime_context().get_assigned_resources().get("CPU", 1)))
+        self.why_on_cpu = why_no_cuda() if ray.get_gpu_ids() else None
+        self.device = "cuda" if ray.get_gpu_ids() and not self.why_on_cpu else "cpu"
+        resources = ray.get_runtime_context().get_assigned_resources()
+        self._shares_gpu, self._checked = resources.get("GPU", 0) < 1, self.device == "cpu"
+        threads = max(1, int(resources.get("CPU", 1)))
         for space in objective.space.single_methods:
             space.method_type  # noqa: B018  (its libraries must be loaded before their threads can be limited)
         torch.set_num_threads(threads)
@@ -41,9 +53,19 @@ class Fitter:
     def _node_cache(self, cohort: StoredCohort) -> Path | None:
         return session_folder() / "study-stores" if self.objective.on_cluster or cohort.stores.is_remote else None
 
+    def _check_device(self) -> None:
+        try:
+            if not self._checked:
+                check_gpu()
+        except torch.OutOfMemoryError:
+            if self._shares_gpu:
+                raise
+            raise GpuError("Another program has filled the GPU's memory.") from None
+        self._checked = True
+
     def release_gpu_memory(self) -> None:
-        """Give back what a failed trial took, or the trials that share the GPU would fail too."""
-        if self.device == "cuda":
+        """Give back torch's cache, or a large trial would keep it from those that share the GPU."""
+        if self.device == "cuda" and self._checked:
             torch.cuda.empty_cache()
 
     def frames(self, cohort: StoredCohort) -> Frames:
@@ -63,6 +85,7 @@ class Fitter:
         side: int | str,
     ) -> tuple[Method[Any], FitContext]:
         """Fit on these groups. `side`, a fold or a word for a refit, sets the seed, which pairs trials' scores."""
+        self._check_device()
         folder = cross_validation.results / f"checkpoints-{configuration.key}-{digest(side, cohort.name)}"
         seed = derived_seed(self.objective.seed, configuration.repeat, side)
         context = FitContext(seed, self.device, StoredCheckpoints(folder))
@@ -72,6 +95,7 @@ class Fitter:
 
     def rehearse(self, cross_validation: CrossValidation, configuration: Configuration) -> float:
         """The seconds that a fit of the median cohort would take, judged from a few steps of each of its stages."""
+        self._check_device()
         cohorts = sorted(cross_validation.cohorts, key=lambda cohort: len(cohort.examples))
         cohort, context = cohorts[len(cohorts) // 2], FitContext(self.objective.seed, self.device, skipped_seconds=0)
         frames, space = self.frames(cohort), self.objective.space

@@ -1,14 +1,17 @@
 """Fitting chosen configurations on the whole training set, as Ray tasks."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import ray
 
 from pipelines.errors import StudyError
 from pipelines.evaluation.model import FittedModel
-from study.execution.failures import failure
+from study.execution.failures import failure, may_be_the_machines
 from study.execution.objective import Objective
+from study.execution.supervisor import LOST_WORKER_RETRIES, needs_whole_gpu, retires
 from study.garbage_collection import collect_rarely
 from study.machines.runtime import Runtime
 from study.search.journal import Configuration
@@ -23,9 +26,13 @@ class Refit:
     with_test_set: bool = False
 
 
-def _refit(objective: Objective, refit: Refit, cohort_index: int) -> FittedModel | dict[str, str]:
+Outcome = FittedModel | dict[str, Any]
+
+
+def _refit(objective: Objective, refit: Refit, cohort_index: int) -> Iterator[Outcome]:
+    """Yields one outcome. A worker whose GPU may be at fault then keeps its slot, until it is cancelled."""
     collect_rarely()
-    from study.execution.fitter import Fitter
+    from study.execution.fitter import Fitter, assigned_device
 
     cross_validation = objective.cross_validations[refit.search]
     cohort = cross_validation.cohorts[cohort_index]
@@ -33,29 +40,61 @@ def _refit(objective: Objective, refit: Refit, cohort_index: int) -> FittedModel
     try:
         side = "everyone" if refit.with_test_set else "refit"
         method, context = Fitter(objective).fit(cross_validation, cohort, refit.configuration, groups, side)
-        return FittedModel.of(cohort.name, method, context.caps)
+        outcome: Outcome = FittedModel.of(cohort.name, method, context.caps)
     except Exception as error:
-        return failure(error)
+        outcome = failure(error) | {"device": asdict(assigned_device())}
+    yield outcome
+    if isinstance(outcome, dict) and may_be_the_machines(outcome):
+        threading.Event().wait()
+
+
+def _run(runtime: Runtime, objective: Any, fits: Sequence[tuple[Refit, int]]) -> dict[int, Outcome]:
+    """The outcome of each refit of a cohort, by its place in `fits`."""
+    task = ray.remote(num_cpus=runtime.cpus, num_gpus=runtime.gpus, max_retries=LOST_WORKER_RETRIES)(_refit)
+    pending = {task.remote(objective, *fit): place for place, fit in enumerate(fits)}
+    outcomes, holding = {}, set()
+    try:
+        while pending:
+            for worker in ray.wait(list(pending), timeout=1)[0]:
+                place, outcome = pending.pop(worker), ray.get(next(worker))
+                if isinstance(outcome, dict) and may_be_the_machines(outcome):
+                    holding.add(worker)
+                if isinstance(outcome, dict) and retires(runtime, worker, place, outcome):
+                    pending[task.remote(objective, *fits[place])] = place
+                else:
+                    outcomes[place] = outcome
+            for worker in holding - runtime.retired.faults.keys():
+                ray.cancel(worker, force=True)
+                holding.remove(worker)
+            runtime.check_sound_slots()
+    finally:
+        runtime.retired.faults.clear()
+        for worker in holding:
+            ray.cancel(worker, force=True)
+    large = [place for place, each in outcomes.items() if isinstance(each, dict) and needs_whole_gpu(runtime, each)]
+    if large:
+        with runtime.whole_gpus():
+            retried = _run(runtime, objective, [fits[place] for place in large])
+        outcomes |= {large[number]: outcome for number, outcome in retried.items()}
+    return outcomes
 
 
 def refit_all(runtime: Runtime, objective: Objective, refits: Sequence[Refit]) -> list[list[FittedModel] | str]:
     """Run the refits side by side. Each gives a model for each cohort, or the reason why it failed."""
-    task = ray.remote(num_cpus=runtime.cpus, num_gpus=runtime.gpus, max_retries=3)(_refit)
-    shared = ray.put(objective)
     keys = [(refit.search, refit.configuration.key, refit.with_test_set) for refit in refits]
-    pending = {
-        key: [
-            task.remote(shared, refit, index) for index in range(len(objective.cross_validations[refit.search].cohorts))
-        ]
-        for key, refit in dict(zip(keys, refits, strict=True)).items()
-    }
+    fits, places = list[tuple[Refit, int]](), {}
+    for key, refit in dict(zip(keys, refits, strict=True)).items():
+        cohorts = len(objective.cross_validations[refit.search].cohorts)
+        places[key] = range(len(fits), len(fits) + cohorts)
+        fits += [(refit, index) for index in range(cohorts)]
+    outcomes = _run(runtime, ray.put(objective), fits)
     results: list[list[FittedModel] | str] = []
     for key in keys:
-        fitted_models = ray.get(pending[key])
-        failures = [fitted for fitted in fitted_models if isinstance(fitted, dict)]
+        own = [outcomes[place] for place in places[key]]
+        failures = [each for each in own if isinstance(each, dict)]
         if failures and "fatal" in failures[0]:
             raise StudyError(failures[0]["fatal"])
-        results.append(failures[0]["error"] if failures else fitted_models)
+        results.append(failures[0]["error"] if failures else [each for each in own if not isinstance(each, dict)])
     return results
 
 

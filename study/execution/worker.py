@@ -1,6 +1,8 @@
 """The Ray Tune trainable: one step is one fold."""
 
 import json
+import os
+import time
 from dataclasses import asdict
 from typing import Any
 
@@ -8,10 +10,12 @@ import pandas as pd
 from ray import tune
 
 from pipelines.evaluation.scoring import fold_scores
-from study.execution.failures import failure
+from study.execution.failures import failure, may_be_the_machines, spoils_process
 from study.execution.objective import Objective
 from study.garbage_collection import collect_rarely
 from study.search.journal import Configuration, FoldReport
+
+HEARTBEAT_SECONDS = 0.5
 
 
 class FoldTrainable(tune.Trainable):
@@ -19,10 +23,10 @@ class FoldTrainable(tune.Trainable):
 
     def setup(self, config: dict[str, Any], objective: Objective) -> None:
         collect_rarely()
-        from study.execution.fitter import Fitter
+        from study.execution.fitter import Fitter, assigned_device
 
         self.objective = objective
-        self.fitter = Fitter(objective)
+        self.fitter, self.device, self.spoiled = Fitter(objective), assigned_device(), False
         self.reset_config(config)
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
@@ -30,6 +34,7 @@ class FoldTrainable(tune.Trainable):
         self.configuration = Configuration(**json.loads(new_config["configuration"]))
         self.fold_order = new_config["folds"]
         self.tables: dict[int, pd.DataFrame] = {}
+        self.retired = False
         return True
 
     def _run_fold(self) -> FoldReport:
@@ -40,15 +45,24 @@ class FoldTrainable(tune.Trainable):
             fold, *fold_scores(self.tables, fold, objective.metric, objective.decision_policy), **result.notes
         )
 
-    def step(self) -> dict[str, str]:
+    def _outcome(self) -> dict[str, Any]:
+        if self.retired:
+            time.sleep(HEARTBEAT_SECONDS)
+            return {"retired": True}
+        if self.spoiled:
+            os._exit(1)  # Tune then gives this trial a fresh process
         # An error is reported and not raised, so that the actor survives and Tune retries only lost workers.
         try:
-            outcome: dict[str, Any] = {"report": asdict(self._run_fold())}
+            outcome: dict[str, Any] = {"report": asdict(self._run_fold()), "why_on_cpu": self.fitter.why_on_cpu}
         except Exception as error:
             outcome = failure(error)
-        if "error" in outcome:
+        self.retired, self.spoiled = may_be_the_machines(outcome), spoils_process(outcome)
+        if not self.spoiled:
             self.fitter.release_gpu_memory()
-        return {"outcome": json.dumps(outcome)}
+        return outcome | {"device": asdict(self.device)}
+
+    def step(self) -> dict[str, str]:
+        return {"outcome": json.dumps(self._outcome())}
 
     def save_checkpoint(self, checkpoint_dir: str) -> None:
         """Finished folds are already in the study's storage."""

@@ -55,9 +55,9 @@ def marked_storage(storage: Location) -> Iterator[str]:
             (storage / marker).remove()
 
 
-def make_inspection(storage: Location, marker: str) -> Inspection:
+def make_inspection(storage: Location | None, marker: str) -> Inspection:
     """A function to run on a node. It returns what is wrong, as the end of a sentence about that node."""
-    expected, address = package_identity(), str(storage)
+    expected, address = package_identity(), storage and str(storage)
 
     # A nested function travels as code, so it also runs where the package is absent.
     def inspect() -> str | None:
@@ -69,6 +69,6 @@ def make_inspection(storage: Location, marker: str) -> Inspection:
             return f"cannot import seizure-study ({type(error).__name__}: {error}). Install {expected} there."
         if found != expected:
             return f"has seizure-study {found}, but this machine has {expected}. Install the same one everywhere."
-        return inspection.storage_problem(address, marker)
+        return inspection.storage_problem(address, marker) if address else None
 
     return inspect

@@ -5,6 +5,7 @@ import logging
 import os
 import secrets
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,7 +17,7 @@ from pipelines.errors import InputError, StudyError
 from study.garbage_collection import no_collection
 from study.machines import ray_internals
 
-# Ray's sockets lie some 70 characters below its folder, and a socket's path is limited to 107.
+# Ray's sockets lie some 70 characters below its folder, and a socket's path is limited to 107. Windows has none.
 LONGEST_TEMPORARY_PATH = 20
 OBJECT_STORE_BYTES = 500_000_000
 
@@ -26,6 +27,16 @@ def usable_cores() -> int:
     from dask.system import cpu_count
 
     return int(cpu_count())
+
+
+def gpus_on_offer() -> int | None:
+    """None leaves the count to Ray, which would include Apple's GPU, though trials use only CUDA."""
+    return 0 if sys.platform == "darwin" else None
+
+
+def _temporary_root() -> str:
+    usual = tempfile.gettempdir()
+    return usual if len(usual) <= LONGEST_TEMPORARY_PATH or sys.platform == "win32" else "/tmp"
 
 
 def _end(processes: set[psutil.Process]) -> None:
@@ -42,6 +53,7 @@ def _start(folder: Path) -> None:
             folder,
             address="local",
             num_cpus=usable_cores(),
+            num_gpus=gpus_on_offer(),
             resources={"TPU": 0},  # detecting one asks a metadata address
             include_dashboard=False,
             object_store_memory=OBJECT_STORE_BYTES,
@@ -71,8 +83,7 @@ def local_ray() -> Iterator[None]:
         if ray.is_initialized():
             raise InputError('This program has already started Ray. Pass Cluster(address="auto") to use it.')
         ray_internals.check_private_names()
-        parent = tempfile.gettempdir() if len(tempfile.gettempdir()) <= LONGEST_TEMPORARY_PATH else "/tmp"
-        folder = Path(tempfile.mkdtemp(prefix="ray", dir=parent))
+        folder = Path(tempfile.mkdtemp(prefix="ray", dir=_temporary_root()))
         earlier = set(psutil.Process().children(recursive=True))
         with ray_internals.loopback_without_servers():
             try:

@@ -8,14 +8,48 @@ import site
 import socket
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
 
 from pipelines.errors import InputError, StudyError
 from study.machines import ray_internals
 from study.machines.joined_ray import check_head, has_token, token_file, why_unreachable
+from study.machines.local_ray import gpus_on_offer
 from study.machines.network import silence_libraries
+
+LEAST_MEMORY_MB = 1000
+OBJECT_STORE_SHARE = 0.2
+# With 0, the system picks a free port.
+NODE_PORTS = ("min-worker", "max-worker", "dashboard-agent-listen")
+HEAD_PORTS = ("dashboard", "ray-client-server")
+
+
+@dataclass(frozen=True)
+class NodeOptions:
+    """What a node offers, and where it listens."""
+
+    ip: str | None
+    cpus: int | None
+    gpus: int | None
+    memory_mb: int | None
+    free_ports: bool
+
+    def flags(self) -> list[str]:
+        amounts = {"cpus": self.cpus, "gpus": gpus_on_offer() if self.gpus is None else self.gpus}
+        for name, amount in amounts.items():
+            if amount is not None and amount < 0:
+                raise InputError(f"--{name} is {amount}. Give 0 or more.")
+        flags = [f"--num-{name}={amount}" for name, amount in amounts.items() if amount is not None]
+        if self.memory_mb is not None:
+            if self.memory_mb < LEAST_MEMORY_MB:
+                raise InputError(f"--memory-mb is {self.memory_mb}. Give {LEAST_MEMORY_MB} or more.")
+            store = int(self.memory_mb * 2**20 * OBJECT_STORE_SHARE)
+            flags += [f"--object-store-memory={store}", f"--memory={self.memory_mb * 2**20 - store}"]
+        if ip := self.ip or _own_address():
+            flags.append(f"--node-ip-address={ip}")
+        return flags + [f"--{name}-port=0" for name in NODE_PORTS if self.free_ports]
 
 
 def _guard_environment() -> None:
@@ -56,15 +90,9 @@ def _quiet_api_server() -> Iterator[None]:
             yield
 
 
-def _ray_start(flags: list[str], ip: str | None, amounts: Mapping[str, int | None]) -> None:
+def _ray_start(flags: list[str]) -> None:
     from ray.scripts.scripts import start
 
-    for name, amount in amounts.items():
-        if amount is not None and amount < 0:
-            raise InputError(f"--{name} is {amount}. Give 0 or more.")
-    flags += [f"--num-{name}={amount}" for name, amount in amounts.items() if amount is not None]
-    if ip := ip or _own_address():
-        flags.append(f"--node-ip-address={ip}")
     # Detecting a TPU asks a metadata address.
     flags += ['--resources={"TPU": 0}', "--disable-usage-stats", "--block"]
     with _quiet_api_server():
@@ -74,21 +102,25 @@ def _ray_start(flags: list[str], ip: str | None, amounts: Mapping[str, int | Non
             raise StudyError(f"Ray did not start: {' '.join(str(error).split())[:500]}") from None
 
 
-def run_head(port: int, dashboard_host: str, ip: str | None, cpus: int | None, gpus: int | None) -> None:
+def run_head(port: int, dashboard_host: str, options: NodeOptions) -> None:
     """Run a cluster's head until it is stopped."""
     _guard_environment()
-    if not 0 < port < 2**16:
+    if options.free_ports:
+        ports = ["--port=0", *(f"--{name}-port=0" for name in HEAD_PORTS)]
+    elif not 0 < port < 2**16:
         raise InputError(f"--port is {port}. Give 1 to 65535.")
-    if why_unreachable(f"{ip or _own_address() or '127.0.0.1'}:{port}") is None:
-        raise InputError(f"--port {port} is in use, perhaps by another head. Stop that, or choose another port.")
-    _ray_start(["--head", f"--port={port}", f"--dashboard-host={dashboard_host}"], ip, {"cpus": cpus, "gpus": gpus})
+    elif why_unreachable(f"{options.ip or _own_address() or '127.0.0.1'}:{port}") is None:
+        raise InputError(f"--port {port} is in use, perhaps by another head. Stop that, or give --free-ports.")
+    else:
+        ports = [f"--port={port}"]
+    _ray_start(["--head", *ports, f"--dashboard-host={dashboard_host}", *options.flags()])
 
 
-def run_worker(address: str, wait_seconds: float, ip: str | None, cpus: int | None, gpus: int | None) -> None:
+def run_worker(address: str, wait_seconds: float, options: NodeOptions) -> None:
     """Join the head at `address` as a worker node, until it is stopped."""
     _guard_environment()
-    deadline = time.monotonic() + wait_seconds
+    flags, deadline = options.flags(), time.monotonic() + wait_seconds
     while why_unreachable(address) and time.monotonic() < deadline:
         time.sleep(0.5)
     check_head(address)
-    _ray_start([f"--address={address}"], ip, {"cpus": cpus, "gpus": gpus})
+    _ray_start([f"--address={address}", *flags])

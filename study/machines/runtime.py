@@ -8,10 +8,11 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from types import TracebackType
 from typing import TYPE_CHECKING
 
+from pipelines.datasets.findings import listed
 from pipelines.errors import InputError, StudyError
 from pipelines.store.compute import Compute
 from pipelines.store.location import Location
@@ -21,8 +22,9 @@ from study.machines.inspection import make_inspection, marked_storage
 from study.machines.joined_ray import joined_ray
 from study.machines.local_ray import local_ray, usable_cores
 from study.machines.network import silence_libraries
+from study.machines.retired import Device, RetiredWorkers
 from study.options import Cluster
-from study.terminal import say
+from study.terminal import say, warn
 
 if TYPE_CHECKING:
     from study.machines.watch import ClusterWatch
@@ -54,6 +56,9 @@ class Runtime:
         self._nodes: list[Node] = []
         self._watch: ClusterWatch | None = None
         self._own_scheduler: Compute | None = None
+        self.retired = RetiredWorkers()
+        self._all_retired_at: float | None = None
+        self._reasons_for_cpu: set[str] = set()
 
     def __enter__(self) -> "Runtime":
         with contextlib.ExitStack() as on_error:
@@ -116,6 +121,12 @@ class Runtime:
         self.tune_storage = Location(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="study-tune-")))
         self._nodes = live_nodes()
         self._choose_gpus(self._nodes)
+        if self.gpus and self.options.gpus_per_trial is None:
+            from study.machines.gpus import why_no_cuda
+
+            if reason := why_no_cuda():  # shares of a GPU that is of no use would only leave cores idle
+                self.gpus = 0.0
+                warn(f"This machine has a GPU, but trials train on the CPU. {reason}")
         if not self._has_room(self._nodes):
             raise InputError(f"--gpus-per-trial is {self.gpus:g}, but this machine has no GPU of that size. Use 0.")
         self._started = True
@@ -157,10 +168,49 @@ class Runtime:
             time.sleep(0.5)
         say(f"Cluster: {len(watch.nodes)} nodes, {self.slots()} trials at a time with {self.gpus:g} GPU each")
 
+    @property
+    def nodes(self) -> Sequence[Node]:
+        return self._watch.nodes if self._watch else self._nodes
+
+    def sound_slots(self) -> int:
+        """How many trials the nodes can hold beside their retired workers."""
+        return trials_that_fit(self.nodes, self.cpus, self.gpus) - len(self.retired.on(self.nodes))
+
     def slots(self) -> int:
         """Trials at a time. On a cluster it follows the nodes as they come and go."""
-        nodes = self._watch.nodes if self._watch else self._nodes
-        return self.options.parallel_trials or max(trials_that_fit(nodes, self.cpus, self.gpus), 1)
+        return self.options.parallel_trials or max(self.sound_slots(), 1)
+
+    def check_sound_slots(self) -> None:
+        """Stop the study once every worker is retired and no other is to be expected."""
+        faults = self.retired.on(self.nodes)
+        if not faults or self.sound_slots() > 0:
+            self._all_retired_at = None
+            return
+        self._all_retired_at = self._all_retired_at or time.monotonic()
+        if time.monotonic() - self._all_retired_at >= (self._patience(self.nodes, 0) if self.on_cluster else 0):
+            nodes = sorted({fault.device.node for fault in faults})
+            raise StudyError(
+                f"The GPU of every worker has failed, on {listed(nodes)}. {faults[0].reason} This has used up no "
+                "trial. Look with `study doctor`, then run the same command again, or add --gpus-per-trial 0."
+            )
+
+    def note_fit(self, device: Device, why_on_cpu: str | None) -> None:
+        """A worker has finished a fit, on the CPU if there is a reason why its GPU could not be used."""
+        self.retired.proven.add(device)
+        if why_on_cpu and why_on_cpu not in self._reasons_for_cpu:
+            self._reasons_for_cpu.add(why_on_cpu)
+            warn(
+                f"Trials on {device.node} reserve a GPU but train on the CPU. {why_on_cpu} Or give --gpus-per-trial 0."
+            )
+
+    @contextlib.contextmanager
+    def whole_gpus(self) -> Iterator[None]:
+        """Within the block, each trial reserves a GPU of its own."""
+        share, self.gpus = self.gpus, 1.0
+        try:
+            yield
+        finally:
+            self.gpus = share
 
     def compute(self) -> Compute:
         """Where Dask's tasks run."""

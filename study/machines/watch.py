@@ -2,8 +2,6 @@
 
 import _thread
 import contextlib
-import os
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +11,7 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from pipelines.errors import InputError, StudyError
+from study.machines import forced_exit
 from study.machines.capacity import Node, live_nodes
 from study.machines.inspection import Inspection
 
@@ -113,11 +112,7 @@ class ClusterWatch:
 
     def _give_up(self, problem: InputError | StudyError) -> None:
         # A call into Ray that waits for a dead head cannot be interrupted. The journal survives any exit.
-        def leave() -> None:
-            print(f"Error: {problem}", file=sys.stderr, flush=True)
-            os._exit(2 if isinstance(problem, InputError) else 1)
-
         self.problem = problem
-        self._forced_exit = threading.Timer(UNWINDING_SECONDS, leave)
+        self._forced_exit = threading.Timer(UNWINDING_SECONDS, forced_exit.leave, [problem])
         self._forced_exit.daemon = True
         self._forced_exit.start()

@@ -88,4 +88,5 @@ class StudyRecord(RecordFile):
     simulated: bool
     # The built-in YAML files that the space was made from. Release 0.1.0 did not record them.
     built_in_spaces: Documents | None = omitted_if_none()
+    tracking_uri: str | None = omitted_if_none()  # of the last launch, without its password
     seconds: Seconds = Seconds()

@@ -1,23 +1,26 @@
 """Opening MLflow without its telemetry, its long stalls, or a database that a crash left half made."""
 
-import http.client
+import contextlib
+import importlib.util
 import logging
 import os
 import re
 import shutil
-import urllib.error
-import urllib.request
+from collections.abc import Iterator
 from typing import Any
+from unittest import mock
 from urllib.parse import quote
 
 from filelock import FileLock
 
-from pipelines.errors import InputError
 from study.machines.network import silence_libraries
 from study.workspace import Workspace
 
 # A call that fails is repeated by the tracker, which first checks what has arrived.
 IMPATIENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "10"}
+UPLOAD_SECONDS = 600
+# The driver that SQLAlchemy takes when an address names none, and another that will do.
+DATABASE_DRIVERS = {"postgresql": ("psycopg", "psycopg2"), "mysql": ("MySQLdb", "pymysql")}
 
 
 def without_secrets(text: str) -> str:
@@ -28,24 +31,36 @@ def workspace_uri(workspace: Workspace) -> str:
     return f"sqlite:///{quote(str(workspace.mlflow_database))}"
 
 
-def check_tracking_uri(uri: str | None) -> None:
-    """Refuse a --tracking-uri that is malformed or does not answer."""
-    if uri is None:
-        return
-    scheme = uri.partition(":")[0].lower()
-    if scheme not in ("http", "https", "sqlite", "postgresql", "postgresql+psycopg2", "mysql"):
-        raise InputError(f"--tracking-uri {without_secrets(uri)} is not a server or a database. Use http://HOST:PORT.")
-    if scheme.startswith("http"):
-        try:
-            urllib.request.urlopen(f"{without_secrets(uri).rstrip('/')}/health", timeout=10).close()
-        except urllib.error.HTTPError as error:
-            if error.code != 401:
-                raise InputError(f"--tracking-uri {without_secrets(uri)} is not MLflow: it answers {error}.") from None
-        except (OSError, ValueError, http.client.HTTPException) as error:
-            raise InputError(
-                f"MLflow does not answer at --tracking-uri {without_secrets(uri)} ({error}). "
-                "Start it, or correct the address."
-            ) from None
+def without_password(uri: str) -> str:
+    """The address as it may be stored. A database's user name stays, since it is not found anywhere else."""
+    if is_server(uri):
+        return without_secrets(uri)
+    return re.sub(r"(?i)(?<=[?&])passw(or)?d=[^&]*", "", re.sub(r"(?<=://)([^:/@]*):.*@", r"\1@", uri))
+
+
+def is_server(uri: str | None) -> bool:
+    return uri is not None and uri.lower().startswith(("http:", "https:"))
+
+
+def artifact_root(workspace: Workspace, uri: str | None) -> str | None:
+    """Where a new experiment keeps its files. A server chooses for itself."""
+    return None if is_server(uri) else workspace.mlflow_artifacts.as_uri()
+
+
+def with_installed_driver(uri: str) -> str:
+    scheme, _, rest = uri.partition(":")
+    usual, other = DATABASE_DRIVERS.get(scheme, (None, None))
+    if usual and other and not importlib.util.find_spec(usual) and importlib.util.find_spec(other):
+        return f"{scheme}+{other}:{rest}"
+    return uri
+
+
+@contextlib.contextmanager
+def patient_uploads() -> Iterator[None]:
+    """A server answers an upload only once it has passed the file on to its own storage."""
+    name = "MLFLOW_HTTP_REQUEST_TIMEOUT"
+    with mock.patch.dict(os.environ, {name: str(max(int(os.environ.get(name, 0)), UPLOAD_SECONDS))}):
+        yield
 
 
 def _create_database(workspace: Workspace) -> None:
@@ -78,4 +93,4 @@ def open_client(workspace: Workspace, uri: str | None) -> Any:
         logging.getLogger(library).setLevel(logging.ERROR)
     if uri is None:
         _create_database(workspace)
-    return MlflowClient(uri or workspace_uri(workspace))
+    return MlflowClient(with_installed_driver(uri) if uri else workspace_uri(workspace))

@@ -10,15 +10,25 @@ import pandas as pd
 from study import __version__
 from study.terminal import warn
 
+KEY_TAG = "study.key"
 
-def log_model(client: Any, experiment_id: str, run_id: str, folder: Path) -> str:
+
+def _open_model(client: Any, experiment_id: str, run_id: str, step: int) -> str:
+    """The id of the model of this test of the study. An upload that was cut off has made it already."""
+    key = f"{run_id}-{step}"
+    if begun := client.search_logged_models([experiment_id], f"tags.`{KEY_TAG}` = '{key}'"):
+        return str(begun[0].model_id)
+    return str(client.create_logged_model(experiment_id, "model", run_id, {KEY_TAG: key}).model_id)
+
+
+def log_model(client: Any, experiment_id: str, run_id: str, folder: Path, step: int) -> str:
     import mlflow.pyfunc
 
     with tempfile.TemporaryDirectory() as scratch:
         path = str(Path(scratch) / "model")
         requirements = [f"seizure-study=={__version__}"]
         mlflow.pyfunc.save_model(path, loader_module=__name__, data_path=str(folder), pip_requirements=requirements)
-        model_id = str(client.create_logged_model(experiment_id, "model", run_id).model_id)
+        model_id = _open_model(client, experiment_id, run_id, step)
         client.log_model_artifacts(model_id, path)
     client.finalize_logged_model(model_id, "READY")
     return model_id

@@ -51,20 +51,23 @@ def _milliseconds(seconds: float) -> int:
     return int(seconds * 1000)
 
 
+def open_experiment(client: Any, name: str, artifact_root: str | None) -> str:
+    """The id of the experiment, which is created or restored if need be."""
+    experiment = client.get_experiment_by_name(name)
+    if experiment is None:
+        # Without this tag the dashboard opens on its pages for language models.
+        return str(client.create_experiment(name, artifact_root, {"mlflow.experimentKind": "custom_model_development"}))
+    if experiment.lifecycle_stage != "active":
+        client.restore_experiment(experiment.experiment_id)
+    return str(experiment.experiment_id)
+
+
 class RunWriter:
     """Writes a parent run, a child run for each trial, and one under that for each fold."""
 
     def __init__(self, client: Any, parent: ParentRun, artifact_root: str | None) -> None:
         self.client, self.parent = client, parent
-        experiment = client.get_experiment_by_name(parent.experiment)
-        if experiment is None:
-            # Without this tag the dashboard opens on its pages for language models.
-            kind = {"mlflow.experimentKind": "custom_model_development"}
-            self.experiment_id = client.create_experiment(parent.experiment, artifact_root, kind)
-        else:
-            self.experiment_id = experiment.experiment_id
-            if experiment.lifecycle_stage != "active":
-                client.restore_experiment(self.experiment_id)
+        self.experiment_id = open_experiment(client, parent.experiment, artifact_root)
         self.run_ids: dict[str, str] = {}
         self.ended: set[str] = set()
         self.parent_tags: dict[str, str] = {}
@@ -170,6 +173,6 @@ class RunWriter:
             elif path.exists() and not _holds_signal(path):
                 self.client.log_artifact(self.parent_id, str(path))
         if outcome.model is not None and self.parent_tags.get("model_of_test") != str(outcome.step):
-            model_id = log_model(self.client, self.experiment_id, self.parent_id, outcome.model)
+            model_id = log_model(self.client, self.experiment_id, self.parent_id, outcome.model, outcome.step)
             self._log(self.parent_id, {}, [], {"model_of_test": outcome.step, "model_uri": f"models:/{model_id}"})
         self.client.set_terminated(self.parent_id, outcome.status)

@@ -8,7 +8,7 @@ from types import TracebackType
 
 from study.search.journal import TrialRecord
 from study.terminal import warn
-from study.tracking.client import open_client, without_secrets
+from study.tracking.client import artifact_root, open_client, patient_uploads, without_secrets
 from study.tracking.runs import ParentRun, RunOutcome, RunWriter
 from study.workspace import Workspace
 
@@ -53,10 +53,8 @@ class Tracker:
             warn(f"MLflow has not received everything ({self._problem}). The same command sends the rest later.")
 
     def _write_until_closed(self, parent: ParentRun) -> None:
-        artifact_root = (
-            None if self._uri and self._uri.startswith("http") else self._workspace.mlflow_artifacts.as_uri()
-        )
-        writer = RunWriter(open_client(self._workspace, self._uri), parent, artifact_root)
+        root = artifact_root(self._workspace, self._uri)
+        writer = RunWriter(open_client(self._workspace, self._uri), parent, root)
         while True:
             self._wake.clear()
             closed = self._closed_at is not None
@@ -64,7 +62,8 @@ class Tracker:
                 writer.write_trial(self._trials[0])
                 self._trials.popleft()
             if closed:
-                writer.write_outcome(self.outcome)
+                with patient_uploads():
+                    writer.write_outcome(self.outcome)
                 return
             self._wake.wait()
 
@@ -76,9 +75,10 @@ class Tracker:
                 self._problem = None
                 return
             except Exception as error:
+                problem = without_secrets(f"{type(error).__name__}: {error}")[:300]
                 if self._problem is None and self._closed_at is None:
-                    warn("MLflow cannot be written to. The study goes on, and its runs will follow.")
-                self._problem = without_secrets(f"{type(error).__name__}: {error}")[:300]
+                    warn(f"MLflow cannot be written to ({problem}). The study goes on, and its runs will follow.")
+                self._problem = problem
             if self._closed_at is not None and time.monotonic() - self._closed_at >= PATIENCE_SECONDS:
                 return
             time.sleep(RETRY_SECONDS)

@@ -95,7 +95,7 @@ def stored_options(record: StudyRecord) -> tuple[Data, Search]:
 def record_launch(
     folder: StudyFolder, definition: StudyDefinition, trials: int, data: Data, search: Search, cluster: Cluster
 ) -> StudyRecord:
-    """Write or update study.json. `cluster` holds only the options that change the study."""
+    """Write or update study.json. `cluster` holds only the options that are kept with the study."""
     space = definition.space
     stores = sorted({store.name for store in store_locations(space, definition.study_data, space.view_variants())})
     launch: dict[str, Any] = {
@@ -103,6 +103,7 @@ def record_launch(
         "trials": trials,
         "command": _command(definition.method, trials, data, search, cluster),
         "storage": cluster.storage,
+        "tracking_uri": cluster.tracking_uri,
         "space": space,
         "data": _with_absolute_paths(data),
         "search": _with_absolute_paths(search),

@@ -25,15 +25,16 @@ from pipelines.hashing import digest
 from pipelines.store.fingerprints import fingerprint_files, source_files
 from study.analysis import external_validation
 from study.analysis.markup import count
+from study.machines.examination import versions
 from study.options import DEFAULT_WORKSPACE, Data, Search, names
 from study.records.external_validation import ExternalValidation, ModelSummary
 from study.records.result import DatasetSummary
 from study.tables import write_csv
 from study.terminal import bar, warn
-from study.tracking.client import check_tracking_uri
+from study.tracking.checks import check_tracking_uri, check_tracking_writes
 from study.tracking.runs import ParentRun, RunOutcome
 from study.tracking.tracker import Tracker
-from study.workflows import inputs, provenance
+from study.workflows import inputs
 from study.workflows.outputs import PREDICTION_COLUMNS
 from study.workflows.report import NO_EPISODES
 from study.workflows.saved_models import SavedModel, find_model
@@ -125,7 +126,7 @@ def _model_summary(saved: SavedModel, applier: Applier) -> ModelSummary:
         fitted.files[name] for member in members for fitted in member.fitted_models for name in sorted(fitted.files)
     ]
     return ModelSummary(
-        name=saved.study.name if saved.study else saved.folder.resolve().name,
+        name=saved.name,
         kind="model" if members[0] is applier.model else "ensemble",
         methods=list(dict.fromkeys(member.space.name for member in members)),
         task=applier.first.task,
@@ -169,8 +170,9 @@ def validate_externally(
     if traces and applier.model.decision.events is None:
         raise InputError(NO_EPISODES)
     data = _for_model(data, saved, applier)
-    check_tracking_uri(tracking_uri)
     home.create()
+    check_tracking_uri(tracking_uri, home)
+    check_tracking_writes(tracking_uri, home, saved.name)
     read = _read(data, applier, home)
     dataset, timeline = with_signals(read)
     parts, left_out = _scored(timeline, data, applier)
@@ -207,7 +209,7 @@ def validate_externally(
             *left_out,
         ],
         notes=[note for note in dataset.warnings if note not in dataset.label_warnings],
-        versions=provenance.versions(),
+        versions=versions(),
         finished=time.time(),
     )
     for warning in result.warnings:

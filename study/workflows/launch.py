@@ -20,7 +20,8 @@ from study.machines.runtime import Runtime
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search, names
 from study.records.result import StudyResult
 from study.terminal import say, warn
-from study.tracking.client import check_tracking_uri
+from study.tracking.checks import check_tracking_uri, check_tracking_writes
+from study.tracking.client import without_password
 from study.tracking.tracker import Tracker
 from study.workflows import inputs
 from study.workflows.definition import record_launch
@@ -104,8 +105,8 @@ def _find_studies(
     spaces = _load_spaces(methods, data, search)
     if search.name is not None:
         workspace.study(search.name)
-    check_tracking_uri(cluster.tracking_uri)
     workspace.create()
+    check_tracking_uri(cluster.tracking_uri, workspace)
     finder = StudyFinder(workspace, inputs.read_dataset(data, workspace), data, search, storage)
     studies = []
     for method, space in spaces.items():
@@ -140,8 +141,12 @@ def launch_all(
     studies = _find_studies(methods, data, search, cluster, home)
     _describe_data(studies[0].definition.study_data, search)
     recorded_cluster = Cluster(
-        storage=str(storage) if storage else None, parallel_trials=1 if cluster.parallel_trials == 1 else None
+        storage=str(storage) if storage else None,
+        tracking_uri=cluster.tracking_uri and without_password(cluster.tracking_uri),
+        parallel_trials=1 if cluster.parallel_trials == 1 else None,
     )
+    for study in studies:
+        check_tracking_writes(cluster.tracking_uri, home, study.folder.name)
     results = []
     for study in studies:
         folder, space, study_data = study.folder, study.definition.space, study.definition.study_data

@@ -1,20 +1,9 @@
-"""What a result and its MLflow run say of where they came from."""
+"""What a study's MLflow run says of where it came from."""
 
-import platform
-from importlib.metadata import version
-
-from study import __version__
+from study.machines.examination import versions
 from study.records.definition import StudyRecord, flattened
 from study.tracking.runs import ParentRun
 from study.workspace import StudyFolder
-
-LIBRARIES = ("ray", "optuna", "mlflow", "dask", "zarr", "torch", "numpy", "scipy", "scikit-learn")
-
-
-def versions() -> dict[str, str]:
-    return {"seizure-study": __version__, "python": platform.python_version()} | {
-        name: version(name) for name in LIBRARIES
-    }
 
 
 def parent_run(folder: StudyFolder, record: StudyRecord, kind: str = "study") -> ParentRun:

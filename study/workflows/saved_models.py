@@ -19,6 +19,10 @@ class SavedModel(NamedTuple):
     folder: Path
     study: StudyFolder | None  # if it was named through one
 
+    @property
+    def name(self) -> str:
+        return self.study.name if self.study else self.folder.resolve().name
+
     def applier(self, trust_code: bool) -> Applier:
         return Applier(load_model(self.folder, trust_code), Compute(min(usable_cores(), MOST_THREADS)))
 

@@ -53,16 +53,11 @@ def run_remaining(
     from study.execution.tuner import run_trials
 
     searching = isinstance(queues[0], SearchQueue)
-    expects_gpu = runtime.gpus > 0
     caps_met: set[str] = set()
     done = sum(len(queue.finished) for queue in queues)
     with bar(title, done + sum(queue.remaining for queue in queues), done) as progress:
 
         def on_finished(trial: TrialRecord) -> None:
-            nonlocal expects_gpu
-            if expects_gpu and any(fold.device == "cpu" for fold in trial.folds):
-                expects_gpu = False
-                warn("Trials reserve a GPU but train on the CPU. Install torch with CUDA, or give --gpus-per-trial 0.")
             for cap, message in trial.caps.items():
                 if cap not in caps_met:
                     caps_met.add(cap)

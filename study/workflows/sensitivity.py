@@ -23,7 +23,7 @@ from study.records.sensitivity import SensitivityResult
 from study.search.journal import SENSITIVITY, open_journal
 from study.search.trial_queue import TrialQueue
 from study.terminal import say, warn
-from study.tracking.client import check_tracking_uri
+from study.tracking.checks import check_tracking_uri, check_tracking_writes
 from study.tracking.runs import RunOutcome
 from study.tracking.tracker import Tracker
 from study.workflows import inputs, provenance
@@ -132,7 +132,11 @@ def sensitivity(
         inputs.check_cluster_options(cluster)
         space = stored.space
         sweeps = plan_sweeps(space.method_space(centre.params), centre, names(param), values, seeds)
-        check_tracking_uri(cluster.tracking_uri)
+        if cluster.tracking_uri is None and stored.tracking_uri is not None:
+            cluster = replace(cluster, tracking_uri=stored.tracking_uri)
+            say(f"Runs go where the study's did, to {stored.tracking_uri}. --tracking-uri changes that.")
+        check_tracking_uri(cluster.tracking_uri, home)
+        check_tracking_writes(cluster.tracking_uri, home, folder.name)
         study_data = read_data_again(stored, {"data": data, "annotations": annotations}, home)
         earlier = stored_curves(folder)
         sweeps = [widened(_feasible(sweep, space, study_data, values is not None), earlier) for sweep in sweeps]

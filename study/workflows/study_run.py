@@ -11,6 +11,7 @@ from study.analysis.by_person import paired_gain
 from study.analysis.corrections import is_from_first_release
 from study.analysis.recommendation import recommend
 from study.execution.objective import Objective
+from study.machines.examination import versions
 from study.machines.runtime import Runtime
 from study.records.definition import StudyRecord
 from study.records.result import DatasetSummary, Evaluation, Seconds, SecondsWithFitting, StudyResult
@@ -146,7 +147,7 @@ class StudyRun:
             seconds=SecondsWithFitting(**dict(self.record.seconds), fitting=fitting_seconds),
             warnings=[*dataset.warnings, *_caps_met(trials, winners)],
             command=self.record.command,
-            versions=provenance.versions(),
+            versions=versions(),
             finished=time.time(),
         )
         (folder.path / "report.html").unlink(missing_ok=True)

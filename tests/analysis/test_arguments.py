@@ -2,10 +2,11 @@ import pytest
 
 from pipelines.errors import InputError
 from study.options import Cluster
-from study.tracking.client import check_tracking_uri
+from study.tracking.checks import check_tracking_uri
 from study.workflows.methods import methods
 from study.workflows.predict import predict
 from study.workflows.sensitivity import sensitivity
+from study.workspace import Workspace
 from tests.analysis.constructed import make_study
 
 
@@ -33,6 +34,6 @@ def test_methods_refuses_an_unknown_task():
 
 
 @pytest.mark.parametrize("uri", ["http://[::1", "http://127.0.0.1:port"])
-def test_a_malformed_tracking_uri_is_a_mistake(uri):
+def test_a_malformed_tracking_uri_is_a_mistake(uri, tmp_path):
     with pytest.raises(InputError, match="--tracking-uri"):
-        check_tracking_uri(uri)
+        check_tracking_uri(uri, Workspace(tmp_path))

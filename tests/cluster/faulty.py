@@ -60,6 +60,13 @@ class Faulty(MultiviewCnn):
     def fit(self, windows, context):
         resources = ray.get_runtime_context().get_assigned_resources()
         self.note("began", seed=context.seed, gpus=list(map(str, ray.get_gpu_ids())), resources=resources)
+        if control(f"bad GPU on {socket.gethostname()}").exists():
+            self.note("bad GPU")
+            raise RuntimeError("CUDA error: no kernel image is available for execution on the device\nSome advice.")
+        if control("large reference").exists() and self.settings.learning_rate == REFERENCE_RATE:
+            if resources["GPU"] < 1:
+                raise torch.OutOfMemoryError("CUDA out of memory. Tried to allocate 2.00 GiB.")
+            self.note("had a whole GPU")
         while control("pause").exists():
             time.sleep(0.1)
         if control("broken").exists():
@@ -87,6 +94,11 @@ class Faulty(MultiviewCnn):
         spared = control(f"spared {self.settings.learning_rate}")
         if spared.exists():
             return
+        stray = control(f"stray {self.settings.learning_rate}")
+        if stray.exists() or claims("stray access"):
+            stray.touch()
+            self.note("stray access")
+            raise RuntimeError("CUDA error: an illegal memory access was encountered")
         if doomed.exists() or claims("kill every time"):
             doomed.touch()
             self.note("killed every time")

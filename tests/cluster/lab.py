@@ -20,7 +20,9 @@ REPOSITORY = Path(__file__).parents[2]
 SERVICES = yaml.safe_load((REPOSITORY / "infra" / "compose.yaml").read_text())["services"]
 ADDRESSES = {
     name: f"10.77.0.{number}"
-    for number, name in enumerate(("postgres", "storage", "mlflow", "head", "worker1", "worker2", "laptop"), 1)
+    for number, name in enumerate(
+        ("postgres", "storage", "mlflow", "head", "worker1", "worker2", "laptop", "worker3", "worker4"), 1
+    )
 }
 WORKERS = ("worker1", "worker2")
 SECRETS = ("RAY_AUTH_TOKEN", "AWS_SECRET_ACCESS_KEY", "POSTGRES_PASSWORD")
@@ -174,7 +176,7 @@ class Lab:
             self.hosts.pop(name).power_off()
 
     def wait_until_ready(self):
-        for name in {"mlflow", "head", *WORKERS} & set(self.hosts):
+        for name in self.hosts.keys() - {"postgres", "storage", "laptop"}:
             process, words = self.running[name], "startup complete" if name == "mlflow" else "runtime started"
             self.wait_until(lambda words=words, process=process: words in process.log.read_text(), process)
 

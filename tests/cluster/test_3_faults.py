@@ -1,4 +1,4 @@
-"""Failures during a study. These come last, because they replace the cluster's nodes."""
+"""Failures during a study. These come after the checks, because they replace the cluster's nodes."""
 
 import contextlib
 from collections import Counter
@@ -8,7 +8,7 @@ import pytest
 
 from tests.cluster.conftest import Controls
 from tests.cluster.hosts import kill_tree
-from tests.cluster.lab import ADDRESSES, REPOSITORY, WORKERS, error_message, finish
+from tests.cluster.lab import ADDRESSES, WORKERS, error_message, finish
 from tests.running import mlflow_runs
 
 ONE_TRIAL_A_NODE = ("--gpus-per-trial", 1)
@@ -135,19 +135,3 @@ def test_a_study_resumes_after_a_common_bug_a_full_disk_a_lost_driver_and_a_lost
     with lab.hosts["mlflow"].network():
         _, runs = mlflow_runs("http://127.0.0.1:5000", "stopped")
     assert {run.info.status for run in runs} == {"FINISHED"}
-
-
-def test_the_slurm_script_runs_a_study_and_leaves_no_node_running(lab, controls):
-    lab.power_off("head", *WORKERS)
-    folder = lab.hosts["laptop"].folder
-    (folder / "srun").write_text('#!/bin/bash\nwhile [[ $1 == --* ]]; do shift; done\nexec "$@"\n')
-    (folder / "srun").chmod(0o755)
-    slurm = {
-        "SLURM_JOB_ID": "1",
-        "SLURM_CPUS_PER_TASK": "1",
-        "PATH": f"{folder}:{lab.hosts['laptop'].environment['PATH']}",
-    }
-    script = ["bash", REPOSITORY / "infra" / "study.sbatch", "--storage", lab.shared, *lab.study_options("slurm", 1)]
-    finish(lab.start("laptop", script, **slurm))
-    assert lab.result("slurm")["trials"]["complete"] == 1
-    assert not lab.hosts["laptop"].listens(6401)

@@ -46,7 +46,8 @@ def test_the_dockerfile_passes_hadolint():
 
 
 def test_the_scripts_pass_shellcheck():
-    assert validate("shellcheck", INFRA / "study.sbatch", REPOSITORY / ".ci" / "install-cluster-tools") == (0, "")
+    scripts = ("infra/study.sbatch", ".ci/install-cluster-tools", "tests/deployment/make-base-image")
+    assert validate("shellcheck", *(REPOSITORY / script for script in scripts)) == (0, "")
 
 
 def test_the_compose_files_follow_the_specification():
@@ -65,10 +66,13 @@ def test_the_ray_jobs_pods_follow_the_kubernetes_schema(tmp_path, extra, valid):
     assert (code == 0) == valid, output
 
 
+def image_variables():
+    words = shlex.split(re.search(r"^ENV (.*)", DOCKERFILE.replace("\\\n", ""), re.M)[1])
+    return dict(word.split("=") for word in words)
+
+
 def test_the_image_is_not_root_and_guards_a_plain_ray_start():
-    variables = dict(
-        word.split("=") for word in shlex.split(re.search(r"^ENV (.*)", DOCKERFILE.replace("\\\n", ""), re.M)[1])
-    )
+    variables = image_variables()
     assert variables.items() >= (SILENT | {"RAY_AUTH_MODE": "token", "AWS_EC2_METADATA_DISABLED": "true"}).items()
     assert f"echo '{{}}' >{variables['HOME']}/ray_bootstrap_config.yaml" in DOCKERFILE
     assert re.findall(r"^USER (.*)", DOCKERFILE, re.M) == ["1000"]
@@ -109,4 +113,25 @@ def test_ray_start_accepts_the_ray_jobs_parameters(group):
     line = " ".join(
         f"--{name}" if value == "true" else f"--{name}={value}" for name, value in group["rayStartParams"].items()
     )
-    assert start.make_context("start", shlex.split(line)).params["resources"] == '{"TPU": 0}'
+    assert start.make_context("start", shlex.split(line)).params["resources"] == "{}"
+
+
+def test_the_autoscaler_reads_the_ray_job_without_complaint(caplog):
+    from ray.autoscaler._private.kuberay import autoscaling_config
+
+    autoscaling_config.logger.addHandler(caplog.handler)
+    try:
+        resources = autoscaling_config._get_ray_resources_from_group_spec(GROUPS[1], is_head=False)
+    finally:
+        autoscaling_config.logger.removeHandler(caplog.handler)
+    assert (resources["GPU"], caplog.messages) == (1, [])
+
+
+def test_the_images_variables_keep_ray_from_finding_a_tpu(monkeypatch):
+    from ray._private.accelerators import TPUAcceleratorManager
+    from ray._private.resource_and_label_spec import ResourceAndLabelSpec
+
+    monkeypatch.setattr(TPUAcceleratorManager, "get_current_node_num_accelerators", lambda: 4)
+    assert ResourceAndLabelSpec._get_current_node_accelerator(0, {})[1] == 4
+    monkeypatch.setenv("TPU_VISIBLE_CHIPS", image_variables()["TPU_VISIBLE_CHIPS"])
+    assert ResourceAndLabelSpec._get_current_node_accelerator(0, {}) == (None, 0)

@@ -64,6 +64,8 @@ class MultiviewAutoencoder(Method[AutoencoderSettings]):
     @staticmethod
     def _images(frames: Tensor, pooling: Tensor) -> Tensor:
         steps = frames.reshape(len(frames), pooling.shape[1], -1)
+        if pooling.shape[1] == 1:  # on CUDA, `bmm` would hand this case to Triton, which needs a C compiler
+            return (pooling * steps).unflatten(2, frames.shape[-2:])
         # These values are not yet standardised, so bfloat16 would round away their small differences.
         with torch.autocast("cuda" if frames.is_cuda else "cpu", enabled=False):
             return torch.bmm(pooling.expand(len(frames), -1, -1), steps).unflatten(2, frames.shape[-2:])
