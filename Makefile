@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 CUDA_TORCH := .venv/cuda-torch
 
-.PHONY: study test test-cluster test-mlflow test-slurm test-image test-fake-cuda lint install constraints
+.PHONY: study test test-cluster test-gpu-faults test-mlflow test-slurm test-image test-fake-cuda lint install constraints
 
 study: $(INSTALLED)
 	$(BIN)/python -m study.launch --method multiview_cnn --trials 200
@@ -12,9 +12,12 @@ test: $(INSTALLED)
 	$(BIN)/python -m pytest --ignore tests/cluster --ignore tests/deployment --numprocesses 2 --dist worksteal
 
 test-cluster: $(INSTALLED)
-	$(BIN)/python -m pytest tests/cluster
+	$(BIN)/python -m pytest tests/cluster --ignore tests/cluster/test_4_gpus.py
 
-# These four are long, or download gigabytes. docs/cluster.md says what each needs.
+# These five are long, or download gigabytes. docs/cluster.md says what each needs.
+test-gpu-faults: $(INSTALLED)
+	$(BIN)/python -m pytest tests/cluster/test_4_gpus.py
+
 test-mlflow: $(INSTALLED)
 	$(BIN)/python -m pytest tests/deployment/test_mlflow_servers.py
 

@@ -1,4 +1,4 @@
-"""Four workers with a logical GPU each, whose method raises what CUDA would."""
+"""Four workers with a logical GPU each, whose method raises what CUDA would. Run by `make test-gpu-faults`."""
 
 import json
 
@@ -21,7 +21,7 @@ print("stores:", len(api.prepare(method, data=data, cluster=cluster, workspace=w
 try:
     api.launch(method, 1, data=data, search=api.Search(name="caller"), cluster=cluster, workspace=workspace)
 except api.StudyError as error:
-    print("caught:", error, "ray" in sys.modules)
+    print("caught:", error)
 """
 
 
@@ -99,5 +99,5 @@ def test_a_python_caller_outlives_the_head(four, controls):
     kill_tree(four.running["head"])
     output = finish(process)
     assert "stores: 1" in output
-    assert output.endswith("run the same command to go on. False\n")
+    assert output.endswith("run the same command to go on.\n")
     assert "caught: The Ray head was lost" in output

@@ -1,5 +1,7 @@
 """Whose fault a GPU error is, and what is said of it. tests/cluster/test_4_gpus.py runs studies through them."""
 
+import json
+
 import pytest
 import torch
 
@@ -10,9 +12,26 @@ from study.execution.failures import failure
 from study.machines import gpus, local_ray
 from study.machines.retired import Device, Fault, RetiredWorkers
 from study.tracking.client import without_password
-from tests.running import run_json
+from tests.running import assert_records_agree, run_json, run_study
 
 CUDA_13 = ["sm_75", "sm_80", "sm_86", "sm_90", "sm_100", "sm_120", "compute_120"]
+# The first process to fit anything has the faulty GPU.
+FAULTY = """
+import os
+from pathlib import Path
+from pipelines.methods.invariant_cnn import InvariantCnn
+
+class Faulty(InvariantCnn):
+    def fit(self, windows, context):
+        victim = Path(os.environ["VICTIM"])
+        try:
+            victim.symlink_to(str(os.getpid()))
+        except FileExistsError:
+            pass
+        if os.readlink(victim) in (str(os.getpid()), "all"):
+            raise RuntimeError("CUDA error: no kernel image is available for execution on the device")
+        super().fit(windows, context)
+"""
 A, B = Device("a", "node a", "0"), Device("b", "node b", "0")
 
 
@@ -85,6 +104,21 @@ def test_a_device_that_computes_wrongly_or_not_at_all_fails_its_check(monkeypatc
     monkeypatch.setattr(gpus, "_product_and_gradient", lambda device: next(products))
     with pytest.raises(gpus.GpuError, match="wrong result"):
         gpus.check_gpu("cpu")
+
+
+@pytest.mark.skipif(local_ray.usable_cores() < 2, reason="needs a second worker")
+def test_a_study_stops_if_every_worker_is_faulty_and_loses_nothing_to_one(cohort, tmp_path, monkeypatch):
+    (tmp_path / "faulty.py").write_text(FAULTY)
+    (tmp_path / "faulty.yaml").write_text("extends: invariant_cnn\nclass: faulty.py:Faulty\nparameters: {steps: 5}\n")
+    (victim := tmp_path / "victim").symlink_to("all")
+    monkeypatch.setenv("VICTIM", str(victim))
+    launch = ["launch", "--method", tmp_path / "faulty.yaml", "--trials", 4, "--folds", 2, "--name", "a"]
+    launch += ["--data", cohort, "--workspace", tmp_path, "--cpus-per-trial", local_ray.usable_cores() // 2]
+    assert "The GPU of every worker has failed" in run_study(*launch, expect=1).stderr
+    victim.unlink()
+    done = run_study(*launch, "--json")
+    assert (done.stderr.count("is retired"), json.loads(done.stdout)["trials"]["failed"]) == (1, 0)
+    assert_records_agree(tmp_path, "a", 4)
 
 
 def test_the_doctor_fits_every_main_method(tmp_path):
