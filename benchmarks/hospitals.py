@@ -39,7 +39,7 @@ def _row(method: str, home: Path, others: list[Path], options: argparse.Namespac
         for path in (*others, options.healthy)
     )
     return [
-        f"`{result['method']}`",
+        result["method"],
         _cell(result[result["recommended"]["model"]]["test"], "auroc"),
         *(_cell(metrics, name) for metrics in elsewhere for name in EXTERNAL),
         _cell(healthy, "specificity"),

@@ -1,9 +1,11 @@
 """The Python API: a function for each command. Nothing outside `__all__` is promised to stay."""
 
 from pipelines.errors import InputError, StudyError
+from study.config import read_config
 from study.options import Cluster, Data, Search
 from study.workflows.annotations import annotations
 from study.workflows.compare import compare
+from study.workflows.delete import delete
 from study.workflows.describe import describe
 from study.workflows.doctor import doctor
 from study.workflows.download import download
@@ -19,6 +21,7 @@ from study.workflows.report import report
 from study.workflows.sensitivity import sensitivity
 from study.workflows.status import status
 from study.workflows.stores import stores
+from study.workflows.trials import optuna_study, trials
 from study.workflows.ui import ui
 
 doctor = isolated_on_a_cluster(doctor)
@@ -35,6 +38,7 @@ __all__ = [
     "StudyError",
     "annotations",
     "compare",
+    "delete",
     "describe",
     "doctor",
     "download",
@@ -43,11 +47,14 @@ __all__ = [
     "launch",
     "load_model",
     "methods",
+    "optuna_study",
     "predict",
     "prepare",
+    "read_config",
     "report",
     "sensitivity",
     "status",
     "stores",
+    "trials",
     "ui",
 ]

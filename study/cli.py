@@ -14,6 +14,7 @@ from study import __version__
 from study.commands import (
     annotations,
     compare,
+    delete,
     describe,
     doctor,
     download,
@@ -30,14 +31,18 @@ from study.commands import (
     stores,
     ui,
 )
+from study.commands.completion import add_completion
+from study.commands.config import apply_config
 from study.garbage_collection import collect_rarely
 from study.machines import forced_exit
+from study.terminal import fitted
 
 app = App(
     name="study",
     help="Tune EEG seizure models and judge them on people they have never seen.",
     version=__version__,
     default_parameter=Parameter(negative=()),
+    config=apply_config,
     result_action="return_value",
 )
 COMMANDS: tuple[Callable[..., None], ...] = (
@@ -55,6 +60,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     predict.predict,
     export.export,
     stores.stores,
+    delete.delete,
     ui.ui,
     doctor.doctor,
 )
@@ -62,10 +68,11 @@ for order, command in enumerate(COMMANDS):
     app.command(command, sort_key=order)
 node.node.sort_key = len(COMMANDS)
 app.command(node.node)
+add_completion(app, len(COMMANDS) + 1)
 
 
 def _stop(message: object, code: int) -> NoReturn:
-    print(message, file=sys.stderr)
+    print(fitted(str(message), sys.stderr), file=sys.stderr)
     sys.exit(code)
 
 

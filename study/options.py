@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from pipelines.errors import InputError
+from pipelines.errors import InputError, unknown_name
 
 DEFAULT_WORKSPACE = Path("workspace")
 SamplerName = Literal["default", "tpe", "gp", "random"]
@@ -17,6 +17,20 @@ SplitName = Literal[
 ]
 Paths = Annotated[Sequence[Path | str] | Path | str | None, Parameter(metavar="PATH")]
 ModelName = Literal["best", "ensemble", "recommended"]
+
+# What may differ between the datasets of one study.
+DATASET_OPTIONS = ("annotations", "dataset", "subjects", "seizure_labels", "table_times", "bonn_sets", "skip_bad")
+
+
+def dataset_option_parts(text: str) -> tuple[str, str, str]:
+    """`NAME.OPTION=VALUE` as its three parts, with a table's path made absolute."""
+    key, _, value = text.partition("=")
+    name, _, option = key.strip().rpartition(".")
+    if not (name and value.strip()):
+        raise InputError(f"--dataset-option {text!r} is not NAME.OPTION=VALUE, as in siena.table_times=clock.")
+    if (option := option.replace("-", "_")) not in DATASET_OPTIONS:
+        raise unknown_name("option in --dataset-option", option, DATASET_OPTIONS)
+    return name, option, str(paths_in(value.strip(), option)[0]) if option == "annotations" else value.strip()
 
 
 def paths_in(value: object, option: str) -> tuple[Path, ...]:
@@ -49,6 +63,8 @@ class Data:
         A CSV, TSV or xlsx table of seizures: file, onset, duration or end, and optionally subject.
         By default a seizures.csv in the folder, if the recordings have no seizures of their own.
         With several datasets, give one for each, or tables that lie in their datasets' folders.
+    dataset_option
+        With several datasets, an option of one alone, as in siena.table_times=clock. May be repeated.
     subjects
         Only these people, separated by commas.
     channels
@@ -79,6 +95,7 @@ class Data:
     dataset_name: str | None = None
     dataset: str | None = None
     annotations: Paths = None
+    dataset_option: tuple[str, ...] = ()
     subjects: str | None = None
     channels: str | None = None
     sampling_rate: float | None = None
@@ -93,6 +110,8 @@ class Data:
     clip_minutes: float = 10
 
     def __post_init__(self) -> None:
+        own = self.dataset_option
+        object.__setattr__(self, "dataset_option", (own,) if isinstance(own, str) else tuple(own))
         for name in ("data", "annotations"):
             if isinstance(given := getattr(self, name), list | tuple):
                 object.__setattr__(self, name, tuple(given) if len(given) > 1 else next(iter(given), None))

@@ -1,9 +1,16 @@
-"""Progress and messages, always on standard error."""
+"""Text for a terminal. Progress and messages always go to standard error."""
 
 import contextlib
+import itertools
+import math
+import os
+import shlex
+import sys
+import textwrap
 import time
 from collections.abc import Iterator
 from datetime import timedelta
+from typing import TextIO
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
@@ -13,12 +20,63 @@ messages = Console(stderr=True, markup=False, emoji=False, highlight=False, soft
 LOG_INTERVAL_SECONDS = 15
 
 
+def width_of(stream: TextIO) -> int | None:
+    """The columns that text must fit in; None for a file or a pipe, where a message stays one line."""
+    if (given := os.environ.get("COLUMNS", "")).isdigit() and int(given):
+        return int(given)
+    try:
+        return (os.get_terminal_size(stream.fileno()).columns or 80) if stream.isatty() else None
+    except (AttributeError, OSError, ValueError):
+        return None
+
+
+def broken_at_spaces(text: str, width: int, indent: str = "") -> list[str]:
+    """A name or a path stays whole, so that it can be copied."""
+    return textwrap.wrap(text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False) or [""]
+
+
+def fitted(text: str, stream: TextIO) -> str:
+    if (width := width_of(stream)) is None:
+        return text
+    return "\n".join(part for line in text.split("\n") for part in broken_at_spaces(line, width))
+
+
+def show(*paragraphs: str) -> None:
+    """Part of a command's result, on standard output."""
+    print(fitted("\n".join(paragraphs), sys.stdout))
+
+
+def show_command(command: str, indent: str = "  ") -> None:
+    """Broken before flags, in a way that a shell takes as one line."""
+    words, lines, width = shlex.split(command), [indent[:-1]], width_of(sys.stdout) or math.inf
+    starts = [0, *(index for index, word in enumerate(words) if word.startswith("--")), len(words)]
+    for part in (shlex.join(words[start:stop]) for start, stop in itertools.pairwise(starts)):
+        if lines[-1].strip() and len(f"{lines[-1]} {part} \\") > width:
+            lines[-1] += " \\"
+            lines.append(f"{indent} ")
+        lines[-1] += f" {part}"
+    print(*lines, sep="\n")
+
+
+def agrees(question: str) -> bool:
+    """Whether the user answers yes. Without a terminal there is nobody to ask."""
+    if not sys.stdin or not sys.stdin.isatty():
+        return False
+    try:
+        return messages.input(f"{fitted(f'{question} [y/N]', sys.stderr)} ", markup=False).strip().lower() in (
+            "y",
+            "yes",
+        )
+    except EOFError:
+        return False
+
+
 def say(message: str) -> None:
-    messages.print(message)
+    messages.print(fitted(message, sys.stderr))
 
 
 def warn(message: str) -> None:
-    messages.print(f"Warning: {message}", style="yellow")
+    messages.print(fitted(f"Warning: {message}", sys.stderr), style="yellow")
 
 
 class Bar:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from pipelines.datasets.findings import listed
 from pipelines.errors import InputError, unknown_name
 from pipelines.store.location import UNFINISHED_PREFIX
 from study.records.definition import StudyRecord
@@ -32,6 +33,11 @@ class StudyFolder:
     def record_file(self) -> Path:
         """The settings that define the study, and the options that it was launched with."""
         return self.path / "study.json"
+
+    @property
+    def config_file(self) -> Path:
+        """The options of its last launch, for --config."""
+        return self.path / "study.toml"
 
     @property
     def result_file(self) -> Path:
@@ -146,9 +152,13 @@ class Workspace:
         return [StudyFolder(path.parent) for path in sorted(self.path.glob("studies/*/study.json"))]
 
     def existing_study(self, name: str) -> StudyFolder:
+        """The study of this name, or the only one whose name begins so."""
         by_name = {study.name: study for study in self.studies()}
         if not by_name:
             raise InputError(f"There is no study {name!r}: {self.path} holds none. Check --workspace.")
-        if name not in by_name:
+        matches = [name] if name in by_name else [each for each in by_name if name and each.startswith(name)]
+        if not matches:
             raise unknown_name("study", name, by_name)
-        return by_name[name]
+        if len(matches) > 1:
+            raise InputError(f"Several studies begin with {name!r}: {listed(matches)}. Give more of the name.")
+        return by_name[matches[0]]

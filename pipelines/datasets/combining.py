@@ -50,13 +50,15 @@ def _lowest_rate(readings: Sequence[Reading]) -> float:
     )
 
 
-def load_together(parts: Mapping[str, DataOptions], scratch: Path, montage_for: MontageFor | None = None) -> Dataset:
-    """`parts` are by name, and differ only in their `data` and `annotations`."""
+def load_together(
+    parts: Mapping[str, DataOptions], subjects: Sequence[str], scratch: Path, montage_for: MontageFor | None = None
+) -> Dataset:
+    """`parts` are by name, and agree in task, channels and rate. `subjects` choose among those that their own leave."""
     options = next(iter(parts.values()))
-    readings = {name: read_entries(replace(each, subjects=()), absolute(scratch)) for name, each in parts.items()}
-    findings = Findings(options.skip_bad)
+    readings = {name: read_entries(each, absolute(scratch)) for name, each in parts.items()}
+    findings = Findings(all(each.skip_bad for each in parts.values()))
     entries = [entry for name, reading in readings.items() for entry in _named(name, reading, findings)]
-    if chosen := set(_chosen(entries, options.subjects)):
+    if chosen := set(_chosen(entries, subjects)):
         others = {entry.name for entry in entries if entry.person not in chosen}
         entries = [entry for entry in entries if entry.person in chosen]
         findings.doubts = [doubt for doubt in findings.doubts if doubt.recording not in others]

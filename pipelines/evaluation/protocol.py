@@ -88,14 +88,14 @@ class Protocol:
 
 def check_dataset(dataset: Dataset, rules: Rules) -> None:
     if not any(recording.labelled for recording in dataset.recordings):
-        raise InputError(f"The {dataset.name} recordings carry no seizure labels. Give them with --annotations TABLE.")
+        raise InputError("These recordings carry no seizure labels. Give them with --annotations TABLE.")
     clips = any(recording.clip for recording in dataset.recordings)
     if clips and rules.task == "detection":
         raise InputError(
             "These clips are labelled pre-ictal or inter-ictal and hold no seizures. Add --task prediction."
         )
     if not dataset.people_known and (rules.task == "prediction" or has_a_model_a_person(rules.split)):
-        raise InputError(f"The {dataset.name} data name no people or times. Use --task detection and --split subject.")
+        raise InputError("These data name no people or times. Use --task detection and --split subject.")
     if rules.split == "dataset" and len(set(dataset.origins.values())) < 2:
         raise InputError("--split dataset holds out one dataset at a time, so it needs several: --data A --data B.")
     if rules.test_subjects and (rules.nested or rules.split != "subject"):

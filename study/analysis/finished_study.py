@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pipelines.errors import InputError
 from pipelines.evaluation.scoring import Parts
 from pipelines.learning.method import Explanation
+from pipelines.spaces.space import Space
 from study.analysis.by_person import all_of_one_class, paired_gain
 from study.analysis.corrections import corrected, known_faults
 from study.analysis.importance import importance
@@ -48,14 +49,21 @@ class FinishedStudy:
         return [[trial for trial in trials if (trial.search, trial.number) not in later] for trials in searches]
 
     @cached_property
-    def importance(self) -> Importance:
-        """Over the trials that share the best one's parameters: in a search over several methods, not all do."""
-        space = self.space.method_space(self.result.best.params)
-        searches = [
-            [trial for trial in trials if self.space.method_space(trial.configuration.params) is space]
+    def own_space(self) -> Space:
+        """That of the best trial's method."""
+        return self.space.method_space(self.result.best.params)
+
+    @cached_property
+    def own_searches(self) -> list[list[TrialRecord]]:
+        """The trials that share the best one's parameters: in a search over several methods, not all do."""
+        return [
+            [trial for trial in trials if self.space.method_space(trial.configuration.params) is self.own_space]
             for trials in self.searches
         ]
-        return importance(searches, self.metric, space)
+
+    @cached_property
+    def importance(self) -> Importance:
+        return importance(self.own_searches, self.metric, self.own_space)
 
     @cached_property
     def test_table(self) -> pd.DataFrame:

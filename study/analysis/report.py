@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from study.analysis import report_tables, sensitivity, sensitivity_tables, summary
-from study.analysis.figures import outcome, search
+from study.analysis.corrections import is_from_first_release
+from study.analysis.figures import outcome, parameters, search
 from study.analysis.figures.canvas import BLUE, GREY, INK, ORANGE, Picture, house_style
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.importance import untested_sentence
@@ -34,6 +35,10 @@ def _pictures(
             "progress": [search.progress(study.searches, study.metric, labels)],
             "importance": [search.importance_bars(ranking, labels)] if ranking.parameters else [],
             "sensitivity": search.sensitivity_curves(curves, study.metric, labels),
+            "grids": [
+                parameters.heat_map(grid, study.metric, labels) for grid in sensitivity.stored_grids(study.folder)
+            ],
+            "slices": parameters.slices(study.own_searches, study.own_space, study.metric, labels),
             "curves": outcome.ranking_curves(tested, labels),
             "timeline": outcome.timelines(tested, labels),
         }
@@ -57,7 +62,19 @@ def _tables(study: FinishedStudy, curves: Sequence[SensitivityCurve]) -> dict[st
 
 def write_report(folder: StudyFolder, traces: Pictures | None = None) -> Path:
     """Write the report from the study's folder alone: neither the recordings nor the method's code is needed."""
+    return _write(FinishedStudy(folder, "recommended"), traces)
+
+
+def ensure_report(folder: StudyFolder) -> FinishedStudy:
+    """The study's recommended model, after its report has been written if that is missing or out of date."""
     study = FinishedStudy(folder, "recommended")
+    if is_from_first_release(folder.finished_result()) or not (folder.path / "report.html").exists():
+        _write(study, None)
+    return study
+
+
+def _write(study: FinishedStudy, traces: Pictures | None) -> Path:
+    folder = study.folder
     result, curves, ranking = study.result, sensitivity.stored_curves(folder), study.importance
     pictures = _pictures(study, ranking, curves)
     best = result.by_search("best")[0]
@@ -81,7 +98,10 @@ def write_report(folder: StudyFolder, traces: Pictures | None = None) -> Path:
         importance=ranking,
         untested=untested_sentence(ranking),
         sensitivity_notes=sensitivity.notes(result),
-        outdated=any(curve.around == "best" and curve.params != best.params for curve in curves),
+        outdated=any(
+            curve.around == "best" and curve.params != best.params
+            for curve in (*curves, *sensitivity.stored_grids(folder))
+        ),
         tables=_tables(study, curves),
         explanations=report_tables.explanation_tables(study),
         data_notes=[*left_out, *result.warnings],

@@ -1,6 +1,6 @@
 """From the trials of a sweep to its curve and verdict, and the files that keep them."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.spaces.parameter import Value
 from study.analysis.markup import count
 from study.analysis.paired import SIGNIFICANCE, mean_interval, repeated_measures_p_value
-from study.analysis.sweeps import Sweep
+from study.analysis.sweeps import Grid, Sweep
 from study.records.result import StudyResult
-from study.records.sensitivity import CurvePoint, Sensitivity, SensitivityCurve
-from study.search.journal import TrialRecord
+from study.records.sensitivity import CurvePoint, Sensitivity, SensitivityCurve, SensitivityGrid
+from study.search.journal import Configuration, TrialRecord
 from study.tables import write_csv
 from study.workspace import StudyFolder
 
@@ -29,46 +28,71 @@ COVERAGE = (
 NESTED = "This study is nested, so the configuration and the folds are those of its first outer fold."
 
 
-def curve_of(sweep: Sweep, trials: Sequence[TrialRecord], metric: str, log: bool = False) -> SensitivityCurve:
-    """A sweep's scores and verdict. Each fold has seeds of its own, so the folds' spread holds the seeds' too."""
+def _judged(
+    plan: Mapping[Any, Sequence[Configuration]], centre: Hashable, trials: Sequence[TrialRecord], metric: str
+) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    """The figures of each point of the plan, and the verdict on them all.
+
+    Each fold has seeds of its own, so the folds' spread holds the seeds' too.
+    """
     by_key = {trial.configuration.key: trial for trial in trials}
-    runs = {value: [by_key[each.key] for each in sweep.configurations(value)] for value in sweep.all_values}
+    runs = {point: [by_key[each.key] for each in configurations] for point, configurations in plan.items()}
     # The seeds that survived would flatter a value at which training sometimes fails.
-    errors = {value: [run.error for run in each if run.state != "complete"] for value, each in runs.items()}
+    errors = {point: [run.error for run in each if run.state != "complete"] for point, each in runs.items()}
     scores = {
-        value: np.array([[fold.metrics.get(metric, np.nan) for fold in run.folds] for run in each])
-        for value, each in runs.items()
-        if not errors[value]
+        point: np.array([[fold.metrics.get(metric, np.nan) for fold in run.folds] for run in each])
+        for point, each in runs.items()
+        if not errors[point]
     }
     defined = np.all([np.isfinite(table).all(axis=0) for table in scores.values()], axis=0)
-    by_fold = {value: table[:, defined].mean(axis=0) for value, table in scores.items() if defined.any()}
+    by_fold = {point: table[:, defined].mean(axis=0) for point, table in scores.items() if defined.any()}
 
-    def point_at(value: Value) -> CurvePoint:
-        if failed := errors[value]:
-            return CurvePoint(value=value, error=f"{len(failed)} of {count(sweep.seeds, 'seed')} failed: {failed[0]}")
-        if value not in by_fold:
-            return CurvePoint(value=value, error=f"No single fold has a defined {metric}.")
-        score = float(by_fold[value].mean())
-        seconds = float(np.mean([fold.seconds for run in runs[value] for fold in run.folds]))
-        if value == sweep.centre_value or sweep.centre_value not in by_fold:
-            return CurvePoint(value=value, score=score, seconds=seconds)
-        changes = by_fold[value] - by_fold[sweep.centre_value]
-        return CurvePoint(
-            value=value, score=score, seconds=seconds, change=float(changes.mean()), interval=mean_interval(changes)
-        )
+    def figures_at(point: Hashable) -> dict[str, Any]:
+        if failed := errors[point]:
+            return {"error": f"{len(failed)} of {count(len(runs[point]), 'seed')} failed: {failed[0]}"}
+        if point not in by_fold:
+            return {"error": f"No single fold has a defined {metric}."}
+        seconds = float(np.mean([fold.seconds for run in runs[point] for fold in run.folds]))
+        figures = {"score": float(by_fold[point].mean()), "seconds": seconds}
+        if point == centre or centre not in by_fold:
+            return figures
+        changes = by_fold[point] - by_fold[centre]
+        return figures | {"change": float(changes.mean()), "interval": mean_interval(changes)}
 
     table = np.array(list(by_fold.values()))
     chance = repeated_measures_p_value(table) if by_fold else None
+    return list(map(figures_at, runs)), {
+        "folds": table.shape[1] if by_fold else 0,
+        "effect": float(np.ptp(table.mean(axis=1))) if len(by_fold) > 1 else None,
+        "p_value": chance,
+        "within_noise": None if chance is None else chance >= SIGNIFICANCE,
+    }
+
+
+def curve_of(sweep: Sweep, trials: Sequence[TrialRecord], metric: str, log: bool = False) -> SensitivityCurve:
+    """A sweep's scores and verdict."""
+    plan = {value: sweep.configurations(value) for value in sweep.all_values}
+    figures, verdict = _judged(plan, sweep.centre_value, trials, metric)
+    points = [CurvePoint(value=value, **own) for value, own in zip(plan, figures, strict=True)]
     return SensitivityCurve(
-        parameter=sweep.parameter,
-        **asdict(sweep.centre),
-        log=log,
-        seeds=sweep.seeds,
-        folds=table.shape[1] if by_fold else 0,
-        effect=float(np.ptp(table.mean(axis=1))) if len(by_fold) > 1 else None,
-        p_value=chance,
-        within_noise=None if chance is None else chance >= SIGNIFICANCE,
-        points=list(map(point_at, runs)),
+        parameter=sweep.parameter, **asdict(sweep.centre), log=log, seeds=sweep.seeds, **verdict, points=points
+    )
+
+
+def scores_of_grid(grid: Grid, trials: Sequence[TrialRecord], metric: str) -> SensitivityGrid:
+    rows, columns = grid.rows, grid.columns
+    plan = {pair: grid.configurations(pair) for pair in grid.pairs}
+    figures, verdict = _judged(plan, (rows.centre_value, columns.centre_value), trials, metric)
+    by_pair = dict(zip(plan, figures, strict=True))
+    return SensitivityGrid(
+        parameters=[rows.parameter, columns.parameter],
+        **asdict(rows.centre),
+        values=[rows.all_values, columns.all_values],
+        seeds=rows.seeds,
+        **verdict,
+        cells=[
+            [CurvePoint(value=each, **by_pair[row, each]) for each in columns.all_values] for row in rows.all_values
+        ],
     )
 
 
@@ -92,6 +116,11 @@ def stored_curves(folder: StudyFolder) -> list[SensitivityCurve]:
     return stored.curves if stored else []
 
 
+def stored_grids(folder: StudyFolder) -> list[SensitivityGrid]:
+    stored = Sensitivity.read(stored_file(folder))
+    return (stored and stored.grids) or []
+
+
 def widened(sweep: Sweep, earlier: Sequence[SensitivityCurve]) -> Sweep:
     """The sweep with the values and seeds that earlier runs tried around the same configuration."""
     for curve in earlier:
@@ -102,15 +131,23 @@ def widened(sweep: Sweep, earlier: Sequence[SensitivityCurve]) -> Sweep:
     return sweep
 
 
-def store_curves(folder: StudyFolder, result: StudyResult, new: Sequence[SensitivityCurve]) -> Sensitivity:
-    """Add curves to the study's sensitivity.json and sensitivity.csv, in place of any of the same parameter."""
+def store_curves(
+    folder: StudyFolder, result: StudyResult, new: Sequence[SensitivityCurve], new_grids: Sequence[SensitivityGrid] = ()
+) -> Sensitivity:
+    """Add curves and grids to the study's sensitivity.json, in place of any of the same parameters.
+
+    sensitivity.csv gets the curves.
+    """
+    grids = {(grid.around, *sorted(grid.parameters)): grid for grid in (*stored_grids(folder), *new_grids)}
     curves = ranked(list({(curve.around, curve.parameter): curve for curve in (*stored_curves(folder), *new)}.values()))
     labels: dict[str, Any] = {
         "metric": result.metric,
         "simulated": result.dataset.simulated,
         "leaky": result.protocol.leaky,
     }
-    stored = Sensitivity(name=folder.name, **labels, notes=notes(result), curves=curves)
+    stored = Sensitivity(
+        name=folder.name, **labels, notes=notes(result), curves=curves, grids=list(grids.values()) or None
+    )
     rows = [
         {"parameter": curve.parameter, "around": curve.around}
         | {"value": point.value, "score": point.score, "change": point.change}
@@ -120,6 +157,7 @@ def store_curves(folder: StudyFolder, result: StudyResult, new: Sequence[Sensiti
         for curve in curves
         for point in curve.points
     ]
-    write_csv(stored_file(folder).with_suffix(".csv"), pd.DataFrame(rows))
+    if rows:
+        write_csv(stored_file(folder).with_suffix(".csv"), pd.DataFrame(rows))
     stored.write(stored_file(folder))
     return stored

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from study.analysis.markup import MISSING, Table, metric_name, number, p_value, span, value_text
-from study.records.sensitivity import SensitivityCurve
+from study.records.sensitivity import SensitivityCurve, SensitivityGrid
 
 VERDICTS = {True: "within the noise", False: "matters", None: "cannot be judged"}
 
@@ -36,6 +36,16 @@ def verdict_table(curves: Sequence[SensitivityCurve], metric: str) -> Table:
         "Verdict",
     ]
     return Table("One parameter at a time", columns, rows)
+
+
+def grid_table(grid: SensitivityGrid, metric: str) -> Table:
+    (down, across), (row_values, column_values) = grid.parameters, grid.values
+    rows = [
+        [value_text(value), *(number(cell.score) for cell in cells)]
+        for value, cells in zip(row_values, grid.cells, strict=True)
+    ]
+    title = f"{metric_name(metric)} by {down} and {across} around the {grid.around}: {VERDICTS[grid.within_noise]}"
+    return Table(title, [f"{down} / {across}", *map(value_text, column_values)], rows)
 
 
 def points_table(curves: Sequence[SensitivityCurve], metric: str) -> Table:

@@ -20,6 +20,7 @@ from study.analysis.markup import (
     span,
 )
 from study.analysis.paired import SIGNIFICANCE
+from study.analysis.recommendation import model_title
 from study.records.result import Evaluation, FailedEvaluation, SplitByPerson
 
 MOST_NAMED = 8
@@ -37,6 +38,42 @@ class Finding:
 def figure_with_interval(model: Evaluation, metric: str) -> str:
     interval = model.test_intervals.get(metric)
     return number(model.test[metric]) + (f" (95% interval {span(interval)})" if interval else "")
+
+
+def headline(study: FinishedStudy) -> list[str]:
+    """The result in two sentences: the model's test figures, and what tuning gained."""
+    model, result = study.model, study.result
+    figures = [
+        f"{metric_name(metric)} {number(model.test[metric])}"
+        for metric in dict.fromkeys((study.metric, "auroc"))
+        if model.test[metric] is not None
+    ]
+    scores = f"scores {' and '.join(figures)}" if figures else f"has no {metric_name(study.metric)}"
+    tested = count(study.tested_units, *(f"test {unit}" for unit in study.units))
+    first = f"{capital(model_title(result, study.role))} {scores} on {tested}"
+    second = _gain(study).sentences[0]
+    if (gain := study.gain) and (gain.better or gain.worse):
+        interval = f" (95% interval {span(gain.interval, '+')})" if gain.interval else ""
+        second = f"Gain from tuning, by {study.units[0]}: {number(gain.mean, '+')}{interval}."
+    return [f"{', '.join(study.marks)}. {first}." if study.marks else f"{first}.", second]
+
+
+def people_sentence(study: FinishedStudy) -> str | None:
+    metric = own_metric(study.metric)
+    scores = sorted(
+        (score, person) for person, own in study.model.by_person.items() if (score := own.get(metric)) is not None
+    )
+    if not scores:
+        return None
+    named = scores if len(scores) <= MOST_NAMED else [scores[0], scores[-1]]
+    listed = (", " if named is scores else " to ").join(f"{person} {number(score)}" for score, person in named)
+    return f"{capital(metric_name(metric))} by person: {listed}."
+
+
+def importance_sentence(study: FinishedStudy) -> str:
+    if mattering := [entry.parameter for entry in study.importance.parameters if not entry.within_noise]:
+        return f"Parameters that matter: {', '.join(mattering)}."
+    return "No parameter is shown to matter."
 
 
 def _test_sentences(study: FinishedStudy) -> Iterator[str]:

@@ -1,7 +1,9 @@
 """Which configurations a sensitivity run trains."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +60,25 @@ class Sweep:
         return [Configuration(self.params(value), repeat) for repeat in self.centre.repeats(self.seeds)]
 
 
-def _grid(parameter: Parameter) -> tuple[Value, ...]:
+@dataclass(frozen=True)
+class Grid:
+    """Every pair of values of two sweeps around one centre."""
+
+    rows: Sweep
+    columns: Sweep
+
+    @property
+    def pairs(self) -> list[tuple[Value, Value]]:
+        return list(itertools.product(self.rows.all_values, self.columns.all_values))
+
+    def params(self, pair: tuple[Value, Value]) -> Params:
+        return self.rows.params(pair[0]) | {self.columns.parameter: pair[1]}
+
+    def configurations(self, pair: tuple[Value, Value]) -> list[Configuration]:
+        return [Configuration(self.params(pair), repeat) for repeat in self.rows.centre.repeats(self.rows.seeds)]
+
+
+def _default_values(parameter: Parameter) -> tuple[Value, ...]:
     if parameter.sensitivity or parameter.range is None:
         return parameter.sensitivity or parameter.choices or ()
     low, high = parameter.range
@@ -108,7 +128,7 @@ def plan_sweeps(
         raise InputError(f"--values needs exactly one --param, and there are {len(wanted)}.")
     sweeps = []
     for name in _chosen(space, centre, wanted):
-        grid = _grid(space.parameters[name]) if values is None else _typed_values(space, name, values)
+        grid = _default_values(space.parameters[name]) if values is None else _typed_values(space, name, values)
         sweep = Sweep(centre, name, grid, seeds)
         if wanted and len(sweep.all_values) < 2:
             raise InputError(
@@ -116,3 +136,15 @@ def plan_sweeps(
             )
         sweeps.append(sweep)
     return sweeps
+
+
+def plan_grid(
+    space: Space, centre: Centre, wanted: Sequence[str], values: str | Sequence[Any] | None, seeds: int
+) -> Grid:
+    """`values` has those of each of the two parameters: as two lists, or as text with a slash between them."""
+    if len({name.lower() for name in wanted}) != 2 or len(wanted) != 2:
+        raise InputError(f"--grid is {','.join(wanted)!r}. Name two parameters, as in --grid p,u.")
+    own = [None, None] if values is None else values.split("/") if isinstance(values, str) else list(values)
+    if len(own) != 2 or not all(each is None or isinstance(each, str | list | tuple) for each in own):
+        raise InputError(f"--values is {values!r}. With --grid, give those of both parameters, as in 20,40/10,20.")
+    return Grid(*(plan_sweeps(space, centre, [name], each, seeds)[0] for name, each in zip(wanted, own, strict=True)))

@@ -4,8 +4,9 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from study.analysis.markup import count
-from study.commands.shared import DataOptions, JsonOption, WorkspaceOption, print_json
+from study.commands.shared import ConfigOption, DataOptions, JsonOption, WorkspaceOption, print_json
 from study.options import DEFAULT_WORKSPACE, Data
+from study.terminal import show
 
 
 def annotations(
@@ -13,6 +14,7 @@ def annotations(
     out: Annotated[Path, Parameter(help="The CSV file to write.")],
     overwrite: Annotated[bool, Parameter(help="Replace that file if it exists.")] = False,
     data_options: DataOptions = Data(),
+    config: ConfigOption = None,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     json: JsonOption = False,
 ) -> None:
@@ -24,8 +26,8 @@ def annotations(
         print_json(result)
         return
     for warning in result["warnings"]:
-        print(f"Warning: {warning}")
-    print(f"{result['table']}: {count(result['seizures'], 'seizure')} in {count(result['recordings'], 'recording')}.")
+        show(f"Warning: {warning}")
+    show(f"{result['table']}: {count(result['seizures'], 'seizure')} in {count(result['recordings'], 'recording')}.")
     if result["doubtful"]:
-        print(f"Labelled doubtful: {count(result['doubtful'], 'row')}. Change each to seizure or to no seizure.")
-    print(f"To use the table, give --annotations {out}")
+        show(f"Labelled doubtful: {count(result['doubtful'], 'row')}. Change each to seizure or to no seizure.")
+    show(f"To use the table, give --annotations {out}")

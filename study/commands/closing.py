@@ -8,9 +8,10 @@ from study.analysis import summary
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.markup import WITHIN_SUBJECT_NOTE, count, figure_text, leak_note, metric_name, settings_line
 from study.analysis.recommendation import recommendation_sentences
-from study.analysis.report_tables import study_datasets_table
-from study.commands.shared import print_table
-from study.records.result import FailedEvaluation, ProtocolSummary, SplitByPerson
+from study.analysis.report_tables import heading, study_datasets_table
+from study.commands.tables import print_table
+from study.records.result import Evaluation, FailedEvaluation, ProtocolSummary, SplitByPerson
+from study.terminal import show
 from study.workspace import StudyFolder, Workspace
 
 GROUPS = {"person": "people", "file": "files", "seizure or hour": "seizures or hours"}
@@ -47,46 +48,54 @@ def _test_sentences(study: FinishedStudy) -> Iterator[str]:
         yield from summary.gain_sentences(study)
 
 
-def print_closing(study_name: str, workspace: Path) -> None:
-    """Print a study's figures, with the caveats that they need."""
-    study = FinishedStudy(Workspace(workspace).study(study_name), "recommended")
-    result, role, model = study.result, study.role, study.model
-    dataset, trials, best, protocol = result.dataset, result.trials, result.best, result.protocol
-    mark = " (simulated)" if dataset.simulated and dataset.name != "simulated" else ""
-    print(f"\n{result.method} on {dataset.name} data{mark}, {result.task}")
-    print(f"{trials.complete} trials complete, {trials.pruned} stopped early, {trials.failed} failed.")
-    print(*filter(None, (_protocol_line(protocol), protocol.preset, *study.faults)), sep="\n", end="\n\n")
-    models = {"Reference": result.reference, "Best": best} | ({"Ensemble": result.ensemble} if result.ensemble else {})
+def _columns(study: FinishedStudy) -> dict[str, Evaluation | FailedEvaluation]:
+    """The models that were tested, each once."""
+    result = study.result
+    models: dict[str, Evaluation | FailedEvaluation] = {"Reference": result.reference, "Best": result.best}
+    if all(winner.trial == 0 for winner in result.by_search("best")):
+        models = {"Reference": result.best}
+    if result.ensemble and study.role == "ensemble":
+        models["Ensemble"] = result.ensemble
     if isinstance(result.split_by_person, SplitByPerson):
-        models["Best, by person" if best.by_person else "Best, by file"] = result.split_by_person
-    headings = [heading for title in models for heading in (f"{title}\nvalid.", "\ntest")]
+        models[f"By {study.units[0]}"] = result.split_by_person
+    return models
+
+
+def _print_scores(study: FinishedStudy) -> None:
+    models, people = _columns(study), study.model.by_person
+    headings = [each for title in models for each in (f"{title}\nvalid.", "\ntest")]
     columns = [figures for model in models.values() for figures in model.figures_by_side.values()]
-    shown = [name for name in best.test if any(figures.get(name) is not None for figures in columns)]
-    print_table(["", *headings], [[name, *(figure_text(figures, name) for figures in columns)] for name in shown])
-    print()
-    if result.task == "prediction":
-        print_table(
-            ["test", *PREDICTION_METRICS],
-            [
-                [person, *(figure_text(row, name) for name in PREDICTION_METRICS)]
-                for person, row in model.by_person.items()
-            ],
-        )
+    shown = [name for name in study.result.best.test if any(each.get(name) is not None for each in columns)]
+    print_table(["", *headings], [[heading(name), *(figure_text(each, name) for each in columns)] for name in shown])
+    if study.predicts:
         print()
-    if model.by_dataset:
+        rows = [[person, *(figure_text(row, name) for name in PREDICTION_METRICS)] for person, row in people.items()]
+        print_table(["Test person", *map(heading, PREDICTION_METRICS)], rows)
+    if study.model.by_dataset:
         table = study_datasets_table(study)
-        print(table.title)
+        show("", table.title)
         print_table(table.columns, table.rows)
-        print()
-    print(*recommendation_sentences(result), sep="\n")
-    print(*_test_sentences(study), sep="\n")
+
+
+def print_closing(study_name: str, workspace: Path, briefly: bool = False) -> None:
+    """Print a study's result, and then its figures with the caveats that they need."""
+    study = FinishedStudy(Workspace(workspace).study(study_name), "recommended")
+    result, model = study.result, study.model
+    trials, best, protocol = result.trials, result.best, result.protocol
+    show("", f"{result.method} on {result.dataset.name}, seizure {result.task}", *summary.headline(study))
+    if briefly:
+        return
+    print()
+    _print_scores(study)
+    states = f"{trials.complete} complete, {trials.pruned} pruned, {trials.failed} failed"
+    ran = f"{count(trials.finished, 'trial')}: {states}."
+    show("", ran, *filter(None, (_protocol_line(protocol), protocol.preset, *study.faults)))
+    show(" ".join(recommendation_sentences(result)), " ".join(_test_sentences(study)))
     for name, reason in model.undefined.test.items():
-        print(f"No test {name}: {reason}")
-    if isinstance(result.reference, FailedEvaluation):
-        print(f"The reference failed: {result.reference.error}")
+        show(f"No test figure for {metric_name(name)}: {reason}")
     if protocol.times_tested > 1:
-        print(f"This test side has now been used {protocol.times_tested} times.")
-    print(f"Best trial ({best.trial}): {settings_line(best.params)}")
+        show(f"This test set has now been used {protocol.times_tested} times.")
     folder = StudyFolder(workspace / "studies" / result.name)
-    print(f"Model: {folder.model_of(role)}")
+    show(f"Best trial ({best.trial}): {settings_line(best.params)}", "")
+    print(f"Model: {folder.model_of(study.role)}")
     print(f"Report: {folder.path / 'report.html'}")

@@ -1,10 +1,13 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from study.commands.shared import JsonOption, WorkspaceOption, print_json, print_table
+from study.commands.shared import JsonOption, WorkspaceOption, print_json
+from study.commands.tables import print_table
 from study.options import DEFAULT_WORKSPACE, ModelName
+from study.terminal import show
 
 if TYPE_CHECKING:
     from study.records.comparison import Comparison
@@ -16,13 +19,17 @@ def print_comparison(comparison: "Comparison") -> None:
     from study.analysis.comparison_files import comparison_tables
 
     summary, pairs, by_person = comparison_tables(comparison)
+    if len(pairs.rows) > MOST_PRINTED_ROWS:
+        first = summary.rows[0][0]
+        rows = [row for row in pairs.rows if first in row[:2]]
+        pairs = replace(pairs, rows=rows, note=f"These are the pairs with {first}; the files have all. {pairs.note}")
     for table in (summary, pairs, by_person) if len(by_person.rows) <= MOST_PRINTED_ROWS else (summary, pairs):
-        print(f"\n{table.title}")
+        show("", table.title)
         print_table(table.columns, table.rows)
         if table.note:
-            print(table.note)
-    print("", *comparison.notes, sep="\n")
-    print(f"Markdown, CSV and LaTeX: {comparison.folder}")
+            show(table.note)
+    show("", *comparison.notes)
+    show(f"Markdown, CSV and LaTeX: {comparison.folder}")
 
 
 def compare(

@@ -1,13 +1,13 @@
-import textwrap
 from collections.abc import Sequence
 from typing import Annotated
 
 from cyclopts import Parameter
 
 from pipelines.errors import StudyError
-from study.commands.shared import JsonOption, WorkspaceOption, print_json
+from study.commands.shared import ConfigOption, JsonOption, WorkspaceOption, print_json
 from study.options import DEFAULT_WORKSPACE, Cluster
 from study.records.diagnosis import Check
+from study.terminal import broken_at_spaces
 
 WIDTH = 80
 
@@ -16,8 +16,7 @@ def _print_checks(title: str, checks: Sequence[Check]) -> None:
     print(title)
     for check in checks:
         lead = f"  {'ok' if check.ok else 'FAIL':<5}{check.name:<16}"
-        wrapper = textwrap.TextWrapper(WIDTH, lead, " " * len(lead), break_long_words=False, break_on_hyphens=False)
-        print(wrapper.fill(check.detail))
+        print(*broken_at_spaces(lead + check.detail, WIDTH, " " * len(lead)), sep="\n")
 
 
 def doctor(
@@ -25,6 +24,7 @@ def doctor(
     address: Annotated[str | None, Parameter(help="A running Ray cluster. By default this machine alone.")] = None,
     storage: Annotated[str | None, Parameter(help="A shared folder or s3://bucket/prefix to try on each node.")] = None,
     tracking_uri: Annotated[str | None, Parameter(help="An MLflow server to try.")] = None,
+    config: ConfigOption = None,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     json: JsonOption = False,
 ) -> None:

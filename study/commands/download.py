@@ -1,4 +1,3 @@
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +6,7 @@ from cyclopts import Parameter
 from pipelines.errors import InputError
 from study.commands.shared import JsonOption, WorkspaceOption, print_json
 from study.options import DEFAULT_WORKSPACE
-from study.terminal import messages
+from study.terminal import agrees, show
 
 
 def download(
@@ -25,19 +24,10 @@ def download(
     from study.workflows.download import announce, fetch
 
     wanted, folder = announce(name, out, subjects, mirror, workspace)
-    if not yes and not _agreed():
+    if not yes and not agrees("Download?"):
         raise InputError("Nothing was downloaded. To accept the size and the terms above, add --yes.")
     result = fetch(wanted, folder)
     if json:
         print_json(result)
     else:
-        print(f"{result['files']} files verified, {result['fetched']} of them new. Use them with --data {folder}")
-
-
-def _agreed() -> bool:
-    if not sys.stdin or not sys.stdin.isatty():
-        return False
-    try:
-        return messages.input("Download? [y/N] ", markup=False).strip().lower() in ("y", "yes")
-    except EOFError:
-        return False
+        show(f"{result['files']} files verified, {result['fetched']} of them new. Use them with --data {folder}")

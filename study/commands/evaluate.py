@@ -10,9 +10,10 @@ from study.commands.shared import (
     TrustCodeOption,
     WorkspaceOption,
     print_json,
-    print_table,
 )
+from study.commands.tables import print_table
 from study.options import DEFAULT_WORKSPACE, Data
+from study.terminal import show
 
 
 def evaluate(
@@ -38,8 +39,8 @@ def evaluate(
     if json:
         print_json(as_dictionary(result, folder))
         return
-    print(marked(external_validation.title_of(result), external_validation.marks_of(result)), end="\n\n")
+    show(marked(external_validation.title_of(result), external_validation.marks_of(result)), "")
     scores = external_validation.tables(result)[0]
     print_table(scores.columns, scores.rows)
-    print("", *external_validation.sentences(result), *external_validation.null_reasons(result), sep="\n")
-    print(f"Report, with each person's figures: {folder / 'report.html'}")
+    show("", *external_validation.sentences(result), *external_validation.null_reasons(result))
+    show(f"Report, with each person's figures: {folder / 'report.html'}")

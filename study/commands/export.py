@@ -5,6 +5,7 @@ from cyclopts import Parameter
 
 from study.commands.shared import ClusterOptions, JsonOption, MovedAnnotations, MovedData, WorkspaceOption, print_json
 from study.options import DEFAULT_WORKSPACE, Cluster, ModelName
+from study.terminal import show
 
 
 def export(
@@ -26,5 +27,5 @@ def export(
     if json:
         print_json(result)
     else:
-        print(f"The {'ensemble' if result['model'] == 'ensemble' else 'best trial'} is in {result['folder']}")
-        print(*result["notes"], sep="\n")
+        show(f"The {'ensemble' if result['model'] == 'ensemble' else 'best trial'} is in {result['folder']}")
+        show(*result["notes"])

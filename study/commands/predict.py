@@ -9,9 +9,10 @@ from study.commands.shared import (
     TrustCodeOption,
     WorkspaceOption,
     print_json,
-    print_table,
 )
+from study.commands.tables import print_table
 from study.options import DEFAULT_WORKSPACE
+from study.terminal import show
 
 
 def predict(
@@ -40,4 +41,4 @@ def predict(
         print_table(["recording", "seizures found", "written to"], rows)
     if result["submission"]:
         print(f"Submission: {result['submission']}")
-    print(result["notice"])
+    show(result["notice"])

@@ -4,13 +4,14 @@ from cyclopts import Parameter
 
 from study.commands.shared import (
     ClusterOptions,
+    ConfigOption,
     DataOptions,
     JsonOption,
     SearchOptions,
     WorkspaceOption,
     print_json,
-    print_table,
 )
+from study.commands.tables import print_table
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search
 
 
@@ -20,6 +21,7 @@ def prepare(
     data_options: DataOptions = Data(),
     search: SearchOptions = Search(),
     cluster: ClusterOptions = Cluster(),
+    config: ConfigOption = None,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     json: JsonOption = False,
 ) -> None:

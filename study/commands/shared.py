@@ -1,14 +1,10 @@
 """The options and the printing that commands share."""
 
 import json
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 from cyclopts import Parameter
-from rich import box
-from rich.console import Console
-from rich.table import Table
 
 from study.options import Cluster, Data, ModelName, Paths, Search
 
@@ -23,6 +19,7 @@ TracesOption = Annotated[
 ]
 SavedModelOption = Annotated[ModelName | None, Parameter(help="Which of a study's models. By default the best trial.")]
 TrustCodeOption = Annotated[bool, Parameter(help="Run the user-written class that the model carries.")]
+ConfigOption = Annotated[Path | None, Parameter(help="A TOML file of options. Flags override it.")]
 JsonOption = Annotated[bool, Parameter(help="Print the result alone, as JSON.")]
 
 
@@ -30,19 +27,3 @@ def print_json(result: Any) -> None:
     compact = json.dumps(result, allow_nan=False)
     # Indenting is slow, and nobody reads megabytes by eye.
     print(compact if len(compact) > 2_000_000 else json.dumps(result, indent=2))
-
-
-def cell(value: Any) -> str:
-    return "-" if value is None else f"{value:.3f}" if isinstance(value, float) else str(value)
-
-
-def print_table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for column in columns:
-        table.add_column(column, overflow="fold")
-    for row in rows:
-        table.add_row(*map(cell, row))
-    console = Console(markup=False, emoji=False, highlight=False)
-    if not console.is_terminal:
-        console.width = 200
-    console.print(table)

@@ -2,9 +2,11 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from study.analysis.markup import settings_line
-from study.commands.shared import JsonOption, WorkspaceOption, print_json, print_table
+from study.analysis.markup import metric_name, settings_line
+from study.commands.shared import JsonOption, WorkspaceOption, print_json
+from study.commands.tables import print_table
 from study.options import DEFAULT_WORKSPACE
+from study.terminal import show, show_command
 
 
 def status(
@@ -22,7 +24,7 @@ def status(
         print_json(studies if name is None else studies[0])
         return
     if not studies:
-        print(f"{workspace} holds no study. Start one with `study launch --method multiview_cnn`.")
+        show(f"{workspace} holds no study. Start one with `study launch --method multiview_cnn`.")
         return
     rows = []
     for study in studies:
@@ -36,7 +38,7 @@ def status(
                 study["name"],
                 study["state"],
                 progress,
-                study["metric"],
+                metric_name(study["metric"]),
                 study["validation"],
                 study["test"],
                 ", ".join(marks),
@@ -45,5 +47,6 @@ def status(
     print_table(["study", "state", "trials", "metric", "validation", "test", "note"], rows)
     if name is not None:
         best = studies[0]["best_params"]
-        print(f"\nBest settings: {settings_line(best)}" if best else "\nNo trial has finished every fold yet.")
-        print(f"Command: {studies[0]['command']}")
+        show(f"\nBest settings: {settings_line(best)}" if best else "\nNo trial has finished every fold yet.")
+        print("Command:")
+        show_command(studies[0]["command"])

@@ -2,7 +2,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from study.commands.shared import JsonOption, WorkspaceOption, print_json, print_table
+from study.commands.shared import JsonOption, WorkspaceOption, print_json
+from study.commands.tables import print_table
 from study.options import DEFAULT_WORKSPACE
 
 

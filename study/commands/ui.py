@@ -7,6 +7,8 @@ from study.options import DEFAULT_WORKSPACE
 
 
 def ui(
+    name: Annotated[str | None, Parameter(help="The study to open on. By default the one that was run last.")] = None,
+    /,
     *,
     port: Annotated[int, Parameter(help="The port on 127.0.0.1.")] = 5000,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
@@ -14,4 +16,4 @@ def ui(
     """Serve MLflow's dashboard for this workspace, on loopback."""
     from study.workflows.ui import ui
 
-    ui(port=port, workspace=workspace)
+    ui(name, port=port, workspace=workspace)

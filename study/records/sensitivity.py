@@ -1,7 +1,7 @@
 """sensitivity.json, and the importance of parameters in the search."""
 
 from pipelines.spaces.parameter import Params, Value
-from study.records.record import ConfidenceInterval, Record, RecordFile
+from study.records.record import ConfidenceInterval, Record, RecordFile, omitted_if_none
 
 
 class CurvePoint(Record):
@@ -31,6 +31,22 @@ class SensitivityCurve(Record):
     points: list[CurvePoint]
 
 
+class SensitivityGrid(Record):
+    """The scores at every pair of values of two parameters. A cell's `value` is that of the second."""
+
+    parameters: list[str]
+    around: str
+    trial: int
+    params: Params
+    values: list[list[Value]]
+    seeds: int
+    folds: int
+    effect: float | None
+    p_value: float | None
+    within_noise: bool | None
+    cells: list[list[CurvePoint]]  # a row for each value of the first
+
+
 class Sensitivity(RecordFile):
     """The whole of sensitivity.json."""
 
@@ -40,6 +56,7 @@ class Sensitivity(RecordFile):
     leaky: bool
     notes: list[str]
     curves: list[SensitivityCurve]
+    grids: list[SensitivityGrid] | None = omitted_if_none()
 
 
 class ParameterImportance(Record):

@@ -169,6 +169,15 @@ def read_trials(path: Path) -> dict[str, list[TrialRecord]]:
     }
 
 
+def copy_of_search(path: Path, name: str) -> optuna.Study | None:
+    """In memory, so that nothing done to it reaches the journal. None if the journal has no such search."""
+    if not path.exists() or name not in optuna.get_all_study_names(source := _storage(path)):
+        return None
+    copy = optuna.create_study(study_name=name, direction="maximize")
+    copy.add_trials(optuna.load_study(study_name=name, storage=source).get_trials())
+    return copy
+
+
 def searched_trials(path: Path) -> list[list[TrialRecord]]:
     """The finished trials of the search proper: one list, or one for each outer fold of a nested study."""
     trials = read_trials(path)

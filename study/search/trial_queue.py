@@ -1,5 +1,6 @@
 """An Optuna study as a queue: the trials that remain to be run, and what became of the others."""
 
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
@@ -25,6 +26,7 @@ class TrialQueue:
     def __init__(self, storage: BaseStorage, name: str, metric: str, folds: int) -> None:
         self.name, self.metric, self.folds = name, metric, folds
         self.on_finished: Callable[[TrialRecord], None] = lambda record: None
+        self.on_started: Callable[[TrialRecord], None] = lambda record: None
         self._storage = storage
         self.study = optuna.create_study(storage=storage, study_name=name, direction="maximize", load_if_exists=True)
         self.finished = [TrialRecord.of(name, trial) for trial in self.study.get_trials(deepcopy=False, states=STATES)]
@@ -77,7 +79,9 @@ class TrialQueue:
         self._open[trial.number] = trial
         if "candidate" not in trial.user_attrs:
             trial.set_user_attr("candidate", asdict(Configuration(self._suggest(trial, time_pressure))))
-        return trial.number, Configuration(**trial.user_attrs["candidate"])
+        configuration, now = Configuration(**trial.user_attrs["candidate"]), time.time()
+        self.on_started(TrialRecord(self.name, trial.number, "unfinished", configuration, None, [], None, now, now))
+        return trial.number, configuration
 
     def _suggest(self, trial: Trial, time_pressure: float) -> Params:
         raise StudyError(f"Trial {trial.number} of {self.name!r} has no configuration: the journal is damaged.")

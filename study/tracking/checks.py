@@ -16,7 +16,7 @@ from study.tracking.client import (
     with_installed_driver,
     without_secrets,
 )
-from study.tracking.runs import open_experiment
+from study.tracking.experiments import open_experiment
 from study.workspace import Workspace
 
 DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
@@ -124,7 +124,7 @@ def check_tracking_writes(uri: str | None, workspace: Workspace, experiment: str
     if uri is None:
         return
     with _explaining(uri, f"to the experiment {experiment!r}"):
-        client = open_client(workspace, uri)
+        client = open_client(workspace, uri, experiment)
         experiment_id = open_experiment(client, experiment, artifact_root(workspace, uri))
         run_id = client.create_run(experiment_id, tags={"kind": "check"}, run_name="check").info.run_id
     try:

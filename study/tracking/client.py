@@ -14,6 +14,7 @@ from urllib.parse import quote
 from filelock import FileLock
 
 from study.machines.network import silence_libraries
+from study.tracking.relocation import relocate
 from study.workspace import Workspace
 
 # A call that fails is repeated by the tracker, which first checks what has arrived.
@@ -78,7 +79,14 @@ def _create_database(workspace: Workspace) -> None:
             shutil.rmtree(draft)
 
 
-def open_client(workspace: Workspace, uri: str | None) -> Any:
+def follow_workspace(workspace: Workspace) -> None:
+    """If the workspace has moved, make its own database say so."""
+    if workspace.mlflow_database.exists() and os.access(workspace.mlflow_database, os.W_OK):
+        relocate(workspace, workspace_uri(workspace))
+
+
+def open_client(workspace: Workspace, uri: str | None, experiment: str | None = None) -> Any:
+    """A client whose artifacts, those of `experiment` at least, lie where the workspace is now."""
     silence_libraries()
     for name, value in IMPATIENT.items():
         os.environ.setdefault(name, value)
@@ -93,4 +101,8 @@ def open_client(workspace: Workspace, uri: str | None) -> Any:
         logging.getLogger(library).setLevel(logging.ERROR)
     if uri is None:
         _create_database(workspace)
-    return MlflowClient(with_installed_driver(uri) if uri else workspace_uri(workspace))
+    follow_workspace(workspace)
+    client = MlflowClient(with_installed_driver(uri) if uri else workspace_uri(workspace))
+    if uri and experiment and not is_server(uri):
+        relocate(workspace, with_installed_driver(uri), experiment)
+    return client

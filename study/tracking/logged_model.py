@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,16 @@ import pandas as pd
 
 from study import __version__
 from study.terminal import warn
+from study.tracking.experiments import KEY_TAG
 
-KEY_TAG = "study.key"
+
+def _signature() -> Any:
+    from mlflow.models import ModelSignature
+    from mlflow.types import ColSpec, Schema
+
+    # The input has no name, because MLflow would then refuse a plain list of paths.
+    outputs = {"recording": "string", "onset": "long", "duration": "long", "probability": "float"}
+    return ModelSignature(Schema([ColSpec("string")]), Schema([ColSpec(kind, name) for name, kind in outputs.items()]))
 
 
 def _open_model(client: Any, experiment_id: str, run_id: str, step: int) -> str:
@@ -24,13 +33,19 @@ def _open_model(client: Any, experiment_id: str, run_id: str, step: int) -> str:
 def log_model(client: Any, experiment_id: str, run_id: str, folder: Path, step: int) -> str:
     import mlflow.pyfunc
 
+    # An example would have to be a real recording.
+    warnings.filterwarnings("ignore", ".*An input example was not provided")
     with tempfile.TemporaryDirectory() as scratch:
         path = str(Path(scratch) / "model")
         requirements = [f"seizure-study=={__version__}"]
-        mlflow.pyfunc.save_model(path, loader_module=__name__, data_path=str(folder), pip_requirements=requirements)
+        mlflow.pyfunc.save_model(
+            path, loader_module=__name__, data_path=str(folder), pip_requirements=requirements, signature=_signature()
+        )
         model_id = _open_model(client, experiment_id, run_id, step)
         client.log_model_artifacts(model_id, path)
     client.finalize_logged_model(model_id, "READY")
+    if model_id not in [each.model_id for each in client.get_run(run_id).outputs.model_outputs]:
+        client.log_outputs(run_id, [mlflow.entities.LoggedModelOutput(model_id, step)])
     return model_id
 
 
@@ -41,11 +56,13 @@ class _FileScorer:
         self.model = load_model(folder, trust_code=os.environ.get("STUDY_TRUST_CODE") == "1")
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
-        """The probabilities of the recordings at these paths: a list, or a table with the column `path`."""
+        """The probabilities of the recordings at these paths: a list, or the first column of a table."""
         from pipelines.evaluation.applying import Applier
         from pipelines.store.compute import Compute
 
-        paths = model_input["path"] if isinstance(model_input, pd.DataFrame) else model_input
+        paths = model_input
+        if isinstance(model_input, pd.DataFrame):
+            paths = model_input.get("path", model_input.iloc[:, 0])
         applier = Applier(self.model, Compute(1))
         tables = [table for _, table, _ in applier.score_files([Path(path) for path in paths], None)]
         for warning in applier.findings.warnings:

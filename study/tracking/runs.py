@@ -1,5 +1,8 @@
 """Writing a study's runs. Every write can be repeated, so a crash or an outage never doubles a run."""
 
+import contextlib
+import getpass
+import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,9 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from study.search.journal import FoldReport, TrialRecord, search_name
+from study.tracking import dashboard
+from study.tracking.experiments import ID_TAG, KEY_TAG, delete_predecessors, open_experiment, runs_of
 
-KEY_TAG = "study.key"
-ID_TAG = "study.id"
+LONGEST_TAG = 5000
+# A pruned trial was stopped, and so does not get the tick of a complete one.
+STATUSES = {"complete": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
+WINNER, WINNERS_MARK = "best", " ★"
+LINKED = {"report.html": "Report", "by_person.json": "People", "importance.json": "Parameters"}
+RUNNING_METRICS = ("auroc", "auprc", "event_f1")
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,8 @@ class ParentRun:
     tags: Mapping[str, Any]
     started: float
     trial_tags: Mapping[str, Any] = field(default_factory=dict)
+    dataset: tuple[str, str] | None = None  # its name and fingerprint
+    view: str | None = None  # of the dashboard. A run that has one speaks for its experiment
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,15 @@ class RunOutcome:
     model: Path | None = None
     time: float = 0
     step: int = 0
+    headline: str | None = None  # this and `details` are Markdown
+    details: str = ""
+    tables: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by file name: `columns` and `data`
+    roles: Mapping[str, str] | None = None  # by `trial_key`
+    trial_metrics: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # the same
+
+
+def trial_key(search: str, number: int) -> str:
+    return f"trial {number}" if search == search_name(0) else f"{search} trial {number}"
 
 
 def _key(name: str) -> str:
@@ -51,51 +71,42 @@ def _milliseconds(seconds: float) -> int:
     return int(seconds * 1000)
 
 
-def open_experiment(client: Any, name: str, artifact_root: str | None) -> str:
-    """The id of the experiment, which is created or restored if need be."""
-    experiment = client.get_experiment_by_name(name)
-    if experiment is None:
-        # Without this tag the dashboard opens on its pages for language models.
-        return str(client.create_experiment(name, artifact_root, {"mlflow.experimentKind": "custom_model_development"}))
-    if experiment.lifecycle_stage != "active":
-        client.restore_experiment(experiment.experiment_id)
-    return str(experiment.experiment_id)
+def _origin() -> dict[str, str]:
+    tags = {"mlflow.source.name": "seizure-study", "mlflow.source.type": "LOCAL"}
+    with contextlib.suppress(KeyError, OSError):  # a container's user may have no name
+        tags["mlflow.user"] = getpass.getuser()
+    return tags
 
 
 class RunWriter:
     """Writes a parent run, a child run for each trial, and one under that for each fold."""
 
-    def __init__(self, client: Any, parent: ParentRun, artifact_root: str | None) -> None:
+    def __init__(self, client: Any, parent: ParentRun, artifact_root: str | None, is_shared: bool) -> None:
+        """In a store that `is_shared`, another study of the same name may be a colleague's."""
         self.client, self.parent = client, parent
         self.experiment_id = open_experiment(client, parent.experiment, artifact_root)
-        self.run_ids: dict[str, str] = {}
-        self.ended: set[str] = set()
-        self.parent_tags: dict[str, str] = {}
-        self._index()
+        if parent.view and not is_shared:
+            delete_predecessors(client, self.experiment_id, parent.id, parent.started)
+        runs = {
+            run.data.tags[KEY_TAG]: run
+            for run in runs_of(client, self.experiment_id, f"tags.`{ID_TAG}` = '{parent.id}'")
+        }
+        self.run_ids = {key: run.info.run_id for key, run in runs.items()}
+        self.ended = {key: run.info.status for key, run in runs.items() if run.info.status != "RUNNING"}
+        self.roles = {key: run.data.tags["role"] for key, run in runs.items() if "role" in run.data.tags}
+        self.parent_tags = runs["study"].data.tags if "study" in runs else {}
         self.parent_id = self._open("study", parent.name, None, parent.started, {})
         client.update_run(self.parent_id, status="RUNNING")
-        self._log(self.parent_id, parent.params, [], parent.tags)
-
-    def _index(self) -> None:
-        token = None
-        while True:
-            query = f"tags.`{ID_TAG}` = '{self.parent.id}'"
-            page = self.client.search_runs([self.experiment_id], query, max_results=1000, page_token=token)
-            for run in page:
-                key = run.data.tags[KEY_TAG]
-                self.run_ids[key] = run.info.run_id
-                if run.info.status != "RUNNING":
-                    self.ended.add(key)
-                if key == "study":
-                    self.parent_tags = run.data.tags
-            if not (token := page.token):
-                return
+        self._log(self.parent_id, parent.params, [], {**parent.tags, **_origin()})
+        self._log_dataset(self.parent_id)
+        if parent.view:
+            client.set_experiment_tag(self.experiment_id, dashboard.VIEW_TAG, parent.view)
 
     def _open(self, key: str, name: str, parent_id: str | None, started: float, tags: Mapping[str, Any]) -> str:
         if key not in self.run_ids:
-            marks = {ID_TAG: self.parent.id, KEY_TAG: key, **self.parent.trial_tags, **tags}
+            marks = {ID_TAG: self.parent.id, KEY_TAG: key, **_origin(), **self.parent.trial_tags, **tags}
             marks |= {"mlflow.parentRunId": parent_id} if parent_id else {}
-            texts = {name: str(value)[:5000] for name, value in marks.items()}
+            texts = {name: str(value)[:LONGEST_TAG] for name, value in marks.items()}
             self.run_ids[key] = self.client.create_run(
                 self.experiment_id, _milliseconds(started), texts, name
             ).info.run_id
@@ -115,18 +126,26 @@ class RunWriter:
             run,
             [Metric(_key(name), value, _milliseconds(time), int(step)) for name, value, time, step in metrics],
             [Param(_key(name), str(value)[:6000]) for name, value in params.items()],
-            [RunTag(name, str(value)[:5000]) for name, value in tags.items()],
+            [RunTag(name, str(value)[:LONGEST_TAG]) for name, value in tags.items()],
         )
+
+    def _log_dataset(self, run: str) -> None:
+        from mlflow.entities import Dataset, DatasetInput
+
+        if self.parent.dataset:
+            name, fingerprint = self.parent.dataset
+            source = json.dumps({"tags": {"fingerprint": fingerprint}})  # a path might name a patient
+            self.client.log_inputs(run, [DatasetInput(Dataset(name, fingerprint[:36], "code", source))])
 
     def _end(self, key: str, status: str, time: float) -> None:
         self.client.set_terminated(self.run_ids[key], status, _milliseconds(time))
-        self.ended.add(key)
+        self.ended[key] = status
 
-    def _write_fold(self, key: str, parent_id: str, fold: FoldReport, ended: float) -> None:
-        if key in self.ended:
+    def _write_fold(self, trial: str, fold: FoldReport, ended: float) -> None:
+        if (key := f"{trial} fold {fold.fold}") in self.ended:
             return
         tags = {"kind": "fold", "node": fold.node, "device": fold.device}
-        run = self._open(key, f"fold {fold.fold}", parent_id, ended - fold.seconds, tags)
+        run = self._open(key, key, self.run_ids[trial], ended - fold.seconds, tags)
         metrics = [(name, value, ended, 0) for name, value in (fold.metrics | {"seconds": fold.seconds}).items()]
         metrics += [
             (f"loss.{stage}", loss, ended, int(step)) for stage, curve in fold.curves.items() for step, loss in curve
@@ -135,32 +154,77 @@ class RunWriter:
         self._end(key, "FINISHED", ended)
 
     def write_trial(self, trial: TrialRecord) -> None:
-        name = f"trial {trial.number}" if trial.search == search_name(0) else f"{trial.search} trial {trial.number}"
-        if name in self.ended:
+        """Write a trial that has finished, or one that has just begun."""
+        key, status = trial_key(trial.search, trial.number), STATUSES.get(trial.state)
+        if key in self.ended:
+            if status and self.ended[key] != status:  # release 0.1.0 ended a pruned trial as it did a complete one
+                self._end(key, status, trial.finished)
             return
-        tags = {"kind": "trial", "state": trial.state, "trial": trial.number, "search": trial.search}
-        run = self._open(
-            name, name, self.parent_id, trial.started, tags | ({"error": trial.error} if trial.error else {})
-        )
+        tags = {"kind": "trial", "state": trial.state if status else "running", "trial": trial.number}
+        tags |= {"search": trial.search} | ({"error": trial.error} if trial.error else {})
+        run = self._open(key, key, self.parent_id, trial.started, tags)
         for fold in trial.folds:
-            self._write_fold(f"{name} fold {fold.fold}", run, fold, trial.finished)
-        # A pruned trial's score covers fewer folds, so it must not be sorted among the finished ones.
+            self._write_fold(key, fold, trial.finished)
+        # A score over fewer folds must not be sorted among the complete ones, so it has another name.
+        prefix = "running" if trial.state == "complete" else "partial"
         metrics = [
-            (f"running.{name}", value, trial.finished, step)
+            (f"{prefix}.{name}", value, trial.finished, step)
             for step, fold in enumerate(trial.folds)
             for name, value in fold.pooled.items()
-            if name in ("auroc", "auprc", "event_f1")
+            if name in RUNNING_METRICS
         ]
         if trial.state == "complete":
             metrics += [
                 (f"validation.{name}", value, trial.finished, 0) for name, value in trial.folds[-1].pooled.items()
             ]
-        self._log(run, {**trial.configuration.params, "training_seed": trial.configuration.repeat}, metrics, {})
-        self._end(name, "FAILED" if trial.state == "failed" else "FINISHED", trial.finished)
+        self._log(run, {**trial.configuration.params, "training_seed": trial.configuration.repeat}, metrics, tags)
+        if status:
+            self._log_dataset(run)
+            self._end(key, status, trial.finished)
+
+    def write_roles(self, roles: Mapping[str, str]) -> None:
+        """Mark these trials, and no others."""
+        for key in (self.roles.keys() | roles.keys()) & self.run_ids.keys():
+            if (role := roles.get(key)) != self.roles.get(key):
+                self.client.update_run(self.run_ids[key], name=key + WINNERS_MARK * (role or "").startswith(WINNER))
+                if role is None:
+                    self.client.delete_tag(self.run_ids[key], "role")
+                    del self.roles[key]
+                else:
+                    self.client.set_tag(self.run_ids[key], "role", role)
+                    self.roles[key] = role
+
+    def describe(self, headline: str, details: str = "") -> None:
+        """The experiment's page has room for the headline alone."""
+        if self.parent.view:
+            self.client.set_experiment_tag(self.experiment_id, dashboard.NOTE_TAG, headline[:LONGEST_TAG])
+        self._log(self.parent_id, {}, [], {dashboard.NOTE_TAG: f"{headline}\n\n{details}".strip()})
+
+    def _write_summary(self, outcome: RunOutcome) -> None:
+        for key, figures in outcome.trial_metrics.items():
+            metrics = [(name, value, outcome.time, outcome.step) for name, value in figures.items()]
+            self._log(self.run_ids[key], {}, metrics, {})
+        if outcome.roles is not None:
+            self.write_roles(outcome.roles)
+        for name, table in outcome.tables.items():
+            self.client.log_dict(self.parent_id, table, name)  # `log_table` would add its rows to an earlier test's
+        if outcome.tables:
+            listed = json.dumps([{"path": name, "type": "table"} for name in outcome.tables])
+            self._log(self.parent_id, {}, [], {"mlflow.loggedArtifacts": listed})
+        if outcome.headline is not None:
+            files = [(title, name) for name, title in LINKED.items() if name == "report.html" or name in outcome.tables]
+            links = [
+                f"[{title}]({dashboard.artifact_link(self.experiment_id, self.parent_id, name)})"
+                for title, name in files
+            ]
+            self.describe(" · ".join([*links, outcome.headline]), outcome.details)
 
     def write_outcome(self, outcome: RunOutcome) -> None:
         from study.tracking.logged_model import log_model
 
+        # An interrupted trial gets a new run when it goes on.
+        for key in self.run_ids.keys() - self.ended.keys() - {"study"}:
+            self.client.delete_run(self.run_ids.pop(key))
         self._log(
             self.parent_id,
             {},
@@ -175,4 +239,5 @@ class RunWriter:
         if outcome.model is not None and self.parent_tags.get("model_of_test") != str(outcome.step):
             model_id = log_model(self.client, self.experiment_id, self.parent_id, outcome.model, outcome.step)
             self._log(self.parent_id, {}, [], {"model_of_test": outcome.step, "model_uri": f"models:/{model_id}"})
+        self._write_summary(outcome)
         self.client.set_terminated(self.parent_id, outcome.status)

@@ -1,5 +1,6 @@
 """A thread that copies the journal's trials to MLflow, so that a slow or absent server never holds up the search."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -9,6 +10,7 @@ from types import TracebackType
 from study.search.journal import TrialRecord
 from study.terminal import warn
 from study.tracking.client import artifact_root, open_client, patient_uploads, without_secrets
+from study.tracking.progress import Progress
 from study.tracking.runs import ParentRun, RunOutcome, RunWriter
 from study.workspace import Workspace
 
@@ -16,15 +18,18 @@ RETRY_SECONDS = 2
 PATIENCE_SECONDS = 20
 # Opening MLflow takes seconds of a core, so it waits for the first finished trial, or this long.
 START_SECONDS = 20
+PROGRESS_SECONDS = 3
 
 
 class Tracker:
-    """Sends finished trials to MLflow in the background, and on leaving ends the parent run with `outcome`."""
+    """Sends trials to MLflow in the background, and on leaving ends the parent run with `outcome`."""
 
     def __init__(self, workspace: Workspace, uri: str | None) -> None:
         self._workspace, self._uri = workspace, uri
         self._trials: deque[TrialRecord] = deque()
-        self._wake = threading.Event()
+        self._latest: dict[tuple[str, int], TrialRecord] = {}
+        self._goal: tuple[int, str] | None = None
+        self._wake, self._worth_opening = threading.Event(), threading.Event()
         self._closed_at: float | None = None
         self._problem: str | None = None
         self._thread: threading.Thread | None = None
@@ -32,11 +37,20 @@ class Tracker:
 
     def begin(self, parent: ParentRun, finished: Iterable[TrialRecord] = ()) -> None:
         self._trials.extend(finished)
+        self._latest |= {(trial.search, trial.number): trial for trial in self._trials}
         self._thread = threading.Thread(target=self._run, args=(parent,), name="mlflow", daemon=True)
         self._thread.start()
 
+    def show_progress(self, target: int, score_name: str) -> None:
+        """Until the end, let the experiment's description say how far the search has come."""
+        self._goal = target, score_name
+
     def add(self, trial: TrialRecord) -> None:
+        """A trial that has begun, or one that has finished."""
+        self._latest[trial.search, trial.number] = trial
         self._trials.append(trial)
+        if trial.state != "unfinished":
+            self._worth_opening.set()
         self._wake.set()
 
     def __enter__(self) -> "Tracker":
@@ -46,29 +60,44 @@ class Tracker:
         if kind is not None:
             self.outcome = RunOutcome("KILLED" if kind is KeyboardInterrupt else "FAILED")
         self._closed_at = time.monotonic() - (PATIENCE_SECONDS if kind else 0)
+        self._worth_opening.set()
         self._wake.set()
         if self._thread is not None:
             self._thread.join()
         if self._problem:
             warn(f"MLflow has not received everything ({self._problem}). The same command sends the rest later.")
 
+    def _write_progress(self, writer: RunWriter, stopped: bool) -> None:
+        if self._goal is not None:
+            progress = Progress(list(self._latest.copy().values()), *self._goal)
+            writer.write_roles(progress.roles)
+            writer.describe(progress.headline(stopped))
+
     def _write_until_closed(self, parent: ParentRun) -> None:
-        root = artifact_root(self._workspace, self._uri)
-        writer = RunWriter(open_client(self._workspace, self._uri), parent, root)
+        client = open_client(self._workspace, self._uri, parent.experiment)
+        writer = RunWriter(client, parent, artifact_root(self._workspace, self._uri), is_shared=self._uri is not None)
+        has_news, shown_at = True, -math.inf
         while True:
             self._wake.clear()
             closed = self._closed_at is not None
             while self._trials:
-                writer.write_trial(self._trials[0])
+                trial, has_news = self._trials[0], True
+                if self._latest[trial.search, trial.number] is trial:  # or it has finished meanwhile
+                    writer.write_trial(trial)
                 self._trials.popleft()
             if closed:
+                if self.outcome.status != "FINISHED":
+                    self._write_progress(writer, stopped=True)
                 with patient_uploads():
                     writer.write_outcome(self.outcome)
                 return
-            self._wake.wait()
+            if has_news and time.monotonic() - shown_at >= PROGRESS_SECONDS:
+                self._write_progress(writer, stopped=False)
+                has_news, shown_at = False, time.monotonic()
+            self._wake.wait(PROGRESS_SECONDS if has_news else None)
 
     def _run(self, parent: ParentRun) -> None:
-        self._wake.wait(START_SECONDS)
+        self._worth_opening.wait(START_SECONDS)
         while True:
             try:
                 self._write_until_closed(parent)

@@ -20,9 +20,11 @@ def compare_and_write(
 ) -> Comparison:
     """What `compare` does, with a typed result."""
     distinct = list(dict.fromkeys(options.names(names if isinstance(names, str) else ",".join(names))))
+    home = Workspace(workspace)
+    if len(distinct) > 1:
+        distinct = list(dict.fromkeys(home.existing_study(name).name for name in distinct))
     if len(distinct) < 2:
         raise InputError(f"A comparison needs two different studies, and got {distinct}. `study status` lists them.")
-    home = Workspace(workspace)
     comparison = compare_studies([FinishedStudy(home.existing_study(name), model) for name in distinct], metric)
     stem = comparison.metric if model == "best" else f"{comparison.metric}-{model}"
     default = home.path / "comparisons" / f"{stem}-{digest(sorted(distinct), length=8)}"

@@ -9,7 +9,8 @@ from typing import Any
 from pipelines.hashing import digest
 from pipelines.spaces.documents import Documents
 from pipelines.spaces.space import Space
-from study.options import Cluster, Data, Search, paths_in
+from study.config import write_config
+from study.options import Cluster, Data, Search, dataset_option_parts, paths_in
 from study.records.definition import StudyRecord, StudySettings
 from study.workflows.features import store_locations
 from study.workflows.inputs import search_metric
@@ -17,6 +18,7 @@ from study.workflows.study_data import StudyData
 from study.workspace import StudyFolder
 
 PATHS = ("data", "annotations", "space")
+REPEATED = (*PATHS, "set", "dataset_option")
 
 
 @dataclass(frozen=True)
@@ -62,26 +64,47 @@ class StudyDefinition:
         )
 
 
-def _command(method: str, trials: int, *groups: Data | Search | Cluster) -> str:
-    words = ["study", "launch", "--method", method, "--trials", str(trials)]
-    for group in groups:
-        for field in fields(group):
-            value, flag = getattr(group, field.name), f"--{field.name.replace('_', '-')}"
-            if value is True:
-                words.append(flag)
-            elif field.name == "set" or (field.name in PATHS and isinstance(value, tuple)):
-                words += [word for each in value for word in (flag, str(each))]
-            elif value != field.default:
-                words += [flag, ",".join(value) if isinstance(value, list | tuple) else str(value)]
-    return shlex.join(words)
-
-
 def _with_absolute_paths(options: Data | Search) -> dict[str, Any]:
     stored = asdict(options)
     for name in PATHS:
         if paths := list(map(str, paths_in(stored.get(name) or None, name))):
             stored[name] = paths if len(paths) > 1 else paths[0]
+    # Release 0.1.0 has no such field.
+    if own := stored.pop("dataset_option", None):
+        stored["dataset_option"] = ["{}.{}={}".format(*dataset_option_parts(text)) for text in own]
     return stored
+
+
+def _changed(*groups: Data | Search | Cluster) -> dict[str, Any]:
+    """The options that differ from their defaults."""
+    return {
+        field.name: ",".join(value) if isinstance(value, list | tuple) and field.name not in REPEATED else value
+        for group in groups
+        for field in fields(group)
+        if (value := getattr(group, field.name)) != field.default
+    }
+
+
+def _command(method: str, trials: int, options: dict[str, Any]) -> str:
+    words = ["study", "launch", "--method", method, "--trials", str(trials)]
+    for name, value in options.items():
+        flag = f"--{name.replace('_', '-')}"
+        if value is True:
+            words.append(flag)
+        else:
+            words += [
+                word for each in (value if isinstance(value, list | tuple) else [value]) for word in (flag, str(each))
+            ]
+    return shlex.join(words)
+
+
+def _write_config(folder: StudyFolder, record: StudyRecord, method: str, options: dict[str, Any]) -> None:
+    stored = record.data | record.search
+    placed = {name: stored[name] if name in (*PATHS, "dataset_option") else value for name, value in options.items()}
+    if method.lower().endswith((".yaml", ".yml")):
+        method = str(paths_in(method, "method")[0])
+    first = {"method": method, "trials": record.trials, "name": folder.name}
+    write_config(folder.config_file, folder.path.parents[1], first | placed)
 
 
 def stored_options(record: StudyRecord) -> tuple[Data, Search]:
@@ -95,13 +118,13 @@ def stored_options(record: StudyRecord) -> tuple[Data, Search]:
 def record_launch(
     folder: StudyFolder, definition: StudyDefinition, trials: int, data: Data, search: Search, cluster: Cluster
 ) -> StudyRecord:
-    """Write or update study.json. `cluster` holds only the options that are kept with the study."""
-    space = definition.space
+    """Write or update study.json and study.toml. `cluster` holds only the options that are kept with the study."""
+    space, options = definition.space, _changed(data, search, cluster)
     stores = sorted({store.name for store in store_locations(space, definition.study_data, space.view_variants())})
     launch: dict[str, Any] = {
         "settings": definition.settings,
         "trials": trials,
-        "command": _command(definition.method, trials, data, search, cluster),
+        "command": _command(definition.method, trials, options),
         "storage": cluster.storage,
         "tracking_uri": cluster.tracking_uri,
         "space": space,
@@ -111,7 +134,9 @@ def record_launch(
         "built_in_spaces": definition.built_in_spaces,
     }
     if folder.record_file.exists():
-        return folder.update_record(stores, **launch)
-    record = StudyRecord(id=uuid.uuid4().hex, created=time.time(), stores=stores, **launch)
-    record.write(folder.record_file)
+        record = folder.update_record(stores, **launch)
+    else:
+        record = StudyRecord(id=uuid.uuid4().hex, created=time.time(), stores=stores, **launch)
+        record.write(folder.record_file)
+    _write_config(folder, record, definition.method, options)
     return record

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 from pipelines.datasets.combining import load_together
 from pipelines.datasets.load import MontageFor, load_dataset
@@ -21,7 +21,7 @@ from pipelines.evaluation.splits import OUTER_FOLDS
 from pipelines.store.location import Location
 from study.machines.joined_ray import check_head_answers
 from study.machines.local_ray import usable_cores
-from study.options import Cluster, Data, SamplerName, Search, SplitName, names, paths_in
+from study.options import Cluster, Data, SamplerName, Search, SplitName, dataset_option_parts, names, paths_in
 from study.workspace import Workspace
 
 SPLITS = get_args(SplitName)
@@ -98,13 +98,25 @@ def dataset_names(data: Data) -> tuple[str, ...]:
     return given
 
 
+def _with_own_options(data: Data, dataset: str) -> Data:
+    """--annotations comes first, since it may give the new place of a table that has moved."""
+    own: dict[str, Any] = {
+        option: value for name, option, value in map(dataset_option_parts, data.dataset_option) if name == dataset
+    }
+    for option, valid in (("table_times", ("elapsed", "clock")), ("skip_bad", ("true", "false"))):
+        if option in own and own[option] not in valid:
+            raise unknown_name(f"{option} in --dataset-option", own[option], valid)
+    own |= {"skip_bad": own["skip_bad"] == "true"} if "skip_bad" in own else {}
+    return replace(data, **own | ({"annotations": data.annotations} if data.annotations else {}), dataset_option=())
+
+
 def _options_of_each(data: Data) -> dict[str, DataOptions]:
     roots, tables = paths_in(data.data, "data"), paths_in(data.annotations, "annotations")
     for option in ("dataset", "seizure_labels", "bonn_sets"):
         if getattr(data, option):
             raise InputError(
-                f"--{option.replace('_', '-')} describes one dataset, and there are {len(roots)}. Write that dataset's "
-                "table with `study annotations`, and give it with --annotations."
+                f"--{option.replace('_', '-')} describes one dataset, and there are {len(roots)}. Give it as "
+                f"--dataset-option NAME.{option}=VALUE, or under [[datasets]] in a --config file."
             )
     inside = {root: table for table in tables for root in roots if table.is_relative_to(root)}
     if len(inside) != len(tables) != len(roots):
@@ -114,14 +126,20 @@ def _options_of_each(data: Data) -> dict[str, DataOptions]:
         )
     own = inside if len(inside) == len(tables) else dict(zip(roots, tables, strict=True))
     return {
-        name: data_options(replace(data, data=root, annotations=own.get(root)))
+        name: data_options(_with_own_options(replace(data, data=root, annotations=own.get(root), subjects=None), name))
         for name, root in zip(dataset_names(data), roots, strict=True)
     }
 
 
 def read_dataset(data: Data, workspace: Workspace, montage_for: MontageFor | None = None) -> Dataset:
-    if len(called := dataset_names(data)) > 1:
-        dataset = load_together(_options_of_each(data), workspace.scratch, montage_for)
+    called = dataset_names(data)
+    for name, _, _ in map(dataset_option_parts, data.dataset_option):
+        if len(called) < 2:
+            raise InputError("--dataset-option is for several datasets. With one, give the option's own flag.")
+        if name not in called:
+            raise unknown_name("dataset in --dataset-option", name, called)
+    if len(called) > 1:
+        dataset = load_together(_options_of_each(data), names(data.subjects), workspace.scratch, montage_for)
     else:
         dataset = load_dataset(data_options(data), workspace.scratch, montage_for)
         dataset = replace(dataset, name=called[0]) if called else dataset

@@ -1,5 +1,6 @@
 """The main job: check everything that was asked for, then run a study of each method."""
 
+import contextlib
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,6 +15,7 @@ from pipelines.evaluation.events import why_no_rate
 from pipelines.evaluation.metrics import BY_PERSON, BY_PERSON_METRICS
 from pipelines.evaluation.protocol import by_reason
 from pipelines.spaces.loading import load_space
+from pipelines.spaces.papers import comparison_of
 from pipelines.spaces.space import Space
 from study.analysis.markup import NO_GAP_NOTE, count
 from study.machines.runtime import Runtime
@@ -41,11 +43,11 @@ OUTDATED = (
 
 def _describe_data(study_data: StudyData, search: Search) -> None:
     summary = study_data.dataset.summary()
-    people = f"{summary['subjects']} people, " if summary["subjects"] else ""
+    people = f"{count(summary['subjects'], 'person', 'people')}, " if summary["subjects"] else ""
     mark = " (simulated)" if summary["simulated"] and summary["name"] != "simulated" else ""
     say(
-        f"Data: {summary['name']}{mark}, {people}{summary['recordings']} recordings, {summary['seizures']} seizures, "
-        f"{summary['seconds'] / 3600:.1f} h"
+        f"Data: {summary['name']}{mark}, {people}{count(summary['recordings'], 'recording')}, "
+        f"{count(summary['seizures'], 'seizure')}, {summary['seconds'] / 3600:.1f} h"
     )
     for note in study_data.dataset.label_warnings:
         warn(note)
@@ -83,10 +85,25 @@ def _check_metric(study_data: StudyData, metric: str) -> None:
                 )
 
 
+def _methods_of(word: str, preset: str | None) -> list[str]:
+    """A paper's word stands for its whole comparison; with a preset, for those of its methods that have one."""
+    methods, kept = comparison_of(word), []
+    if not methods or preset is None:
+        return methods or [word]
+    for method in methods:
+        with contextlib.suppress(InputError):
+            load_space(method, preset=preset)
+            kept.append(method)
+    if kept and len(kept) < len(methods):
+        say(f"Left out, for lack of --preset {preset}: {', '.join(each for each in methods if each not in kept)}.")
+    return kept or methods
+
+
 def _load_spaces(methods: str | Sequence[str], data: Data, search: Search) -> dict[str, Space]:
     spaces = {
         method: load_space(method, data.task, inputs.absolute(search.space), search.set, preset=search.preset)
-        for method in names(methods)
+        for word in names(methods)
+        for method in _methods_of(word, search.preset)
     }
     if not spaces:
         raise InputError("--method is empty. `study methods` lists them.")
@@ -150,25 +167,38 @@ def launch_all(
     results = []
     for study in studies:
         folder, space, study_data = study.folder, study.definition.space, study.definition.study_data
-        # The cluster is checked before the study is recorded, so that a wrong --storage can still be corrected.
-        with (
-            folder.locked(),
-            Tracker(home, cluster.tracking_uri) as tracker,
-            Runtime(cluster, storage, uses_gpu(space, space.corners(), study_data)) as runtime,
-        ):
-            study.check_unchanged(storage)  # another launch may have started it meanwhile
-            named = replace(study.definition.search, name=study.given_name)
-            record = record_launch(folder, study.definition, trials, data, named, recorded_cluster)
-            say(f"Study: {folder.name}")
-            if study.outdated:
-                say(OUTDATED)
-            if sentence := protocol_sentence(space, study_data.rules):
-                say(sentence)
-            results.append(
-                StudyRun(home, folder, space, study_data, runtime, tracker, record, started).run(trials, timeout)
-            )
+        with folder.locked():
+            # The cluster is checked before the study is recorded, so that a wrong --storage can still be corrected.
+            with (
+                Tracker(home, cluster.tracking_uri) as tracker,
+                Runtime(cluster, storage, uses_gpu(space, space.corners(), study_data)) as runtime,
+            ):
+                study.check_unchanged(storage)  # another launch may have started it meanwhile
+                named = replace(study.definition.search, name=study.given_name)
+                record = record_launch(folder, study.definition, trials, data, named, recorded_cluster)
+                say(f"Study: {folder.name}")
+                if study.outdated:
+                    say(OUTDATED)
+                if sentence := protocol_sentence(space, study_data.rules):
+                    say(sentence)
+                run = StudyRun(home, folder, space, study_data, runtime, tracker, record, started)
+                result = run.run(trials, timeout)
+            results.append(run.with_closing_time(result))
         started = time.monotonic()
     return results
+
+
+def run_curves(result: StudyResult, cluster: Cluster, workspace: Path | str) -> dict[str, Any] | None:
+    """What --sensitivity adds to a launch. The study has its result by now, so a method without curves only warns."""
+    from study.workflows.sensitivity import sensitivity
+
+    space = Workspace(workspace).study(result.name).record().space.method_space(result.best.params)
+    if not any(
+        (each.sensitivity or each.searched) and each.applies(result.best.params) for each in space.parameters.values()
+    ):
+        warn(f"{space.name} has no parameter to vary, so there are no sensitivity curves.")
+        return None
+    return sensitivity(result.name, cluster=cluster, workspace=workspace)
 
 
 def launch(
@@ -178,13 +208,17 @@ def launch(
     data: Data | Path | str = Data(),
     search: Search = Search(),
     cluster: Cluster = Cluster(),
+    sensitivity: bool = False,
     workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> dict[str, Any]:
     """Run, resume or extend a study of one method, and return its result.
 
-    `trials` is 50 by default, or 1 with a preset.
+    `trials` is 50 by default, or 1 with a preset. With `sensitivity`, the result has the curves under that key.
     """
     inputs.check_types(search, cluster)
     if trials is not None and not isinstance(trials, Real):
         raise InputError(f"trials must be a number, and not {type(trials).__name__}. Give the data as data=...")
-    return launch_all([str(method)], trials, inputs.as_data(data), search, cluster, workspace)[0].to_dict()
+    if comparison_of(str(method)):
+        raise InputError(f"{method} stands for several methods. Launch each of methods({method!r}), then compare them.")
+    (result,) = launch_all([str(method)], trials, inputs.as_data(data), search, cluster, workspace)
+    return result.to_dict() | ({"sensitivity": run_curves(result, cluster, workspace)} if sensitivity else {})

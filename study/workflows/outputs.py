@@ -133,7 +133,7 @@ def _pooled(trial: TrialRecord, metrics: Sequence[str]) -> Metrics:
     return {name: trial.folds[-1].pooled.get(name) if trial.state == "complete" else None for name in metrics}
 
 
-def write_trials(folder: StudyFolder, searches: Sequence[Sequence[TrialRecord]], predicts: bool) -> None:
+def trials_table(searches: Sequence[Sequence[TrialRecord]], predicts: bool) -> pd.DataFrame:
     metrics = (*TRIAL_METRICS, *(CLOCK_METRICS if predicts else ()))
     rows = [
         {"trial": trial.number}
@@ -145,7 +145,11 @@ def write_trials(folder: StudyFolder, searches: Sequence[Sequence[TrialRecord]],
         for index, trials in enumerate(searches)
         for trial in sorted(trials, key=lambda trial: trial.number)
     ]
-    write_csv(folder.path / "trials.csv", pd.DataFrame(rows))
+    return pd.DataFrame(rows)
+
+
+def write_trials(folder: StudyFolder, searches: Sequence[Sequence[TrialRecord]], predicts: bool) -> None:
+    write_csv(folder.path / "trials.csv", trials_table(searches, predicts))
 
 
 def write_predictions(folder: StudyFolder, evaluated: Sequence[Mapping[str, EvaluatedModel]]) -> None:

@@ -6,6 +6,7 @@ from dataclasses import astuple
 from pipelines.evaluation.splits import OuterSplit
 from pipelines.hashing import digest
 from pipelines.store.location import Location
+from study.analysis.markup import metric_name
 from study.execution.cross_validation import CrossValidation
 from study.execution.objective import Objective
 from study.machines.runtime import Runtime
@@ -65,8 +66,12 @@ def run_remaining(
             if tracker is not None:
                 tracker.add(trial)
             best = best_trial([record for queue in queues for record in queue.finished])
-            progress.advance(note=f"best validation {objective.metric} {best.score:.3f}" if best and searching else "")
+            progress.advance(
+                note=f"best validation {metric_name(objective.metric)} {best.score:.3f}" if best and searching else ""
+            )
 
         for queue in queues:
             queue.on_finished = on_finished
+            if tracker is not None:
+                queue.on_started = tracker.add
         run_trials(runtime, objective, queues, deadline)

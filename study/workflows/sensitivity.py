@@ -9,13 +9,13 @@ from pydantic import ValidationError
 
 from pipelines.errors import InputError, unknown_name
 from pipelines.learning.method import FitError
-from pipelines.spaces.parameter import Params, Value
+from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.markup import count
 from study.analysis.report import write_report
-from study.analysis.sensitivity import curve_of, store_curves, stored_curves, stored_file, widened
-from study.analysis.sweeps import Centre, Sweep, plan_sweeps
+from study.analysis.sensitivity import curve_of, scores_of_grid, store_curves, stored_curves, stored_file, widened
+from study.analysis.sweeps import Centre, Grid, Sweep, plan_grid, plan_sweeps
 from study.machines.runtime import Runtime
 from study.options import DEFAULT_WORKSPACE, Cluster, Paths, names
 from study.records.result import FailedEvaluation, StudyResult
@@ -26,7 +26,7 @@ from study.terminal import say, warn
 from study.tracking.checks import check_tracking_uri, check_tracking_writes
 from study.tracking.runs import RunOutcome
 from study.tracking.tracker import Tracker
-from study.workflows import inputs, provenance
+from study.workflows import inputs, publishing
 from study.workflows.features import build_features, store_locations
 from study.workflows.reopening import read_data_again, with_study_storage
 from study.workflows.searching import make_cross_validation, make_objective, run_remaining
@@ -69,12 +69,27 @@ def _feasible(sweep: Sweep, space: Space, study_data: StudyData, given: bool) ->
     return replace(sweep, values=tuple(values))
 
 
+def _feasible_grid(grid: Grid, space: Space, study_data: StudyData, given: bool) -> Grid:
+    grid = Grid(*(_feasible(sweep, space, study_data, given) for sweep in (grid.rows, grid.columns)))
+    for pair in grid.pairs:
+        if obstacle := _obstacle(space, grid.params(pair), study_data):
+            raise InputError(f"--grid: the values {pair} cannot go together. {obstacle} Give others with --values.")
+    return grid
+
+
 def _run(
-    home: Workspace, folder: StudyFolder, space: Space, study_data: StudyData, sweeps: Sequence[Sweep], cluster: Cluster
+    home: Workspace,
+    folder: StudyFolder,
+    study_data: StudyData,
+    sweeps: Sequence[Sweep],
+    grids: Sequence[Grid],
+    cluster: Cluster,
 ) -> SensitivityResult:
-    configurations = sweeps[0].configurations(sweeps[0].centre_value)
+    first, space = sweeps[0] if sweeps else grids[0].rows, folder.record().space
+    configurations = first.configurations(first.centre_value)
     configurations += [each for sweep in sweeps for value in sweep.all_values for each in sweep.configurations(value)]
-    variants = [sweep.params(value) for sweep in sweeps for value in sweep.all_values]
+    configurations += [each for grid in grids for pair in grid.pairs for each in grid.configurations(pair)]
+    variants = [each.params for each in configurations if each.repeat == configurations[0].repeat]
     stored = folder.update_record(stores=[place.name for place in store_locations(space, study_data, variants)])
     metric, cross_validation = (
         stored.settings.metric,
@@ -86,22 +101,24 @@ def _run(
     runtime = Runtime(cluster, inputs.storage_location(stored.storage), uses_gpu(space, variants, study_data))
     objective = make_objective(stored, {SENSITIVITY: cross_validation}, runtime)
     report = [folder.path / "report.html", folder.path / "figures"]
-    parent = provenance.parent_run(folder, stored, kind=SENSITIVITY)
+    parent = publishing.parent_run(folder, stored, kind=SENSITIVITY)
     with Tracker(home, cluster.tracking_uri) as tracker:
         tracker.begin(parent, queue.finished)
         if queue.remaining:
-            say(f"{count(len(sweeps), 'parameter')}: {count(queue.remaining, 'trial')} of {queue.folds} folds to run")
+            varied = count(len(sweeps) + 2 * len(grids), "parameter")
+            say(f"{varied}: {count(queue.remaining, 'trial')} of {queue.folds} folds to run")
             with runtime:
                 build_features(space, variants, study_data, home, runtime)
                 run_remaining("Values", runtime, objective, [queue], tracker)
-        parameters = space.method_space(sweeps[0].centre.params).parameters
+        parameters = space.method_space(first.centre.params).parameters
         curves = [curve_of(sweep, queue.finished, metric, parameters[sweep.parameter].log) for sweep in sweeps]
-        outcome = store_curves(folder, FinishedStudy(folder).result, curves)
+        scored = [scores_of_grid(grid, queue.finished, metric) for grid in grids]
+        outcome = store_curves(folder, FinishedStudy(folder).result, curves, scored)
         write_report(folder)
         tables = [stored_file(folder), stored_file(folder).with_suffix(".csv")]
         tracker.outcome = RunOutcome("FINISHED", artifacts=[*tables, *report])
     with Tracker(home, cluster.tracking_uri) as tracker:
-        tracker.begin(provenance.parent_run(folder, stored))
+        tracker.begin(publishing.parent_run(folder, stored))
         tracker.outcome = RunOutcome("FINISHED", artifacts=report)
     return SensitivityResult(
         **dict(outcome),
@@ -114,15 +131,21 @@ def sensitivity(
     name: str,
     *,
     param: str | Sequence[str] | None = None,
+    grid: str | Sequence[str] | None = None,
     around: str = "best",
     seeds: int = 3,
-    values: str | Sequence[Value] | None = None,
+    values: str | Sequence[Any] | None = None,
     data: Paths = None,
     annotations: Paths = None,
     cluster: Cluster = Cluster(),
     workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> dict[str, Any]:
-    """Vary parameters one at a time, and return every curve that the study now has, with the search's importance."""
+    """Vary parameters one at a time, and return every curve that the study now has, with the search's importance.
+
+    `grid` names two parameters to vary together instead.
+    """
+    if grid is not None and param is not None:
+        raise InputError("--grid and --param cannot be given together. Run the command once for each.")
     inputs.at_least("seeds", seeds, 1)
     home = Workspace(workspace)
     folder = home.existing_study(name)
@@ -131,7 +154,9 @@ def sensitivity(
         cluster = with_study_storage(cluster, stored.storage)
         inputs.check_cluster_options(cluster)
         space = stored.space
-        sweeps = plan_sweeps(space.method_space(centre.params), centre, names(param), values, seeds)
+        own_space, given = space.method_space(centre.params), values is not None
+        sweeps = [] if grid is not None else plan_sweeps(own_space, centre, names(param), values, seeds)
+        grids = [] if grid is None else [plan_grid(own_space, centre, names(grid), values, seeds)]
         if cluster.tracking_uri is None and stored.tracking_uri is not None:
             cluster = replace(cluster, tracking_uri=stored.tracking_uri)
             say(f"Runs go where the study's did, to {stored.tracking_uri}. --tracking-uri changes that.")
@@ -139,5 +164,6 @@ def sensitivity(
         check_tracking_writes(cluster.tracking_uri, home, folder.name)
         study_data = read_data_again(stored, {"data": data, "annotations": annotations}, home)
         earlier = stored_curves(folder)
-        sweeps = [widened(_feasible(sweep, space, study_data, values is not None), earlier) for sweep in sweeps]
-        return _run(home, folder, space, study_data, sweeps, cluster).to_dict()
+        sweeps = [widened(_feasible(sweep, space, study_data, given), earlier) for sweep in sweeps]
+        grids = [_feasible_grid(each, space, study_data, given) for each in grids]
+        return _run(home, folder, study_data, sweeps, grids, cluster).to_dict()

@@ -5,6 +5,7 @@ from typing import Any
 
 from study.options import DEFAULT_WORKSPACE
 from study.search.journal import best_trial, searched_trials, trial_counts
+from study.tracking.client import follow_workspace
 from study.workspace import StudyFolder, Workspace
 
 
@@ -34,4 +35,5 @@ def _status(folder: StudyFolder) -> dict[str, Any]:
 def status(name: str | None = None, *, workspace: Path | str = DEFAULT_WORKSPACE) -> list[dict[str, Any]]:
     """Every study of the workspace, or the one named."""
     home = Workspace(workspace)
+    follow_workspace(home)
     return [_status(folder) for folder in (home.studies() if name is None else [home.existing_study(name)])]

@@ -8,7 +8,6 @@ from optuna.storages import BaseStorage
 
 from pipelines.spaces.space import Space
 from study.analysis.by_person import paired_gain
-from study.analysis.corrections import is_from_first_release
 from study.analysis.recommendation import recommend
 from study.execution.objective import Objective
 from study.machines.examination import versions
@@ -19,9 +18,8 @@ from study.search.journal import TrialRecord, distinct_folds, open_journal, sear
 from study.search.search_queue import SearchPolicy, SearchQueue
 from study.search.trial_queue import TrialQueue
 from study.terminal import warn
-from study.tracking.runs import RunOutcome
 from study.tracking.tracker import Tracker
-from study.workflows import outputs, provenance
+from study.workflows import outputs, publishing
 from study.workflows.features import build_features
 from study.workflows.final_evaluation import FinalEvaluation
 from study.workflows.held_out import EvaluatedModel
@@ -29,34 +27,6 @@ from study.workflows.presets import announce_time, protocol_sentence
 from study.workflows.searching import make_cross_validation, make_objective, run_remaining
 from study.workflows.study_data import StudyData
 from study.workspace import StudyFolder, Workspace
-
-ARTIFACTS = (
-    "result.json",
-    "trials.csv",
-    "predictions.csv",
-    "predictions_ensemble.csv",
-    "report.html",
-    "figures",
-    "model",
-    "ensemble",
-)
-
-
-def _run_outcome(folder: StudyFolder, result: StudyResult) -> RunOutcome:
-    metrics = {
-        f"{role}.{side}.{name}": value
-        for role, model in result.models.items()
-        for side, figures in model.figures_by_side.items()
-        for name, value in figures.items()
-        if value is not None
-    } | {f"trials.{name}": count for name, count in result.trials}
-    tags = {
-        "best_trial": result.best.trial,
-        "best_params": result.best.params,
-        "recommended": result.role("recommended"),
-    }
-    artifacts = [folder.path / name for name in ARTIFACTS]
-    return RunOutcome("FINISHED", metrics, tags, artifacts, folder.model, result.finished, result.protocol.times_tested)
 
 
 def _caps_met(trials: Sequence[TrialRecord], models: Sequence[EvaluatedModel]) -> list[str]:
@@ -80,6 +50,7 @@ class StudyRun:
     tracker: Tracker
     record: StudyRecord
     clock: float  # when the time not yet counted began
+    _new_result: StudyResult | None = None
 
     def _count_time(self, stage: str | None) -> None:
         """Add the time since the last call to the study's total, and to `stage`."""
@@ -174,14 +145,22 @@ class StudyRun:
         for queue in queues:
             queue.target = max(trials, queue.target)  # a trial that has begun is always finished
         finished = [trial for queue in queues for trial in queue.finished]
-        self.tracker.begin(provenance.parent_run(self.folder, self.record), finished)
+        self.tracker.begin(publishing.parent_run(self.folder, self.record), finished)
         result = self.folder.result()
         if result is None or result.trials != trial_counts(finished) or any(queue.remaining for queue in queues):
+            self.tracker.show_progress(sum(queue.target for queue in queues), publishing.score_name(self.record))
             self._search(objective, queues, timeout)
-            result = self._evaluate(objective, [queue.finished for queue in queues], journal)
-        if is_from_first_release(result) or not (self.folder.path / "report.html").exists():
-            from study.analysis.report import write_report  # its libraries would delay the first trial
+            self._new_result = result = self._evaluate(objective, [queue.finished for queue in queues], journal)
+        from study.analysis.report import ensure_report  # its libraries would delay the first trial
 
-            write_report(self.folder)
-        self.tracker.outcome = _run_outcome(self.folder, result)
+        self.tracker.outcome = publishing.run_outcome(ensure_report(self.folder))
+        return result
+
+    def with_closing_time(self, result: StudyResult) -> StudyResult:
+        """Once Ray and MLflow are closed: the result with their time and the report's, if this launch wrote it."""
+        if result is self._new_result:
+            self._count_time(None)
+            seconds = result.seconds.model_copy(update={"total": self.record.seconds.total})
+            result = result.model_copy(update={"seconds": seconds})
+            result.write(self.folder.result_file)
         return result

@@ -13,9 +13,12 @@ import psutil
 from pipelines.errors import InputError, StudyError
 from study.machines.network import silence_libraries
 from study.options import DEFAULT_WORKSPACE
-from study.terminal import say
-from study.tracking.client import workspace_uri
-from study.workspace import Workspace
+from study.terminal import say, warn
+from study.tracking import dashboard
+from study.tracking.client import open_client, workspace_uri
+from study.tracking.experiments import open_experiment
+from study.workflows.publishing import parent_run, publish
+from study.workspace import StudyFolder, Workspace
 
 
 def _is_listening(port: int) -> bool:
@@ -23,10 +26,32 @@ def _is_listening(port: int) -> bool:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def ui(*, port: int = 5000, workspace: Path | str = DEFAULT_WORKSPACE) -> None:
-    """Serve the dashboard until interrupted."""
+def _link(home: Workspace, folder: StudyFolder | None) -> str:
+    """To the study's trials. One that release 0.1.0 wrote, or that was tracked elsewhere, is first written here."""
+    client = open_client(home, None)
+    if folder is None:
+        return dashboard.experiments_link()
+    experiment, record = client.get_experiment_by_name(folder.name), folder.record()
+    is_current = experiment and experiment.lifecycle_stage == "active" and dashboard.VIEW_TAG in experiment.tags
+    if (not is_current or record.tracking_uri) and not folder.is_running():
+        publish(home, folder)
+    elif record.tracking_uri:
+        warn(f"This study is running, and sends its runs to {record.tracking_uri}.")
+    experiment_id = open_experiment(client, folder.name, home.mlflow_artifacts.as_uri())
+    if dashboard.VIEW_TAG not in client.get_experiment(experiment_id).tags:  # it has only just begun
+        client.set_experiment_tag(experiment_id, dashboard.VIEW_TAG, parent_run(folder, record).view)
+    return dashboard.trials_link(experiment_id)
+
+
+def _latest(home: Workspace) -> StudyFolder | None:
+    return max(home.studies(), key=lambda folder: folder.record_file.stat().st_mtime, default=None)
+
+
+def ui(name: str | None = None, *, port: int = 5000, workspace: Path | str = DEFAULT_WORKSPACE) -> None:
+    """Serve the dashboard until interrupted. Its link opens on the named study, or on the one that was run last."""
     home = Workspace(workspace)
-    if not home.mlflow_database.exists():
+    folder = _latest(home) if name is None else home.existing_study(name)
+    if folder is None and not home.mlflow_database.exists():
         raise InputError(f"{home.path} has no MLflow runs yet. Launch a study first, or check --workspace.")
     try:
         socket.create_server(("127.0.0.1", port)).close()
@@ -39,13 +64,15 @@ def ui(*, port: int = 5000, workspace: Path | str = DEFAULT_WORKSPACE) -> None:
     unneeded = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_AI_GATEWAY": "false"}
     log = home.path / "ui.log"
     say("Starting MLflow")
+    link = _link(home, folder)
     with log.open("wb") as output:
         server = subprocess.Popen(command, env=os.environ | unneeded, cwd=home.path, stdout=output, stderr=output)
     try:
         while server.poll() is None and not _is_listening(port):
             time.sleep(0.2)
         if server.poll() is None:
-            say(f"The dashboard is at http://127.0.0.1:{port}/#/experiments?workflowType=machine_learning")
+            say(f"The dashboard{f' of {folder.name}' if folder else ''} is at")
+            say(f"http://127.0.0.1:{port}/{link}")
             say("Ctrl-C stops it.")
         if code := server.wait():
             raise StudyError(f"MLflow's server ended with code {code}. Its messages are in {log}.")

@@ -8,8 +8,8 @@ from optuna.storages import InMemoryStorage
 
 from pipelines.spaces.space import Space
 from study.analysis.importance import importance, importance_table
-from study.analysis.sensitivity import curve_of, ranked, widened
-from study.analysis.sweeps import Centre, plan_sweeps
+from study.analysis.sensitivity import curve_of, ranked, scores_of_grid, widened
+from study.analysis.sweeps import Centre, plan_grid, plan_sweeps
 from study.search.journal import SENSITIVITY, Configuration, TrialRecord, open_journal
 from study.search.racing import estimated_scores
 from study.search.trial_queue import TrialQueue
@@ -63,6 +63,16 @@ def test_a_fold_of_one_class_is_left_out_of_every_value():
     trials = [replace(trial, folds=[replace(trial.folds[0], metrics={}), *trial.folds[1:]]) for trial in trials]
     curve = curve_of(sweep, trials, "auprc")
     assert (curve.folds, curve.within_noise) == (FOLDS - 1, False)
+
+
+def test_a_grid_recovers_the_known_score_of_every_pair():
+    grid = plan_grid(SPACE, CENTRE, ["strong", "weak"], None, 3)
+    queue = TrialQueue(InMemoryStorage(), SENSITIVITY, "auprc", FOLDS)
+    queue.enqueue([each for pair in grid.pairs for each in grid.configurations(pair)])
+    found = scores_of_grid(grid, run_queue(queue), "auprc")
+    expected = [[known_score({"strong": row, "weak": column}) for column in found.values[1]] for row in found.values[0]]
+    assert (len(found.values[0]), found.values[1], found.within_noise) == (6, ["a", "b", "c"], False)
+    np.testing.assert_allclose([[cell.score for cell in row] for row in found.cells], expected, atol=0.01)
 
 
 def test_a_later_run_adds_to_a_curve_only_around_the_same_configuration():

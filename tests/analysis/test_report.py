@@ -81,7 +81,16 @@ def test_it_opens_with_the_test_figure_the_gain_and_the_optimism(full):
 def test_every_figure_is_valid_svg_that_is_marked_and_keeps_names_as_text(full):
     figures = figure_texts(full)
     curves = {f"sensitivity-reference-{name}" for name in SPACE.parameters}
-    assert set(figures) == {"progress", "importance", "roc", "precision-recall", "timeline", "onsets", *curves}
+    assert set(figures) == {
+        "progress",
+        "importance",
+        "parameters",
+        "roc",
+        "precision-recall",
+        "timeline",
+        "onsets",
+        *curves,
+    }
     assert all("SIMULATED DATA" in text for text in figures.values())
     assert ODD[:-1] in figures["timeline"]
     assert "strong: matters" in figures["sensitivity-reference-strong"]
@@ -99,7 +108,7 @@ def test_in_a_browser_no_request_leaves_the_page_and_users_text_is_text(full):
         page.goto(address)
         assert [url for url in requests if not url.startswith("data:")] == [address]
         assert complaints == []
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 9
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 10
         assert page.locator("b, script").count() == 0
         for section in ("summary", "people", "model", "failures", "data", "repeat"):
             assert ODD[:-1] in page.inner_text(f"#{section}")

@@ -14,11 +14,26 @@ from study.search.journal import SENSITIVITY, read_trials
 from study.workflows.sensitivity import sensitivity
 from tests.running import mlflow_runs, run_json, run_study
 
+SMALL = """
+class: pipelines.methods.invariant_cnn:InvariantCnn
+parameters:
+  filters: {reference: 8, sensitivity: [4, 8]}
+  learning_rate: {reference: 0.01, range: [0.001, 0.1], log: true}
+  window_seconds: 3
+  kernel_seconds: 1
+  amplitude: true
+  gain_noise: 0
+  feature_noise: 0
+  channel_dropout: 0
+  dropout: 0
+  weight_decay: 0
+  steps: 5
+"""
+
 
 @pytest.fixture
 def workspace(finished_study, tmp_path):
-    # Without MLflow's database, which holds the path of the original's artifacts.
-    return shutil.copytree(finished_study.workspace, tmp_path / "workspace", ignore=shutil.ignore_patterns("mlflow*"))
+    return shutil.copytree(finished_study.workspace, tmp_path / "workspace")
 
 
 def test_a_sweep_runs_on_the_searchs_folds_resumes_and_reaches_the_report_and_mlflow(workspace, cohort, tmp_path):
@@ -51,6 +66,20 @@ def test_a_sweep_runs_on_the_searchs_folds_resumes_and_reaches_the_report_and_ml
     assert "Every value tried" in artifact.read_text()
 
 
+def test_a_launch_runs_the_curves_and_a_grid_becomes_a_heat_map(cohort, tmp_path):
+    (tmp_path / "small.yaml").write_text(SMALL)
+    launch = ("launch", "--method", tmp_path / "small.yaml", "--trials", 2, "--folds", 2, "--name", "a")
+    result = run_json(*launch, "--sensitivity", "--data", cohort, "--workspace", tmp_path)
+    assert [curve["parameter"] for curve in result["sensitivity"]["curves"]] == ["filters"]
+    grid = ("--grid", "filters,steps", "--values", "4/6", "--seeds", 1, "--around", "reference")
+    found = run_json("sensitivity", "a", *grid, "--workspace", tmp_path)
+    (scores,), figures = found["grids"], tmp_path / "studies" / "a" / "figures"
+    assert (scores["values"], found["curves"]) == ([[4, 8], [5, 6]], result["sensitivity"]["curves"])
+    (heat_map,) = figures.glob("grid-*.svg")
+    assert all(f"{cell['score']:.3f}" in heat_map.read_text() for row in scores["cells"] for cell in row)
+    assert "learning_rate" in (figures / "parameters.svg").read_text()
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -60,6 +89,9 @@ def test_a_sweep_runs_on_the_searchs_folds_resumes_and_reaches_the_report_and_ml
         ({"param": "depth", "values": " "}, "--values is empty"),
         ({"param": "window_seconds", "values": "100000"}, "window_seconds cannot be 100000"),
         ({"param": "steps"}, "Give --values"),
+        ({"grid": "depth"}, "Name two parameters"),
+        ({"grid": "depth,l2", "values": "1,2"}, "give those of both"),
+        ({"grid": "depth,l2", "param": "depth"}, "cannot be given together"),
         ({"seeds": 0}, "--seeds is 0"),
         ({"around": "worst"}, "Unknown --around"),
         ({"data": "no/such/folder"}, "Give the new place with --data"),

@@ -134,4 +134,4 @@ def test_a_study_resumes_after_a_common_bug_a_full_disk_a_lost_driver_and_a_lost
     lab.assert_records_agree("stopped", TRIALS)
     with lab.hosts["mlflow"].network():
         _, runs = mlflow_runs("http://127.0.0.1:5000", "stopped")
-    assert {run.info.status for run in runs} == {"FINISHED"}
+    assert {run.info.status for run in runs if run.data.tags.get("state") != "pruned"} == {"FINISHED"}
