@@ -16,6 +16,7 @@ set -euo pipefail
 RAY_AUTH_TOKEN=$(od --address-radix=n --read-bytes=32 --format=x1 /dev/urandom | tr --delete ' \n')
 export RAY_AUTH_TOKEN
 export RAY_TMPDIR=${RAY_TMPDIR:-/tmp}/ray-$SLURM_JOB_ID-${SLURM_RESTART_COUNT:-0}
+export RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=0 # its default outlasts the time that Slurm gives a cancelled job
 
 # Ray would size itself by the whole machine. On the first node, the head and a worker share the job's memory.
 memory_mb=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * SLURM_CPUS_PER_TASK))}
@@ -37,7 +38,14 @@ address=$(<"$RAY_TMPDIR/ray/ray_current_cluster")
 
 # shellcheck disable=SC2016
 srun --overlap --no-kill --kill-on-bad-exit=0 --cpus-per-task="$SLURM_CPUS_PER_TASK" \
-  bash -c 'trap : TERM; "$@"; [[ $SLURM_NODEID == 0 ]] || rm -rf "$RAY_TMPDIR"' worker \
+  bash -c 'trap "((SLURM_NODEID == 0)) || rm -rf \"\$RAY_TMPDIR\"" EXIT; "$@" & wait' worker \
   study node worker --address "$address" --cpus "$SLURM_CPUS_PER_TASK" --free-ports "${worker_limit[@]}" &
+workers=$!
 
-study launch --address "$address" --wait-for-nodes 300 "$@"
+status=0
+study launch --address "$address" --wait-for-nodes 300 "$@" || status=$?
+echo "Stopping the workers, which Slurm reports as a cancelled step." >&2
+# A signal to srun would kill its tasks outright, before they could tidy up.
+scancel --signal=TERM "$SLURM_JOB_ID" || true
+wait "$workers" || true
+exit "$status"

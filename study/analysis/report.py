@@ -12,7 +12,7 @@ from study.analysis.importance import untested_sentence
 from study.analysis.markup import Table
 from study.analysis.page import Pictures, write_page
 from study.analysis.recommendation import model_title, recommendation_sentences
-from study.records.sensitivity import Importance, SensitivityCurve
+from study.records.sensitivity import Importance, SensitivityCurve, SensitivityGrid
 from study.workspace import StudyFolder
 
 
@@ -78,6 +78,7 @@ def _write(study: FinishedStudy, traces: Pictures | None) -> Path:
     result, curves, ranking = study.result, sensitivity.stored_curves(folder), study.importance
     pictures = _pictures(study, ranking, curves)
     best = result.by_search("best")[0]
+    varied: list[SensitivityCurve | SensitivityGrid] = [*curves, *sensitivity.stored_grids(folder)]
     left_out = [f"{person} is left out: {reason}." for person, reason in result.protocol.left_out.items()]
     return write_page(
         folder.path,
@@ -98,10 +99,7 @@ def _write(study: FinishedStudy, traces: Pictures | None) -> Path:
         importance=ranking,
         untested=untested_sentence(ranking),
         sensitivity_notes=sensitivity.notes(result),
-        outdated=any(
-            curve.around == "best" and curve.params != best.params
-            for curve in (*curves, *sensitivity.stored_grids(folder))
-        ),
+        outdated=any(each.around == "best" and each.params != best.params for each in varied),
         tables=_tables(study, curves),
         explanations=report_tables.explanation_tables(study),
         data_notes=[*left_out, *result.warnings],

@@ -23,7 +23,6 @@ LEAST_MEMORY_MB = 1000
 OBJECT_STORE_SHARE = 0.2
 # With 0, the system picks a free port.
 NODE_PORTS = ("min-worker", "max-worker", "dashboard-agent-listen")
-HEAD_PORTS = ("dashboard", "ray-client-server")
 
 
 @dataclass(frozen=True)
@@ -76,6 +75,13 @@ def _own_address() -> str | None:
     return None if ipaddress.ip_address(address).is_loopback else address
 
 
+def _free_port() -> int:
+    """For the one server of Ray's that does not take 0."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
 @contextlib.contextmanager
 def _quiet_api_server() -> Iterator[None]:
     """Give Ray's API server a HOME with a cluster configuration, without which it asks cloud metadata addresses.
@@ -106,7 +112,7 @@ def run_head(port: int, dashboard_host: str, options: NodeOptions) -> None:
     """Run a cluster's head until it is stopped."""
     _guard_environment()
     if options.free_ports:
-        ports = ["--port=0", *(f"--{name}-port=0" for name in HEAD_PORTS)]
+        ports = ["--port=0", "--dashboard-port=0", f"--ray-client-server-port={_free_port()}"]
     elif not 0 < port < 2**16:
         raise InputError(f"--port is {port}. Give 1 to 65535.")
     elif why_unreachable(f"{options.ip or _own_address() or '127.0.0.1'}:{port}") is None:

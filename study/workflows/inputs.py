@@ -107,7 +107,8 @@ def _with_own_options(data: Data, dataset: str) -> Data:
         if option in own and own[option] not in valid:
             raise unknown_name(f"{option} in --dataset-option", own[option], valid)
     own |= {"skip_bad": own["skip_bad"] == "true"} if "skip_bad" in own else {}
-    return replace(data, **own | ({"annotations": data.annotations} if data.annotations else {}), dataset_option=())
+    own |= {"annotations": data.annotations} if data.annotations else {}
+    return replace(data, **own, dataset_option=())
 
 
 def _options_of_each(data: Data) -> dict[str, DataOptions]:

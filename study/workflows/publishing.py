@@ -1,7 +1,7 @@
 """What MLflow is told of a study: its parent run, and how that ends."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from study.analysis import summary
@@ -11,7 +11,7 @@ from study.analysis.markup import Table, markdown_table, markdown_text, marked, 
 from study.analysis.report_tables import people_table
 from study.machines.examination import versions
 from study.records.definition import StudyRecord, flattened
-from study.records.result import StudyResult
+from study.records.result import OuterFoldResult, StudyResult
 from study.search.journal import search_name, searched_trials
 from study.tracking.dashboard import trials_view
 from study.tracking.runs import WINNER, ParentRun, RunOutcome, trial_key
@@ -60,9 +60,13 @@ def _defined(prefix: str, figures: Mapping[str, float | None]) -> dict[str, floa
     return {f"{prefix}.{name}": value for name, value in figures.items() if value is not None}
 
 
+def _searches(result: StudyResult) -> Sequence[OuterFoldResult | StudyResult]:
+    return result.outer_folds if result.outer_folds else [result]
+
+
 def _roles(result: StudyResult) -> dict[str, str]:
     roles = defaultdict(list)
-    for index, search in enumerate(result.outer_folds or [result]):
+    for index, search in enumerate(_searches(result)):
         members = search.ensemble.trials if search.ensemble and len(search.ensemble.trials) > 1 else []
         for role, numbers in ((WINNER, [search.best.trial]), ("reference", [0]), ("ensemble", members)):
             for number in numbers:
@@ -73,7 +77,7 @@ def _roles(result: StudyResult) -> dict[str, str]:
 def _tested_trials(result: StudyResult) -> dict[str, dict[str, float]]:
     return {
         trial_key(search_name(index), model.trial): _defined("test", model.test)
-        for index, search in enumerate(result.outer_folds or [result])
+        for index, search in enumerate(_searches(result))
         for model in (search.reference, search.best)
         if model is not None
     }

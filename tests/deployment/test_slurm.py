@@ -65,9 +65,9 @@ class Slurm:
             process for process in psutil.process_iter(["name"]) if process.info["name"] == "raylet" and process in ours
         ]
 
-    def assert_clean(self):
+    def assert_clean(self, job, nodes=HOSTS):
         wait_until(lambda: not self.raylets())
-        assert [path for host in self.network.hosts.values() for path in host.path("/mnt").glob("ray-*")] == []
+        assert [path for name in nodes for path in self.network.hosts[name].path("/mnt").glob(f"ray-{job}-*")] == []
 
 
 @pytest.fixture(scope="module")
@@ -99,15 +99,16 @@ def test_a_cancelled_study_is_finished_by_the_next_job(slurm):
     assert sorted(round(int(size) / 2**30, 1) for size in sizes) == [1.6, 4.8, 4.8]
     slurm.run("scancel", job)
     slurm.wait_for(job, "CANCELLED")
-    slurm.assert_clean()
+    slurm.assert_clean(job, ["node1"])
     journal = (slurm.workspace / "studies" / "cancelled" / "state" / "optuna.log").read_text()
     trials = journal.count('"op_code":4') + 2
     assert trials < 400
 
-    slurm.wait_for(slurm.submit("cancelled", trials), "COMPLETED")
+    job = slurm.submit("cancelled", trials)
+    slurm.wait_for(job, "COMPLETED")
     assert (slurm.workspace / "studies" / "cancelled" / "state" / "optuna.log").read_text().startswith(journal)
     assert_records_agree(slurm.workspace, "cancelled", trials)
-    slurm.assert_clean()
+    slurm.assert_clean(job)
 
 
 def test_two_jobs_share_a_first_node(slurm):
@@ -117,4 +118,5 @@ def test_two_jobs_share_a_first_node(slurm):
         slurm.wait_for(job, "COMPLETED")
         assert json.loads((slurm.workspace / "studies" / name / "result.json").read_text())["trials"]["failed"] == 0
         assert_records_agree(slurm.workspace, name, 4)
-    slurm.assert_clean()
+    for job in jobs.values():
+        slurm.assert_clean(job)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ from study.search.journal import TrialRecord
 from study.search.racing import estimated_scores
 
 COLUMNS, MOST_PANELS = 4, 24
-STYLES = {
+STYLES: dict[str, dict[str, Any]] = {
     "pruned": {"marker": "o", "ms": 3.5, "mfc": "none", "color": GREY},
     "complete": {"marker": "o", "ms": 3.5, "color": BLUE},
     "reference": {"marker": "D", "ms": 5.5, "color": ORANGE},
@@ -32,7 +33,7 @@ def _slice(axes: Axes, name: str, parameter: Parameter, scored: Sequence[tuple[T
     choices = [] if parameter.range else list(dict.fromkeys((*(parameter.choices or ()), parameter.reference)))
     for kind, style in STYLES.items():
         own = [pair for pair in used if kind == ("reference" if pair[0].number == 0 else pair[0].state)]
-        values = [trial.configuration.params[name] for trial, _ in own]
+        values: list[Any] = [trial.configuration.params[name] for trial, _ in own]
         axes.plot([choices.index(value) if choices else value for value in values], [s for _, s in own], ls="", **style)
     if choices:
         axes.set_xticks(range(len(choices)), [label(value_text(each), max(28 // len(choices), 5)) for each in choices])
