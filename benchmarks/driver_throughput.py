@@ -60,7 +60,7 @@ def measure(folder: Path, slots: int, trials: int, folds: int, fold_seconds: flo
     space = load_space("multiview_cnn", "detection", None, ())
     queue = SearchQueue(open_journal(folder / "optuna.log"), search_name(0), "auprc", folds, space, seed=0)
     queue.target = trials
-    parent = ParentRun("throughput", "throughput", "throughput", {}, {}, time.time())
+    parent = ParentRun("throughput", "throughput", "throughput", {}, {}, time.time(), dataset=("none", "0"))
     ends: list[tuple[float, int]] = []
     with Tracker(workspace, None) as tracker:
         tracker.begin(parent)
@@ -69,7 +69,7 @@ def measure(folder: Path, slots: int, trials: int, folds: int, fold_seconds: flo
             tracker.add(trial)
             ends.append((time.monotonic(), len(trial.folds)))
 
-        queue.on_finished = on_finished
+        queue.on_started, queue.on_finished = tracker.add, on_finished
         with Runtime(Cluster(), None, uses_gpu=False) as runtime:
             with mock.patch("study.machines.local_ray.usable_cores", return_value=slots):
                 runtime.start()

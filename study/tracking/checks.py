@@ -37,6 +37,9 @@ REFUSALS = {
     r"(code|status) 403\b|\b403 Client Error|PERMISSION_DENIED": (
         "MLflow at {uri} does not let this user write {what}. Ask for the right, or give another --name."
     ),
+    "not valid for CHARACTER SET": (
+        "MLflow cannot use the database at {uri}. Create it anew, with CHARACTER SET utf8mb4."
+    ),
     "out-of-date database schema": (
         "The database at {uri} belongs to another version of MLflow. Run `mlflow db upgrade` on it, or use its server."
     ),

@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 from unittest import mock
 from urllib.parse import quote
@@ -20,23 +21,26 @@ from study.workspace import Workspace
 # A call that fails is repeated by the tracker, which first checks what has arrived.
 IMPATIENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "10"}
 UPLOAD_SECONDS = 600
+PASSWORD_PARAMETER = re.compile(r"(?<=[?&])passw(or)?d=[^&\s]*", re.IGNORECASE)
 # The driver that SQLAlchemy takes when an address names none, and another that will do.
 DATABASE_DRIVERS = {"postgresql": ("psycopg", "psycopg2"), "mysql": ("MySQLdb", "pymysql")}
 
 
 def without_secrets(text: str) -> str:
-    return re.sub(r"(?<=://)[^/\s]*@", "", text)
+    return PASSWORD_PARAMETER.sub("", re.sub(r"(?<=://)[^/\s]*@", "", text))
 
 
 def workspace_uri(workspace: Workspace) -> str:
     return f"sqlite:///{quote(str(workspace.mlflow_database))}"
 
 
-def without_password(uri: str) -> str:
-    """The address as it may be stored. A database's user name stays, since it is not found anywhere else."""
+def as_stored(uri: str) -> str:
+    """The address without its password, and good from any folder. A database's user name stays."""
     if is_server(uri):
         return without_secrets(uri)
-    return re.sub(r"(?i)(?<=[?&])passw(or)?d=[^&]*", "", re.sub(r"(?<=://)([^:/@]*):.*@", r"\1@", uri))
+    if uri.startswith("sqlite:///"):
+        return f"sqlite:///{Path(uri.removeprefix('sqlite:///')).absolute()}"
+    return PASSWORD_PARAMETER.sub("", re.sub(r"(?<=://)([^:/@]*):.*@", r"\1@", uri))
 
 
 def is_server(uri: str | None) -> bool:

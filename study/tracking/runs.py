@@ -16,7 +16,7 @@ from study.tracking.experiments import ID_TAG, KEY_TAG, delete_predecessors, ope
 LONGEST_TAG = 5000
 # A pruned trial was stopped, and so does not get the tick of a complete one.
 STATUSES = {"complete": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
-WINNER, WINNERS_MARK = "best", " ★"
+WINNER, WINNERS_MARK = "best", " (best)"
 LINKED = {"report.html": "Report", "by_person.json": "People", "importance.json": "Parameters"}
 RUNNING_METRICS = ("auroc", "auprc", "event_f1")
 
@@ -196,6 +196,8 @@ class RunWriter:
 
     def describe(self, headline: str, details: str = "") -> None:
         """The experiment's page has room for the headline alone."""
+        # Not every database takes more than ASCII, and Markdown shows these references as their characters.
+        headline, details = (text.encode("ascii", "xmlcharrefreplace").decode() for text in (headline, details))
         if self.parent.view:
             self.client.set_experiment_tag(self.experiment_id, dashboard.NOTE_TAG, headline[:LONGEST_TAG])
         self._log(self.parent_id, {}, [], {dashboard.NOTE_TAG: f"{headline}\n\n{details}".strip()})

@@ -23,7 +23,7 @@ from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search, names
 from study.records.result import StudyResult
 from study.terminal import say, warn
 from study.tracking.checks import check_tracking_uri, check_tracking_writes
-from study.tracking.client import without_password
+from study.tracking.client import as_stored
 from study.tracking.tracker import Tracker
 from study.workflows import inputs
 from study.workflows.definition import record_launch
@@ -159,7 +159,7 @@ def launch_all(
     _describe_data(studies[0].definition.study_data, search)
     recorded_cluster = Cluster(
         storage=str(storage) if storage else None,
-        tracking_uri=cluster.tracking_uri and without_password(cluster.tracking_uri),
+        tracking_uri=cluster.tracking_uri and as_stored(cluster.tracking_uri),
         parallel_trials=1 if cluster.parallel_trials == 1 else None,
     )
     for study in studies:

@@ -1,7 +1,10 @@
 """How far studies have come."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
+
+from sqlalchemy.exc import DBAPIError
 
 from study.options import DEFAULT_WORKSPACE
 from study.search.journal import best_trial, searched_trials, trial_counts
@@ -35,5 +38,6 @@ def _status(folder: StudyFolder) -> dict[str, Any]:
 def status(name: str | None = None, *, workspace: Path | str = DEFAULT_WORKSPACE) -> list[dict[str, Any]]:
     """Every study of the workspace, or the one named."""
     home = Workspace(workspace)
-    follow_workspace(home)
+    with contextlib.suppress(DBAPIError):  # a damaged or busy copy must not hide the record
+        follow_workspace(home)
     return [_status(folder) for folder in (home.studies() if name is None else [home.existing_study(name)])]

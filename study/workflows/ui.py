@@ -44,7 +44,11 @@ def _link(home: Workspace, folder: StudyFolder | None) -> str:
 
 
 def _latest(home: Workspace) -> StudyFolder | None:
-    return max(home.studies(), key=lambda folder: folder.record_file.stat().st_mtime, default=None)
+    for folder in sorted(home.studies(), key=lambda folder: -folder.record_file.stat().st_mtime):
+        with contextlib.suppress(InputError):  # a damaged study is in nobody's way
+            folder.record()
+            return folder
+    return None
 
 
 def ui(name: str | None = None, *, port: int = 5000, workspace: Path | str = DEFAULT_WORKSPACE) -> None:

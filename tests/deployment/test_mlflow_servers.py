@@ -143,13 +143,17 @@ def test_postgresql(servers):
 
 
 @pytest.mark.skipif(not shutil.which("mariadbd"), reason="needs MariaDB")
-@pytest.mark.parametrize(("scheme", "port"), [("mysql+pymysql", 3306), ("mysql", 3307)])
-def test_mysql(servers, scheme, port):
+def test_mysql(servers):
+    databases = {"named": "utf8mb4", "plain": "utf8mb4", "narrow": "latin1"}
+    statements = [f"CREATE DATABASE {name} CHARACTER SET {characters};" for name, characters in databases.items()]
+    statements.append(f"GRANT ALL ON *.* TO lab IDENTIFIED BY '{PASSWORD}';")
+    (servers.network.root / "start.sql").write_text("\n".join(statements) + "\n")
     script = f"""
-        mariadb-install-db --no-defaults --datadir=/mnt/{port} --skip-test-db
-        echo "CREATE DATABASE runs; GRANT ALL ON runs.* TO lab IDENTIFIED BY '{PASSWORD}';" >/mnt/{port}.sql
-        exec mariadbd --no-defaults --user=root --datadir=/mnt/{port} --socket=/mnt/{port}.socket --port={port} \\
-            --init-file=/mnt/{port}.sql
+        mariadb-install-db --no-defaults --datadir=/mnt/mysql --skip-test-db
+        exec mariadbd --no-defaults --user=root --datadir=/mnt/mysql --socket=/mnt/mysql.socket \\
+            --init-file={servers.network.root / "start.sql"}
     """
-    servers.start(port, ["bash", "-ec", script])
-    servers.assert_works(f"mysql{port}", f"{scheme}://lab:{PASSWORD}@mlflow:{port}/runs")
+    servers.start(3306, ["bash", "-ec", script])
+    servers.assert_works("named", f"mysql+pymysql://lab:{PASSWORD}@mlflow/named")
+    servers.assert_works("plain", f"mysql://lab:{PASSWORD}@mlflow/plain")
+    assert "with CHARACTER SET utf8mb4" in servers.refusal(f"mysql://lab:{PASSWORD}@mlflow/narrow")

@@ -33,7 +33,7 @@ def test_the_printed_link_lists_the_trials_best_first_and_one_click_reaches_the_
             page.on("request", lambda request: requests.append(request.url))
             page.goto(link)
             page.locator('.ag-cell[col-id*="validation.auprc"]').first.wait_for()
-            page.wait_for_function("document.querySelector('[row-index=\"0\"]')?.innerText.includes('★')")
+            page.wait_for_function("document.querySelector('[row-index=\"0\"]')?.innerText.includes('(best)')")
             rows = [" ".join(page.locator(f'.ag-row[row-index="{row}"]').all_inner_texts()) for row in range(8)]
             page.screenshot(path=tmp_path / "trials.png")
             with page.context.expect_page(timeout=120_000) as opened:
@@ -43,7 +43,7 @@ def test_the_printed_link_lists_the_trials_best_first_and_one_click_reaches_the_
     finally:
         server.send_signal(signal.SIGINT)
         server.communicate()
-    assert f"trial {finished_study.result['best']['trial']} ★" in rows[0]
+    assert f"trial {finished_study.result['best']['trial']} (best)" in rows[0]
     scores = [float(re.search(r"0\.\d{4,}", row)[0]) for row in rows[: len(complete)]]
     assert scores == pytest.approx(sorted(complete["score"], reverse=True))
     assert all("pruned" in row for row in rows[len(complete) :])
@@ -91,9 +91,9 @@ def test_a_search_shows_what_is_running_and_an_interrupted_one_leaves_nothing_ru
         for record in (trial(0, "unfinished"), trial(1, "unfinished"), trial(0, "complete", 0.5)):
             tracker.add(record)
         wait_until(lambda: shows("Trials finished: 1 of 5. Now: trial 1. Best so far: trial 0, with 0.500"))
-        assert shown()[1] == {"trial 0 ★": "FINISHED", "trial 1": "RUNNING"}
+        assert shown()[1] == {"trial 0 (best)": "FINISHED", "trial 1": "RUNNING"}
         for record in (trial(1, "complete", 0.6), trial(2, "unfinished"), trial(3, "pruned", 0.9)):
             tracker.add(record)
         raise KeyboardInterrupt
     assert shows("**Stopped.** Trials finished: 3 of 5. Best so far: trial 1")
-    assert shown()[1] == {"trial 0": "FINISHED", "trial 1 ★": "FINISHED", "trial 3": "KILLED"}
+    assert shown()[1] == {"trial 0": "FINISHED", "trial 1 (best)": "FINISHED", "trial 3": "KILLED"}

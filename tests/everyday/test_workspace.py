@@ -54,7 +54,9 @@ def test_a_moved_workspace_is_extended_and_its_model_loads_and_nothing_goes_to_t
     arguments = [f"sqlite:///{moved.mlflow_database}", top.data.tags["model_uri"], next(cohort.rglob("*.edf"))]
     done = subprocess.run([sys.executable, "-c", SCORE, *arguments], capture_output=True, text=True)
     assert done.stdout == "string 240\nTrue\n", done.stderr
-    assert [run.info.run_name for run in runs if "★" in run.info.run_name] == [f"trial {result['best']['trial']} ★"]
+    assert [run.info.run_name for run in runs if "(best)" in run.info.run_name] == [
+        f"trial {result['best']['trial']} (best)"
+    ]
     # MLflow is the last thing that a launch does.
     launch = top.info.end_time / 1000 - moved.study("first").config_file.stat().st_mtime
     recorded = json.loads((moved.study("first").record_file).read_text())["seconds"]

@@ -11,7 +11,7 @@ from pipelines.spaces.loading import load_space
 from study.execution.failures import failure
 from study.machines import gpus, local_ray
 from study.machines.retired import Device, Fault, RetiredWorkers
-from study.tracking.client import without_password
+from study.tracking.client import as_stored
 from tests.running import assert_records_agree, run_json, run_study
 
 CUDA_13 = ["sm_75", "sm_80", "sm_86", "sm_90", "sm_100", "sm_120", "compute_120"]
@@ -168,4 +168,4 @@ def test_apples_gpu_is_not_offered_and_windows_keeps_its_temporary_folder(monkey
     ],
 )
 def test_a_tracking_uri_is_stored_without_its_password(given, stored):
-    assert without_password(given) == stored
+    assert as_stored(given) == stored
