@@ -35,7 +35,7 @@ def _row(method: str, home: Path, others: list[Path], options: argparse.Namespac
     data = api.Data(data=home, channels=None if any_channels else options.channels)
     result = api.launch(method, options.trials, data=data, workspace=options.workspace)
     *elsewhere, healthy = (
-        api.evaluate(result["name"], path, trust_code=True, workspace=options.workspace)["metrics"]
+        api.evaluate(result["name"], path, model="recommended", trust_code=True, workspace=options.workspace)["metrics"]
         for path in (*others, options.healthy)
     )
     return [
