@@ -22,12 +22,17 @@ LOG_INTERVAL_SECONDS = 15
 
 def width_of(stream: TextIO) -> int | None:
     """The columns that text must fit in; None for a file or a pipe, where a message stays one line."""
+    try:
+        if not stream.isatty():
+            return None
+    except (AttributeError, ValueError):  # a program may run without the stream, or have closed it
+        return None
     if (given := os.environ.get("COLUMNS", "")).isdigit() and int(given):
         return int(given)
     try:
-        return (os.get_terminal_size(stream.fileno()).columns or 80) if stream.isatty() else None
-    except (AttributeError, OSError, ValueError):
-        return None
+        return os.get_terminal_size(stream.fileno()).columns or 80
+    except OSError:
+        return 80
 
 
 def broken_at_spaces(text: str, width: int, indent: str = "") -> list[str]:

@@ -79,6 +79,6 @@ def _in_parts(columns: Rows, room: int) -> Iterator[str]:
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     columns = list(zip(headings, *([cell(value) for value in row] for row in rows), strict=True))
     room, least = width_of(sys.stdout) or PIPED_WIDTH, list(map(_least_width, columns))
-    long_names = _total(least) > room and least[0] > room // 3
+    long_names = _total(least) > room and (least[0] > room // 3 or _total((least[0], max(least))) > room)
     for line in (_as_records if long_names else _in_parts)(columns, room):
         print(line)

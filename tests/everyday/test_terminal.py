@@ -1,6 +1,7 @@
 import random
 import shutil
 import subprocess
+import sys
 
 import pytest
 
@@ -21,6 +22,7 @@ LONG_NAME = "multiview_conva_time-chbmit-excerpts+siena-excerpts-1a2b3c"
 def printed(capsys, monkeypatch):
     """The lines that a command prints at 80 columns."""
     monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr(type(sys.stdout), "isatty", lambda stream: True)
 
     def run(*words):
         if words:

@@ -65,7 +65,8 @@ def own(folder, target, parameters=""):
 
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("examples/*.*")))
 def test_the_manual_shows_the_examples_as_they_are(name):
-    assert (ROOT / "examples" / name).read_text() in (ROOT / "docs" / "adding-a-method.md").read_text()
+    page = "commands.md" if name.endswith(".toml") else "adding-a-method.md"
+    assert (ROOT / "examples" / name).read_text() in (ROOT / "docs" / page).read_text()
 
 
 def test_the_manual_names_every_method_and_every_parameter_of_a_space():
