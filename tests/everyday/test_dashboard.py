@@ -1,4 +1,3 @@
-import re
 import shutil
 import signal
 import socket
@@ -34,7 +33,9 @@ def test_the_printed_link_lists_the_trials_best_first_and_one_click_reaches_the_
             page.goto(link)
             page.locator('.ag-cell[col-id*="validation.auprc"]').first.wait_for()
             page.wait_for_function("document.querySelector('[row-index=\"0\"]')?.innerText.includes('(best)')")
-            rows = [" ".join(page.locator(f'.ag-row[row-index="{row}"]').all_inner_texts()) for row in range(8)]
+            first = " ".join(page.locator('.ag-row[row-index="0"]').all_inner_texts())
+            score_cell = '.ag-row[row-index="{}"] .ag-cell[col-id*="validation.auprc"]'
+            cells = [page.locator(score_cell.format(row)).inner_text().strip() for row in range(8)]
             page.screenshot(path=tmp_path / "trials.png")
             with page.context.expect_page(timeout=120_000) as opened:
                 page.get_by_role("link", name="Report").click()
@@ -43,10 +44,9 @@ def test_the_printed_link_lists_the_trials_best_first_and_one_click_reaches_the_
     finally:
         server.send_signal(signal.SIGINT)
         server.communicate()
-    assert f"trial {finished_study.result['best']['trial']} (best)" in rows[0]
-    scores = [float(re.search(r"0\.\d{4,}", row)[0]) for row in rows[: len(complete)]]
-    assert scores == pytest.approx(sorted(complete["score"], reverse=True))
-    assert all("pruned" in row for row in rows[len(complete) :])
+    assert f"trial {finished_study.result['best']['trial']} (best)" in first
+    assert list(map(float, cells[: len(complete)])) == pytest.approx(sorted(complete["score"], reverse=True))
+    assert set(cells[len(complete) :]) <= {"-"}
     assert [url for url in requests if url.startswith("http") and not url.startswith(f"http://127.0.0.1:{port}")] == []
 
 
