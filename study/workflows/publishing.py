@@ -110,7 +110,12 @@ def run_outcome(study: FinishedStudy) -> RunOutcome:
     for role, model in result.models.items():
         for side, figures in model.figures_by_side.items():
             metrics |= _defined(f"{role}.{side}", figures)
-    sentences = [*summary.headline(study), summary.people_sentence(study), summary.importance_sentence(study)]
+    sentences = [
+        *summary.headline(study),
+        *summary.clock_sentences(study),
+        summary.people_sentence(study),
+        summary.importance_sentence(study),
+    ]
     return RunOutcome(
         "FINISHED",
         metrics,
