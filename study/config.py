@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, get_type_hints
 
 from pipelines.errors import InputError, unknown_name
+from pipelines.spaces.documents import names_a_file
 from pipelines.store.location import write_atomically
 from pipelines.text import read_text
 from study.options import DATASET_OPTIONS, Cluster, Data, Search, dataset_option_parts
@@ -18,7 +19,7 @@ TYPES: dict[str, Any] = {"method": str, "trials": int, "sensitivity": bool, "wor
     name: kind for group in GROUPS.values() for name, kind in get_type_hints(group).items()
 }
 PATHS = ("data", "annotations", "space", "workspace", "storage")
-WITH_COMMAS = ("method", "dataset_name", "subjects", "test_subjects", "channels", "seizure_labels")
+WITH_COMMAS = ("dataset_name", "subjects", "test_subjects", "channels", "seizure_labels")
 HEADER = "# `study launch --config study.toml` resumes this study. Paths are relative to this file.\n"
 
 
@@ -39,9 +40,8 @@ def _placed(path: Any, folder: Path) -> Any:
         return [_placed(each, folder) for each in path]
     if not isinstance(path, str) or "://" in path:
         return path
-    return str(
-        (folder / Path(path).expanduser()).resolve() if ".." in Path(path).parts else folder / Path(path).expanduser()
-    )
+    placed = folder / Path(path).expanduser()
+    return str(placed.resolve() if ".." in Path(path).parts else placed)
 
 
 def _changes(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
@@ -84,7 +84,7 @@ def _with_table_placed(text: Any, folder: Path) -> Any:
 def _normalised(key: str, value: Any, folder: Path) -> Any:
     if key == "method":
         listed = [each.strip() for each in _text(value).split(",")]
-        return ",".join(_placed(each, folder) if each.lower().endswith((".yaml", ".yml")) else each for each in listed)
+        return ",".join(_placed(each, folder) if names_a_file(each) else each for each in listed)
     if key in PATHS:
         return _placed(value, folder)
     if key in WITH_COMMAS or key == "timeout":

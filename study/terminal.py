@@ -51,14 +51,14 @@ def show(*paragraphs: str) -> None:
     print(fitted("\n".join(paragraphs), sys.stdout))
 
 
-def show_command(command: str, indent: str = "  ") -> None:
+def show_command(command: str) -> None:
     """Broken before flags, in a way that a shell takes as one line."""
-    words, lines, width = shlex.split(command), [indent[:-1]], width_of(sys.stdout) or math.inf
+    words, lines, width = shlex.split(command), [" "], width_of(sys.stdout) or math.inf
     starts = [0, *(index for index, word in enumerate(words) if word.startswith("--")), len(words)]
     for part in (shlex.join(words[start:stop]) for start, stop in itertools.pairwise(starts)):
         if lines[-1].strip() and len(f"{lines[-1]} {part} \\") > width:
             lines[-1] += " \\"
-            lines.append(f"{indent} ")
+            lines.append("   ")
         lines[-1] += f" {part}"
     print(*lines, sep="\n")
 

@@ -53,7 +53,7 @@ def _windows() -> tuple[Windows, Windows]:
     return windows[: -2 * SECONDS], windows[-2 * SECONDS :]
 
 
-def compare_devices(space: Space, device: str, seed: int = 0) -> DeviceComparison:
+def compare_devices(space: Space, device: str) -> DeviceComparison:
     """Fit the reference briefly on the CPU and on the device."""
     training, test = _windows()
     reference = space.reference()
@@ -65,7 +65,7 @@ def compare_devices(space: Space, device: str, seed: int = 0) -> DeviceCompariso
     outputs = {}
     for each in dict.fromkeys(("cpu", device)):
         method = space.build(params, MONTAGE)
-        method.fit(training, FitContext(seed, each))
+        method.fit(training, FitContext(0, each))
         outputs[each] = method.predict(test)
     restored = FittedModel.of("", method).restore(space, params).predict(test)
     return DeviceComparison(

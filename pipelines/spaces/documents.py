@@ -34,8 +34,13 @@ def built_in_methods() -> list[str]:
     return sorted(path.stem for path in BUILT_IN_FOLDER.glob("*.yaml"))
 
 
+def names_a_file(method: str) -> bool:
+    """Whether a --method is a user's own YAML file, and not a built-in name."""
+    return method.lower().endswith((".yaml", ".yml"))
+
+
 def method_file(method: str, folder: Path) -> Path:
-    if method.lower().endswith((".yaml", ".yml")):
+    if names_a_file(method):
         return folder / Path(method).expanduser()
     if method.lower() not in built_in_methods():
         raise unknown_name("method", method, built_in_methods())

@@ -27,7 +27,7 @@ def _tested(study: FinishedStudy) -> outcome.Tested:
 
 
 def _pictures(
-    study: FinishedStudy, ranking: Importance, curves: Sequence[SensitivityCurve]
+    study: FinishedStudy, ranking: Importance, curves: Sequence[SensitivityCurve], grids: Sequence[SensitivityGrid]
 ) -> dict[str, list[Picture]]:
     labels, tested = study.marks, _tested(study)
     with house_style():
@@ -35,9 +35,7 @@ def _pictures(
             "progress": [search.progress(study.searches, study.metric, labels)],
             "importance": [search.importance_bars(ranking, labels)] if ranking.parameters else [],
             "sensitivity": search.sensitivity_curves(curves, study.metric, labels),
-            "grids": [
-                parameters.heat_map(grid, study.metric, labels) for grid in sensitivity.stored_grids(study.folder)
-            ],
+            "grids": [parameters.heat_map(grid, study.metric, labels) for grid in grids],
             "slices": parameters.slices(study.own_searches, study.own_space, study.metric, labels),
             "curves": outcome.ranking_curves(tested, labels),
             "timeline": outcome.timelines(tested, labels),
@@ -76,9 +74,10 @@ def ensure_report(folder: StudyFolder) -> FinishedStudy:
 def _write(study: FinishedStudy, traces: Pictures | None) -> Path:
     folder = study.folder
     result, curves, ranking = study.result, sensitivity.stored_curves(folder), study.importance
-    pictures = _pictures(study, ranking, curves)
+    grids = sensitivity.stored_grids(folder)
+    pictures = _pictures(study, ranking, curves, grids)
     best = result.by_search("best")[0]
-    varied: list[SensitivityCurve | SensitivityGrid] = [*curves, *sensitivity.stored_grids(folder)]
+    varied: list[SensitivityCurve | SensitivityGrid] = [*curves, *grids]
     left_out = [f"{person} is left out: {reason}." for person, reason in result.protocol.left_out.items()]
     return write_page(
         folder.path,

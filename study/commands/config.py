@@ -4,8 +4,6 @@ from typing import Any
 
 from cyclopts import App, ArgumentCollection, Token
 
-from study.config import load_options
-
 # Other recordings on the command line replace the file's, with all that describes them.
 OF_THE_DATA = ("annotations", "dataset", "dataset_name", "dataset_option")
 
@@ -19,6 +17,8 @@ def apply_config(app: App, commands: tuple[str, ...], arguments: ArgumentCollect
     by_key = {each.name.removeprefix("--").replace("-", "_"): each for each in arguments if not each.children}
     if "config" not in by_key or not by_key["config"].tokens:
         return
+    from study.config import load_options
+
     file, given = by_key["config"].tokens[0].value, {key for key, argument in by_key.items() if argument.tokens}
     for key, value in load_options(file).items():
         if key not in by_key or (key in given and key != "set") or (key in OF_THE_DATA and "data" in given):

@@ -1,18 +1,20 @@
 from collections.abc import Sequence
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
 from pipelines.errors import StudyError
 from study.commands.shared import ConfigOption, JsonOption, WorkspaceOption, print_json
 from study.options import DEFAULT_WORKSPACE, Cluster
-from study.records.diagnosis import Check
 from study.terminal import broken_at_spaces
+
+if TYPE_CHECKING:
+    from study.records.diagnosis import Check
 
 WIDTH = 80
 
 
-def _print_checks(title: str, checks: Sequence[Check]) -> None:
+def _print_checks(title: str, checks: Sequence["Check"]) -> None:
     print(title)
     for check in checks:
         lead = f"  {'ok' if check.ok else 'FAIL':<5}{check.name:<16}"
@@ -29,6 +31,7 @@ def doctor(
     json: JsonOption = False,
 ) -> None:
     """Try each machine, its GPUs, the storage and MLflow. The output suits a bug report."""
+    from study.records.diagnosis import Check
     from study.workflows.doctor import diagnose
     from study.workspace import Workspace
 

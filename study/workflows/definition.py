@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from pipelines.hashing import digest
-from pipelines.spaces.documents import Documents
+from pipelines.spaces.documents import Documents, names_a_file
 from pipelines.spaces.space import Space
 from study.config import write_config
 from study.options import Cluster, Data, Search, dataset_option_parts, paths_in
@@ -101,7 +101,7 @@ def _command(method: str, trials: int, options: dict[str, Any]) -> str:
 def _write_config(folder: StudyFolder, record: StudyRecord, method: str, options: dict[str, Any]) -> None:
     stored = record.data | record.search
     placed = {name: stored[name] if name in (*PATHS, "dataset_option") else value for name, value in options.items()}
-    if method.lower().endswith((".yaml", ".yml")):
+    if names_a_file(method):
         method = str(paths_in(method, "method")[0])
     first = {"method": method, "trials": record.trials, "name": folder.name}
     write_config(folder.config_file, folder.path.parents[1], first | placed)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter
 
 from pipelines.hashing import digest
 from pipelines.spaces.parameter import Parameter
@@ -43,7 +43,6 @@ def _slice(axes: Axes, name: str, parameter: Parameter, scored: Sequence[tuple[T
         axes.set_xscale("log")
         axes.set_xticks([low, float(f"{math.sqrt(low * high):.1g}"), high], minor=False)
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.xaxis.set_minor_formatter(NullFormatter())
         axes.minorticks_off()
     else:
         axes.locator_params(axis="x", nbins=4, integer=isinstance(parameter.reference, int))
