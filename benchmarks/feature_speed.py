@@ -32,6 +32,7 @@ from pipelines.features.stft import BINS, StftView
 from pipelines.features.view import MARGIN_SECONDS, View
 from pipelines.store.build import StoreBuild
 from pipelines.store.compute import Compute
+from pipelines.store.fingerprints import source_files
 from pipelines.store.location import Location
 from pipelines.store.spans import Span
 from pipelines.store.stores import Store
@@ -85,8 +86,9 @@ def measure(data: Path, view: View, rival: Rival, window_seconds: int, seconds: 
 
     def ours() -> Store:
         (recording,) = load_dataset(DataOptions(data=data), data.parent).recordings
-        store = Store(Location(tempfile.mkdtemp(dir=data.parent)))
-        StoreBuild({view: store}, [Span(recording, 0, seconds, 0, seconds)]).run(lambda: Compute(1), lambda count: None)
+        build = StoreBuild(Location(tempfile.mkdtemp(dir=data.parent)), dict.fromkeys(source_files(recording), ""))
+        (store,) = build.add([view], [Span(recording, 0, seconds, 0, seconds)])
+        build.run(lambda: Compute(1))
         return store
 
     def theirs() -> list[Array]:

@@ -1,62 +1,108 @@
-"""Computing the parts that stores still lack."""
+"""Computing the pieces of signal that no part holds yet, and listing each store's frames."""
 
 import shutil
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 from pipelines.errors import InputError
 from pipelines.features.view import Excerpt, View
+from pipelines.hashing import digest
 from pipelines.store.compute import Compute, Job
 from pipelines.store.location import UNFINISHED_PREFIX, Location
-from pipelines.store.parts import is_whole, write_part
-from pipelines.store.spans import Span, compute_frames, in_parts
-from pipelines.store.stores import Store
+from pipelines.store.parts import whole_parts, write_part
+from pipelines.store.spans import Span, compute_frames, in_parts, in_pieces
+from pipelines.store.stores import Slice, Store, parts_folder, piece_key, spans_key
+
+Pieces = Mapping[str, int]  # the number of frames, by key and in order
 
 
-def _write_parts(targets: Mapping[View, Location], excerpts: list[Excerpt]) -> None:
-    for view, location in targets.items():
-        write_part(location, compute_frames(view, excerpts))
+def _write_parts(targets: Mapping[View, tuple[Location, Pieces]], excerpts: list[Excerpt]) -> None:
+    for view, (location, pieces) in targets.items():
+        write_part(location, compute_frames(view, excerpts), pieces)
+
+
+def _slices(part: str, pieces: Pieces) -> dict[str, Slice]:
+    slices, first = {}, 0
+    for key, frames in pieces.items():
+        slices[key] = Slice(part, first, frames)
+        first += frames
+    return slices
 
 
 class StoreBuild:
-    """The missing parts of several views of the same spans. Each piece of signal is read once for all of them."""
+    """What several stores still lack. Each piece of signal is read once for all its views.
 
-    def __init__(self, stores: Mapping[View, Store], spans: Sequence[Span]) -> None:
-        self.stores = stores
-        self.parts = in_parts(spans)
-        self.missing: dict[int, dict[View, Location]] = {}
-        for view, store in stores.items():
-            sizes = store.location.sizes()
-            for leftover in {name.split("/")[0] for name in sizes if name.startswith(UNFINISHED_PREFIX)}:
-                (store.location / leftover).remove()
-            for index in range(len(self.parts)):
-                if not is_whole(store.part(index), sizes):
-                    self.missing.setdefault(index, {})[view] = store.part(index)
+    A piece is reused only whole. Frames cut from a longer one would differ in their last bits, and a study's scores
+    would then depend on which studies came before it.
+    """
 
-    def _frames(self, view: View, index: int) -> int:
-        return sum(span.seconds for span in self.parts[index]) // view.frame_seconds
+    def __init__(self, root: Location, fingerprints: Mapping[Path, str]) -> None:
+        self.root, self.fingerprints = root, fingerprints
+        self.jobs: list[Job[None]] = []
+        self.estimated_bytes = 0  # before compression
+        self._whole_parts = cache(lambda folder: whole_parts(root / folder))
+        self._held: dict[View, dict[str, Slice]] = {}
+        self._manifests: list[tuple[Store, View, list[Slice]]] = []
 
-    def estimated_bytes(self) -> int:
-        """The size of the missing parts before compression, from one frame of each view."""
-        first = self.parts[0][0]
+    def _is_whole(self, store: Store) -> bool:
+        slices = store.slices()
+        paths = (each.part.rpartition("/") for each in slices or ())
+        return slices is not None and all(name in self._whole_parts(folder) for folder, _, name in paths)
+
+    def _held_pieces(self, view: View) -> dict[str, Slice]:
+        if view not in self._held:
+            folder = parts_folder(view)
+            self._held[view] = {
+                key: place
+                for name, pieces in self._whole_parts(folder).items()
+                for key, place in _slices(f"{folder}/{name}", pieces).items()
+            }
+        return self._held[view]
+
+    def _plan(self, views: Sequence[View], missing: Sequence[Span]) -> None:
+        first = missing[0]
         frame_bytes = {
-            view: compute_frames(
-                view,
-                [Span(first.recording, first.start, first.start + view.frame_seconds, first.first, first.last).read()],
-            ).nbytes
-            for view in {view for views in self.missing.values() for view in views}
+            view: compute_frames(view, [replace(first, stop=first.start + view.frame_seconds).read()]).nbytes
+            for view in views
         }
-        return sum(
-            frame_bytes[view] * self._frames(view, index) for index in self.missing for view in self.missing[index]
-        )
+        for part in in_parts(missing):
+            keys, targets = [piece_key(piece, self.fingerprints) for piece in part], {}
+            for view in views:
+                path = f"{parts_folder(view)}/{digest(keys)}"
+                pieces = {key: piece.seconds // view.frame_seconds for key, piece in zip(keys, part, strict=True)}
+                targets[view] = (self.root / path, pieces)
+                self._held[view] |= _slices(path, pieces)
+                self.estimated_bytes += frame_bytes[view] * sum(pieces.values())
+            self.jobs.append(Job(part, partial(_write_parts, targets)))
 
-    def run(self, compute: Callable[[], Compute], advance: Callable[[int], None]) -> None:
-        jobs = [Job(self.parts[index], partial(_write_parts, targets)) for index, targets in self.missing.items()]
-        if jobs:
-            compute().run(jobs, advance)
-        for view, store in self.stores.items():
-            store.write_manifest(view, [self._frames(view, index) for index in range(len(self.parts))])
+    def add(self, views: Sequence[View], spans: Sequence[Span]) -> list[Store]:
+        """Plan the store of each view of these spans."""
+        name = spans_key(spans, self.fingerprints)
+        stores = {view: Store.of(self.root, view, name) for view in views}
+        unfinished = [view for view, store in stores.items() if not self._is_whole(store)]
+        pieces = [(piece_key(piece, self.fingerprints), piece) for piece in in_pieces(spans)]
+        missing = defaultdict(list)
+        for key, piece in dict(pieces).items():
+            if lacking := tuple(view for view in unfinished if key not in self._held_pieces(view)):
+                missing[lacking].append(piece)
+        for lacking, own in missing.items():
+            self._plan(lacking, own)
+        self._manifests += [(stores[view], view, [self._held[view][key] for key, _ in pieces]) for view in unfinished]
+        return list(stores.values())
+
+    def run(self, compute: Callable[[], Compute], advance: Callable[[int], None] = lambda count: None) -> None:
+        for view in () if self.root.is_remote else self._held:
+            for leftover in Path(self.root.address, parts_folder(view)).glob(f"{UNFINISHED_PREFIX}*"):
+                shutil.rmtree(leftover)
+        if self.jobs:
+            compute().run(self.jobs, advance)
+        for store, view, slices in self._manifests:
+            if not self.root.is_remote:
+                store.location.remove()  # what is left of one in format 1, which held its own parts
+            store.write_manifest(view, slices)
 
 
 def check_room(root: Location, needed_bytes: int) -> None:

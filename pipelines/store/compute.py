@@ -6,9 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+from pipelines.errors import InputError
 from pipelines.features.view import Excerpt
+from pipelines.store.fingerprints import Stamp, source_files, stamp
 from pipelines.store.spans import Span
 
 Result = TypeVar("Result")
@@ -60,6 +63,21 @@ def _work_remotely(work: Callable[[list[Excerpt]], Result], excerpts: list[Excer
     return work(excerpts)
 
 
+def _stamps(job: Job[Result]) -> dict[Path, Stamp]:
+    return {path: stamp(path) for path in {path for span in job.spans for path in source_files(span.recording)}}
+
+
+def _work_if_seen(job: Job[Result], stamps: dict[Path, Stamp]) -> list[Result]:
+    """The job's result, or nothing if this machine does not have the very files that the driver has."""
+    try:
+        if not stamps or _stamps(job) != stamps:
+            return []
+        excerpts = job.read()
+    except (OSError, ImportError, InputError):  # if the file itself is at fault, the driver will say so
+        return []
+    return [_work_remotely(job.work, excerpts)]
+
+
 @dataclass(frozen=True)
 class Compute:
     """Runs jobs with Dask, on this machine's threads or on a cluster."""
@@ -77,20 +95,38 @@ class Compute:
         with _one_thread():
             return list(dask.compute(*tasks, scheduler="threads", num_workers=self.workers))
 
-    def _run_on_cluster(self, jobs: Sequence[Job[Result]], advance: Callable[[int], None]) -> list[Result]:
-        """The driver sends the signal, so workers need no recordings. It reads one wave while they work on another."""
+    def _on_cluster(self, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
         import dask
 
+        return list(dask.compute(*(dask.delayed(task)() for task in tasks), scheduler=self.cluster_scheduler))
+
+    def _run_on_cluster(self, jobs: Sequence[Job[Result]], advance: Callable[[int], None]) -> list[Result]:
+        """Workers read the recordings for themselves, for as long as any of them can. The rest is sent to them."""
+        results: dict[int, Result] = {}
+        for first in range(0, len(jobs), size := 4 * self.workers):
+            wave = jobs[first : first + size]
+            outcomes = self._on_cluster([partial(_work_if_seen, job, _stamps(job)) for job in wave])
+            seen = {first + place: outcome[0] for place, outcome in enumerate(outcomes) if outcome}
+            if not seen:
+                break
+            results |= seen
+            advance(len(seen))
+        unseen = [place for place in range(len(jobs)) if place not in results]
+        results.update(zip(unseen, self._send_signal([jobs[place] for place in unseen], advance), strict=True))
+        return [results[place] for place in range(len(jobs))]
+
+    def _send_signal(self, jobs: Sequence[Job[Result]], advance: Callable[[int], None]) -> list[Result]:
+        """The driver reads one wave while the workers work on another."""
         results: list[Result] = []
         size = min(2 * self.workers, LARGEST_WAVE)
         with ThreadPoolExecutor(READING_THREADS) as readers:
             coming = readers.map(Job.read, jobs[:size])
             for first in range(0, len(jobs), size):
                 tasks = [
-                    dask.delayed(partial(_work_remotely, job.work, excerpts))()
+                    partial(_work_remotely, job.work, excerpts)
                     for job, excerpts in zip(jobs[first : first + size], coming, strict=True)
                 ]
                 coming = readers.map(Job.read, jobs[first + size : first + 2 * size])
-                results += dask.compute(*tasks, scheduler=self.cluster_scheduler)
+                results += self._on_cluster(tasks)
                 advance(len(tasks))
         return results

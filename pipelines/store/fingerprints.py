@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import zlib
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -9,11 +10,20 @@ from pathlib import Path
 from pipelines.datasets.recording import Recording
 from pipelines.store.location import write_atomically
 
+Stamp = tuple[int, int, int]
+STAMPED_BYTES = 65_536
+
 
 def _state(path: Path) -> str:
     # The change time moves on every write, even one that restores the size and the modification time.
     status = path.stat()
     return f"{status.st_dev}:{status.st_ino}:{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+
+
+def stamp(path: Path) -> Stamp:
+    """What another machine must find at this path, to take it for the same file without reading all of it."""
+    with path.open("rb") as file:
+        return path.stat().st_size, path.stat().st_mtime_ns, zlib.crc32(file.read(STAMPED_BYTES))
 
 
 def _hash(path: Path) -> str:

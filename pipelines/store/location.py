@@ -75,6 +75,10 @@ class Location:
     def name(self) -> str:
         return self.address.rsplit("/", 1)[-1]
 
+    @property
+    def parent(self) -> "Location":
+        return Location(self.address.rsplit("/", 1)[0])
+
     def filesystem(self) -> tuple[Any, str]:
         """The pyarrow file system and the path within it."""
         from pyarrow.fs import LocalFileSystem

@@ -1,13 +1,15 @@
-"""One part of a store: a Zarr array that one task writes, and the seal that vouches for it."""
+"""A part: a Zarr array that one task writes, and the seal that vouches for it and lists its pieces of signal."""
 
 import json
 import zlib
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.store.location import Location
+from pipelines.store.location import UNFINISHED_PREFIX, Location
 
 SEAL = "seal.json"
 CHUNK_BYTES = 4_000_000
@@ -17,7 +19,8 @@ class DamagedPartError(Exception):
     """A part's content is not what was written."""
 
 
-def write_part(location: Location, frames: NDArray[np.floating]) -> None:
+def write_part(location: Location, frames: NDArray[np.floating], pieces: Mapping[str, int]) -> None:
+    """`pieces` gives the key and the number of frames of each, in their order."""
     import zarr
     from zarr.codecs import BloscCodec
 
@@ -31,18 +34,26 @@ def write_part(location: Location, frames: NDArray[np.floating]) -> None:
             config={"write_empty_chunks": True},  # looking for them takes longer than compressing
         )
         seal = {"crc32": zlib.crc32(np.ascontiguousarray(frames).data), "sizes": Location(str(folder)).sizes()}
-        (folder / SEAL).write_text(json.dumps(seal))
+        (folder / SEAL).write_text(json.dumps(seal | {"pieces": list(pieces.items())}))
 
 
-def is_whole(location: Location, sizes: dict[str, int]) -> bool:
-    """Whether the part is sealed and has all its files, given the `sizes` of the files in its store."""
-    if f"{location.name}/{SEAL}" not in sizes:
-        return False
+def _pieces_if_whole(part: Location, sizes: Mapping[str, int]) -> dict[str, int] | None:
     try:
-        sealed = json.loads((location / SEAL).read() or b"")["sizes"]
+        seal = json.loads((part / SEAL).read() or b"")
+        whole = all(sizes.get(f"{part.name}/{name}") == size for name, size in seal["sizes"].items())
     except (ValueError, KeyError):
-        return False
-    return all(sizes.get(f"{location.name}/{name}") == size for name, size in sealed.items())
+        return None
+    return dict(seal.get("pieces", ())) if whole else None  # format 1 lists none
+
+
+def whole_parts(folder: Location) -> dict[str, dict[str, int]]:
+    """The pieces of each part in this folder that is sealed and has all its files."""
+    sizes = folder.sizes()
+    names = sorted(name for name, _, file in (path.partition("/") for path in sizes) if file == SEAL)
+    names = [name for name in names if not name.startswith(UNFINISHED_PREFIX)]
+    with ThreadPoolExecutor(16 if folder.is_remote else 1) as readers:
+        found = readers.map(lambda name: _pieces_if_whole(folder / name, sizes), names)
+    return {name: pieces for name, pieces in zip(names, found, strict=True) if pieces is not None}
 
 
 def read_part(folder: Path) -> NDArray[np.floating]:

@@ -11,9 +11,10 @@ from pipelines.errors import InputError, StudyError
 from pipelines.features.view import MARGIN_SECONDS, Excerpt, View
 
 LONGEST_SPAN_SECONDS = 600
-# Together they bound the memory of one task, and keep tiny files from making thousands of arrays.
+# The first two bound the memory of one task, and the third keeps tiny files from making thousands of arrays.
 PART_SAMPLES = 6_000_000
 PART_SPANS = 64
+SHARED_PART_SAMPLES = 500_000
 
 
 @dataclass(frozen=True)
@@ -46,18 +47,30 @@ class Span:
         return Excerpt(samples, rate, np.rint(np.arange(self.start, self.stop) * rate).astype(np.int64) - start)
 
 
+def in_pieces(spans: Iterable[Span]) -> list[Span]:
+    """The same seconds in the same order, with the long spans cut up."""
+    return [
+        replace(span, start=start, stop=min(start + LONGEST_SPAN_SECONDS, span.stop))
+        for span in spans
+        for start in range(span.start, span.stop, LONGEST_SPAN_SECONDS)
+    ]
+
+
 def in_parts(spans: Iterable[Span]) -> list[list[Span]]:
-    """The same seconds in the same order, as runs of spans that one task can hold."""
+    """Their pieces, in runs that one task can hold. Only very short recordings share a run."""
     parts: list[list[Span]] = []
-    room = 0
-    for span in spans:
-        for start in range(span.start, span.stop, LONGEST_SPAN_SECONDS):
-            piece = replace(span, start=start, stop=min(start + LONGEST_SPAN_SECONDS, span.stop))
-            if piece.samples > room or len(parts[-1]) == PART_SPANS:
-                parts.append([])
-                room = PART_SAMPLES
-            parts[-1].append(piece)
-            room -= piece.samples
+    samples = 0
+    for piece in in_pieces(spans):
+        if (
+            not parts
+            or samples + piece.samples > PART_SAMPLES
+            or len(parts[-1]) == PART_SPANS
+            or (samples >= SHARED_PART_SAMPLES and piece.recording.name != parts[-1][-1].recording.name)
+        ):
+            parts.append([])
+            samples = 0
+        parts[-1].append(piece)
+        samples += piece.samples
     return parts
 
 

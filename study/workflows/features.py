@@ -10,6 +10,7 @@ from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
 from pipelines.store.build import StoreBuild, check_room
 from pipelines.store.location import Location
+from study.analysis.markup import count
 from study.machines.runtime import Runtime
 from study.terminal import bar, say
 from study.workflows.study_data import StudyData
@@ -38,15 +39,14 @@ def build_features(
         except Timeout:
             say("Waiting for another launch to finish building features")
             stack.enter_context(lock)
-        builds = [
-            StoreBuild({view: stored.store(view) for view in space.views(variants, stored.montage)}, cohort.spans)
-            for cohort, stored in zip(study_data.protocol.cohorts, study_data.cohorts, strict=True)
-        ]
-        missing = sum(len(build.missing) for build in builds)
-        if missing:
-            size = sum(build.estimated_bytes() for build in builds)
-            check_room(root, size)
-            say(f"Building features: at most {max(size / 1e6, 0.1):,.1f} MB in {root}")
-            progress = stack.enter_context(bar("Features", missing))
-        for build in builds:
-            build.run(runtime.compute, progress.advance if missing else lambda count: None)
+        build = StoreBuild(root, study_data.files)
+        for cohort in study_data.protocol.cohorts:
+            build.add(space.views(variants, cohort.montage), cohort.spans)
+        if not build.jobs:
+            build.run(runtime.compute)
+            return
+        check_room(root, build.estimated_bytes)
+        unit = "clip" if study_data.rules.task == "prediction" else "recording"
+        recordings = count(len({piece.recording.name for job in build.jobs for piece in job.spans}), unit)
+        say(f"Building features of {recordings}: at most {max(build.estimated_bytes / 1e6, 0.1):,.1f} MB in {root}")
+        build.run(runtime.compute, stack.enter_context(bar("Features", len(build.jobs))).advance)

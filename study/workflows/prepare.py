@@ -4,11 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from pipelines.spaces.loading import load_space
+from pipelines.store.stores import Store
 from study.machines.runtime import Runtime
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search
 from study.workflows import inputs
 from study.workflows.features import build_features, store_locations
 from study.workflows.presets import with_preset_protocol
+from study.workflows.stores import folder_sizes, folders_of
 from study.workflows.study_data import check_windows, make_study_data
 from study.workspace import Workspace
 
@@ -37,7 +39,11 @@ def prepare(
     with Runtime(cluster, storage, uses_gpu=False) as runtime:
         build_features(space, space.view_variants(), study_data, home, runtime)
     stores = store_locations(space, study_data, space.view_variants())
+    sizes = folder_sizes(study_data.cohorts[0].stores)
     return {
         "dataset": study_data.dataset.summary(),
-        "stores": [{"name": store.name, "path": str(store), "bytes": sum(store.sizes().values())} for store in stores],
+        "stores": [
+            {"name": store.name, "path": str(store), "bytes": sum(sizes[path] for path in folders_of(Store(store)))}
+            for store in stores
+        ],
     }

@@ -28,7 +28,9 @@ def test_a_study_killed_while_building_and_searching_and_then_interrupted_ends_w
         process.wait(timeout=120)
         return process, children
 
-    stop_when(lambda: any(tmp_path.glob("stores/*/0*/seal.json")), lambda process: process.kill())[0].communicate()
+    stop_when(lambda: any(tmp_path.glob("stores/parts/*/[!.]*/seal.json")), lambda process: process.kill())[
+        0
+    ].communicate()
     assert not any(tmp_path.glob("stores/*/store.json"))
 
     killed, orphans = stop_when(lambda: len(finished()) >= 3, lambda process: process.kill())
@@ -47,7 +49,7 @@ def test_a_study_killed_while_building_and_searching_and_then_interrupted_ends_w
     run_json(*arguments)
     assert_records_agree(tmp_path, "a", 24)
     assert all(trial in finished() for trial in before)
-    assert not any(tmp_path.glob("stores/*/.unfinished*"))
+    assert not any(tmp_path.glob("stores/**/.unfinished*"))
     # Ray's agents take a minute to notice that their driver was killed.
     assert survivors(orphans, 90) == []
     killed.communicate()

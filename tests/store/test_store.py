@@ -1,23 +1,29 @@
 import os
+import shutil
 from dataclasses import replace
+from functools import partial
 
+import dask
 import numpy as np
 import pytest
 import zarr
+from threadpoolctl import threadpool_limits
 
 from pipelines.datasets.load import load_dataset
+from pipelines.datasets.options import DataOptions
 from pipelines.errors import InputError, StudyError
 from pipelines.evaluation.protocol import Rules, make_protocol
 from pipelines.features.bands import BandView
 from pipelines.features.pca import PcaView
 from pipelines.features.view import View
 from pipelines.store.build import StoreBuild, check_room
-from pipelines.store.compute import Compute
+from pipelines.store.compute import Compute, Job
 from pipelines.store.fingerprints import fingerprint_files
 from pipelines.store.location import Location
-from pipelines.store.spans import Span, compute_frames
+from pipelines.store.spans import Span, compute_frames, in_pieces
 from pipelines.store.stores import Store, spans_key
 from pipelines.store.windows import Frames, Windows
+from study import api
 from tests.datasets.layouts import write_three_layouts
 from tests.signals import ArraySignal, recording
 
@@ -25,42 +31,120 @@ VIEW = BandView()
 SPANS = [Span(recording(f"r{number}", "a", 10), 0, 10, 0, 10) for number in range(150)]
 
 
-def build(root):
-    store = Store.of(Location(str(root)), VIEW, spans_key(SPANS, {}))
-    work = StoreBuild({VIEW: store}, SPANS)
-    work.run(lambda: Compute(2), lambda count: None)
+def build(root, spans=SPANS, views=(VIEW,)):
+    work = StoreBuild(Location(str(root)), {})
+    store, *_ = work.add(views, spans)
+    work.run(lambda: Compute(2))
     return store, work
 
 
-def chunk(root, part):
-    return next(path for path in root.glob(f"*/{part:05}/frames.zarr/c/**/*") if path.is_file())
+def computed(work):
+    return [(piece.recording.name, piece.start) for job in work.jobs for piece in job.spans]
+
+
+def direct(spans):
+    return compute_frames(VIEW, [piece.read() for piece in in_pieces(spans)])
+
+
+def chunk(root, store, piece):
+    return next(path for path in (root / store.slices()[piece].part).glob("frames.zarr/c/**/*") if path.is_file())
 
 
 def test_a_store_holds_the_frames_as_plain_zarr_and_is_built_once(tmp_path):
     store, first = build(tmp_path)
-    expected = compute_frames(VIEW, [span.read() for span in SPANS])
+    expected = direct(SPANS)
     np.testing.assert_array_equal(store.read(), expected)
-    np.testing.assert_array_equal(zarr.open_array(f"{store.part(0)}/frames.zarr", mode="r")[:], expected[:640])
-    assert first.estimated_bytes() == expected.nbytes
-    assert (len(first.missing), len(build(tmp_path)[1].missing)) == (3, 0)
+    np.testing.assert_array_equal(store.read(tmp_path / "node"), expected)
+    array = zarr.open_array(tmp_path / store.slices()[0].part / "frames.zarr", mode="r")
+    np.testing.assert_array_equal(array[:], expected[:640])
+    assert first.estimated_bytes == expected.nbytes
+    assert (len(first.jobs), len(build(tmp_path)[1].jobs)) == (3, 0)
 
 
 def test_a_part_that_lacks_a_chunk_is_built_again(tmp_path):
-    expected = build(tmp_path)[0].read()
-    chunk(tmp_path, 1).unlink()
-    store, again = build(tmp_path)
-    assert list(again.missing) == [1]
-    np.testing.assert_array_equal(store.read(), expected)
+    store, first = build(tmp_path)
+    chunk(tmp_path, store, 64).unlink()
+    assert computed(build(tmp_path)[1]) == computed(first)[64:128]
+    np.testing.assert_array_equal(store.read(), direct(SPANS))
 
 
 def test_a_damaged_part_is_never_served(tmp_path):
-    store, _ = build(tmp_path)
-    content = bytearray(chunk(tmp_path, 2).read_bytes())
+    store, first = build(tmp_path)
+    content = bytearray((path := chunk(tmp_path, store, 128)).read_bytes())
     content[len(content) // 3] ^= 0xFF
-    chunk(tmp_path, 2).write_bytes(content)
+    path.write_bytes(content)
     with pytest.raises(StudyError, match="damaged"):
         store.read()
-    assert list(build(tmp_path)[1].missing) == [2]
+    assert computed(build(tmp_path)[1]) == computed(first)[128:]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_only_new_pieces_are_computed_and_no_frame_depends_on_earlier_builds(tmp_path, seed):
+    random, source, known = np.random.default_rng(seed), recording("long", "a", 100), set()
+    choices = [*SPANS[:6], *(Span(source, start, start + 20, 0, 100) for start in (0, 10, 40))]
+    choices += [Span(source, 40, 60, 38, 100), Span(source, 40, 60, 0, 60)]  # mirrored at one end
+    for _ in range(5):
+        rows = random.permutation(len(choices))[:5].tolist()
+        store, work = build(tmp_path, spans := [choices[row] for row in rows])
+        assert len(computed(work)) == len(set(rows) - known)
+        np.testing.assert_array_equal(store.read(), direct(spans))
+        known |= set(rows)
+
+
+def test_another_split_reuses_a_piece_whose_margins_it_leaves_whole(tmp_path):
+    source = recording("long", "a", 100)
+    build(tmp_path, [Span(source, 40, 60, 0, 100)])
+    store, work = build(tmp_path, spans := [Span(source, 40, 60, 36, 64)])
+    assert not work.jobs
+    np.testing.assert_array_equal(store.read(), direct(spans))
+
+
+def test_views_that_lack_different_pieces_each_get_their_own(tmp_path):
+    build(tmp_path, SPANS[:2])
+    store, work = build(tmp_path, SPANS[:3], (VIEW, PcaView()))
+    assert [len(job.work.args[0]) for job in work.jobs] == [1, 2]
+    np.testing.assert_array_equal(store.read(), direct(SPANS[:3]))
+
+
+def test_adding_a_recording_computes_it_alone_and_the_smaller_store_can_go(tmp_path, cohort, capsys):
+    data, workspace = shutil.copytree(cohort, tmp_path / "data"), tmp_path / "workspace"
+    people = load_dataset(DataOptions(data=data), tmp_path).people
+    before = api.prepare("multiview_cnn", data=api.Data(data=data, subjects=people[:-1]), workspace=workspace)
+    capsys.readouterr()
+    after = api.prepare("multiview_cnn", data=data, workspace=workspace)
+    assert "features of 1 recording:" in capsys.readouterr().err
+    listed = {store["name"]: store["bytes"] for store in api.stores(workspace=workspace)}
+    assert sum(listed.values()) == sum(Location(str(workspace / "stores")).sizes().values())
+    for old, new in zip(before["stores"], after["stores"], strict=True):
+        assert listed[new["name"]] < old["bytes"] / 4 < old["bytes"] < new["bytes"]
+    shutil.rmtree(after["stores"][0]["path"])
+    assert [store["complete"] for store in api.stores(workspace=workspace) if store["name"] == "parts"] == [False]
+    api.stores(remove_unused=True, workspace=workspace)
+    assert Location(str(workspace / "stores")).sizes() == {}
+
+
+@pytest.mark.parametrize(("change", "sent"), [("none", 0), ("removed", 1), ("edited", 1), ("later", 1)])
+def test_the_signal_is_sent_only_where_a_worker_lacks_the_drivers_file(tmp_path, change, sent):
+    files = [tmp_path / name for name in "ab"]
+    jobs, received = [], []
+    for file, span in zip(files, SPANS, strict=False):
+        file.write_bytes(b"one")
+        os.utime(file, (1, 1))
+        source = replace(span.recording, signal=replace(span.recording.signal, files=(file,)))
+        jobs.append(Job([replace(span, recording=source)], partial(compute_frames, VIEW)))
+
+    def scheduler(graph, keys, **options):
+        received.append(len(keys))
+        if change == "removed":
+            files[0].unlink(missing_ok=True)
+        elif change != "none":
+            files[0].write_bytes(b"two" if change == "edited" else b"one")
+            os.utime(files[0], (1, 1 + (change == "later")))
+        return dask.get(graph, keys)
+
+    with threadpool_limits(1):
+        np.testing.assert_array_equal(np.concatenate(Compute(1, scheduler).run(jobs)), direct(SPANS[:2]))
+    assert sum(received) == len(jobs) + sent
 
 
 def test_a_changed_file_is_noticed_even_with_its_size_and_time_restored(tmp_path):
