@@ -1,7 +1,7 @@
 """What a method must provide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
 from pipelines.features.view import View
+from pipelines.hashing import digest
 from pipelines.store.windows import Windows
 
 # Nested mappings whose leaves are arrays, tensors or fitted scikit-learn estimators.
@@ -48,6 +49,21 @@ class Checkpoints(Protocol):
     def save(self, stage: str, content: bytes) -> None: ...
 
 
+class FittedStages(Protocol):
+    """Where fits of the same method, windows and seed leave their stages for each other."""
+
+    @property
+    def keeps_tables(self) -> bool:
+        """Whether it also keeps what is large and quickly made again."""
+
+    def load(self, key: str) -> Any | None: ...
+
+    def save(self, key: str, stage: Any) -> None: ...
+
+
+Fitted = TypeVar("Fitted")
+
+
 @dataclass
 class FitContext:
     """What a fit is given besides its data, and where it leaves its learning curves."""
@@ -59,6 +75,28 @@ class FitContext:
     caps: dict[str, str] = field(default_factory=dict)  # a limit that cut the data short -> what the user is told
     # A number makes the fit a rehearsal: each stage stops after a few steps, and adds what the rest would have taken.
     skipped_seconds: float | None = None
+    stages: FittedStages | None = None
+
+    def reuse(
+        self, stage: str, fit: Callable[[], Fitted], settings: Settings, later: Collection[str], is_table: bool = False
+    ) -> Fitted:
+        """What `fit` returns, or what it returned under settings that differ only in the `later` ones.
+
+        It must have no other effect, so whatever follows it must seed its own randomness.
+        """
+        if self.stages is None or (is_table and not self.stages.keeps_tables):
+            return fit()
+        key = digest(stage, settings.model_dump(mode="json", exclude=set(later)))
+        if (kept := self.stages.load(key)) is None:
+            earlier = {*self.curves, *self.caps}
+            fitted = fit()
+            added = (
+                {name: each for name, each in own.items() if name not in earlier} for own in (self.curves, self.caps)
+            )
+            self.stages.save(key, kept := (fitted, *added))
+        self.curves |= kept[1]
+        self.caps |= kept[2]
+        return kept[0]
 
 
 @dataclass(frozen=True)
@@ -79,6 +117,8 @@ class Method(ABC, Generic[SettingsType]):
     settings_type: ClassVar[type[Settings]]
     # The parameters that change `views()`. A store is built for each combination of their choices.
     view_parameters: ClassVar[tuple[str, ...]] = ()
+    # The parameters that leave its slow stages as they are. The search tries new values of these on good trials.
+    later_parameters: ClassVar[tuple[str, ...]] = ()
     # Whether a fitted model can score other channels than it was trained on.
     any_channels: ClassVar[bool] = False
 

@@ -13,16 +13,19 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from pipelines.evaluation.fitting import StoredCohort, checked_probabilities
+from pipelines.evaluation.model import FittedModel
 from pipelines.evaluation.protocol import sides
 from pipelines.hashing import derived_seed, digest
 from pipelines.learning.method import FitContext, FitError, Method
 from pipelines.store.windows import KEPT_BYTES, Frames
 from study.execution.cross_validation import CrossValidation, FoldResult, StoredCheckpoints
 from study.execution.objective import Objective
+from study.execution.stage_cache import StageCache
 from study.machines.gpus import GpuError, check_gpu, why_no_cuda
 from study.machines.ray_internals import session_folder
 from study.machines.retired import Device
 from study.search.journal import Configuration
+from study.search.work import Refit
 
 
 def assigned_device() -> Device:
@@ -89,9 +92,23 @@ class Fitter:
         folder = cross_validation.results / f"checkpoints-{configuration.key}-{digest(side, cohort.name)}"
         seed = derived_seed(self.objective.seed, configuration.repeat, side)
         context = FitContext(seed, self.device, StoredCheckpoints(folder))
+        if isinstance(side, int):
+            method_name = self.objective.space.method_space(configuration.params).name
+            prefix = digest(
+                self.objective.id, str(cross_validation.results), method_name, cohort.name, side, seed, self.device
+            )
+            context.stages = StageCache(session_folder() / "study-stages", prefix, self.objective.varies_few)
         method = cohort.fit(self.objective.space, configuration.params, groups, self.frames(cohort), context)
         folder.remove()
         return method, context
+
+    def refit(self, refit: Refit, cohort_index: int) -> FittedModel:
+        cross_validation = self.objective.cross_validations[refit.search]
+        cohort = cross_validation.cohorts[cohort_index]
+        groups = set(cohort.examples["group"] if refit.with_test_set else cross_validation.outer_split.development)
+        side = "everyone" if refit.with_test_set else "refit"
+        method, context = self.fit(cross_validation, cohort, refit.configuration, groups, side)
+        return FittedModel.of(cohort.name, method, context.caps)
 
     def rehearse(self, cross_validation: CrossValidation, configuration: Configuration) -> float:
         """The seconds that a fit of the median cohort would take, judged from a few steps of each of its stages."""

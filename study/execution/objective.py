@@ -1,7 +1,8 @@
 """What a worker is told about a study."""
 
+import uuid
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pipelines.evaluation.decision import DecisionPolicy
 from pipelines.spaces.space import Space
@@ -18,3 +19,5 @@ class Objective:
     decision_policy: DecisionPolicy
     seed: int
     on_cluster: bool
+    varies_few: bool = False  # its configurations differ in a parameter or two, and so share most stages
+    id: str = field(default_factory=lambda: uuid.uuid4().hex)

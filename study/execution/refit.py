@@ -1,8 +1,8 @@
-"""Fitting chosen configurations on the whole training set, as Ray tasks."""
+"""The refits that the search's own workers have not done, as Ray tasks."""
 
 import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
 import ray
@@ -14,17 +14,7 @@ from study.execution.objective import Objective
 from study.execution.supervisor import LOST_WORKER_RETRIES, needs_whole_gpu, retires
 from study.garbage_collection import collect_rarely
 from study.machines.runtime import Runtime
-from study.search.journal import Configuration
-
-
-@dataclass(frozen=True)
-class Refit:
-    """A configuration to fit on the whole training set of one search."""
-
-    search: str
-    configuration: Configuration
-    with_test_set: bool = False
-
+from study.search.work import Refit, Refits
 
 Outcome = FittedModel | dict[str, Any]
 
@@ -34,13 +24,8 @@ def _refit(objective: Objective, refit: Refit, cohort_index: int) -> Iterator[Ou
     collect_rarely()
     from study.execution.fitter import Fitter, assigned_device
 
-    cross_validation = objective.cross_validations[refit.search]
-    cohort = cross_validation.cohorts[cohort_index]
-    groups = set(cohort.examples["group"] if refit.with_test_set else cross_validation.outer_split.development)
     try:
-        side = "everyone" if refit.with_test_set else "refit"
-        method, context = Fitter(objective).fit(cross_validation, cohort, refit.configuration, groups, side)
-        outcome: Outcome = FittedModel.of(cohort.name, method, context.caps)
+        outcome: Outcome = Fitter(objective).refit(refit, cohort_index)
     except Exception as error:
         outcome = failure(error) | {"device": asdict(assigned_device())}
     yield outcome
@@ -79,23 +64,26 @@ def _run(runtime: Runtime, objective: Any, fits: Sequence[tuple[Refit, int]]) ->
     return outcomes
 
 
-def refit_all(runtime: Runtime, objective: Objective, refits: Sequence[Refit]) -> list[list[FittedModel] | str]:
-    """Run the refits side by side. Each gives a model for each cohort, or the reason why it failed."""
-    keys = [(refit.search, refit.configuration.key, refit.with_test_set) for refit in refits]
+def refit_all(
+    runtime: Runtime, objective: Objective, refits: Sequence[Refit], done: Refits | None = None
+) -> list[list[FittedModel] | str]:
+    """Run the refits that are not `done`, side by side. Each gives a model for each cohort, or why it failed."""
+    results: dict[Refit, list[FittedModel] | str] = dict(done or {})
     fits, places = list[tuple[Refit, int]](), {}
-    for key, refit in dict(zip(keys, refits, strict=True)).items():
+    for refit in dict.fromkeys(refit for refit in refits if refit not in results):
         cohorts = len(objective.cross_validations[refit.search].cohorts)
-        places[key] = range(len(fits), len(fits) + cohorts)
+        places[refit] = range(len(fits), len(fits) + cohorts)
         fits += [(refit, index) for index in range(cohorts)]
-    outcomes = _run(runtime, ray.put(objective), fits)
-    results: list[list[FittedModel] | str] = []
-    for key in keys:
-        own = [outcomes[place] for place in places[key]]
+    if fits:
+        runtime.start()
+        outcomes = _run(runtime, ray.put(objective), fits)
+    for refit in places:
+        own = [outcomes[place] for place in places[refit]]
         failures = [each for each in own if isinstance(each, dict)]
         if failures and "fatal" in failures[0]:
             raise StudyError(failures[0]["fatal"])
-        results.append(failures[0]["error"] if failures else [each for each in own if not isinstance(each, dict)])
-    return results
+        results[refit] = failures[0]["error"] if failures else [each for each in own if not isinstance(each, dict)]
+    return [results[refit] for refit in refits]
 
 
 def refit_or_stop(runtime: Runtime, objective: Objective, refits: Sequence[Refit]) -> list[list[FittedModel]]:

@@ -18,8 +18,9 @@ from study.execution.objective import Objective
 from study.execution.supervisor import LOST_WORKER_RETRIES, Supervisor
 from study.execution.worker import FoldTrainable
 from study.machines.runtime import Runtime
-from study.search.dispatch import Dispatcher
+from study.search.dispatch import Dispatcher, RefitPlan
 from study.search.trial_queue import TrialQueue
+from study.search.work import Refits
 from study.terminal import say
 
 
@@ -69,7 +70,11 @@ class RacingScheduler(_Unsaved, FIFOScheduler):
         return next(iter(pending[-1 - self.waiting :]), None)
 
     def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
-        goes_on = self.supervisor.receive(trial.trial_id, json.loads(result["outcome"]))
+        outcome = json.loads(result["outcome"])
+        if models := result.get("fitted"):
+            outcome["fitted"] = models.copy()
+            models.clear()  # Tune keeps every trial's last result, and writes it to the storage
+        goes_on = self.supervisor.receive(trial.trial_id, outcome)
         return str(TrialScheduler.CONTINUE if goes_on else TrialScheduler.STOP)
 
 
@@ -133,12 +138,16 @@ def run_trials(
     queues: Sequence[TrialQueue],
     deadline: float | None = None,
     trainable: type = FoldTrainable,
-) -> None:
-    """Run the queues' remaining trials. None starts after `deadline`, a time of the monotonic clock."""
+    refit_plan: RefitPlan = lambda queue, ended: (),
+) -> Refits:
+    """Run the queues' remaining trials, and return those of the planned refits that worked.
+
+    No trial starts after `deadline`, a time of the monotonic clock.
+    """
     # One trial waits ahead of the slots, so that no actor stands idle while the sampler thinks. Under the user's own
     # limit there may be room for it to run, so then none does.
     waiting = 0 if runtime.options.parallel_trials else 1
-    dispatcher = Dispatcher(queues, lambda: runtime.slots() + waiting, deadline)
+    dispatcher = Dispatcher(queues, runtime.slots, deadline, waiting, refit_plan)
     supervisor = Supervisor(runtime, dispatcher)
     try:
         while not dispatcher.exhausted:
@@ -156,3 +165,4 @@ def run_trials(
                 queue.put_back_unfinished()
     if dispatcher.fatal:
         raise dispatcher.fatal
+    return dispatcher.refitted

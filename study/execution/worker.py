@@ -1,4 +1,4 @@
-"""The Ray Tune trainable: one step is one fold."""
+"""The Ray Tune trainable: one step is one fold, or one refit."""
 
 import json
 import os
@@ -14,6 +14,7 @@ from study.execution.failures import failure, may_be_the_machines, spoils_proces
 from study.execution.objective import Objective
 from study.garbage_collection import collect_rarely
 from study.search.journal import Configuration, FoldReport
+from study.search.work import Refit
 
 HEARTBEAT_SECONDS = 0.5
 
@@ -30,7 +31,8 @@ class FoldTrainable(tune.Trainable):
         self.reset_config(config)
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
-        self.cross_validation = self.objective.cross_validations[new_config["search"]]
+        self.search = new_config["search"]
+        self.cross_validation = self.objective.cross_validations[self.search]
         self.configuration = Configuration(**json.loads(new_config["configuration"]))
         self.fold_order = new_config["folds"]
         self.tables: dict[int, pd.DataFrame] = {}
@@ -45,6 +47,12 @@ class FoldTrainable(tune.Trainable):
             fold, *fold_scores(self.tables, fold, objective.metric, objective.decision_policy), **result.notes
         )
 
+    def _work(self) -> dict[str, Any]:
+        if self.fold_order:
+            return {"report": asdict(self._run_fold()), "why_on_cpu": self.fitter.why_on_cpu}
+        refit = Refit(self.search, self.configuration)
+        return {"fitted": [self.fitter.refit(refit, index) for index in range(len(self.cross_validation.cohorts))]}
+
     def _outcome(self) -> dict[str, Any]:
         if self.retired:
             time.sleep(HEARTBEAT_SECONDS)
@@ -53,7 +61,7 @@ class FoldTrainable(tune.Trainable):
             os._exit(1)  # Tune then gives this trial a fresh process
         # An error is reported and not raised, so that the actor survives and Tune retries only lost workers.
         try:
-            outcome: dict[str, Any] = {"report": asdict(self._run_fold()), "why_on_cpu": self.fitter.why_on_cpu}
+            outcome = self._work()
         except Exception as error:
             outcome = failure(error)
         self.retired, self.spoiled = may_be_the_machines(outcome), spoils_process(outcome)
@@ -61,8 +69,9 @@ class FoldTrainable(tune.Trainable):
             self.fitter.release_gpu_memory()
         return outcome | {"device": asdict(self.device)}
 
-    def step(self) -> dict[str, str]:
-        return {"outcome": json.dumps(self._outcome())}
+    def step(self) -> dict[str, Any]:
+        outcome = self._outcome()
+        return {"fitted": outcome.pop("fitted", []), "outcome": json.dumps(outcome)}
 
     def save_checkpoint(self, checkpoint_dir: str) -> None:
         """Finished folds are already in the study's storage."""

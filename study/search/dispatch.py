@@ -1,36 +1,50 @@
-"""Which trial runs next, and what a worker's report means for it."""
+"""What a free slot does next, and what a worker's report means."""
 
 import contextlib
 import json
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import asdict
 from typing import Any
 
 from pipelines.errors import StudyError
-from study.search.journal import Configuration, FoldReport
+from study.search.journal import FoldReport
 from study.search.trial_queue import EARLY_FAILURES, TrialQueue
+from study.search.work import Refit, Refits, SharedFold, StartedTrial, Work
+
+# The refits that a search is sure to need, given whether all its trials have ended.
+RefitPlan = Callable[[TrialQueue, bool], Sequence[Refit]]
 
 
-@dataclass(frozen=True)
-class _Started:
-    queue: TrialQueue
-    number: int
-    configuration: Configuration
-
-    def repeats(self, other: "_Started") -> bool:
-        return other.queue is self.queue and other.configuration == self.configuration
+def _instructions(work: Work) -> dict[str, Any]:
+    if isinstance(work, Refit):
+        return {"search": work.search, "configuration": json.dumps(asdict(work.configuration)), "folds": []}
+    trial, folds = (work.trial, [work.fold]) if isinstance(work, SharedFold) else (work, work.folds)
+    return {"search": trial.queue.name, "configuration": json.dumps(asdict(trial.configuration)), "folds": folds}
 
 
 class Dispatcher:
-    """Hands out the trials of several queues to whatever runs them, and passes their reports back."""
+    """Hands out the trials of several queues, and passes their reports back.
 
-    def __init__(self, queues: Sequence[TrialQueue], most_started: Callable[[], int], deadline: float | None) -> None:
-        self.queues, self.most_started, self.deadline = queues, most_started, deadline
+    A slot for which there is no trial gets a later fold of a running one, or else a refit.
+    """
+
+    def __init__(
+        self,
+        queues: Sequence[TrialQueue],
+        slots: Callable[[], int],
+        deadline: float | None,
+        ahead: int = 0,
+        refit_plan: RefitPlan = lambda queue, ended: (),
+    ) -> None:
+        """`ahead` more trials are started than there are slots."""
+        self.queues, self.slots, self.deadline, self.ahead, self.refit_plan = queues, slots, deadline, ahead, refit_plan
         self.fatal: StudyError | None = None
-        self._running: dict[str, _Started] = {}
-        self._waiting: list[_Started] = []  # asked of a queue, and not running
-        self.too_large: list[_Started] = []
+        self.refitted: Refits = {}
+        self.too_large: list[StartedTrial] = []
+        self._running: dict[str, Work] = {}
+        self._waiting: list[StartedTrial] = []  # asked of a queue, and not running
+        self._refits_begun: set[Refit] = set()  # one that fails is left to whoever needs it
         self._retrying = False
         self._began, self._trials_at_first = time.monotonic(), self._remaining()
 
@@ -47,7 +61,7 @@ class Dispatcher:
 
     def _unfinished(self) -> list[TrialQueue]:
         # Trials that are set aside teach the sampler nothing, so not many may gather.
-        if self._retrying or len(self.too_large) >= max(self.most_started(), EARLY_FAILURES):
+        if self._retrying or len(self.too_large) >= max(self.slots() + self.ahead, EARLY_FAILURES):
             return []
         late = self.deadline is not None and time.monotonic() > self.deadline
         # Even when time is up, a search still runs its reference.
@@ -59,43 +73,81 @@ class Dispatcher:
 
     @property
     def finished(self) -> bool:
-        """Exhausted, with no trial running that could yet be given back."""
-        return self.fatal is not None or (not self._running and self.exhausted)
+        """Exhausted, with no refit to begin and nothing running that could yet be given back."""
+        return self.fatal is not None or (not self._running and self.exhausted and not self._next_refit())
 
-    def _can_start(self, trial: _Started) -> bool:
+    def _running_trials(self) -> list[StartedTrial]:
+        return [work for work in self._running.values() if isinstance(work, StartedTrial)]
+
+    def _can_start(self, trial: StartedTrial) -> bool:
         """Not while the same configuration is running: afterwards, its folds are found already trained."""
-        return not any(trial.repeats(other) for other in self._running.values())
+        others = [*self._running_trials(), *(each for each in self._waiting if each.elsewhere and each is not trial)]
+        return not trial.is_blocked and not any(
+            other.queue is trial.queue and other.configuration == trial.configuration for other in others
+        )
 
-    def start(self, trial_id: str) -> dict[str, Any] | None:
-        """The next trial to run, or None if none can start now."""
-        if len(self._running) >= self.most_started():
-            return None
+    def _next_trial(self) -> StartedTrial | None:
         while not (ready := next(filter(self._can_start, self._waiting), None)):
             if not (unfinished := self._unfinished()):
                 return None
             # Outer folds advance together, so that a timeout leaves them equal budgets.
             queue = max(unfinished, key=lambda queue: queue.remaining)
-            self._waiting.append(_Started(queue, *queue.ask(self._time_pressure())))
+            number, configuration = queue.ask(self._time_pressure())
+            self._waiting.append(StartedTrial(queue, number, configuration, queue.fold_order(number)))
         self._waiting.remove(ready)
-        self._running[trial_id] = ready
-        return {
-            "search": ready.queue.name,
-            "configuration": json.dumps(asdict(ready.configuration)),
-            "folds": ready.queue.fold_order(ready.number),
-        }
+        return ready
 
-    def running_as(self, trial_id: str) -> tuple[str, int] | None:
-        """The search and number of the trial that runs under this id."""
-        trial = self._running.get(trial_id)
-        return None if trial is None else (trial.queue.name, trial.number)
+    def _next_fold(self) -> SharedFold | None:
+        """The last spare fold of the trial that has most, so that the trial's own slot seldom has to wait for it."""
+        trial = max(self._running_trials(), key=lambda trial: len(trial.spare_folds), default=None)
+        if trial is None or not trial.spare_folds:
+            return None
+        trial.elsewhere.add(fold := trial.spare_folds[-1])
+        return SharedFold(trial, fold)
+
+    def _next_refit(self) -> Refit | None:
+        if self._retrying or self.too_large:
+            return None
+        going_on = [*self._unfinished(), *(trial.queue for trial in (*self._waiting, *self._running_trials()))]
+        planned = (refit for queue in self.queues for refit in self.refit_plan(queue, queue not in going_on))
+        return next((refit for refit in planned if refit not in self._refits_begun), None)
+
+    def start(self, trial_id: str) -> dict[str, Any] | None:
+        """What to run next, or None if nothing can start now. A refit has no folds."""
+        if len(self._running) >= self.slots() + self.ahead:
+            return None
+        work: Work | None = self._next_trial()
+        if work is None and len(self._running) < self.slots():
+            work = self._next_fold() or self._next_refit()
+        if work is None:
+            return None
+        if isinstance(work, Refit):
+            self._refits_begun.add(work)
+        self._running[trial_id] = work
+        return _instructions(work)
+
+    def running_as(self, trial_id: str) -> Hashable | None:
+        """The trial or refit that runs under this id."""
+        work = self._running.get(trial_id)
+        return work.trial if isinstance(work, SharedFold) else work
+
+    def _end(self, trial_id: str, failed: bool) -> Work:
+        """After a fold has failed elsewhere, its trial trains the rest itself, and meets any fault of its own."""
+        work = self._running.pop(trial_id)
+        if isinstance(work, SharedFold):
+            work.trial.elsewhere.remove(work.fold)
+            work.trial.may_share &= not failed
+        return work
 
     def give_back(self, trial_id: str) -> None:
         """Let a running trial start again before any other. It keeps its finished folds."""
-        self._waiting.insert(0, self._running.pop(trial_id))
+        if isinstance(work := self._end(trial_id, failed=False), StartedTrial):
+            self._waiting.insert(0, work)
 
     def set_aside(self, trial_id: str) -> None:
         """Keep a running trial for `retrying`."""
-        self.too_large.append(self._running.pop(trial_id))
+        if isinstance(work := self._end(trial_id, failed=True), StartedTrial):
+            self.too_large.append(work)
 
     @contextlib.contextmanager
     def retrying(self) -> Iterator[None]:
@@ -106,19 +158,32 @@ class Dispatcher:
         finally:
             self._retrying = False
 
+    def _goes_on(self, work: Work, outcome: dict[str, Any]) -> bool:
+        if "fatal" in outcome:
+            raise StudyError(outcome["fatal"])
+        if "error" in outcome:
+            if isinstance(work, StartedTrial):
+                work.queue.fail(work.number, outcome["error"])
+        elif isinstance(work, Refit):
+            self.refitted[work] = outcome["fitted"]
+        elif isinstance(work, SharedFold):
+            work.trial.trained.add(work.fold)
+        else:
+            work.trained.add(outcome["report"]["fold"])
+            return work.queue.report(work.number, FoldReport(**outcome["report"]))
+        return False
+
     def receive(self, trial_id: str, outcome: dict[str, Any]) -> bool:
-        """Take a worker's report, and say whether the trial goes on."""
-        trial = self._running.get(trial_id)
-        if trial is None or self.fatal:
+        """Take a worker's report, and say whether its slot goes on with the same work."""
+        work = self._running.get(trial_id)
+        if work is None or self.fatal:
             return False
         try:
-            if "fatal" in outcome:
-                raise StudyError(outcome["fatal"])
-            if "error" in outcome:
-                trial.queue.fail(trial.number, outcome["error"])
-            elif trial.queue.report(trial.number, FoldReport(**outcome["report"])):
-                return True
+            goes_on = self._goes_on(work, outcome)
         except StudyError as error:
-            self.fatal = error
-        del self._running[trial_id]
-        return False
+            self.fatal, goes_on = error, False
+        if not goes_on:
+            self._end(trial_id, failed="error" in outcome)
+        elif isinstance(work, StartedTrial) and work.is_blocked:
+            self.give_back(trial_id)
+        return trial_id in self._running

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 Scored = Sequence[tuple[TrialRecord, float]]
 STARTUP_TRIALS = 6  # the reference and the starting configurations included
 RANDOM_EVERY = 6  # such trials vary the ensemble, and show which parameters matter
+NEIGHBOUR_EVERY = 3  # such trials keep a leader's slow stages, and so take a fraction of the time
 MOST_MODELLED = 200
 CANDIDATES = 256  # from the whole space, around the leaders, and in each refinement
 LEADERS = 5
@@ -55,6 +56,7 @@ class Optimizer:
 
     def __init__(self, space: Space, starts: Sequence[Params]) -> None:
         self.axes, self.starts = Axes(space), starts
+        self._later = [name for name in space.method_type.later_parameters if name in self.axes.by_name]
         self._kernel: Kernel | None = None
         self._kernel_fitted_at = 0
 
@@ -84,6 +86,11 @@ class Optimizer:
             gain = expected_improvement(*process.predict(wanted), best + MARGIN)
             return gain / relative_seconds(trials, points, wanted) ** time_weight if time_weight else gain
 
+        # A single parameter has few neighbours worth a trial.
+        if self._later and len(tried) % (NEIGHBOUR_EVERY * (2 if len(self._later) == 1 else 1)) == 2:
+            complete = [trial.configuration.params for trial in trials[:LEADERS] if trial.state == "complete"]
+            if neighbour := self._neighbour(complete, tried, promise, random):
+                return neighbour
         leaders = np.array([self.axes.places(trial.configuration.params) for trial in trials[:LEADERS]])
         # Far candidates are refined apart from near ones, which would otherwise crowd them out before they had climbed.
         anywhere = np.clip(random.uniform(-EDGE, 1 + EDGE, (2 * CANDIDATES, len(self.axes))), 0, 1)
@@ -91,6 +98,28 @@ class Optimizer:
         places, values = (np.concatenate(parts) for parts in zip(*refined, strict=True))
         ranked = (self.axes.configuration(places[row]) for row in np.argsort(-values))
         return next((params for params in ranked if params not in tried), tried[0])
+
+    def _neighbour(
+        self,
+        leaders: Sequence[Params],
+        tried: Sequence[Params],
+        promise: Callable[[Array], Array],
+        random: np.random.Generator,
+    ) -> Params | None:
+        """The most promising configuration that differs from a leader in later parameters alone."""
+        if not leaders:
+            return None
+        places = np.repeat([self.axes.places(leader) for leader in leaders], CANDIDATES, axis=0)
+        moves = np.isin(list(self.axes.by_name), self._later) & (random.random(places.shape) < MOVED)
+        places = np.where(moves, np.clip(random.uniform(-EDGE, 1 + EDGE, places.shape), 0, 1), places)
+        for row in np.argsort(-promise(places)):
+            if moves[row].any():
+                moved = self.axes.configuration(places[row])
+                # A value that went to its place and back might differ in its last digit.
+                params = leaders[row // CANDIDATES] | {name: moved[name] for name in self._later}
+                if params not in tried:
+                    return params
+        return None
 
     @staticmethod
     def _modelled(scored: Scored, random: np.random.Generator) -> Scored:

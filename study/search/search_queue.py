@@ -14,7 +14,7 @@ from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
 from study.options import SamplerName
 from study.search.journal import FIRST_FOLD, FoldReport, TrialRecord
-from study.search.racing import PairedPruner
+from study.search.racing import FEWEST_LEADERS, PairedPruner
 from study.search.sampler import DefaultSampler
 from study.search.suggestion import optuna_params, suggest
 from study.search.trial_queue import TrialQueue
@@ -76,6 +76,13 @@ class SearchQueue(TrialQueue):
             sampler.time_weight = time_pressure if self.policy.may_weigh_time else 0
             trial.set_user_attr(FIRST_FOLD, trial.number % self.folds)
         return suggest(self.space, trial, is_reference=trial.number == 0)
+
+    def may_prune(self, number: int) -> bool:
+        return (
+            self.policy.racing
+            and number > 0
+            and sum(trial.state == "complete" for trial in self.finished) >= FEWEST_LEADERS
+        )
 
     def _should_prune(self, number: int, folds: Sequence[FoldReport]) -> bool:
         return self.policy.racing and self._pruner.should_prune(number, folds) and number > 0

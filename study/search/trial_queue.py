@@ -70,6 +70,11 @@ class TrialQueue:
     def first_is_pending(self) -> bool:
         return 0 not in self._open and all(record.number != 0 for record in self.finished)
 
+    @property
+    def first_configuration(self) -> Configuration:
+        """That of trial 0, once it has been asked for."""
+        return TrialRecord.of(self.name, self.study.get_trials(deepcopy=False)[0]).configuration
+
     def ask(self, time_pressure: float = 0) -> tuple[int, Configuration]:
         """Start the next trial, and return its number and configuration.
 
@@ -90,6 +95,10 @@ class TrialQueue:
         """The folds of a running trial, in the order in which they are to run."""
         first = self._open[number].user_attrs.get(FIRST_FOLD, 0)
         return [*range(first, self.folds), *range(first)]
+
+    def may_prune(self, number: int) -> bool:
+        """Whether a poor fold would now end this trial."""
+        return False
 
     def _should_prune(self, number: int, folds: Sequence[FoldReport]) -> bool:
         return False

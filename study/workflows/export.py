@@ -17,10 +17,10 @@ from study.options import DEFAULT_WORKSPACE, Cluster, Paths
 from study.records.record import STUDY_FORMAT
 from study.records.result import StudyResult
 from study.search.journal import TrialRecord, searched_trials
+from study.search.refit_plan import refit_of
 from study.terminal import say
 from study.workflows import inputs
 from study.workflows.features import build_features
-from study.workflows.held_out import refit_of
 from study.workflows.reopening import read_data_again, with_study_storage
 from study.workflows.searching import make_cross_validation, make_objective
 from study.workflows.study_data import StudyData, uses_gpu

@@ -1,6 +1,6 @@
 """From a finished search to its test figures and its saved models."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from optuna.storages import BaseStorage
@@ -14,12 +14,14 @@ from study.execution.refit import refit_or_stop
 from study.machines.runtime import Runtime
 from study.records.result import NoSplitByPerson, SplitByPerson
 from study.search.journal import BY_PERSON, TrialRecord
-from study.search.selection import ChosenModel, choose_models
+from study.search.refit_plan import refit_of
+from study.search.selection import ChosenModel
 from study.search.trial_queue import EarlyFailureError, TrialQueue
+from study.search.work import Refits
 from study.terminal import say
 from study.workflows import outputs
 from study.workflows.features import build_features, store_locations
-from study.workflows.held_out import EvaluatedModel, refit_and_test, refit_of
+from study.workflows.held_out import EvaluatedModel, refit_and_test
 from study.workflows.searching import make_cross_validation, run_remaining
 from study.workflows.study_data import StudyData, make_study_data
 from study.workspace import StudyFolder, Workspace
@@ -36,15 +38,10 @@ class FinalEvaluation:
     runtime: Runtime
     journal: BaseStorage
 
-    def test(self, searches: Sequence[Sequence[TrialRecord]]) -> list[dict[str, EvaluatedModel]]:
-        """Choose, refit and test the best trial, the reference and the ensemble of each search."""
-        chosen = [
-            choose_models(trials, cross_validation.out_of_fold, self.objective.metric)
-            for trials, cross_validation in zip(searches, self.objective.cross_validations.values(), strict=True)
-        ]
-        self.runtime.start()
-        say("Refitting the best trial, the reference and the ensemble, and testing them")
-        return refit_and_test(self.runtime, self.objective, self.study_data, chosen)
+    def test(self, chosen: Sequence[Mapping[str, ChosenModel]], refitted: Refits) -> list[dict[str, EvaluatedModel]]:
+        """Test the best trial, the reference and the ensemble of each search, after any refits that remain."""
+        say("Testing the best trial, the reference and the ensemble")
+        return refit_and_test(self.runtime, self.objective, self.study_data, chosen, refitted)
 
     def save_models(self, best: EvaluatedModel, ensemble: EvaluatedModel) -> None:
         """Write `model/` and `ensemble/`. A nested study has tested everyone, so its models are fitted on everyone."""

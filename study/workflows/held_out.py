@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -16,10 +16,12 @@ from pipelines.evaluation.streaming import stream
 from pipelines.learning.method import FitError
 from study.execution.objective import Objective
 from study.execution.portable import PortableMethods
-from study.execution.refit import Refit, refit_all
+from study.execution.refit import refit_all
 from study.machines.runtime import Runtime
 from study.search.journal import TrialRecord
+from study.search.refit_plan import refit_of, trials_of
 from study.search.selection import ChosenModel, choose_ensemble
+from study.search.work import Refits
 from study.terminal import bar, warn
 from study.workflows.inputs import has_events
 from study.workflows.study_data import StudyData
@@ -44,22 +46,14 @@ class EvaluatedModel:
         return self.chosen.trials[0]
 
 
-def refit_of(trial: TrialRecord, best: TrialRecord, with_test_set: bool = False) -> Refit:
-    """How a trial is refitted. An ensemble's other members get seeds of their own, so that their luck averages out."""
-    repeat = trial.configuration.repeat if trial.number in (0, best.number) else trial.number
-    return Refit(trial.search, replace(trial.configuration, repeat=repeat), with_test_set)
-
-
-def _trials(models: Mapping[str, ChosenModel]) -> list[TrialRecord]:
-    return list({trial.number: trial for model in models.values() for trial in model.trials}.values())
-
-
-def _refit(runtime: Runtime, objective: Objective, chosen: Sequence[Mapping[str, ChosenModel]]) -> list[Refitted]:
-    refits = [refit_of(trial, models["best"].trials[0]) for models in chosen for trial in _trials(models)]
-    outcomes = iter(refit_all(runtime, objective, refits))
+def _refit(
+    runtime: Runtime, objective: Objective, chosen: Sequence[Mapping[str, ChosenModel]], done: Refits | None
+) -> list[Refitted]:
+    refits = [refit_of(trial, models["best"].trials[0]) for models in chosen for trial in trials_of(models)]
+    outcomes = iter(refit_all(runtime, objective, refits, done))
     refitted: list[Refitted] = [{} for _ in chosen]
     for models, by_trial in zip(chosen, refitted, strict=True):
-        for trial in _trials(models):
+        for trial in trials_of(models):
             outcome = next(outcomes)
             if not isinstance(outcome, str):
                 by_trial[trial.number] = outcome
@@ -117,17 +111,21 @@ def _predict_test_set(
 
 
 def refit_and_test(
-    runtime: Runtime, objective: Objective, study_data: StudyData, chosen: Sequence[Mapping[str, ChosenModel]]
+    runtime: Runtime,
+    objective: Objective,
+    study_data: StudyData,
+    chosen: Sequence[Mapping[str, ChosenModel]],
+    done: Refits | None = None,
 ) -> list[dict[str, EvaluatedModel]]:
     """For each outer split, refit its chosen models (`best`, `reference`, `ensemble`) and predict its test set.
 
     Thresholds and event rules come from the out-of-fold predictions, so the test set chooses nothing.
     """
     evaluated = []
-    for wanted, refitted in zip(chosen, _refit(runtime, objective, chosen), strict=True):
+    for wanted, refitted in zip(chosen, _refit(runtime, objective, chosen, done), strict=True):
         models = _without_failures(wanted, refitted, objective)
-        test_examples = _predict_test_set(runtime, objective, study_data, _trials(models), refitted)
-        by_trial = {trial.number: test_examples.pop(_column(trial)) for trial in _trials(models)}
+        test_examples = _predict_test_set(runtime, objective, study_data, trials_of(models), refitted)
+        by_trial = {trial.number: test_examples.pop(_column(trial)) for trial in trials_of(models)}
         by_role = {}
         for role, model in models.items():
             decision = choose_decision(model.out_of_fold, has_events(study_data.rules), objective.decision_policy)

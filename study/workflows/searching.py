@@ -11,10 +11,12 @@ from study.execution.cross_validation import CrossValidation
 from study.execution.objective import Objective
 from study.machines.runtime import Runtime
 from study.records.definition import StudyRecord
+from study.search.dispatch import RefitPlan
 from study.search.journal import TrialRecord, best_trial
 from study.search.search_queue import SearchQueue
 from study.search.trial_queue import TrialQueue
-from study.terminal import bar, warn
+from study.search.work import Refit, Refits
+from study.terminal import bar, say, warn
 from study.tracking.tracker import Tracker
 from study.workflows.study_data import StudyData
 from study.workspace import StudyFolder
@@ -47,14 +49,16 @@ def run_remaining(
     queues: Sequence[TrialQueue],
     tracker: Tracker | None,
     deadline: float | None = None,
-) -> None:
+    refit_plan: RefitPlan = lambda queue, ended: (),
+) -> Refits:
     if not any(queue.remaining for queue in queues):
-        return
+        return {}
     runtime.start()
     from study.execution.tuner import run_trials
 
     searching = isinstance(queues[0], SearchQueue)
     caps_met: set[str] = set()
+    announced: list[TrialQueue] = []
     done = sum(len(queue.finished) for queue in queues)
     with bar(title, done + sum(queue.remaining for queue in queues), done) as progress:
 
@@ -70,8 +74,14 @@ def run_remaining(
                 note=f"best validation {metric_name(objective.metric)} {best.score:.3f}" if best and searching else ""
             )
 
+        def refits(queue: TrialQueue, ended: bool) -> Sequence[Refit]:
+            if (planned := refit_plan(queue, ended)) and ended and not announced:
+                announced.append(queue)
+                say("Refitting the chosen trials on the whole training set")
+            return planned
+
         for queue in queues:
             queue.on_finished = on_finished
             if tracker is not None:
                 queue.on_started = tracker.add
-        run_trials(runtime, objective, queues, deadline)
+        return run_trials(runtime, objective, queues, deadline, refit_plan=refits)

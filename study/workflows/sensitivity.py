@@ -99,7 +99,7 @@ def _run(
     queue.enqueue(configurations)
     queue.postpone_all_but(configurations)
     runtime = Runtime(cluster, inputs.storage_location(stored.storage), uses_gpu(space, variants, study_data))
-    objective = make_objective(stored, {SENSITIVITY: cross_validation}, runtime)
+    objective = replace(make_objective(stored, {SENSITIVITY: cross_validation}, runtime), varies_few=True)
     report = [folder.path / "report.html", folder.path / "figures"]
     parent = publishing.parent_run(folder, stored, kind=SENSITIVITY)
     with Tracker(home, cluster.tracking_uri) as tracker:

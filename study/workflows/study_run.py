@@ -15,8 +15,10 @@ from study.machines.runtime import Runtime
 from study.records.definition import StudyRecord
 from study.records.result import DatasetSummary, Evaluation, Seconds, SecondsWithFitting, StudyResult
 from study.search.journal import TrialRecord, distinct_folds, open_journal, search_name, trial_counts
+from study.search.refit_plan import ChosenModels
 from study.search.search_queue import SearchPolicy, SearchQueue
 from study.search.trial_queue import TrialQueue
+from study.search.work import Refits
 from study.terminal import warn
 from study.tracking.tracker import Tracker
 from study.workflows import outputs, publishing
@@ -58,7 +60,9 @@ class StudyRun:
         seconds = {name: round(value + spent * (name in ("total", stage)), 3) for name, value in self.record.seconds}
         self.record = self.folder.update_record(seconds=Seconds(**seconds))
 
-    def _search(self, objective: Objective, queues: Sequence[TrialQueue], timeout: float | None) -> None:
+    def _search(
+        self, objective: Objective, queues: Sequence[TrialQueue], timeout: float | None, chosen: ChosenModels
+    ) -> Refits:
         self._count_time(None)
         build_features(objective.space, objective.space.view_variants(), self.study_data, self.workspace, self.runtime)
         self._count_time("features")
@@ -66,14 +70,20 @@ class StudyRun:
             announce_time(self.runtime, objective, queues)
         deadline = timeout and time.monotonic() + timeout
         try:
-            run_remaining("Trials", self.runtime, objective, queues, self.tracker, deadline)
+            return run_remaining("Trials", self.runtime, objective, queues, self.tracker, deadline, chosen.refits)
         finally:
             self._count_time("search")
 
     def _evaluate(
-        self, objective: Objective, searches: Sequence[Sequence[TrialRecord]], journal: BaseStorage
+        self,
+        objective: Objective,
+        queues: Sequence[TrialQueue],
+        journal: BaseStorage,
+        chosen: ChosenModels,
+        refitted: Refits,
     ) -> StudyResult:
         """Test the searches' models, and write the tables, the model and result.json."""
+        searches = [queue.finished for queue in queues]
         folder, study_data, dataset, rules = (
             self.folder,
             self.study_data,
@@ -82,7 +92,7 @@ class StudyRun:
         )
         outputs.write_trials(folder, searches, rules.task == "prediction")
         final = FinalEvaluation(self.workspace, folder, study_data, objective, self.runtime, journal)
-        evaluated = final.test(searches)
+        evaluated = final.test(list(map(chosen.of, queues)), refitted)
         winners, ensembles = ([by_role[role] for by_role in evaluated] for role in ("best", "ensemble"))
         validated = [{role: (model.chosen, model.decision) for role, model in each.items()} for each in evaluated]
         recommended = recommend(validated, objective.metric, dataset.people_known)
@@ -149,8 +159,9 @@ class StudyRun:
         result = self.folder.result()
         if result is None or result.trials != trial_counts(finished) or any(queue.remaining for queue in queues):
             self.tracker.show_progress(sum(queue.target for queue in queues), publishing.score_name(self.record))
-            self._search(objective, queues, timeout)
-            self._new_result = result = self._evaluate(objective, [queue.finished for queue in queues], journal)
+            chosen = ChosenModels({name: each.out_of_fold for name, each in cross_validations.items()})
+            refitted = self._search(objective, queues, timeout, chosen)
+            self._new_result = result = self._evaluate(objective, queues, journal, chosen, refitted)
         from study.analysis.report import ensure_report  # its libraries would delay the first trial
 
         self.tracker.outcome = publishing.run_outcome(ensure_report(self.folder))

@@ -206,3 +206,15 @@ def test_auto_tries_every_method_and_moves_to_the_best(seed):
 def test_optunas_tpe_searches_auto_too():
     queue = searched(lambda params: params["window_seconds"] / 60, 20, space=load_space("auto"), sampler="tpe")
     assert len({trial.configuration.params["method"] for trial in queue.finished}) > 3
+
+
+@pytest.mark.parametrize(("name", "fewest"), [("context_fusion", 5), ("multiview_tsk", 5), ("robust_sae", 3)])
+def test_some_trials_keep_the_slow_stages_of_an_earlier_one(name, fewest):
+    space = load_space(name)
+    trials = searched(
+        lambda params: -np.abs(np.subtract(Axes(space).places(params), 0.3)).sum(), trials=24, space=space
+    ).finished
+    later = space.method_type.later_parameters
+    early = [{key: value for key, value in trial.configuration.params.items() if key not in later} for trial in trials]
+    assert sum(each in early[:place] for place, each in enumerate(early)) >= fewest
+    assert len({trial.configuration.key for trial in trials}) == 24

@@ -153,7 +153,7 @@ def test_a_failure_among_working_trials_is_recorded_with_its_reason(reopen):
 
 def test_a_repeated_configuration_waits_for_its_twin(reopen):
     fixed = [f"{name}={value}" for name, value in load_space("multiview_cnn").reference().items()]
-    dispatcher = Dispatcher([reopen(2, *fixed)], lambda: 4, None)
+    dispatcher = Dispatcher([reopen(2, *fixed)], lambda: 1, None, ahead=1)
     first = dispatcher.start("a")
     assert dispatcher.start("b") is None
     for fold in range(3):

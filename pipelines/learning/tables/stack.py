@@ -1,6 +1,8 @@
 """Stacked sigmoid autoencoders, trained layer by layer: Qi's robust ones and Yuan's denoising ones."""
 
 import math
+from collections.abc import Collection
+from functools import partial
 
 import numpy as np
 import torch
@@ -15,6 +17,8 @@ from pipelines.learning.tables.networks import BATCH_ROWS, apply_to_rows, train_
 from pipelines.learning.tables.rows import Labels, Table
 from pipelines.learning.tables.settings import StackClassifierSettings, StackSettings
 from pipelines.learning.training import Schedule, seed_stage, train
+
+SUPERVISED = ("steps", "epochs", "fine_tune")
 
 
 def _schedule(settings: StackSettings, steps: int, epochs: float | None, anneal: bool) -> Schedule:
@@ -83,8 +87,13 @@ class Stack(nn.Module):
     def forward(self, rows: Tensor) -> Tensor:
         return self.layer_input(rows, 2).transpose(0, 1).flatten(1)
 
-    def pretrain(self, table: Table, context: FitContext, spread: float | None = None) -> None:
-        """With `spread`, the inputs keep their sizes relative to each other, as principal components should."""
+    def pretrain(
+        self, table: Table, context: FitContext, spread: float | None = None, later: Collection[str] = ()
+    ) -> None:
+        """With `spread`, the inputs keep their sizes relative to each other, as principal components should.
+
+        `later` are the parameters on which neither the table nor the pretraining depends.
+        """
         self.standardize.fit(table)
         if spread is not None:
             factor = spread / max(float(np.sqrt(table.var(axis=0).mean())), 1e-5)
@@ -92,20 +101,23 @@ class Stack(nn.Module):
             self.standardize.shift = -factor * torch.from_numpy(table.mean(axis=0))
         self.to(context.device)
         if self.settings.pretrain_steps or self.settings.pretrain_epochs:
-            # In batches, the values between the layers stay in the cache.
-            batches = torch.from_numpy(table).to(context.device).split(BATCH_ROWS)
-            for depth, layer in enumerate((self.first, self.second)):
-                with torch.no_grad():
-                    inputs = torch.cat([self.layer_input(rows, depth) for rows in batches], dim=1)
-                self._pretrain_layer(f"autoencoder {depth + 1}", layer, inputs, context)
+            for depth, (layer, unused) in enumerate(((self.first, {*later, "feature_count"}), (self.second, later))):
+                stage = f"autoencoder {depth + 1}"
+                fit = partial(self._pretrain_layer, stage, layer, depth, table, context)
+                layer.load_state_dict(context.reuse(stage, fit, self.settings, unused))
 
-    def _pretrain_layer(self, stage: str, layer: GroupedLinear, inputs: Tensor, context: FitContext) -> None:
+    def _pretrain_layer(self, stage: str, layer: GroupedLinear, depth: int, table: Table, context: FitContext) -> State:
+        # In batches, the values between the layers stay in the cache.
+        batches = torch.from_numpy(table).to(context.device).split(BATCH_ROWS)
+        with torch.no_grad():
+            inputs = torch.cat([self.layer_input(rows, depth) for rows in batches], dim=1)
         settings = self.settings
         seed_stage(context, stage)
         autoencoder = Autoencoder(layer, settings)
         schedule = _schedule(settings, settings.pretrain_steps, settings.pretrain_epochs, anneal=False)
         everyone = np.ones(inputs.shape[1])
         train(stage, autoencoder, lambda rows: autoencoder(inputs.index_select(1, rows)), everyone, schedule, context)
+        return {name: values.clone() for name, values in layer.state_dict().items()}
 
 
 class StackClassifier(Classifier):
@@ -125,7 +137,7 @@ class StackClassifier(Classifier):
         settings = self.settings
         seed_stage(context, "stack")
         stack = self._build(table.shape[1])
-        stack.pretrain(table[:, None], context, settings.input_spread)
+        stack.pretrain(table[:, None], context, settings.input_spread, SUPERVISED)
         stack.requires_grad_(settings.fine_tune)
         schedule = _schedule(settings, settings.steps, settings.epochs, anneal=True)
         seed_stage(context, "softmax")

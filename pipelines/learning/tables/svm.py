@@ -35,9 +35,13 @@ class Svm(Classifier):
 
         if len(table) > MOST_ROWS:
             raise FitError(f"An SVM takes at most {MOST_ROWS:,} rows, not {len(table):,}. Lower max_rows.")
-        gamma = self.settings.svm_gamma / max(float(table.var(axis=0).sum()), 1e-6)
-        machine = SVC(C=self.settings.svm_c, kernel="precomputed", class_weight="balanced")
-        machine.fit(self._kernel(table, table, gamma), labels)
+
+        def with_kernel() -> tuple[float, Table]:
+            gamma = self.settings.svm_gamma / max(float(table.var(axis=0).sum()), 1e-6)
+            return gamma, self._kernel(table, table, gamma)
+
+        gamma, kernel = context.reuse("kernel", with_kernel, self.settings, {"svm_c"}, is_table=True)
+        machine = SVC(C=self.settings.svm_c, kernel="precomputed", class_weight="balanced").fit(kernel, labels)
         self.fitted = {
             "vectors": table[machine.support_],
             "weights": machine.dual_coef_[0],

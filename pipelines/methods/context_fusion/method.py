@@ -1,5 +1,6 @@
 """The stages of the context-fusion model, from windows to the SVM."""
 
+from functools import partial
 from typing import Literal, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from pipelines.learning.layers import load_weights
 from pipelines.learning.method import Explanation, FitContext, Method, State
 from pipelines.learning.tables.networks import apply_to_rows
 from pipelines.learning.tables.reducers import Projection, principal_components
-from pipelines.learning.tables.rows import Table, flat, in_chunks, pooled, training_sample
+from pipelines.learning.tables.rows import Labels, Table, flat, in_chunks, pooled, training_sample
 from pipelines.learning.tables.settings import StackSettings, SvmSettings
 from pipelines.learning.tables.stack import Stack
 from pipelines.learning.tables.svm import Svm
@@ -25,6 +26,8 @@ from pipelines.store.windows import CONTEXT_SECONDS, LONGEST_WINDOW_SECONDS, Win
 EMBEDDING_BATCH = 256
 EMBEDDING_RATE = 0.02
 EXPLAINED_WORDS = 10
+AFTER_FUSION = ("svm_c", "svm_gamma")
+AFTER_EMBEDDING = ("components", "temporal_weight", *AFTER_FUSION)
 
 
 class ContextFusionSettings(SvmSettings, StackSettings):
@@ -51,6 +54,7 @@ class ContextFusionSettings(SvmSettings, StackSettings):
 class ContextFusion(Method[ContextFusionSettings]):
     settings_type = ContextFusionSettings
     view_parameters = ("domain", "wavelet")
+    later_parameters = ("embedding_size", "context_words", "embedding_steps", "embedding_epochs", *AFTER_EMBEDDING)
     stack: Stack
     projection: Projection | None
     svm: Svm
@@ -97,7 +101,8 @@ class ContextFusion(Method[ContextFusionSettings]):
     def _fused(self, blocks: list[Table]) -> Table:
         return (np.hstack(blocks) - self.fitted["mean"]) * self.fitted["scale"]
 
-    def fit(self, windows: Windows, context: FitContext) -> None:
+    def _fit_features(self, windows: Windows, context: FitContext) -> tuple[State, Table, Labels]:
+        """The state of every stage before the SVM, and the rows and labels for that."""
         settings = self.settings
         sample = training_sample(windows, settings, self._fragments(windows[:1]).size, context)
         fragments = self._fragments(sample)
@@ -106,14 +111,15 @@ class ContextFusion(Method[ContextFusionSettings]):
             self.projection = principal_components(flat(fragments), settings.components, context.seed)
         seed_stage(context, "stack")
         self.stack = Stack(fragments.shape[1], fragments.shape[2], settings)
-        self.stack.pretrain(fragments, context)
+        self.stack.pretrain(fragments, context, later=self.later_parameters)
         codes = self._codes(fragments)
         sentences, vocabulary = self.sentences(sample, codes), codes.shape[1]
         schedule = Schedule(
             settings.embedding_steps, EMBEDDING_BATCH, "adam", EMBEDDING_RATE, epochs=settings.embedding_epochs
         )
+        embed = partial(learn_embeddings, sentences, vocabulary, settings.embedding_size, schedule, context)
         self.fitted = {
-            "vectors": learn_embeddings(sentences, vocabulary, settings.embedding_size, schedule, context),
+            "vectors": context.reuse("embeddings", embed, settings, AFTER_EMBEDDING),
             "word_counts": np.stack(
                 [np.bincount(sentences[sample.labels == label, 0], minlength=vocabulary) for label in (0, 1)]
             ),
@@ -124,8 +130,18 @@ class ContextFusion(Method[ContextFusionSettings]):
         scales[0] *= settings.temporal_weight
         self.fitted["mean"] = np.concatenate([block.mean(axis=0) for block in blocks])
         self.fitted["scale"] = np.repeat(scales, [block.shape[1] for block in blocks])
-        self.svm = Svm(settings)
-        self.svm.fit(self._fused(blocks), sample.labels, context)
+        return (
+            {"stack": self.stack, "projection": self.projection, "fitted": self.fitted},
+            self._fused(blocks),
+            sample.labels,
+        )
+
+    def fit(self, windows: Windows, context: FitContext) -> None:
+        fit = partial(self._fit_features, windows, context)
+        stages, table, labels = context.reuse("fusion", fit, self.settings, AFTER_FUSION, is_table=True)
+        self.stack, self.projection, self.fitted = stages["stack"], stages["projection"], stages["fitted"]
+        self.svm = Svm(self.settings)
+        self.svm.fit(table, labels, context)
 
     def _predict_chunk(self, windows: Windows) -> NDArray[np.float64]:
         fragments = self._fragments(windows)

@@ -1,6 +1,7 @@
 """Views, a reducer for each, and a classifier: Tian's model, and every cell of the tables it is compared with."""
 
 from dataclasses import replace
+from functools import partial
 from typing import get_args
 
 import numpy as np
@@ -39,6 +40,17 @@ PUBLISHED_LENGTHS: dict[ViewName, float] = {"time": 1, "frequency": 2 / 3, "time
 class MultiviewTsk(Method[TskSettings]):
     settings_type = TskSettings
     view_parameters = ("views", "networks", "oversampling", "copies")
+    later_parameters = (
+        "rules",
+        "lambda1",
+        "lambda2",
+        "lambda3",
+        "relative_errors",
+        "svm_c",
+        "svm_gamma",
+        "neighbours",
+        "leaf_rows",
+    )
     row_shapes: dict[str, tuple[int, int, int]]
     reducers: dict[str, ViewNetwork | Projection]
     classifier: FuzzySystem | Classifier
@@ -104,6 +116,11 @@ class MultiviewTsk(Method[TskSettings]):
             return fit_reducer("pca", flat(table), labels, MOST_FUZZY_INPUTS, context.seed)
         if settings.reducer != "deep":
             return fit_reducer(settings.reducer, flat(table), labels, settings.feature_size, context.seed)
+        fit = partial(self._fit_network, name, table, labels, context)
+        return context.reuse(name, fit, settings, {*self.later_parameters, "classifier"})
+
+    def _fit_network(self, name: ViewName, table: Table, labels: Labels, context: FitContext) -> ViewNetwork:
+        settings = self.settings
         seed_stage(context, name)
         network = ViewNetwork(name, self.row_shapes[name], settings)
         network.standardize.fit(table[:: max(1, len(table) // SCALER_ROWS)].reshape(-1, *table.shape[2:]))

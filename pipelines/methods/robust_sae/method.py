@@ -2,7 +2,7 @@
 
 from pipelines.learning.tables.classifier import Classifier
 from pipelines.learning.tables.settings import StackClassifierSettings
-from pipelines.learning.tables.stack import StackClassifier
+from pipelines.learning.tables.stack import SUPERVISED, StackClassifier
 from pipelines.methods.robust_sae.cross_power import CrossPowerMethod, CrossPowerSettings
 
 
@@ -12,6 +12,7 @@ class RobustSaeSettings(StackClassifierSettings, CrossPowerSettings):
 
 class RobustSae(CrossPowerMethod[RobustSaeSettings]):
     settings_type = RobustSaeSettings
+    later_parameters = ("feature_count", *SUPERVISED)  # the first keeps only the first, larger autoencoder
 
     @property
     def uses_gpu(self) -> bool:
