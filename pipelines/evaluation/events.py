@@ -1,8 +1,9 @@
 """From probabilities by the second to seizures, and their SzCORE scores."""
 
+import bisect
 import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -30,6 +31,10 @@ LATENCY_LIMIT_SECONDS = 10
 DAY = 86_400
 
 
+def _smoothed(probabilities: NDArray[np.floating], seconds: int) -> NDArray[np.float64]:
+    return uniform_filter1d(probabilities.astype(np.float64), seconds, mode="nearest")
+
+
 @dataclass(frozen=True)
 class EventRule:
     """How probabilities become seizures: smooth, threshold, and drop the short ones."""
@@ -39,7 +44,7 @@ class EventRule:
     shortest_seconds: int
 
     def events(self, probabilities: NDArray[np.floating]) -> Events:
-        smooth = uniform_filter1d(probabilities.astype(np.float64), self.smoothing_seconds, mode="nearest")
+        smooth = _smoothed(probabilities, self.smoothing_seconds)
         return tuple(run for run in runs_of(smooth >= self.threshold) if run[1] - run[0] >= self.shortest_seconds)
 
 
@@ -156,6 +161,23 @@ def _thresholds(table: pd.DataFrame, fixed_grid: bool) -> list[float]:
     ]
 
 
+def _detections(runs: Sequence[_Run], levels: Sequence[float]) -> Iterator[tuple[EventRule, list[Events]]]:
+    """Each rule of the grid, with its events in each run. The runs are thresholded as one array, which is quicker."""
+    offsets = np.cumsum([0, *(len(run.probabilities) + 1 for run in runs)]).tolist()
+    for smoothing in SMOOTHING_SECONDS:
+        joined = np.full(offsets[-1], np.nan)  # no event crosses the gap that stays after each run
+        for run, offset in zip(runs, offsets, strict=False):
+            joined[offset : offset + len(run.probabilities)] = _smoothed(run.probabilities, smoothing)
+        for level in levels:
+            flagged: list[list[tuple[int, int]]] = [[] for _ in runs]
+            for start, stop in runs_of(joined >= level):
+                place = bisect.bisect_right(offsets, start) - 1
+                flagged[place].append((start - offsets[place], stop - offsets[place]))
+            for shortest in SHORTEST_SECONDS:
+                events = [tuple(each for each in own if each[1] - each[0] >= shortest) for own in flagged]
+                yield EventRule(smoothing, level, shortest), events
+
+
 def choose_event_rule(
     table: pd.DataFrame, threshold: float, max_false_alarms: float | None, fixed_grid: bool = False
 ) -> EventRule:
@@ -163,11 +185,10 @@ def choose_event_rule(
     runs, usable = _runs(table), _thresholds(table, fixed_grid)
     # Among equals the first wins, so the order goes from the rule for single seconds outwards.
     levels = sorted({threshold, *usable}, key=lambda level: abs(level - threshold))
-    rules = [EventRule(*values) for values in itertools.product(SMOOTHING_SECONDS, levels, SHORTEST_SECONDS)]
 
-    def merit(rule: EventRule) -> tuple[float, float]:
-        scores = _szcore(runs, [rule.events(run.probabilities) for run in runs])
+    def merit(candidate: tuple[EventRule, list[Events]]) -> tuple[float, float]:
+        scores = _szcore(runs, candidate[1])
         excess = 0.0 if max_false_alarms is None else max(0.0, (scores["false_alarms_per_day"] or 0) - max_false_alarms)
         return -excess, scores["event_f1"] or 0.0
 
-    return max(rules, key=merit)
+    return max(_detections(runs, levels), key=merit)[0]

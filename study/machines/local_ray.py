@@ -46,11 +46,20 @@ def _end(processes: set[psutil.Process]) -> None:
     psutil.wait_procs(processes, timeout=3)
 
 
-def _start(folder: Path) -> None:
+def _worker_variables() -> dict[str, str]:
+    """A worker preloads before Ray has told it the driver's import path, and must not find another copy of the code."""
+    return {
+        "RAY_preload_python_modules": "study.execution.preload",
+        "PYTHONPATH": os.pathsep.join(str(Path(folder).absolute()) for folder in sys.path),
+    }
+
+
+def _start(folder: Path, workers: int) -> None:
     """Only under the guards of `local_ray`."""
     try:
         ray_internals.init_in(
             folder,
+            workers,
             address="local",
             num_cpus=usable_cores(),
             num_gpus=gpus_on_offer(),
@@ -67,14 +76,18 @@ def _start(folder: Path) -> None:
 
 
 @contextlib.contextmanager
-def local_ray() -> Iterator[None]:
-    """Run a private Ray on this machine, and afterwards leave no process or file of it behind."""
+def local_ray(workers: int = 0) -> Iterator[None]:
+    """Run a private Ray on this machine, and afterwards leave no process or file of it behind.
+
+    `workers` start at once, and more when they are needed.
+    """
     private = {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this is what binds Ray to loopback
         "RAY_AUTH_MODE": "token",  # other users of this machine can reach loopback
         "RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32),
         "RAY_enable_metrics_collection": "0",  # with no dashboard, nothing reads these
         "RAY_task_events_report_interval_ms": "0",
+        "RAY_enable_pipe_based_agent_to_parent_health_check": "1",  # agents end when their standard input does
     }
     os.environ.setdefault("RAY_AUTH_TOKEN", private["RAY_AUTH_TOKEN"])  # Ray reads it once a process
     with mock.patch.dict(os.environ, private):
@@ -87,8 +100,10 @@ def local_ray() -> Iterator[None]:
         earlier = set(psutil.Process().children(recursive=True))
         with ray_internals.loopback_without_servers():
             try:
-                _start(folder)
-                yield
+                with mock.patch.dict(os.environ, _worker_variables()):
+                    _start(folder, workers)
+                with ray_internals.actors_on_running_workers():
+                    yield
             finally:
                 started = set()
                 for process in set(psutil.Process().children(recursive=True)) - earlier:

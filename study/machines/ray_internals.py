@@ -1,8 +1,10 @@
 """Every use of Ray's private names. Each has no public equivalent, and is checked before Ray starts or is joined."""
 
 import contextlib
+import functools
 import importlib
 import operator
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -26,24 +28,30 @@ PRIVATE_NAMES = {
     },
     "ray._private.services": {
         "get_node": "it looks for the new node only once a second",
+        "start_ray_process": "it is given the raylet's flags, which start a dashboard agent and a worker for each core",
         "get_ray_address_from_environment": "it resolves `auto`, so that the head can be checked before joining",
     },
-    "ray._private.utils": {"get_dashboard_dependency_error": "it decides whether the agent starts its servers"},
     "ray._private.worker": {
         "global_worker": "its client lists nodes with a timeout, where `ray.nodes()` waits for a dead head",
         "_global_node": "the node that this worker runs on",
+    },
+    "ray.tune.execution.class_cache": {
+        "_ActorClassCache.get": "it gives actors variables of their own, so that no running worker can become one"
     },
     "ray._raylet": {"GcsClient": "it reaches a head without joining, which retries for minutes or aborts the process"},
 }
 NODE_POLL_SECONDS, NODE_PATIENCE_SECONDS = 0.02, 3
 
 
-def check_private_names() -> None:
-    """Refuse a Ray that lacks one of them: without the first, it could not be kept off the network."""
+def check_private_names(of_tune: bool = False) -> None:
+    """Refuse a Ray that lacks one of them: without the first, it could not be kept off the network.
+
+    Tune's are checked apart, because Tune is slow to import.
+    """
     import ray
 
     for module, names in PRIVATE_NAMES.items():
-        for name in names:
+        for name in names if module.startswith("ray.tune") == of_tune else ():
             try:
                 operator.attrgetter(name)(importlib.import_module(module))
             except (ImportError, AttributeError):
@@ -98,25 +106,49 @@ def wrapped_api_server(around: Callable[[], contextlib.AbstractContextManager[An
 
 @contextlib.contextmanager
 def loopback_without_servers() -> Iterator[None]:
-    """Make `ray.init` listen on loopback alone, and start no API server, monitors or dashboard agent's servers."""
-    from ray._private import node, ray_constants, utils
+    """Make `ray.init` listen on loopback alone, and start no API server or monitors."""
+    from ray._private import node, ray_constants
 
     unstarted = ("start_api_server", "start_monitor", "start_log_monitor")
     nothing: dict[str, Any] = dict.fromkeys(unstarted, lambda *arguments, **options: None)
     with (
         mock.patch.multiple(node.Node, **nothing),
         mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
-        mock.patch.object(utils, "get_dashboard_dependency_error", ImportError),
     ):
         yield
 
 
-def init_in(folder: Path, **options: Any) -> None:
+@contextlib.contextmanager
+def actors_on_running_workers() -> Iterator[None]:
+    """Let Tune's actors take the workers that are there. Those of a local Ray have the driver's variables already."""
+    check_private_names(of_tune=True)
+    import ray
+    from ray.tune.execution.class_cache import _ActorClassCache
+
+    remote = functools.cache(ray.remote)
+    with mock.patch.object(_ActorClassCache, "get", lambda cache, trainable: remote(trainable)):
+        yield
+
+
+def _raylet_command(command: list[str], workers: int) -> list[str]:
+    """The raylet insists on a dashboard agent, so it gets one that only waits. A port of -1 is none."""
+    idle_agent = subprocess.list2cmdline([sys.executable, "-I", "-S", "-c", "import sys; sys.stdin.read()"])
+    flags = dict.fromkeys(("--metrics-agent-port", "--metrics_export_port", "--dashboard_agent_listen_port"), "-1")
+    flags |= {"--dashboard_agent_command": idle_agent, "--num_prestart_python_workers": str(workers)}
+    kept = [word for word in command if word.partition("=")[0] not in flags]
+    return [*kept, *(f"{name}={value}" for name, value in flags.items())]
+
+
+def init_in(folder: Path, workers: int, **options: Any) -> None:
     """Call `ray.init` with its files in `folder`. Tune is imported while the node comes up, when Ray would idle."""
     import ray
     from ray._private import services
 
-    get_node = services.get_node
+    get_node, start_process = services.get_node, services.start_ray_process
+
+    def start_adjusted(command: list[str], process_type: str, *arguments: Any, **keywords: Any) -> Any:
+        adjusted = _raylet_command(command, workers) if process_type == "raylet" else command
+        return start_process(adjusted, process_type, *arguments, **keywords)
 
     def node_when_up(gcs_address: str, node_id: str) -> Any:
         importlib.import_module("ray.tune")
@@ -125,5 +157,5 @@ def init_in(folder: Path, **options: Any) -> None:
             time.sleep(NODE_POLL_SECONDS)
         return get_node(gcs_address, node_id)
 
-    with mock.patch.object(services, "get_node", node_when_up):
+    with mock.patch.multiple(services, get_node=node_when_up, start_ray_process=start_adjusted):
         ray.init(_temp_dir=str(folder), **options)

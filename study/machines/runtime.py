@@ -113,13 +113,26 @@ class Runtime:
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, on_terminate)  # Ray replaces it
 
-    def start(self) -> None:
-        """Start a local Ray, unless one is running or a cluster was joined."""
+    def start(self, fits: int = 0) -> None:
+        """Start a local Ray, unless one is running or a cluster was joined. Workers for `fits` begin to load."""
         if self._started:
             return
-        self._enter_ray(local_ray())
+        self._enter_ray(local_ray(min(fits, self.options.parallel_trials or int(usable_cores() / self.cpus))))
         self.tune_storage = Location(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="study-tune-")))
         self._nodes = live_nodes()
+        self._choose_local_gpus()
+        self._started = True
+
+    def change_method(self, uses_gpu: bool) -> None:
+        """Go on with another method on this machine."""
+        if uses_gpu != self.uses_gpu:
+            self.uses_gpu, self.gpus = uses_gpu, 0.0
+            if self._started:
+                self._choose_local_gpus()
+            elif uses_gpu and self.options.gpus_per_trial:
+                self.start()
+
+    def _choose_local_gpus(self) -> None:
         self._choose_gpus(self._nodes)
         if self.gpus and self.options.gpus_per_trial is None:
             from study.machines.gpus import why_no_cuda
@@ -129,7 +142,6 @@ class Runtime:
                 warn(f"This machine has a GPU, but trials train on the CPU. {reason}")
         if not self._has_room(self._nodes):
             raise InputError(f"--gpus-per-trial is {self.gpus:g}, but this machine has no GPU of that size. Use 0.")
-        self._started = True
 
     def _choose_gpus(self, nodes: Sequence[Node]) -> None:
         if self.uses_gpu:

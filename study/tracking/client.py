@@ -89,20 +89,26 @@ def follow_workspace(workspace: Workspace) -> None:
         relocate(workspace, workspace_uri(workspace))
 
 
-def open_client(workspace: Workspace, uri: str | None, experiment: str | None = None) -> Any:
-    """A client whose artifacts, those of `experiment` at least, lie where the workspace is now."""
+def load_mlflow() -> None:
+    """Import MLflow, with its telemetry and its chatter off."""
     silence_libraries()
     for name, value in IMPATIENT.items():
         os.environ.setdefault(name, value)
     os.environ["MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT"] = "true"
     os.environ["MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR"] = "false"
     os.environ["MLFLOW_LOGGING_LEVEL"] = "ERROR"
-    # MLflow's store would otherwise make ./mlruns in whichever folder the user is in.
-    os.environ.setdefault("_MLFLOW_SERVER_ARTIFACT_ROOT", workspace.mlflow_artifacts.as_uri())
-    from mlflow import MlflowClient
-
+    importlib.import_module("mlflow")
     for library in ("mlflow", "alembic"):
         logging.getLogger(library).setLevel(logging.ERROR)
+
+
+def open_client(workspace: Workspace, uri: str | None, experiment: str | None = None) -> Any:
+    """A client whose artifacts, those of `experiment` at least, lie where the workspace is now."""
+    # MLflow's store would otherwise make ./mlruns in whichever folder the user is in.
+    os.environ.setdefault("_MLFLOW_SERVER_ARTIFACT_ROOT", workspace.mlflow_artifacts.as_uri())
+    load_mlflow()
+    from mlflow import MlflowClient
+
     if uri is None:
         _create_database(workspace)
     follow_workspace(workspace)

@@ -11,7 +11,9 @@ from typing import Any
 
 from study.search.journal import FoldReport, TrialRecord, search_name
 from study.tracking import dashboard
+from study.tracking.client import artifact_root, open_client, patient_uploads
 from study.tracking.experiments import ID_TAG, KEY_TAG, delete_predecessors, open_experiment, runs_of
+from study.workspace import Workspace
 
 LONGEST_TAG = 5000
 # A pruned trial was stopped, and so does not get the tick of a complete one.
@@ -221,6 +223,7 @@ class RunWriter:
             ]
             self.describe(" · ".join([*links, outcome.headline]), outcome.details)
 
+    @patient_uploads()
     def write_outcome(self, outcome: RunOutcome) -> None:
         from study.tracking.logged_model import log_model
 
@@ -243,3 +246,8 @@ class RunWriter:
             self._log(self.parent_id, {}, [], {"model_of_test": outcome.step, "model_uri": f"models:/{model_id}"})
         self._write_summary(outcome)
         self.client.set_terminated(self.parent_id, outcome.status)
+
+
+def open_writer(workspace: Workspace, uri: str | None, parent: ParentRun) -> RunWriter:
+    client = open_client(workspace, uri, parent.experiment)
+    return RunWriter(client, parent, artifact_root(workspace, uri), is_shared=uri is not None)

@@ -9,9 +9,10 @@ from types import TracebackType
 
 from study.search.journal import TrialRecord
 from study.terminal import warn
-from study.tracking.client import artifact_root, open_client, patient_uploads, without_secrets
+from study.tracking.client import without_secrets
 from study.tracking.progress import Progress
-from study.tracking.runs import ParentRun, RunOutcome, RunWriter
+from study.tracking.runs import ParentRun, RunOutcome, RunWriter, open_writer
+from study.tracking.writer_process import WriterError, WriterProcess
 from study.workspace import Workspace
 
 RETRY_SECONDS = 2
@@ -24,8 +25,9 @@ PROGRESS_SECONDS = 3
 class Tracker:
     """Sends trials to MLflow in the background, and on leaving ends the parent run with `outcome`."""
 
-    def __init__(self, workspace: Workspace, uri: str | None) -> None:
+    def __init__(self, workspace: Workspace, uri: str | None, process: WriterProcess | None = None) -> None:
         self._workspace, self._uri = workspace, uri
+        self._open_writer = process.open_writer if process else open_writer
         self._trials: deque[TrialRecord] = deque()
         self._latest: dict[tuple[str, int], TrialRecord] = {}
         self._goal: tuple[int, str] | None = None
@@ -74,8 +76,7 @@ class Tracker:
             writer.describe(progress.headline(stopped))
 
     def _write_until_closed(self, parent: ParentRun) -> None:
-        client = open_client(self._workspace, self._uri, parent.experiment)
-        writer = RunWriter(client, parent, artifact_root(self._workspace, self._uri), is_shared=self._uri is not None)
+        writer = self._open_writer(self._workspace, self._uri, parent)
         has_news, shown_at = True, -math.inf
         while True:
             self._wake.clear()
@@ -88,8 +89,7 @@ class Tracker:
             if closed:
                 if self.outcome.status != "FINISHED":
                     self._write_progress(writer, stopped=True)
-                with patient_uploads():
-                    writer.write_outcome(self.outcome)
+                writer.write_outcome(self.outcome)
                 return
             if has_news and time.monotonic() - shown_at >= PROGRESS_SECONDS:
                 self._write_progress(writer, stopped=False)
@@ -104,7 +104,8 @@ class Tracker:
                 self._problem = None
                 return
             except Exception as error:
-                problem = without_secrets(f"{type(error).__name__}: {error}")[:300]
+                kind = "" if isinstance(error, WriterError) else f"{type(error).__name__}: "
+                problem = without_secrets(f"{kind}{error}")[:300]
                 if self._problem is None and self._closed_at is None:
                     warn(f"MLflow cannot be written to ({problem}). The study goes on, and its runs will follow.")
                 self._problem = problem

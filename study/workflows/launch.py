@@ -19,12 +19,15 @@ from pipelines.spaces.papers import comparison_of
 from pipelines.spaces.space import Space
 from study.analysis.markup import NO_GAP_NOTE, count
 from study.machines.runtime import Runtime
+from study.machines.shared_runtime import SharedRuntime
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search, names
+from study.records.definition import StudyRecord
 from study.records.result import StudyResult
 from study.terminal import say, warn
 from study.tracking.checks import check_tracking_uri, check_tracking_writes
 from study.tracking.client import as_stored
 from study.tracking.tracker import Tracker
+from study.tracking.writer_process import WriterProcess
 from study.workflows import inputs
 from study.workflows.definition import record_launch
 from study.workflows.lookup import FoundStudy, StudyFinder
@@ -141,6 +144,25 @@ def _find_studies(
     return studies
 
 
+def _record(study: FoundStudy, trials: int, data: Data, runtime: Runtime) -> StudyRecord:
+    """Write the launch to the study's folder, and announce it."""
+    definition, cluster, storage = study.definition, runtime.options, runtime.storage
+    study.check_unchanged(storage)  # another launch may have started it meanwhile
+    recorded_cluster = Cluster(
+        storage=str(storage) if storage else None,
+        tracking_uri=cluster.tracking_uri and as_stored(cluster.tracking_uri),
+        parallel_trials=1 if cluster.parallel_trials == 1 else None,
+    )
+    named = replace(definition.search, name=study.given_name)
+    record = record_launch(study.folder, definition, trials, data, named, recorded_cluster)
+    say(f"Study: {study.folder.name}")
+    if study.outdated:
+        say(OUTDATED)
+    if sentence := protocol_sentence(definition.space, definition.study_data.rules):
+        say(sentence)
+    return record
+
+
 def launch_all(
     methods: str | Sequence[str],
     trials: int | None,
@@ -155,36 +177,30 @@ def launch_all(
         trials = 1 if search.preset else DEFAULT_TRIALS
     inputs.at_least("trials", trials, 1)
     timeout, storage = inputs.timeout_seconds(search.timeout), inputs.storage_location(cluster.storage)
-    studies = _find_studies(methods, data, search, cluster, home)
-    _describe_data(studies[0].definition.study_data, search)
-    recorded_cluster = Cluster(
-        storage=str(storage) if storage else None,
-        tracking_uri=cluster.tracking_uri and as_stored(cluster.tracking_uri),
-        parallel_trials=1 if cluster.parallel_trials == 1 else None,
-    )
-    for study in studies:
-        check_tracking_writes(cluster.tracking_uri, home, study.folder.name)
     results = []
-    for study in studies:
-        folder, space, study_data = study.folder, study.definition.space, study.definition.study_data
-        with folder.locked():
-            # The cluster is checked before the study is recorded, so that a wrong --storage can still be corrected.
-            with (
-                Tracker(home, cluster.tracking_uri) as tracker,
-                Runtime(cluster, storage, uses_gpu(space, space.corners(), study_data)) as runtime,
-            ):
-                study.check_unchanged(storage)  # another launch may have started it meanwhile
-                named = replace(study.definition.search, name=study.given_name)
-                record = record_launch(folder, study.definition, trials, data, named, recorded_cluster)
-                say(f"Study: {folder.name}")
-                if study.outdated:
-                    say(OUTDATED)
-                if sentence := protocol_sentence(space, study_data.rules):
-                    say(sentence)
-                run = StudyRun(home, folder, space, study_data, runtime, tracker, record, started)
-                result = run.run(trials, timeout)
-            results.append(run.with_closing_time(result))
-        started = time.monotonic()
+    with contextlib.ExitStack() as stack:
+        # With a --tracking-uri, its checks load MLflow in this process anyway.
+        mlflow = None if cluster.tracking_uri else stack.enter_context(WriterProcess())
+        studies = _find_studies(methods, data, search, cluster, home)
+        _describe_data(studies[0].definition.study_data, search)
+        for study in studies:
+            check_tracking_writes(cluster.tracking_uri, home, study.folder.name)
+        if mlflow:
+            mlflow.prepare(home)
+        machines = stack.enter_context(contextlib.closing(SharedRuntime(cluster, storage)))
+        for study in studies:
+            folder, space, study_data = study.folder, study.definition.space, study.definition.study_data
+            with folder.locked():
+                # The cluster is checked before the study is recorded, so that a wrong --storage can be corrected.
+                with (
+                    Tracker(home, cluster.tracking_uri, mlflow) as tracker,
+                    machines.for_study(uses_gpu(space, space.corners(), study_data), study is studies[-1]) as runtime,
+                ):
+                    record = _record(study, trials, data, runtime)
+                    run = StudyRun(home, folder, space, study_data, runtime, tracker, record, started)
+                    result = run.run(trials, timeout)
+                results.append(run.with_closing_time(result))
+            started = time.monotonic()
     return results
 
 

@@ -42,6 +42,12 @@ def make_objective(
     )
 
 
+def start_workers(runtime: Runtime, queues: Sequence[TrialQueue]) -> None:
+    """Call it before building features, so that the workers load their libraries meanwhile."""
+    if fits := sum(queue.remaining * queue.folds for queue in queues):
+        runtime.start(fits)
+
+
 def run_remaining(
     title: str,
     runtime: Runtime,
@@ -53,7 +59,7 @@ def run_remaining(
 ) -> Refits:
     if not any(queue.remaining for queue in queues):
         return {}
-    runtime.start()
+    start_workers(runtime, queues)
     from study.execution.tuner import run_trials
 
     searching = isinstance(queues[0], SearchQueue)

@@ -29,7 +29,7 @@ from study.tracking.tracker import Tracker
 from study.workflows import inputs, publishing
 from study.workflows.features import build_features, store_locations
 from study.workflows.reopening import read_data_again, with_study_storage
-from study.workflows.searching import make_cross_validation, make_objective, run_remaining
+from study.workflows.searching import make_cross_validation, make_objective, run_remaining, start_workers
 from study.workflows.study_data import StudyData, check_windows, uses_gpu
 from study.workspace import StudyFolder, Workspace
 
@@ -108,6 +108,7 @@ def _run(
             varied = count(len(sweeps) + 2 * len(grids), "parameter")
             say(f"{varied}: {count(queue.remaining, 'trial')} of {queue.folds} folds to run")
             with runtime:
+                start_workers(runtime, [queue])
                 build_features(space, variants, study_data, home, runtime)
                 run_remaining("Values", runtime, objective, [queue], tracker)
         parameters = space.method_space(first.centre.params).parameters

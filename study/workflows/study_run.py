@@ -26,7 +26,7 @@ from study.workflows.features import build_features
 from study.workflows.final_evaluation import FinalEvaluation
 from study.workflows.held_out import EvaluatedModel
 from study.workflows.presets import announce_time, protocol_sentence
-from study.workflows.searching import make_cross_validation, make_objective, run_remaining
+from study.workflows.searching import make_cross_validation, make_objective, run_remaining, start_workers
 from study.workflows.study_data import StudyData
 from study.workspace import StudyFolder, Workspace
 
@@ -63,6 +63,7 @@ class StudyRun:
     def _search(
         self, objective: Objective, queues: Sequence[TrialQueue], timeout: float | None, chosen: ChosenModels
     ) -> Refits:
+        start_workers(self.runtime, queues)
         self._count_time(None)
         build_features(objective.space, objective.space.view_variants(), self.study_data, self.workspace, self.runtime)
         self._count_time("features")
