@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import scipy  # its `stats` takes a second to load, and loads on first use
 from numpy.typing import NDArray
+from scipy.special import gammaincinv
 
 from pipelines.evaluation.metrics import BY_PERSON, RANKING_METRICS, Curve
 from pipelines.evaluation.scoring import ranking_of_people
@@ -85,7 +85,7 @@ def rate_interval(counts: Sequence[float], days: Sequence[float]) -> Interval:
         unseen = max(unseen, UNSEEN_RATE * shares.max())
 
     def gamma_quantile(level: float, mean: float, variance: float) -> float:
-        return float(scipy.stats.gamma.ppf(level, mean**2 / variance, scale=variance / mean)) if mean else 0.0
+        return float(gammaincinv(mean**2 / variance, level) * variance / mean) if mean else 0.0
 
     if people > 1:  # the unseen person may also have no alarm at all
         variance += (mean / people) ** 2

@@ -46,8 +46,10 @@ def _normal_frames(view: View, rate: float) -> NDArray[np.floating]:
     """(people, seconds, channels, features) of made-up EEG, the same for every fit."""
     random, samples = np.random.default_rng(0), round((NORMAL_SECONDS + 2 * MARGIN_SECONDS) * rate)
     starts = np.rint((MARGIN_SECONDS + np.arange(NORMAL_SECONDS)) * rate).astype(np.int64)
-    people = (normal_eeg(random, NORMAL_CHANNELS, samples, rate) for _ in range(NORMAL_PEOPLE))
-    return np.stack([view.compute(Excerpt(each, rate, starts)) for each in people])
+    # End to end, each with its own margins: one call is several times quicker than one a person.
+    signal = np.hstack([normal_eeg(random, NORMAL_CHANNELS, samples, rate) for _ in range(NORMAL_PEOPLE)])
+    frames = view.compute(Excerpt(signal, rate, np.add.outer(samples * np.arange(NORMAL_PEOPLE), starts).ravel()))
+    return frames.reshape(NORMAL_PEOPLE, NORMAL_SECONDS, *frames.shape[1:])
 
 
 class InvariantNetwork(nn.Module):

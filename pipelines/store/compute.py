@@ -86,14 +86,14 @@ class Compute:
     cluster_scheduler: Callable[..., Any] | None = None  # a Dask `get`; None uses threads, which open no socket
 
     def run(self, jobs: Sequence[Job[Result]], advance: Callable[[int], None] = lambda count: None) -> list[Result]:
-        import dask
-
         if self.cluster_scheduler is not None:
             return self._run_on_cluster(jobs, advance)
+        from dask import threaded  # `dask.compute` would also import all of `distributed`
+
         # A partial hides its arguments from Dask, which would otherwise walk through and hash them.
-        tasks = [dask.delayed(partial(_read_and_work, job, advance))() for job in jobs]
+        graph = {("job", place): (partial(_read_and_work, job, advance),) for place, job in enumerate(jobs)}
         with _one_thread():
-            return list(dask.compute(*tasks, scheduler="threads", num_workers=self.workers))
+            return list(threaded.get(graph, list(graph), num_workers=self.workers))
 
     def _on_cluster(self, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
         import dask

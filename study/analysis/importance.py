@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-import scipy  # its `stats` takes a second to load, and loads on first use
 from numpy.typing import NDArray
+from scipy.special import stdtrit
 
 from pipelines.spaces.parameter import Parameter, Value
 from pipelines.spaces.space import Space
@@ -73,7 +73,7 @@ def _squared_errors(columns: Sequence[Array], scores: Array) -> Array:
 def _ranked(names: Sequence[str], gains: Array, hardly_varied: Sequence[str]) -> list[ParameterImportance]:
     """`gains` is (parameters, trials). The test is one-sided, with Bonferroni's correction for their number."""
     own, trials = np.maximum(gains.mean(axis=1), 0), gains.shape[1]
-    chance = scipy.stats.t.ppf(1 - SIGNIFICANCE / len(names), trials - 1) * gains.std(axis=1, ddof=1) / np.sqrt(trials)
+    chance = stdtrit(trials - 1, 1 - SIGNIFICANCE / len(names)) * gains.std(axis=1, ddof=1) / np.sqrt(trials)
     return [
         ParameterImportance(
             parameter=name,

@@ -17,8 +17,14 @@ def mean_interval(differences: ArrayLike) -> list[float] | None:
     values = np.asarray(differences, float)
     if len(values) < 2:
         return None
-    half = scipy.stats.t.ppf(1 - SIGNIFICANCE / 2, len(values) - 1) * values.std(ddof=1) / math.sqrt(len(values))
+    half = scipy.special.stdtrit(len(values) - 1, 1 - SIGNIFICANCE / 2) * values.std(ddof=1) / math.sqrt(len(values))
     return [float(values.mean() - half), float(values.mean() + half)]
+
+
+def _skewness(values: NDArray[np.float64]) -> float:
+    """Corrected for the sample's size. Two values have none."""
+    size, scores = len(values), (values - values.mean()) / values.std(ddof=1)
+    return float(size / ((size - 1) * (size - 2)) * np.sum(scores**3)) if size > 2 else 0.0
 
 
 def difference_interval(differences: ArrayLike) -> list[float] | None:
@@ -31,7 +37,7 @@ def difference_interval(differences: ArrayLike) -> list[float] | None:
     if (interval := mean_interval(values)) is None or np.ptp(values) == 0:
         return None
     mean, error = values.mean(), values.std(ddof=1) / math.sqrt(len(values))
-    skew = scipy.stats.skew(values, bias=len(values) < 3) / (6 * math.sqrt(len(values)))
+    skew = _skewness(values) / (6 * math.sqrt(len(values)))
     if abs(skew) < 1e-9:
         return interval
     quantiles = (mean - np.array(interval)) / error

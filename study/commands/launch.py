@@ -16,6 +16,7 @@ from study.commands.shared import (
 )
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search
 from study.terminal import show
+from study.tracking.writer_process import writer_process_for
 
 MOST_PRINTED_STUDIES = 3
 
@@ -37,10 +38,11 @@ def launch(
     json: JsonOption = False,
 ) -> None:
     """Build features, search, test and report. Run it again to resume; raise --trials to extend."""
-    from study.commands.closing import print_closing
-    from study.workflows.launch import launch_all, run_curves
+    with writer_process_for(cluster.tracking_uri) as mlflow:  # it loads MLflow during the imports below
+        from study.commands.closing import print_closing
+        from study.workflows.launch import launch_all, run_curves
 
-    results = launch_all(method, trials, data_options, search, cluster, workspace)
+        results = launch_all(method, trials, data_options, search, cluster, workspace, mlflow)
     curves = [run_curves(result, cluster, workspace) if sensitivity else None for result in results]
     comparison = None
     if len(results) > 1:

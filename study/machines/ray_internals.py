@@ -31,6 +31,7 @@ PRIVATE_NAMES = {
         "start_ray_process": "it is given the raylet's flags, which start a dashboard agent and a worker for each core",
         "get_ray_address_from_environment": "it resolves `auto`, so that the head can be checked before joining",
     },
+    "ray._private.utils": {"get_dashboard_dependency_error": "it imports the dashboard's libraries, to no purpose"},
     "ray._private.worker": {
         "global_worker": "its client lists nodes with a timeout, where `ray.nodes()` waits for a dead head",
         "_global_node": "the node that this worker runs on",
@@ -107,13 +108,14 @@ def wrapped_api_server(around: Callable[[], contextlib.AbstractContextManager[An
 @contextlib.contextmanager
 def loopback_without_servers() -> Iterator[None]:
     """Make `ray.init` listen on loopback alone, and start no API server or monitors."""
-    from ray._private import node, ray_constants
+    from ray._private import node, ray_constants, utils
 
     unstarted = ("start_api_server", "start_monitor", "start_log_monitor")
     nothing: dict[str, Any] = dict.fromkeys(unstarted, lambda *arguments, **options: None)
     with (
         mock.patch.multiple(node.Node, **nothing),
         mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
+        mock.patch.object(utils, "get_dashboard_dependency_error", ImportError),
     ):
         yield
 
@@ -131,10 +133,11 @@ def actors_on_running_workers() -> Iterator[None]:
 
 
 def _raylet_command(command: list[str], workers: int) -> list[str]:
-    """The raylet insists on a dashboard agent, so it gets one that only waits. A port of -1 is none."""
+    """The raylet insists on two agents that nothing here uses, so it gets two that only wait. A port of -1 is none."""
     idle_agent = subprocess.list2cmdline([sys.executable, "-I", "-S", "-c", "import sys; sys.stdin.read()"])
     flags = dict.fromkeys(("--metrics-agent-port", "--metrics_export_port", "--dashboard_agent_listen_port"), "-1")
-    flags |= {"--dashboard_agent_command": idle_agent, "--num_prestart_python_workers": str(workers)}
+    flags |= dict.fromkeys(("--dashboard_agent_command", "--runtime_env_agent_command"), idle_agent)
+    flags |= {"--runtime_env_agent_port": "-1", "--num_prestart_python_workers": str(workers)}
     kept = [word for word in command if word.partition("=")[0] not in flags]
     return [*kept, *(f"{name}={value}" for name, value in flags.items())]
 

@@ -129,3 +129,8 @@ class WriterProcess:
         if name.startswith("_"):
             raise AttributeError(name)
         return functools.partial(self._call, name)
+
+
+def writer_process_for(uri: str | None) -> contextlib.AbstractContextManager[WriterProcess | None]:
+    """None with a --tracking-uri, whose checks load MLflow in this process anyway."""
+    return contextlib.nullcontext() if uri else WriterProcess()

@@ -27,7 +27,7 @@ from study.terminal import say, warn
 from study.tracking.checks import check_tracking_uri, check_tracking_writes
 from study.tracking.client import as_stored
 from study.tracking.tracker import Tracker
-from study.tracking.writer_process import WriterProcess
+from study.tracking.writer_process import WriterProcess, writer_process_for
 from study.workflows import inputs
 from study.workflows.definition import record_launch
 from study.workflows.lookup import FoundStudy, StudyFinder
@@ -170,6 +170,7 @@ def launch_all(
     search: Search,
     cluster: Cluster,
     workspace: Path | str,
+    mlflow: WriterProcess | None = None,
 ) -> list[StudyResult]:
     """Run, resume or extend a study of each method, on the same folds and with the same number of trials."""
     started, home = time.monotonic(), Workspace(workspace)
@@ -177,17 +178,13 @@ def launch_all(
         trials = 1 if search.preset else DEFAULT_TRIALS
     inputs.at_least("trials", trials, 1)
     timeout, storage = inputs.timeout_seconds(search.timeout), inputs.storage_location(cluster.storage)
-    results = []
-    with contextlib.ExitStack() as stack:
-        # With a --tracking-uri, its checks load MLflow in this process anyway.
-        mlflow = None if cluster.tracking_uri else stack.enter_context(WriterProcess())
-        studies = _find_studies(methods, data, search, cluster, home)
-        _describe_data(studies[0].definition.study_data, search)
-        for study in studies:
-            check_tracking_writes(cluster.tracking_uri, home, study.folder.name)
-        if mlflow:
-            mlflow.prepare(home)
-        machines = stack.enter_context(contextlib.closing(SharedRuntime(cluster, storage)))
+    studies, results = _find_studies(methods, data, search, cluster, home), []
+    _describe_data(studies[0].definition.study_data, search)
+    for study in studies:
+        check_tracking_writes(cluster.tracking_uri, home, study.folder.name)
+    if mlflow:
+        mlflow.prepare(home)
+    with contextlib.closing(SharedRuntime(cluster, storage)) as machines:
         for study in studies:
             folder, space, study_data = study.folder, study.definition.space, study.definition.study_data
             with folder.locked():
@@ -236,5 +233,6 @@ def launch(
         raise InputError(f"trials must be a number, and not {type(trials).__name__}. Give the data as data=...")
     if comparison_of(str(method)):
         raise InputError(f"{method} stands for several methods. Launch each of methods({method!r}), then compare them.")
-    (result,) = launch_all([str(method)], trials, inputs.as_data(data), search, cluster, workspace)
+    with writer_process_for(cluster.tracking_uri) as mlflow:
+        (result,) = launch_all([str(method)], trials, inputs.as_data(data), search, cluster, workspace, mlflow)
     return result.to_dict() | ({"sensitivity": run_curves(result, cluster, workspace)} if sensitivity else {})
