@@ -10,6 +10,7 @@ from study.commands.shared import (
     MovedData,
     WorkspaceOption,
     print_json,
+    workers_for,
 )
 from study.commands.tables import print_table
 from study.options import DEFAULT_WORKSPACE, Cluster
@@ -55,20 +56,21 @@ def sensitivity(
     json: JsonOption = False,
 ) -> None:
     """Vary one parameter at a time, and say which effects are within the noise."""
-    from study.workflows.sensitivity import sensitivity
+    with workers_for(cluster):
+        from study.workflows.sensitivity import sensitivity
 
-    returned = sensitivity(
-        name,
-        param=param,
-        grid=grid,
-        around=around,
-        seeds=seeds,
-        values=values,
-        data=data,
-        annotations=annotations,
-        cluster=cluster,
-        workspace=workspace,
-    )
+        returned = sensitivity(
+            name,
+            param=param,
+            grid=grid,
+            around=around,
+            seeds=seeds,
+            values=values,
+            data=data,
+            annotations=annotations,
+            cluster=cluster,
+            workspace=workspace,
+        )
     if json:
         print_json(returned)
     else:

@@ -1,12 +1,14 @@
 """Starting Ray on this machine alone: nothing listens beyond loopback, and nothing calls out."""
 
 import contextlib
+import importlib
 import logging
 import os
 import secrets
 import shutil
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 from unittest import mock
@@ -16,10 +18,23 @@ import psutil
 from pipelines.errors import InputError, StudyError
 from study.garbage_collection import no_collection
 from study.machines import ray_internals
+from study.machines.fork_server import fork_server, worker_prefix
+from study.machines.network import silence_libraries
 
 # Ray's sockets lie some 70 characters below its folder, and a socket's path is limited to 107. Windows has none.
 LONGEST_TEMPORARY_PATH = 20
 OBJECT_STORE_BYTES = 500_000_000
+PRELOAD = "study.execution.preload"
+PRIVATE = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this is what binds Ray to loopback
+    "RAY_AUTH_MODE": "token",  # other users of this machine can reach loopback
+    "RAY_enable_metrics_collection": "0",  # with no dashboard, nothing reads these
+    "RAY_kill_idle_workers_interval_ms": "0",  # or Ray may kill loaded workers just as Tune reserves their cores
+    "RAY_task_events_report_interval_ms": "0",
+    "RAY_enable_pipe_based_agent_to_parent_health_check": "1",  # agents end when their standard input does
+}
+# They would give the job a runtime environment, and this Ray has no agent to build one.
+IGNORED = ("RAY_RUNTIME_ENV_HOOK", "RAY_JOB_CONFIG_JSON_ENV_VAR")
 
 
 def usable_cores() -> int:
@@ -49,7 +64,7 @@ def _end(processes: set[psutil.Process]) -> None:
 def _worker_variables() -> dict[str, str]:
     """A worker preloads before Ray has told it the driver's import path, and must not find another copy of the code."""
     return {
-        "RAY_preload_python_modules": "study.execution.preload",
+        "RAY_preload_python_modules": PRELOAD,
         "PYTHONPATH": os.pathsep.join(str(Path(folder).absolute()) for folder in sys.path),
     }
 
@@ -60,6 +75,7 @@ def _start(folder: Path, workers: int) -> None:
         ray_internals.init_in(
             folder,
             workers,
+            worker_prefix(),
             address="local",
             num_cpus=usable_cores(),
             num_gpus=gpus_on_offer(),
@@ -76,21 +92,38 @@ def _start(folder: Path, workers: int) -> None:
 
 
 @contextlib.contextmanager
+def _private_variables() -> Iterator[None]:
+    # The token stays afterwards, because Ray reads it once a process.
+    os.environ["RAY_AUTH_TOKEN"] = os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32)
+    with mock.patch.dict(os.environ, PRIVATE):
+        for name in IGNORED:
+            os.environ.pop(name, None)
+        yield
+
+
+@contextlib.contextmanager
+def forked_workers() -> Iterator[None]:
+    """Load the workers' libraries here, once, and let the workers of any local Ray within the block share them.
+
+    A fork is safe only on Linux, and before any thread or GPU has been used. Otherwise each worker loads its own.
+    """
+    if sys.platform != "linux" or threading.active_count() > 1 or {"ray", "torch"} & sys.modules.keys():
+        yield
+        return
+    silence_libraries()
+    with _private_variables():
+        importlib.import_module(PRELOAD)
+    with fork_server(_temporary_root()):
+        yield
+
+
+@contextlib.contextmanager
 def local_ray(workers: int = 0) -> Iterator[None]:
     """Run a private Ray on this machine, and afterwards leave no process or file of it behind.
 
     `workers` start at once, and more when they are needed.
     """
-    private = {
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this is what binds Ray to loopback
-        "RAY_AUTH_MODE": "token",  # other users of this machine can reach loopback
-        "RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32),
-        "RAY_enable_metrics_collection": "0",  # with no dashboard, nothing reads these
-        "RAY_task_events_report_interval_ms": "0",
-        "RAY_enable_pipe_based_agent_to_parent_health_check": "1",  # agents end when their standard input does
-    }
-    os.environ.setdefault("RAY_AUTH_TOKEN", private["RAY_AUTH_TOKEN"])  # Ray reads it once a process
-    with mock.patch.dict(os.environ, private):
+    with _private_variables():
         import ray
 
         if ray.is_initialized():

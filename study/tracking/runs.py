@@ -224,9 +224,16 @@ class RunWriter:
             self.describe(" · ".join([*links, outcome.headline]), outcome.details)
 
     @patient_uploads()
-    def write_outcome(self, outcome: RunOutcome) -> None:
+    def write_model(self, folder: Path, step: int) -> None:
         from study.tracking.logged_model import log_model
 
+        if self.parent_tags.get("model_of_test") != str(step):
+            model_id = log_model(self.client, self.experiment_id, self.parent_id, folder, step)
+            self._log(self.parent_id, {}, [], {"model_of_test": step, "model_uri": f"models:/{model_id}"})
+            self.parent_tags["model_of_test"] = str(step)
+
+    @patient_uploads()
+    def write_outcome(self, outcome: RunOutcome) -> None:
         # An interrupted trial gets a new run when it goes on.
         for key in self.run_ids.keys() - self.ended.keys() - {"study"}:
             self.client.delete_run(self.run_ids.pop(key))
@@ -241,9 +248,8 @@ class RunWriter:
                 self.client.log_artifacts(self.parent_id, str(path), path.name)
             elif path.exists() and not _holds_signal(path):
                 self.client.log_artifact(self.parent_id, str(path))
-        if outcome.model is not None and self.parent_tags.get("model_of_test") != str(outcome.step):
-            model_id = log_model(self.client, self.experiment_id, self.parent_id, outcome.model, outcome.step)
-            self._log(self.parent_id, {}, [], {"model_of_test": outcome.step, "model_uri": f"models:/{model_id}"})
+        if outcome.model is not None:
+            self.write_model(outcome.model, outcome.step)
         self._write_summary(outcome)
         self.client.set_terminated(self.parent_id, outcome.status)
 

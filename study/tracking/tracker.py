@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterable
+from pathlib import Path
 from types import TracebackType
 
 from study.search.journal import TrialRecord
@@ -31,6 +32,7 @@ class Tracker:
         self._trials: deque[TrialRecord] = deque()
         self._latest: dict[tuple[str, int], TrialRecord] = {}
         self._goal: tuple[int, str] | None = None
+        self._model: tuple[Path, int] | None = None
         self._wake, self._worth_opening = threading.Event(), threading.Event()
         self._closed_at: float | None = None
         self._problem: str | None = None
@@ -53,6 +55,11 @@ class Tracker:
         self._trials.append(trial)
         if trial.state != "unfinished":
             self._worth_opening.set()
+        self._wake.set()
+
+    def add_model(self, folder: Path, step: int) -> None:
+        """Begin to send the outcome's model, while the rest of the outcome is still being made."""
+        self._model = folder, step
         self._wake.set()
 
     def __enter__(self) -> "Tracker":
@@ -86,6 +93,8 @@ class Tracker:
                 if self._latest[trial.search, trial.number] is trial:  # or it has finished meanwhile
                     writer.write_trial(trial)
                 self._trials.popleft()
+            if self._model is not None and not closed:
+                writer.write_model(*self._model)
             if closed:
                 if self.outcome.status != "FINISHED":
                     self._write_progress(writer, stopped=True)
