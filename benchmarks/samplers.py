@@ -41,7 +41,7 @@ RANGES = {
 }
 SPACE = Space(
     name="lcbench",
-    target="",
+    target="pipelines.methods.band_boost:BandBoost",  # never fitted
     parameters={
         name: Parameter(reference=Axis(Parameter(reference=None, **fields)).value(0.5), **fields)
         for name, fields in RANGES.items()

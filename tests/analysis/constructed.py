@@ -28,7 +28,7 @@ DIFFICULTY = np.array([-0.08, 0.05, 0.0, 0.06, -0.03])
 PEOPLE = tuple(f"p{number}" for number in range(8))
 SPACE = Space(
     name="known",
-    target="unused:Unused",
+    target="pipelines.methods.band_boost:BandBoost",
     parameters={
         "dummy": {"reference": 0.5, "range": (0.0, 1.0), "sensitivity": (0.0, 0.25, 0.75, 1.0)},
         "weak": {"reference": "a", "choices": ("a", "b", "c")},

@@ -143,7 +143,7 @@ def test_importance_says_when_it_cannot_tell(searched):
 
 WIDE = Space(
     name="wide",
-    target="unused:Unused",
+    target="pipelines.methods.band_boost:BandBoost",
     parameters={f"real{n}": {"reference": 0.5, "range": (0.0, 1.0)} for n in range(7)}
     | {f"choice{n}": {"reference": 1, "choices": (1, 2, 4)} for n in range(4)},
 )

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines.evaluation.events import EventRule, choose_event_rule, event_metrics
+from pipelines.evaluation.events import EventRule, _detections, _runs, choose_event_rule, event_metrics
 
 PLAIN = EventRule(1, 0.5, 1)
 
@@ -81,3 +81,13 @@ def test_people_whose_runs_have_the_same_number_stay_apart():
     table = pd.concat([run(person, 1, 100, [(40, 60)], [(40, 60)] * (person == "a")) for person in "abcd"])
     figures, _ = event_metrics([(table, PLAIN)])
     assert (figures["event_f1"], figures["event_sensitivity"]) == (0.25, 0.25)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_grid_finds_the_events_that_each_rule_finds_alone(seed):
+    random = np.random.default_rng(seed)
+    table = pd.concat(run("a", number, seconds, [], []) for number, seconds in enumerate(random.integers(1, 90, 6)))
+    runs = _runs(table.assign(probability=random.random(len(table)).astype(np.float32)))
+    grid = list(_detections(runs, [0.0, 0.4, 0.6]))
+    assert any(any(events) for _, events in grid)
+    assert all(events == [rule.events(each.probabilities) for each in runs] for rule, events in grid)
