@@ -1,10 +1,12 @@
 """How many trials a second one driver can serve.
 
     python -m benchmarks.driver_throughput [--slots 64] [--trials 600] [--fold-seconds 0.05]
+    python -m benchmarks.driver_throughput --trials 10 --fold-seconds 30
 
 Trials only sleep, on logical slots of a local Ray. Everything on the driver is real: the sampler, the journal,
 racing, Ray Tune, and MLflow on SQLite. With short folds the driver is the limit, so the rate is its capacity;
-with long ones, `busy_share` shows how full it keeps the slots.
+with long ones, `busy_share` shows how full it keeps the slots. With few trials, `most_busy_slots` shows how
+their folds are spread.
 """
 
 import argparse
@@ -16,19 +18,24 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import numpy as np
+
 from pipelines.spaces.loading import load_space
+from study.machines.local_ray import forked_workers
 from study.machines.runtime import Runtime
 from study.options import Cluster
 from study.search.journal import TrialRecord, open_journal, search_name
 from study.search.search_queue import SearchQueue
 from study.tracking.runs import ParentRun
 from study.tracking.tracker import Tracker
+from study.tracking.writer_process import WriterProcess
 from study.workspace import Workspace
 
 METRICS = ("auroc", "auprc", "f1", "accuracy", "sensitivity", "specificity", "precision")
 
 
-def sleeping_trainable(fold_seconds: float) -> type:
+def sleeping_trainable(fold_seconds: float, results: Path) -> type:
+    """Like a real worker, it leaves a file for each fold, and skips a fold that has one."""
     from ray import tune
 
     class Sleeper(tune.Trainable):
@@ -40,7 +47,9 @@ def sleeping_trainable(fold_seconds: float) -> type:
             return True
 
         def step(self) -> dict[str, str]:
-            time.sleep(fold_seconds)
+            if not (result := results / f"{self.score}-{self.folds[0]}").exists():
+                time.sleep(fold_seconds)
+                result.touch()
             metrics = dict.fromkeys(METRICS, self.score)
             report = {"fold": self.folds.pop(0), "pooled": metrics, "metrics": metrics, "seconds": fold_seconds}
             curves = {"network": [[step, 0.5] for step in range(10)]}
@@ -56,13 +65,14 @@ def sleeping_trainable(fold_seconds: float) -> type:
 
 
 def measure(folder: Path, slots: int, trials: int, folds: int, fold_seconds: float) -> dict[str, float]:
-    workspace = Workspace(folder)
+    workspace, results = Workspace(folder), folder / "folds"
+    results.mkdir()
     space = load_space("multiview_cnn", "detection", None, ())
     queue = SearchQueue(open_journal(folder / "optuna.log"), search_name(0), "auprc", folds, space, seed=0)
     queue.target = trials
     parent = ParentRun("throughput", "throughput", "throughput", {}, {}, time.time(), dataset=("none", "0"))
     ends: list[tuple[float, int]] = []
-    with Tracker(workspace, None) as tracker:
+    with WriterProcess() as mlflow, Tracker(workspace, None, mlflow) as tracker:
         tracker.begin(parent)
 
         def on_finished(trial: TrialRecord) -> None:
@@ -76,21 +86,26 @@ def measure(folder: Path, slots: int, trials: int, folds: int, fold_seconds: flo
             from study.execution.tuner import run_trials
 
             started = time.monotonic()
-            run_trials(runtime, None, [queue], trainable=sleeping_trainable(fold_seconds))  # type: ignore[arg-type]
+            run_trials(runtime, None, [queue], trainable=sleeping_trainable(fold_seconds, results))  # type: ignore[arg-type]
         searched = time.monotonic()
-    # The first third includes starting the actors, and the last trials leave slots empty.
-    steady = ends[trials // 3 : trials - slots]
-    seconds, fold_count = steady[-1][0] - steady[0][0], sum(count for _, count in steady[1:])
-    return {
+    ended = np.array([path.stat().st_mtime for path in results.iterdir()])
+    figures = {
         "slots": slots,
         "trials": len(ends),
         "failed": sum(trial.state == "failed" for trial in queue.finished),
+        "most_busy_slots": max(int(np.sum((ended >= end) & (ended < end + fold_seconds))) for end in ended),
+        "search_seconds": round(searched - started, 1),
+        "mlflow_catch_up_seconds": round(time.monotonic() - searched, 1),
+    }
+    # The first third includes starting the actors, and the last trials leave slots empty.
+    if len(steady := ends[trials // 3 : max(trials - slots, 0)]) < 2:
+        return figures
+    seconds, fold_count = steady[-1][0] - steady[0][0], sum(count for _, count in steady[1:])
+    return figures | {
         "trials_per_second": round((len(steady) - 1) / seconds, 2),
         "folds_per_second": round(fold_count / seconds, 2),
         "busy_share": round(fold_count * fold_seconds / seconds / slots, 3),
         "slots_kept_busy_by_one_minute_trials": round(60 * (len(steady) - 1) / seconds),
-        "search_seconds": round(searched - started, 1),
-        "mlflow_catch_up_seconds": round(time.monotonic() - searched, 1),
     }
 
 
@@ -101,9 +116,7 @@ def main() -> None:
     parser.add_argument("--folds", type=int, default=5)
     parser.add_argument("--fold-seconds", type=float, default=0.05)
     options = parser.parse_args()
-    if options.trials < 3 * options.slots + 3:
-        parser.error(f"--trials must be at least {3 * options.slots + 3}, or there is no steady stretch to measure")
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, forked_workers():
         print(json.dumps(measure(Path(folder), options.slots, options.trials, options.folds, options.fold_seconds)))
 
 

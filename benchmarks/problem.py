@@ -2,15 +2,16 @@
 
 import json
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from benchmarks.in_memory import fit, frames_of, protocol_of
+from benchmarks.processes import timed
 from pipelines.evaluation.fitting import checked_probabilities
 from pipelines.evaluation.protocol import Protocol, Rules, sides
 from pipelines.evaluation.scoring import curve_of
@@ -22,9 +23,9 @@ from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
 from pipelines.store.compute import Compute
 from pipelines.store.windows import Frames
+from study.search.journal import Configuration
 
-METRIC = "auprc"
-TRIALS_FILE = "trials.jsonl"
+TRIALS_FILE, FITS_FILE = "trials.jsonl", "fits.jsonl"
 
 
 @dataclass
@@ -37,6 +38,7 @@ class Problem:
     folder: Path
     cores: int = 1
     only: Params | None = None  # the one configuration whose features are needed
+    _tested: dict[str, tuple[pd.DataFrame, float]] = field(default_factory=dict)
 
     @cached_property
     def space(self) -> Space:
@@ -52,27 +54,44 @@ class Problem:
         variants = [self.only] if self.only else self.space.view_variants()
         return frames_of(cohort, self.space.views(variants, cohort.montage), self.cores)
 
-    def _fit(self, params: Params, examples: pd.DataFrame, side: int | str) -> Method[Any]:
-        return fit(
-            self.space, params, self.protocol.cohorts[0], self.frames, examples, derived_seed(self.seed, 0, side)
-        )
+    @property
+    def folds(self) -> int:
+        return len(self.protocol.outer_splits[0].folds)
 
-    def running_scores(self, params: Params) -> Iterator[float]:
-        """After each fold, the metric of the out-of-fold predictions so far."""
-        (cohort,), (outer_split,) = self.protocol.cohorts, self.protocol.outer_splits
-        tables = []
-        for fold in range(len(outer_split.folds)):
-            training, scored = sides(cohort.examples, outer_split, fold)
-            method = self._fit(params, training, fold)
-            tables.append(scored.assign(probability=checked_probabilities(method, self.frames, scored)))
-            yield curve_of(pd.concat(tables)).ranking_metrics()[METRIC] or 0.0
+    def _fit(self, configuration: Configuration, examples: pd.DataFrame, side: int | str) -> Method[Any]:
+        seed = derived_seed(self.seed, configuration.repeat, side)
+        return fit(self.space, configuration.params, self.protocol.cohorts[0], self.frames, examples, seed)
+
+    def _log(self, name: str, entry: object) -> None:
+        with (self.folder / name).open("a") as file:
+            file.write(json.dumps(entry) + "\n")
+
+    def validate(self, params: Params, fold: int) -> pd.DataFrame:
+        """The examples of one fold, with the probabilities of a model that was fitted on the others."""
+        (cohort,), (outer_split,), frames = self.protocol.cohorts, self.protocol.outer_splits, self.frames
+        began, (training, scored) = time.time(), sides(cohort.examples, outer_split, fold)
+        try:
+            method = self._fit(Configuration(params), training, fold)
+            return scored.assign(probability=checked_probabilities(method, frames, scored))
+        finally:
+            self._log(FITS_FILE, (began, time.time()))
+
+    def refit_and_test(self, configuration: Configuration) -> tuple[pd.DataFrame, float]:
+        """The test examples with their probabilities, and the seconds that the refit took."""
+        if configuration.key not in self._tested:
+            (cohort,), (outer_split,) = self.protocol.cohorts, self.protocol.outer_splits
+            self.frames  # noqa: B018
+            training = cohort.examples[cohort.examples["group"].isin(outer_split.development)]
+            with threadpool_limits(1):
+                seconds, method = timed(lambda: self._fit(configuration, training, "refit"))
+            table = stream(
+                {"probability": method}, cohort.segments, Compute(self.cores), set(outer_split.test), self.seed
+            )
+            self._tested[configuration.key] = table, seconds
+        return self._tested[configuration.key]
 
     def test_auroc(self, params: Params) -> float | None:
-        (cohort,), (outer_split,) = self.protocol.cohorts, self.protocol.outer_splits
-        method = self._fit(params, cohort.examples[cohort.examples["group"].isin(outer_split.development)], "refit")
-        table = stream({"probability": method}, cohort.segments, Compute(self.cores), set(outer_split.test), self.seed)
-        return curve_of(table).ranking_metrics()["auroc"]
+        return curve_of(self.refit_and_test(Configuration(params))[0]).ranking_metrics()["auroc"]
 
     def record(self, params: Params, score: float | None) -> None:
-        with (self.folder / TRIALS_FILE).open("a") as file:
-            file.write(json.dumps({"finished": time.time(), "score": score, "params": params}) + "\n")
+        self._log(TRIALS_FILE, {"finished": time.time(), "score": score, "params": params})

@@ -1,9 +1,9 @@
-"""The two scripts that `time_to_quality` races this product against.
+"""The three scripts that `time_to_quality` races this product against.
 
-    python -m benchmarks.rivals stock|expert METHOD DATA SEED TRIALS FOLDER
+    python -m benchmarks.rivals stock|expert|gp METHOD DATA SEED TRIALS FOLDER
 
-Both call this product's readers, views and fitting code, with its folds and training seeds, so a configuration has the
-same score and the same fitting time in all three. Only the search and what surrounds it differ.
+All call this product's readers, views and fitting code, with its folds and training seeds, so a configuration has the
+same score and the same fitting time in all four. Only the search and what surrounds it differ.
 """
 
 import multiprocessing
@@ -13,10 +13,14 @@ from pathlib import Path
 from typing import Any
 
 import optuna
+import pandas as pd
+import torch
 from optuna.storages.journal import JournalFileBackend
 from threadpoolctl import threadpool_limits
 
-from benchmarks.problem import METRIC, Problem
+from benchmarks.problem import Problem
+from benchmarks.rival_trials import METRIC, RivalTrial, open_study
+from pipelines.evaluation.scoring import curve_of
 from pipelines.hashing import derived_seed
 from pipelines.learning.method import FitError
 from pipelines.spaces.space import Space
@@ -30,7 +34,8 @@ def _stock_trial(config: dict[str, Any], arguments: tuple[str, Path, int, Path])
     params = problem.only = problem.space.reference() | config
     score = None
     try:
-        *_, score = problem.running_scores(params)
+        table = pd.concat(problem.validate(params, fold) for fold in range(problem.folds))
+        score = curve_of(table).ranking_metrics()[METRIC] or 0.0
         return {METRIC: score}
     finally:
         problem.record(params, score)
@@ -59,43 +64,32 @@ def stock(problem: Problem, trials: int) -> None:
         ).fit()
 
 
-def _expert_study(problem: Problem, worker: int) -> optuna.Study:
-    return optuna.create_study(
-        storage=optuna.storages.JournalStorage(JournalFileBackend(str(problem.folder / "optuna.log"))),
-        sampler=optuna.samplers.TPESampler(seed=derived_seed(problem.seed, worker)),
-        pruner=optuna.pruners.MedianPruner(),
-        study_name="expert",
-        direction="maximize",
-        load_if_exists=True,
-    )
+def _shared_study(rival: str, problem: Problem, worker: int) -> optuna.Study:
+    storage = optuna.storages.JournalStorage(JournalFileBackend(str(problem.folder / "optuna.log")))
+    return open_study(rival, storage, derived_seed(problem.seed, worker))
 
 
-def _expert_worker(problem: Problem, worker: int, trials: int) -> None:
-    def objective(trial: optuna.Trial) -> float:
-        params, final = suggest(problem.space, trial), None
-        last_fold = len(problem.protocol.outer_splits[0].folds) - 1
-        try:
-            for fold, score in enumerate(problem.running_scores(params)):
-                trial.report(score, fold)
-                if fold < last_fold and trial.should_prune():
-                    raise optuna.TrialPruned
-            final = score
-            return score
-        finally:
-            problem.record(params, final)
-
+def _worker(rival: str, problem: Problem, worker: int, trials: int) -> None:
+    study = _shared_study(rival, problem, worker)
+    torch.set_num_threads(1)
     with threadpool_limits(1):
-        limit = optuna.study.MaxTrialsCallback(trials, states=None)
-        _expert_study(problem, worker).optimize(objective, catch=FitError, callbacks=[limit])
+        while len(study.get_trials(deepcopy=False)) < trials:
+            params = suggest(problem.space, asked := study.ask())
+            trial = RivalTrial(study, asked, problem.folds, asked.number)
+            try:
+                all(trial.report(problem.validate(params, fold)) for fold in trial.folds)
+            except FitError:
+                trial.fail()
+            problem.record(params, trial.score)
 
 
-def expert(problem: Problem, trials: int) -> None:
+def hand_written(rival: str, problem: Problem, trials: int) -> None:
     """Features once, on every core; then a forked process a core, which share one Optuna study."""
     problem.cores = usable_cores()
     problem.frames  # noqa: B018
-    _expert_study(problem, 0)
+    _shared_study(rival, problem, 0)
     fork = multiprocessing.get_context("fork")
-    workers = [fork.Process(target=_expert_worker, args=(problem, index, trials)) for index in range(problem.cores)]
+    workers = [fork.Process(target=_worker, args=(rival, problem, index, trials)) for index in range(problem.cores)]
     for worker in workers:
         worker.start()
     for worker in workers:
@@ -105,4 +99,5 @@ def expert(problem: Problem, trials: int) -> None:
 if __name__ == "__main__":
     silence_libraries()
     name, method, data, seed, trials, folder = sys.argv[1:]
-    {"stock": stock, "expert": expert}[name](Problem(method, Path(data), int(seed), Path(folder)), int(trials))
+    script = stock if name == "stock" else partial(hand_written, name)
+    script(Problem(method, Path(data), int(seed), Path(folder)), int(trials))

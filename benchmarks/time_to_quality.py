@@ -1,12 +1,19 @@
-"""How soon this product, and the two scripts in `rivals.py`, reach the validation score on which `stock` ends.
+"""How soon this product, and the three scripts in `rivals.py`, reach the scores on which `stock` ends.
 
     python -m benchmarks.time_to_quality --data PATH [--trials 60] [--seeds 3] [--json]
 
-Each is a new process with an empty folder, timed from its start. `stock` runs --trials trials. The other two go on
-until they have run as many and have reached its score, or until they have used as much time as it did. Wall time is
-when trial number --trials ends. The winner of those trials is then tested outside the timing, by the same code for all.
-A speed-up is the median of the seeds' ratios. Where `study` never reaches the score its ratio is 0, and where `expert`
-never does, the time that it was given stands in.
+Each is a new process with an empty folder, timed from its start. `stock` runs --trials trials. The others go on until
+they have run as many and have reached its validation score, or until they have used as much time as it did.
+
+wall_seconds            until trial number --trials ends
+validation, test_auroc  of the best of those trials
+handed_over_test_auroc  of the model that it would hand over then: a rival's best trial, or the recommended model
+seconds_to_target       until a trial reaches `stock`'s validation score
+seconds_to_test_target  until the model that it would hand over, once refitted, reaches `stock`'s test AUROC
+
+Models are refitted and tested afterwards, by the same code for all. A speed-up is the median of the seeds' ratios.
+Where `study` never reaches a score its ratio is 0, and where a rival never does, the time that it was given stands in.
+`benchmarks.replay race` repeats the race on recorded fits, which gives intervals.
 """
 
 import argparse
@@ -25,12 +32,24 @@ from typing import Any
 
 import psutil
 
-from benchmarks.problem import METRIC, TRIALS_FILE, Problem
+from benchmarks.handover import rivals_progress, studys_progress
+from benchmarks.problem import FITS_FILE, TRIALS_FILE, Problem
+from benchmarks.progress import seconds_to
+from benchmarks.rival_trials import METRIC, RIVALS
+from benchmarks.start_up import fit_times
 from study.machines.local_ray import usable_cores
 from study.search.journal import searched_trials
 from study.workspace import Workspace
 
-CONTESTANTS = ("stock", "expert", "study")
+CONTESTANTS = (*RIVALS, "study")
+FIGURES = (
+    "wall_seconds",
+    "seconds_to_target",
+    "validation",
+    "test_auroc",
+    "seconds_to_test_target",
+    "handed_over_test_auroc",
+)
 ENDLESS = 100_000
 POLL_SECONDS = 4
 Run = dict[str, Any]
@@ -45,6 +64,10 @@ def _command(name: str, problem: Problem, trials: int) -> list[str]:
     return [sys.executable, "-m", *map(str, words)]
 
 
+def _whole_lines(path: Path) -> list[Any]:
+    return list(map(json.loads, path.read_text().split("\n")[:-1])) if path.exists() else []
+
+
 def _finished_trials(name: str, folder: Path) -> list[dict[str, Any]]:
     """In the order in which they ended. Only one that ran every fold has a score."""
     if name == "study":
@@ -55,8 +78,7 @@ def _finished_trials(name: str, folder: Path) -> list[dict[str, Any]]:
             for trial in search
         ]
     else:
-        lines = (folder / TRIALS_FILE).read_text().split("\n")[:-1] if (folder / TRIALS_FILE).exists() else []
-        trials = list(map(json.loads, lines))
+        trials = _whole_lines(folder / TRIALS_FILE)
     return sorted(trials, key=lambda trial: trial["finished"])
 
 
@@ -72,6 +94,18 @@ def _stop(process: psutil.Popen) -> None:
             with contextlib.suppress(psutil.NoSuchProcess):
                 member.send_signal(number)
         family = psutil.wait_procs(family, timeout=8)[1]
+
+
+def _overhead(name: str, folder: Path, started: float, ends: Sequence[float]) -> dict[str, float]:
+    """The seconds until the first fit, and a core's seconds for each trial on anything but fitting.
+
+    The last trials are left out, because they leave cores idle.
+    """
+    fits = fit_times(Workspace(folder).study(name).path) if name == "study" else _whole_lines(folder / FITS_FILE)
+    first, counted = min(began for began, _ in fits), max(len(ends) - usable_cores(), 1)
+    fitting = sum(max(min(ended, ends[counted - 1]) - began, 0) for began, ended in fits)
+    other = usable_cores() * (ends[counted - 1] - first) - fitting
+    return {"start": round(first - started, 1), "trial": round(max(other, 0) / counted, 2)}
 
 
 def race(name: str, problem: Problem, count: int, stock: Run | None) -> Run:
@@ -92,11 +126,23 @@ def race(name: str, problem: Problem, count: int, stock: Run | None) -> Run:
         raise RuntimeError(f"{name} ended after {len(trials)} of {count} trials:\n{log.read_text()[-3000:]}")
     winner = max(trials[:count], key=lambda trial: trial["score"] or 0)
     reached = _reached(trials, (stock or {"validation": winner["score"]})["validation"])
+    wall_seconds = round(trials[count - 1]["finished"] - started, 1)
+    problem.cores = usable_cores()
+    if name == "study":
+        progress = studys_progress(problem, Workspace(problem.folder).study(name), started)
+    else:
+        progress = rivals_progress(problem, trials, started)
+    handed_over = [each for each in progress if each.searched <= wall_seconds][-1].test_auroc
+    to_test_target = seconds_to(progress, stock["handed_over_test_auroc"] if stock else handed_over)
     return {
-        "wall_seconds": round(trials[count - 1]["finished"] - started, 1),
+        "wall_seconds": wall_seconds,
         "seconds_to_target": round(reached - started, 1) if math.isfinite(reached) else None,
         "validation": winner["score"],
         "test_auroc": problem.test_auroc(winner["params"]),
+        "seconds_to_test_target": to_test_target if math.isfinite(to_test_target) else None,
+        "handed_over_test_auroc": handed_over,
+        "handovers": progress,
+        "overhead": _overhead(name, problem.folder, started, [trial["finished"] for trial in trials[:count]]),
         "params": winner["params"],
         "seconds_run": round(trials[-1]["finished"] - started, 1),
         "trace": [(round(trial["finished"] - started, 1), trial["score"]) for trial in trials if trial["score"]],
@@ -112,20 +158,16 @@ def _spread(values: Sequence[float | None]) -> dict[str, float | None]:
 
 def summary(seeds: Sequence[dict[str, Run]]) -> dict[str, Any]:
     result: dict[str, Any] = {
-        name: {
-            figure: _spread([runs[name][figure] for runs in seeds])
-            for figure in ("wall_seconds", "seconds_to_target", "validation", "test_auroc")
-        }
-        for name in CONTESTANTS
+        name: {figure: _spread([runs[name][figure] for runs in seeds]) for figure in FIGURES} for name in CONTESTANTS
     }
-    for rival in ("stock", "expert"):
-        ratios = [
-            (runs[rival]["seconds_to_target"] or runs[rival]["seconds_run"])
-            / (runs["study"]["seconds_to_target"] or math.inf)
-            for runs in seeds
-        ]
-        result[f"speedup_vs_{rival}"] = round(statistics.median(ratios), 2)
-        result[f"speedups_vs_{rival}_by_seed"] = [round(ratio, 2) for ratio in ratios]
+    for prefix, figure in (("", "seconds_to_target"), ("test_", "seconds_to_test_target")):
+        for rival in RIVALS:
+            ratios = [
+                (runs[rival][figure] or runs[rival]["seconds_run"]) / (runs["study"][figure] or math.inf)
+                for runs in seeds
+            ]
+            result[f"{prefix}speedup_vs_{rival}"] = round(statistics.median(ratios), 2)
+            result[f"{prefix}speedups_vs_{rival}_by_seed"] = [round(ratio, 2) for ratio in ratios]
     return result
 
 
@@ -133,7 +175,9 @@ def _print_table(result: dict[str, Any]) -> None:
     for name in CONTESTANTS:
         cells = [f"{key} {each['median']} ({each['min']} to {each['max']})" for key, each in result[name].items()]
         print(f"{name:7}{', '.join(cells).replace('None', 'never')}")
-    print(f"Speed-up: {result['speedup_vs_stock']} against stock, {result['speedup_vs_expert']} against expert")
+    for prefix, score in (("", "validation"), ("test_", "test")):
+        speedups = (f"{result[f'{prefix}speedup_vs_{rival}']} against {rival}" for rival in RIVALS)
+        print(f"Speed-up to the {score} score: {', '.join(speedups)}")
 
 
 def main() -> None:

@@ -1,33 +1,96 @@
 """The arithmetic behind the published figures. Nothing here is timed."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
+from optuna.storages import InMemoryStorage
 from sklearn.metrics import average_precision_score, roc_auc_score
 from threadpoolctl import threadpool_limits
 
 from benchmarks.in_memory import protocol_of
 from benchmarks.papers.balanced import balanced_sides
+from benchmarks.progress import Handover
+from benchmarks.replay.race import Overhead, Run, run_contestant
+from benchmarks.replay.race_summary import summary as race_summary
 from benchmarks.replay.search import TableSplit, replay
 from benchmarks.replay.tables import Table, record
+from benchmarks.rival_trials import RivalTrial, open_study
 from benchmarks.samplers import Task, search
-from benchmarks.time_to_quality import summary
+from benchmarks.time_to_quality import CONTESTANTS, summary
 from pipelines.datasets.options import DataOptions
 from pipelines.evaluation.protocol import Rules
 from pipelines.spaces.loading import load_space
 from study.search.search_queue import SearchPolicy
 
 
-def run(seconds_to_target):
-    figures = {"wall_seconds": 100, "validation": 0.9, "test_auroc": 0.8, "seconds_run": 400}
-    return figures | {"seconds_to_target": seconds_to_target}
+def run(seconds):
+    figures = {"wall_seconds": 100, "validation": 0.9, "test_auroc": 0.8, "handed_over_test_auroc": 0.8}
+    return figures | {
+        "seconds_run": 400,
+        "seconds_to_target": seconds,
+        "seconds_to_test_target": seconds and seconds + 10,
+    }
 
 
 def test_a_score_that_is_never_reached_counts_against_this_product():
-    times = [(300, 60, 30), (200, None, 100), (100, 50, None)]
-    result = summary([dict(zip(("stock", "expert", "study"), map(run, each), strict=True)) for each in times])
+    times = [(300, 60, 90, 30), (200, None, 50, 100), (100, 50, 50, None)]
+    result = summary([dict(zip(CONTESTANTS, map(run, each), strict=True)) for each in times])
     assert (result["speedups_vs_stock_by_seed"], result["speedup_vs_stock"]) == ([10, 2, 0], 2)
     assert result["speedups_vs_expert_by_seed"] == [2, 4, 0]
+    assert result["test_speedups_vs_gp_by_seed"] == [2.5, 0.55, 0]
     assert result["study"]["seconds_to_target"] == {"median": 100, "min": 30, "max": None}
+
+
+def test_a_race_and_the_mean_of_races_are_timed_apart():
+    def race(final, study):
+        stock = Run([Handover(9, 10, 0.6), Handover(99, 100, final)], 100)
+        return {
+            "stock": stock,
+            "expert": stock,
+            "gp": Run([], 50),
+            "study": Run([Handover(*each) for each in study], 100),
+        }
+
+    result = race_summary([[race(0.7, [(4, 5, 0.7)])], [race(0.9, [(4, 5, 0.7), (18, 20, 0.95)])]])
+    assert result["each_race"]["speedup_vs_stock"] == {"value": 12.5, "interval": [5, 20]}
+    assert result["mean_score"]["seconds"] == {"stock": 100, "expert": 100, "gp": None, "study": 20}
+    assert result["mean_score"]["speedup_vs_gp"]["value"] == 2.5
+
+
+@pytest.fixture(scope="module")
+def recorded(made_once, cohort):
+    space = load_space("invariant_cnn", settings=["steps=5"])
+    folder = made_once("tables", lambda folder: record(folder / "tiny", DataOptions(data=cohort), [space], 6))
+    return space, Table.read(folder / "tiny/invariant_cnn")
+
+
+@pytest.mark.parametrize("name", CONTESTANTS)
+def test_a_replayed_race_charges_each_fit_once_and_the_refit_too(recorded, name):
+    space, table = recorded
+    table = replace(table, seconds=np.ones_like(table.seconds))
+    found = run_contestant(name, TableSplit(table, 2), space, 0, 1, 1, Overhead(10, 0.5), None)
+    ((searched, ready, score),) = found.progress
+    tested = table.examples["fold"].eq(2).to_numpy()
+    assert (searched, ready) == (14.5, 15.5)
+    assert any(
+        score == pytest.approx(roc_auc_score(table.examples["label"][tested], each[tested]))
+        for each in table.probabilities
+    )
+
+
+def test_the_gp_rival_prunes_on_people_and_its_estimate_never_wins():
+    study = open_study("gp", InMemoryStorage(), 0)
+    table = pd.DataFrame({"subject": np.repeat([0, 1, 2], 4), "label": [0, 0, 1, 1] * 3, "weight": 1.0})
+    folds_run = []
+    for place, probability in enumerate([table["label"], 1 - table["label"]]):
+        trial = RivalTrial(study, study.ask(), 5, place)
+        folds_run.append(
+            next(count for count in range(1, 6) if not trial.report(table.assign(probability=probability)))
+        )
+    assert folds_run == [5, 2]
+    assert (trial.score, [each.value for each in study.trials]) == (None, [1, 0.5])
 
 
 def test_yuans_protocol_has_the_papers_counts(real_data, tmp_path):
@@ -39,10 +102,8 @@ def test_yuans_protocol_has_the_papers_counts(real_data, tmp_path):
     assert training.index.intersection(test.index).empty
 
 
-def test_a_replay_tests_what_it_chose_on_the_fold_that_it_never_searched(cohort, tmp_path):
-    space = load_space("invariant_cnn", settings=["steps=5"])
-    record(tmp_path / "tiny", DataOptions(data=cohort), [space], 6)
-    table = Table.read(tmp_path / "tiny/invariant_cnn")
+def test_a_replay_tests_what_it_chose_on_the_fold_that_it_never_searched(recorded):
+    space, table = recorded
     tested = table.examples["fold"].eq(2).to_numpy()
     scores = [roc_auc_score(table.examples["label"][tested], each[tested]) for each in table.probabilities]
     validation = [

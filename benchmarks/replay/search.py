@@ -1,15 +1,17 @@
 """One search on a table, through the product's own queue, sampler, pruner, ensemble and recommendation."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from optuna.storages import InMemoryStorage
 from optuna.trial import Trial
 
 from benchmarks.replay.tables import Table
+from benchmarks.rival_trials import METRIC
 from pipelines.evaluation.scoring import curve_of, fold_scores
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
@@ -18,8 +20,6 @@ from study.search.axis import Axes
 from study.search.journal import Configuration, FoldReport, TrialRecord, distinct_folds, search_name
 from study.search.search_queue import SearchPolicy, SearchQueue
 from study.search.selection import ChosenModel, choose_models
-
-METRIC = "auprc"
 
 
 class TableSplit:
@@ -37,24 +37,30 @@ class TableSplit:
     def row(self, configuration: Configuration) -> int:
         return self.table.configurations.index(configuration.params)
 
-    def _predictions(self, row: int, folds: Sequence[int]) -> pd.DataFrame:
+    def predictions(self, row: int, folds: Sequence[int]) -> pd.DataFrame:
         wanted = self.table.examples["fold"].isin(folds).to_numpy()
         return self.table.examples[wanted].assign(probability=self.table.probabilities[row, wanted])
 
     def _report(self, row: int, earlier: frozenset[int], fold: int) -> FoldReport | None:
-        tables = {each: self._predictions(row, [self.folds[each]]) for each in (*earlier, fold)}
+        tables = {each: self.predictions(row, [self.folds[each]]) for each in (*earlier, fold)}
         if tables[fold]["probability"].isna().any():
             return None
         seconds = float(self.table.seconds[row, self.folds[fold]])
         return FoldReport(fold, *fold_scores(tables, fold, METRIC), seconds, 1, "", "cpu")
 
     def out_of_fold(self, configuration: Configuration) -> pd.DataFrame:
-        return self._predictions(self.row(configuration), self.folds)
+        return self.predictions(self.row(configuration), self.folds)
+
+    def test_auroc_of(self, rows: Sequence[int], combine: Callable[[list[pd.Series]], ArrayLike]) -> float:
+        """NaN if a fit failed."""
+        tables = [self.predictions(row, [self.test_fold]) for row in rows]
+        combined = tables[0].assign(probability=combine([table["probability"] for table in tables]))
+        return (
+            np.nan if combined["probability"].isna().any() else curve_of(combined).ranking_metrics()["auroc"] or np.nan
+        )
 
     def test_auroc(self, model: ChosenModel) -> float:
-        tables = [self._predictions(self.row(trial.configuration), [self.test_fold]) for trial in model.trials]
-        combined = tables[0].assign(probability=model.combine([table["probability"] for table in tables]))
-        return curve_of(combined).ranking_metrics()["auroc"] or np.nan
+        return self.test_auroc_of([self.row(trial.configuration) for trial in model.trials], model.combine)
 
     def refit_seconds(self, trials: Sequence[TrialRecord]) -> float:
         return float(
@@ -62,16 +68,26 @@ class TableSplit:
         )
 
 
-class _TableQueue(SearchQueue):
+class Untried:
+    """The configurations of a table that a search has not run yet."""
+
+    def __init__(self, split: TableSplit, space: Space) -> None:
+        self._axes, self._left = Axes(space), list(split.table.configurations)
+
+    def take_nearest(self, wanted: Params) -> Params:
+        distances = np.linalg.norm(self._axes.points(self._left) - self._axes.points([wanted]), axis=1)
+        return self._left.pop(distances.argmin())
+
+
+class TableQueue(SearchQueue):
     """Runs, in place of each suggestion, the nearest configuration of the table that has not been tried."""
 
     def __init__(self, split: TableSplit, space: Space, seed: int, policy: SearchPolicy) -> None:
         super().__init__(InMemoryStorage(), search_name(0), METRIC, len(split.folds), space, seed, policy)
-        self._axes, self._untried = Axes(space), list(split.table.configurations)
+        self._untried = Untried(split, space)
 
     def _suggest(self, trial: Trial, time_pressure: float) -> Params:
-        wanted = self._axes.points([super()._suggest(trial, time_pressure)])
-        return self._untried.pop(np.linalg.norm(self._axes.points(self._untried) - wanted, axis=1).argmin())
+        return self._untried.take_nearest(super()._suggest(trial, time_pressure))
 
 
 @dataclass(frozen=True)
@@ -90,7 +106,7 @@ def replay(
     split: TableSplit, space: Space, policy: SearchPolicy, seed: int, budgets: Sequence[int]
 ) -> Iterator[Outcome]:
     """Run trials one at a time, and test after each of the budgets."""
-    queue = _TableQueue(split, space, seed, policy)
+    queue = TableQueue(split, space, seed, policy)
     for count in range(1, max(budgets) + 1):
         number, configuration = queue.ask()
         order = queue.fold_order(number)
