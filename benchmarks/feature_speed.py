@@ -93,7 +93,7 @@ def measure(data: Path, view: View, rival: Rival, window_seconds: int, seconds: 
 
     def theirs() -> list[Array]:
         signal = mne.io.read_raw_edf(next(data.rglob("*.edf")), verbose="error").get_data(units="uV")
-        return [rival(signal, start * RATE, window_seconds) for start in starts]
+        return [rival(signal, int(start) * RATE, window_seconds) for start in starts]
 
     our_seconds, store = timed(ours, REPEATS)
     their_seconds, expected = timed(theirs, REPEATS)

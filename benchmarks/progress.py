@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 NO_MODEL = 0.5  # the AUROC of a guess
 
@@ -32,9 +33,9 @@ def seconds_to(progress: Progress, target: float) -> float:
     return min((each.ready for each in progress if each.test_auroc >= target), default=math.inf)
 
 
-def score_at(progress: Progress, times: Sequence[float]) -> np.ndarray:
+def score_at(progress: Progress, times: NDArray[np.floating]) -> NDArray[np.float64]:
     """That of the latest model that is ready at each time."""
     scores = np.full(len(times), NO_MODEL)
     for each in progress:
-        scores[np.asarray(times) >= each.ready] = each.test_auroc
+        scores[times >= each.ready] = each.test_auroc
     return scores

@@ -30,7 +30,7 @@ from study.search.axis import Axes, Axis
 from study.search.journal import FoldReport
 from study.search.search_queue import SearchPolicy, SearchQueue
 
-RANGES = {
+RANGES: dict[str, dict[str, Any]] = {
     "batch_size": {"range": (16, 512), "log": True},
     "learning_rate": {"range": (0.0001, 0.1), "log": True},
     "momentum": {"range": (0.1, 0.99), "log": True},

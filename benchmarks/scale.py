@@ -95,7 +95,7 @@ def measure(folder: Path, hours: int, people: int, trials: int) -> dict[str, Any
     data, workspace = write_long_cohort(folder, hours, people), Workspace(folder / "workspace")
     options = ["--trials", str(trials), "--data", str(data), "--workspace", str(workspace.path), "--name", "scale"]
     cost = cost_of([sys.executable, "-m", "study.launch", "--method", "multiview_cnn", *options])
-    result = workspace.study("scale").finished_result()
+    result = workspace.study("scale").finished_result().to_dict()
     return {
         "simulated": True,
         "hours": result["dataset"]["seconds"] / HOUR,

@@ -4,13 +4,25 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+import torch
 from filelock import FileLock
+from threadpoolctl import threadpool_limits
 
 from pipelines.datasets.simulated import Cohort, write_cohort
+from study.garbage_collection import collect_rarely
 from study.machines.network import silence_libraries
 from tests.running import QUICK, run_study
 
 silence_libraries()
+collect_rarely()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_thread():
+    """As in a trial. On arrays this small, more threads only wait for each other."""
+    torch.set_num_threads(1)
+    with threadpool_limits(1):
+        yield
 
 
 class Finished(NamedTuple):

@@ -116,10 +116,10 @@ def tested(plan: Plan) -> Iterator[Table]:
             claim.text + ", with simulated artefacts" * claim.artefacts,
             f"{claim.method.strip()} {ours.mean():.3f}",
             f"{claim.rival.strip()} {theirs.mean():.3f}",
-            f"{number(np.mean(ours - theirs), '+')} ({span(difference_interval(ours - theirs), '+')})",
+            f"{number(float(np.mean(ours - theirs)), '+')} ({span(difference_interval(ours - theirs), '+')})",
             f"{np.sum(ours > theirs)} of {len(ours)}",
             p_value(p_holm),
-            verdict(np.mean(ours - theirs), p_holm),
+            verdict(float(np.mean(ours - theirs)), p_holm),
         ]
         for claim, (ours, theirs), p_holm in zip(claims, pairs, p_values, strict=True)
     ]

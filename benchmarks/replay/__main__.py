@@ -37,7 +37,7 @@ from pipelines.hashing import derived_seed
 from pipelines.spaces.loading import load_space
 from study.analysis.markup import number, span
 from study.analysis.paired import mean_interval
-from study.commands.shared import print_table
+from study.commands.tables import print_table
 from study.options import names
 from study.search.search_queue import SearchPolicy
 

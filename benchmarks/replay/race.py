@@ -121,8 +121,9 @@ class _Study(_Contestant):
         return self
 
     def next_job(self) -> Job | None:
-        work = self._dispatcher.start(name := next(self._names))
-        return work and self._folds(name, Configuration(**json.loads(work["configuration"])), work["folds"])
+        if (work := self._dispatcher.start(name := next(self._names))) is None:
+            return None
+        return self._folds(name, Configuration(**json.loads(work["configuration"])), work["folds"])
 
     def _folds(self, name: str, configuration: Configuration, folds: list[int]) -> Job:
         row = self.split.row(configuration)

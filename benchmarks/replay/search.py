@@ -121,5 +121,5 @@ def replay(
             handed_over = models[recommended_role([models["ensemble"]]) if policy.rules_version > 1 else "best"]
             seconds = sum(fold.seconds for fold in distinct_folds(queue.finished))
             seconds += split.refit_seconds([*handed_over.trials, *models["reference"].trials])
-            scores = map(split.test_auroc, (models["reference"], models["best"], handed_over))
-            yield Outcome(count, seconds, *scores, len(handed_over.trials))
+            reference, best, recommended = map(split.test_auroc, (models["reference"], models["best"], handed_over))
+            yield Outcome(count, seconds, reference, best, recommended, len(handed_over.trials))

@@ -15,7 +15,7 @@ def _auroc_by_person(table: Table) -> list[list[float]]:
     """(people, configurations), with 0 where a fit failed."""
     return [
         [
-            curve_of(rows.assign(probability=each)).ranking_metrics()["auroc"] if np.isfinite(each).all() else 0
+            curve_of(rows.assign(probability=each)).ranking_metrics()["auroc"] or 0 if np.isfinite(each).all() else 0
             for each in table.probabilities[:, rows.index]
         ]
         for _, rows in table.examples.groupby("subject")

@@ -28,9 +28,6 @@ class Block:
     positive: bool
     negative: bool
 
-    def distance(self, other: "Block") -> float:
-        return max(self.start - other.stop, other.start - self.stop, 0)
-
 
 def _block(group: str, segments: Sequence[Segment]) -> Block:
     labels = np.concatenate([segment.labels() for segment in segments])
@@ -59,7 +56,12 @@ def _has_both_classes(blocks: Sequence[Block]) -> bool:
 
 
 def _far_from(held_out: Sequence[Block], blocks: Sequence[Block], gap: float) -> list[Block]:
-    return [block for block in blocks if all(block != each and block.distance(each) >= gap for each in held_out)]
+    (starts, stops), (held_starts, held_stops) = (
+        np.array([(block.start, block.stop) for block in each]).reshape(-1, 2).T for each in (blocks, held_out)
+    )
+    distances = np.maximum(starts[:, None] - held_stops, held_starts - stops[:, None]).clip(min=0)
+    held, is_far = {block.group for block in held_out}, (distances >= gap).all(axis=1)
+    return [block for block, far in zip(blocks, is_far, strict=True) if far and block.group not in held]
 
 
 def _names(blocks: Sequence[Block]) -> tuple[str, ...]:

@@ -3,7 +3,15 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from study.commands.shared import ClusterOptions, JsonOption, MovedAnnotations, MovedData, WorkspaceOption, print_json
+from study.commands.shared import (
+    ClusterOptions,
+    JsonOption,
+    MovedAnnotations,
+    MovedData,
+    WorkspaceOption,
+    print_json,
+    workers_for,
+)
 from study.options import DEFAULT_WORKSPACE, Cluster, ModelName
 from study.terminal import show
 
@@ -21,9 +29,12 @@ def export(
     json: JsonOption = False,
 ) -> None:
     """Fit the recommended model on everyone, the test people too."""
-    from study.workflows.export import export
+    with workers_for(cluster):
+        from study.workflows.export import export
 
-    result = export(name, out, model=model, data=data, annotations=annotations, cluster=cluster, workspace=workspace)
+        result = export(
+            name, out, model=model, data=data, annotations=annotations, cluster=cluster, workspace=workspace
+        )
     if json:
         print_json(result)
     else:
