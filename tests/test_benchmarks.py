@@ -73,7 +73,7 @@ def test_a_replayed_race_charges_each_fit_once_and_the_refit_too(recorded, name)
     found = run_contestant(name, TableSplit(table, 2), space, 0, 1, 1, Overhead(10, 0.5), None)
     ((searched, ready, score),) = found.progress
     tested = table.examples["fold"].eq(2).to_numpy()
-    assert (searched, ready) == (14.5, 15.5)
+    assert (searched, ready) == (14, 15)
     assert any(
         score == pytest.approx(roc_auc_score(table.examples["label"][tested], each[tested]))
         for each in table.probabilities

@@ -40,8 +40,9 @@ class Run:
 
 class _Contestant:
     def __init__(self, split: TableSplit, space: Space, trials: int, cores: int, overhead: Overhead) -> None:
-        self.split, self.space, self.trials, self.cores, self.overhead = split, space, trials, cores, overhead
-        self.now = overhead.start
+        self.split, self.space, self.trials, self.cores = split, space, trials, cores
+        # The start includes the first trials' overhead.
+        self.now, self._waits = overhead.start, itertools.chain([0] * cores, itertools.repeat(overhead.trial))
 
     def next_job(self) -> Job | None:
         raise NotImplementedError
@@ -90,7 +91,7 @@ class _Rival(_Contestant):
             RivalTrial(self._study, asked, len(self.split.folds), self._begun),
             self.split.row(Configuration(params)),
         )
-        yield self.overhead.trial
+        yield next(self._waits)
         for fold in map(self.split.folds.__getitem__, trial.folds):
             yield self.split.table.seconds[row, fold]
             if (table := self.split.predictions(row, [fold]))["probability"].isna().any():
@@ -127,7 +128,7 @@ class _Study(_Contestant):
 
     def _folds(self, name: str, configuration: Configuration, folds: list[int]) -> Job:
         row = self.split.row(configuration)
-        yield self.overhead.trial
+        yield next(self._waits)
         for step, fold in enumerate(folds):
             yield self.split.table.seconds[row, self.split.folds[fold]] * ((row, fold) not in self._trained)
             self._trained.add((row, fold))

@@ -98,10 +98,12 @@ class StoreBuild:
             for leftover in Path(self.root.address, parts_folder(view)).glob(f"{UNFINISHED_PREFIX}*"):
                 shutil.rmtree(leftover)
         if self.jobs:
+            for store, _, slices in () if self.root.is_remote else self._manifests:
+                store.write_plan(slices)
             compute().run(self.jobs, advance)
         for store, view, slices in self._manifests:
             if not self.root.is_remote:
-                store.location.remove()  # what is left of one in format 1, which held its own parts
+                store.location.remove()  # its plan, or what is left of format 1, which held its own parts
             store.write_manifest(view, slices)
 
 

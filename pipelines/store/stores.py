@@ -22,6 +22,7 @@ from pipelines.store.spans import Span
 STORE_FORMAT = 2
 NAMING_FORMAT = 1  # stores are still named as then, so that stored studies find theirs
 MANIFEST = "store.json"
+PLAN = "plan.json"
 PARTS = "parts"
 
 
@@ -69,6 +70,18 @@ class Store:
     def write_manifest(self, view: View, slices: Sequence[Slice]) -> None:
         manifest = {"format": STORE_FORMAT, "view": view.description(), "slices": slices}
         (self.location / MANIFEST).write(json.dumps(manifest).encode())
+
+    def write_plan(self, slices: Sequence[Slice]) -> None:
+        """Name the parts that it will have, so that those of a stopped build are not taken for unused."""
+        (self.location / PLAN).write(json.dumps(sorted({each.part for each in slices})).encode())
+
+    def shared_parts(self) -> set[str]:
+        """Those that it has, or is planned to have."""
+        try:
+            planned = json.loads((self.location / PLAN).read() or b"")
+        except (ValueError, NotADirectoryError):
+            planned = []
+        return {*planned, *(each.part for each in self.slices() or () if each.part.startswith(f"{PARTS}/"))}
 
     def slices(self) -> list[Slice] | None:
         """Its frames in their order, or None if it has no readable manifest."""

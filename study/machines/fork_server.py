@@ -34,6 +34,8 @@ def worker_prefix() -> list[str] | None:
 def _become_worker(connection: socket.socket) -> None:
     """The connection stays open, because its end is how the client learns of the worker's."""
     os.setsid()  # Ray kills the process group of a worker that has ended
+    with contextlib.suppress(OSError):  # as Ray does for its own: short of memory, the kernel spares the driver
+        Path("/proc/self/oom_score_adj").write_text("1000")
     for number in (signal.SIGTERM, signal.SIGCHLD):
         signal.signal(number, signal.SIG_DFL)
     _, streams, _, _ = socket.recv_fds(connection, 1, len(STREAMS))

@@ -133,7 +133,7 @@ def local_ray(workers: int = 0) -> Iterator[None]:
         earlier = set(psutil.Process().children(recursive=True))
         with ray_internals.loopback_without_servers():
             try:
-                with mock.patch.dict(os.environ, _worker_variables()):
+                with mock.patch.dict(os.environ, _worker_variables() if workers else {}):
                     _start(folder, workers)
                 with ray_internals.actors_on_running_workers():
                     yield

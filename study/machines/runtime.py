@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import shutil
 import signal
 import sys
 import tempfile
@@ -117,7 +118,10 @@ class Runtime:
         """Start a local Ray, unless one is running or a cluster was joined. Workers for `fits` begin to load."""
         if self._started:
             return
-        self._enter_ray(local_ray(min(fits, self.options.parallel_trials or int(usable_cores() / self.cpus))))
+        slots = int(usable_cores() / self.cpus)
+        if self.uses_gpu and self.options.gpus_per_trial != 0 and shutil.which("nvidia-smi"):
+            slots = min(slots, int(1 / DEFAULT_GPU_SHARE))  # the GPUs are yet to be counted, and may hold far fewer
+        self._enter_ray(local_ray(min(fits, self.options.parallel_trials or slots)))
         self.tune_storage = Location(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="study-tune-")))
         self._nodes = live_nodes()
         self._choose_local_gpus()

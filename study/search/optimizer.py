@@ -116,7 +116,7 @@ class Optimizer:
             if moves[row].any():
                 moved = self.axes.configuration(places[row])
                 # A value that went to its place and back might differ in its last digit.
-                params = leaders[row // CANDIDATES] | {name: moved[name] for name in self._later}
+                params = moved | {name: leaders[row // CANDIDATES][name] for name in moved if name not in self._later}
                 if params not in tried:
                     return params
         return None

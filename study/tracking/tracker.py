@@ -27,7 +27,7 @@ class Tracker:
     """Sends trials to MLflow in the background, and on leaving ends the parent run with `outcome`."""
 
     def __init__(self, workspace: Workspace, uri: str | None, process: WriterProcess | None = None) -> None:
-        self._workspace, self._uri = workspace, uri
+        self._workspace, self._uri, self._process = workspace, uri, process
         self._open_writer = process.open_writer if process else open_writer
         self._trials: deque[TrialRecord] = deque()
         self._latest: dict[tuple[str, int], TrialRecord] = {}
@@ -58,9 +58,13 @@ class Tracker:
         self._wake.set()
 
     def add_model(self, folder: Path, step: int) -> None:
-        """Begin to send the outcome's model, while the rest of the outcome is still being made."""
-        self._model = folder, step
-        self._wake.set()
+        """Begin to send the outcome's model, while the rest of the outcome is still being made.
+
+        Only from another process, since an upload changes this one's variables, and so does Ray's shutdown.
+        """
+        if self._process is not None:
+            self._model = folder, step
+            self._wake.set()
 
     def __enter__(self) -> "Tracker":
         return self

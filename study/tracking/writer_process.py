@@ -80,10 +80,12 @@ class WriterProcess:
     """Stands in for a `RunWriter`, for one study after another. Only one thread at a time may use it."""
 
     def __enter__(self) -> "WriterProcess":
+        self._is_open = True
         self._start()
         return self
 
     def __exit__(self, *error: object) -> None:
+        self._is_open = False
         self._stop()
 
     def _start(self) -> None:
@@ -109,6 +111,7 @@ class WriterProcess:
         try:
             problem = pickle.load(self._process.stdout)
         except (EOFError, pickle.UnpicklingError):
+            self._process.kill()  # it may be alive, and have written something else
             problem = f"its process ended with code {self._process.wait()}"
         if problem:
             raise WriterError(problem)
@@ -118,6 +121,8 @@ class WriterProcess:
         self._send(pickle.dumps(("prepare", (workspace, None))))
 
     def open_writer(self, workspace: "Workspace", uri: str | None, parent: "ParentRun") -> "RunWriter":
+        if not self._is_open:
+            raise WriterError("its process has been stopped")
         if self._process.poll() is not None:
             self._stop()
             self._start()

@@ -51,9 +51,9 @@ def announce_time(runtime: Runtime, objective: Objective, queues: Sequence[Trial
         return
     cohorts, slots = len(next(iter(objective.cross_validations.values())).cohorts), max(runtime.slots(), 1)
     trials = sum(queue.remaining for queue in queues)
-    fits_a_trial, refits = cohorts * max(queue.folds for queue in queues), cohorts * len(queues)
-    total = seconds * (math.ceil(trials / slots) * fits_a_trial + math.ceil(refits / slots))
+    folds, refits = trials * max(queue.folds for queue in queues), cohorts * len(queues)
+    total = seconds * (math.ceil(folds / slots) * cohorts + math.ceil(refits / slots))
     say(
-        f"Estimated time: {duration(total)} for {count(trials * fits_a_trial + refits, 'fit')} of about "
+        f"Estimated time: {duration(total)} for {count(folds * cohorts + refits, 'fit')} of about "
         f"{duration(seconds)} each, without start-up and scoring. Ctrl-C stops it, and the same command resumes."
     )

@@ -22,7 +22,7 @@ def folder_sizes(root: Location) -> Counter[str]:
 
 
 def folders_of(store: Store) -> set[str]:
-    return {store.location.name} | {each.part for each in store.slices() or () if each.part.startswith(f"{PARTS}/")}
+    return {store.location.name, *store.shared_parts()}
 
 
 def stores(*, remove_unused: bool = False, workspace: Path | str = DEFAULT_WORKSPACE) -> list[dict[str, Any]]:
@@ -39,7 +39,7 @@ def stores(*, remove_unused: bool = False, workspace: Path | str = DEFAULT_WORKS
         sizes = folder_sizes(root)
         folders = {name: folders_of(Store(root / name)) for name in sizes if name.split("/")[0] != PARTS}
         users = {name: [study for study, names in used.items() if name in names] for name in folders}
-        # A part counts for a store that is in use, if there is one. Parts of a stopped build have no store yet.
+        # A part counts for a store that is in use, if there is one. Those of no store are listed together.
         in_order = sorted(folders, key=lambda name: (not users[name], len(folders[name]), name))
         listed, uncounted = [], set(sizes)
         for name in (*in_order, PARTS):

@@ -70,8 +70,10 @@ class StudyRun:
         if self.space.preset and any(queue.remaining for queue in queues):
             announce_time(self.runtime, objective, queues)
         deadline = timeout and time.monotonic() + timeout
+        # One slot would refit person after person, where the tasks that follow the search do so side by side.
+        refit_plan = chosen.refits if len(self.study_data.cohorts) == 1 else lambda queue, ended: ()
         try:
-            return run_remaining("Trials", self.runtime, objective, queues, self.tracker, deadline, chosen.refits)
+            return run_remaining("Trials", self.runtime, objective, queues, self.tracker, deadline, refit_plan)
         finally:
             self._count_time("search")
 

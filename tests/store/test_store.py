@@ -106,6 +106,20 @@ def test_views_that_lack_different_pieces_each_get_their_own(tmp_path):
     np.testing.assert_array_equal(store.read(), direct(SPANS[:3]))
 
 
+def test_the_parts_of_a_stopped_build_are_kept_for_its_study(finished_study, cohort, tmp_path, monkeypatch):
+    workspace = shutil.copytree(
+        finished_study.workspace, tmp_path / "workspace", ignore=shutil.ignore_patterns("stores")
+    )
+    options = {"data": cohort, "search": api.Search(folds=3), "workspace": workspace}
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(Compute, "run", lambda self, jobs, advance: [jobs[0].work(jobs[0].read()), 1 / 0])
+        api.prepare("multiview_cnn", **options)
+    parts = list(workspace.glob("stores/parts/*/*"))
+    listed = api.stores(remove_unused=True, workspace=workspace)
+    assert [(store["complete"], store["studies"]) for store in listed] == [(False, ["first"])] * 2
+    assert [part.exists() for part in parts] == [True, True]
+
+
 def test_adding_a_recording_computes_it_alone_and_the_smaller_store_can_go(tmp_path, cohort, capsys):
     data, workspace = shutil.copytree(cohort, tmp_path / "data"), tmp_path / "workspace"
     people = load_dataset(DataOptions(data=data), tmp_path).people
