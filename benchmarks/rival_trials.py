@@ -1,6 +1,8 @@
 """How each rival samples and prunes. The live scripts and their replays share it."""
 
 import statistics
+import warnings
+from typing import Any
 
 import optuna
 import pandas as pd
@@ -16,15 +18,14 @@ RIVALS = ("stock", "expert", "gp")
 def open_study(rival: str, storage: BaseStorage, seed: int) -> optuna.Study:
     """Everything is at Optuna's defaults."""
     sampler = optuna.samplers.GPSampler if rival == "gp" else optuna.samplers.TPESampler
-    pruners = {"stock": optuna.pruners.NopPruner, "expert": optuna.pruners.MedianPruner}
-    return optuna.create_study(
-        storage=storage,
-        sampler=sampler(seed=seed),
-        pruner=pruners.get(rival, optuna.pruners.WilcoxonPruner)(),
-        study_name=rival,
-        direction="maximize",
-        load_if_exists=True,
-    )
+    pruners = {
+        "stock": optuna.pruners.NopPruner,
+        "expert": optuna.pruners.MedianPruner,
+        "gp": optuna.pruners.WilcoxonPruner,
+    }
+    with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+        parts: dict[str, Any] = {"sampler": sampler(seed=seed), "pruner": pruners[rival]()}
+    return optuna.create_study(storage=storage, study_name=rival, direction="maximize", load_if_exists=True, **parts)
 
 
 def _score(table: pd.DataFrame) -> float:
