@@ -5,7 +5,8 @@
 two_trials            seconds of a two-trial study in a new workspace, from the command's start to its end
 imports               seconds of importing torch, Tune, MLflow and Optuna, timed in turn with it
 seconds_to_first_fit  of a launch whose feature stores are already built
-one_trial_busy_cores  the cores that a one-trial study of multiview_cnn kept fitting, until its last fold began
+one_trial             seconds of a one-trial study of multiview_cnn
+one_trial_busy_cores  the cores that it kept fitting, until its last fold began
 """
 
 import argparse
@@ -51,7 +52,7 @@ def measure(folder: Path, data: list[object], launches: int) -> dict[str, object
         started = time.time()
         launch(number, "warm", *small)
         first_fit.append(round(min(fit_times(folder / f"{number}/studies/warm"))[0] - started, 1))
-    launch("one", "one", "--method", "multiview_cnn", "--trials", 1)
+    one_trial = launch("one", "one", "--method", "multiview_cnn", "--trials", 1)
     began, ended = np.array(fit_times(folder / "one/studies/one")).T
     # The refit runs beside the last fold, and leaves no record of its time.
     until = began.max()
@@ -61,6 +62,7 @@ def measure(folder: Path, data: list[object], launches: int) -> dict[str, object
         "imports": imports,
         "ratio": round(statistics.median(two_trials) / statistics.median(imports), 2),
         "seconds_to_first_fit": first_fit,
+        "one_trial": one_trial,
         "one_trial_busy_cores": round(float(busy), 2),
     }
 
