@@ -62,7 +62,7 @@ def _run_worker(connection: socket.socket) -> NoReturn:
         traceback.print_exc()
         code = 1
     try:
-        atexit._run_exitfuncs()  # Ray's own says goodbye to the raylet
+        atexit._run_exitfuncs()
     finally:
         os._exit(code)
 
@@ -76,6 +76,7 @@ def _serve(listener: socket.socket, lifeline: int) -> None:
     nothing = os.open(os.devnull, os.O_RDWR)
     for inherited in {int(path.name) for path in Path("/proc/self/fd").iterdir()} - {listener.fileno(), lifeline}:
         os.dup2(nothing, inherited)
+    atexit._clear()  # the driver's handlers would remove its temporary files
     gc.freeze()  # a collection would copy every shared page
     while lifeline not in select.select([listener.fileno(), lifeline], [], [])[0]:
         with listener.accept()[0] as connection:

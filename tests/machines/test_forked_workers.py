@@ -11,15 +11,15 @@ from tests.running import PATIENCE_SECONDS, survivors
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="workers are forked on Linux alone")
 
 PROGRAM = """
-import json, os, signal, sys, psutil
+import json, os, signal, sys, tempfile, psutil
 from study.machines.local_ray import forked_workers, local_ray
 
 class Actor:
     def describe(self):
         import numpy
-        return {"draw": numpy.random.random(), "parent": os.getppid()}
+        return {"draw": numpy.random.random(), "pid": os.getpid(), "parent": os.getppid()}
 
-with forked_workers():
+with tempfile.TemporaryDirectory() as folder, forked_workers():
     import ray
     (server,) = psutil.Process().children()
     if sys.argv[1] == "server":
@@ -27,6 +27,10 @@ with forked_workers():
     with local_ray(2):
         actors = [ray.remote(num_cpus=0)(Actor).remote() for _ in range(2)]
         workers = ray.get([actor.describe.remote() for actor in actors])
+        actors[0].__ray_terminate__.remote()
+        while psutil.pid_exists(workers[0]["pid"]):
+            pass
+        assert os.path.exists(folder), "a worker ran the driver's exit handlers"
         family = [each.pid for each in psutil.Process().children(recursive=True)]
         print(json.dumps({"workers": workers, "server": server.pid, "family": family}), flush=True)
         if sys.argv[1] == "driver":
