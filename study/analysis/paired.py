@@ -84,4 +84,4 @@ def repeated_measures_p_value(scores: NDArray[np.float64]) -> float | None:
     dimensions = error**2 / np.sum((residuals @ residuals.T) ** 2)
     if folds > 2:  # two folds span one dimension, and the correction would be 0 / 0
         dimensions = min((folds * dimensions - 2) / max(folds - 1 - dimensions, 1e-9), values - 1)
-    return float(scipy.stats.f.sf(statistic, dimensions, dimensions * (folds - 1)))
+    return float(scipy.special.fdtrc(dimensions, dimensions * (folds - 1), statistic))

@@ -40,11 +40,11 @@ def launch(
 ) -> None:
     """Build features, search, test and report. Run it again to resume; raise --trials to extend."""
     # MLflow loads on another core during the imports that follow.
-    with writer_process_for(cluster.tracking_uri) as mlflow, workers_for(cluster):
+    with writer_process_for(cluster.tracking_uri), workers_for(cluster):
         from study.commands.closing import print_closing
         from study.workflows.launch import launch_all, run_curves
 
-        results = launch_all(method, trials, data_options, search, cluster, workspace, mlflow)
+        results = launch_all(method, trials, data_options, search, cluster, workspace)
         curves = [run_curves(result, cluster, workspace) if sensitivity else None for result in results]
     comparison = None
     if len(results) > 1:

@@ -15,6 +15,7 @@ from study.commands.shared import (
 from study.commands.tables import print_table
 from study.options import DEFAULT_WORKSPACE, Cluster
 from study.terminal import show
+from study.tracking.writer_process import writer_process_for
 
 
 def print_sensitivity(returned: dict[str, Any]) -> None:
@@ -56,7 +57,7 @@ def sensitivity(
     json: JsonOption = False,
 ) -> None:
     """Vary one parameter at a time, and say which effects are within the noise."""
-    with workers_for(cluster):
+    with writer_process_for(cluster.tracking_uri), workers_for(cluster):
         from study.workflows.sensitivity import sensitivity
 
         returned = sensitivity(

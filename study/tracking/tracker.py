@@ -13,7 +13,7 @@ from study.terminal import warn
 from study.tracking.client import without_secrets
 from study.tracking.progress import Progress
 from study.tracking.runs import ParentRun, RunOutcome, RunWriter, open_writer
-from study.tracking.writer_process import WriterError, WriterProcess
+from study.tracking.writer_process import WriterError, running_writer
 from study.workspace import Workspace
 
 RETRY_SECONDS = 2
@@ -26,9 +26,9 @@ PROGRESS_SECONDS = 3
 class Tracker:
     """Sends trials to MLflow in the background, and on leaving ends the parent run with `outcome`."""
 
-    def __init__(self, workspace: Workspace, uri: str | None, process: WriterProcess | None = None) -> None:
-        self._workspace, self._uri, self._process = workspace, uri, process
-        self._open_writer = process.open_writer if process else open_writer
+    def __init__(self, workspace: Workspace, uri: str | None) -> None:
+        self._workspace, self._uri, self._process = workspace, uri, running_writer(uri)
+        self._open_writer = self._process.open_writer if self._process else open_writer
         self._trials: deque[TrialRecord] = deque()
         self._latest: dict[tuple[str, int], TrialRecord] = {}
         self._goal: tuple[int, str] | None = None

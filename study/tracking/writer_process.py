@@ -9,7 +9,8 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -136,6 +137,19 @@ class WriterProcess:
         return functools.partial(self._call, name)
 
 
-def writer_process_for(uri: str | None) -> contextlib.AbstractContextManager[WriterProcess | None]:
-    """None with a --tracking-uri, whose checks load MLflow in this process anyway."""
-    return contextlib.nullcontext() if uri else WriterProcess()
+_running: ContextVar[WriterProcess | None] = ContextVar("writer_process", default=None)
+
+
+@contextlib.contextmanager
+def writer_process_for(uri: str | None) -> Iterator[None]:
+    """Within the block, trackers write through one process. Not with a --tracking-uri, whose checks load MLflow."""
+    with contextlib.nullcontext() if uri else WriterProcess() as process:
+        token = _running.set(process)
+        try:
+            yield
+        finally:
+            _running.reset(token)
+
+
+def running_writer(uri: str | None) -> WriterProcess | None:
+    return None if uri else _running.get()

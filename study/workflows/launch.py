@@ -27,7 +27,7 @@ from study.terminal import say, warn
 from study.tracking.checks import check_tracking_uri, check_tracking_writes
 from study.tracking.client import as_stored
 from study.tracking.tracker import Tracker
-from study.tracking.writer_process import WriterProcess, writer_process_for
+from study.tracking.writer_process import running_writer, writer_process_for
 from study.workflows import inputs
 from study.workflows.definition import record_launch
 from study.workflows.lookup import FoundStudy, StudyFinder
@@ -170,7 +170,6 @@ def launch_all(
     search: Search,
     cluster: Cluster,
     workspace: Path | str,
-    mlflow: WriterProcess | None = None,
 ) -> list[StudyResult]:
     """Run, resume or extend a study of each method, on the same folds and with the same number of trials."""
     started, home = time.monotonic(), Workspace(workspace)
@@ -182,7 +181,7 @@ def launch_all(
     _describe_data(studies[0].definition.study_data, search)
     for study in studies:
         check_tracking_writes(cluster.tracking_uri, home, study.folder.name)
-    if mlflow:
+    if mlflow := running_writer(cluster.tracking_uri):
         mlflow.prepare(home)
     with contextlib.closing(SharedRuntime(cluster, storage)) as machines:
         for study in studies:
@@ -190,7 +189,7 @@ def launch_all(
             with folder.locked():
                 # The cluster is checked before the study is recorded, so that a wrong --storage can be corrected.
                 with (
-                    Tracker(home, cluster.tracking_uri, mlflow) as tracker,
+                    Tracker(home, cluster.tracking_uri) as tracker,
                     machines.for_study(uses_gpu(space, space.corners(), study_data), study is studies[-1]) as runtime,
                 ):
                     record = _record(study, trials, data, runtime)
@@ -233,6 +232,6 @@ def launch(
         raise InputError(f"trials must be a number, and not {type(trials).__name__}. Give the data as data=...")
     if comparison_of(str(method)):
         raise InputError(f"{method} stands for several methods. Launch each of methods({method!r}), then compare them.")
-    with writer_process_for(cluster.tracking_uri) as mlflow:
-        (result,) = launch_all([str(method)], trials, inputs.as_data(data), search, cluster, workspace, mlflow)
-    return result.to_dict() | ({"sensitivity": run_curves(result, cluster, workspace)} if sensitivity else {})
+    with writer_process_for(cluster.tracking_uri):
+        (result,) = launch_all([str(method)], trials, inputs.as_data(data), search, cluster, workspace)
+        return result.to_dict() | ({"sensitivity": run_curves(result, cluster, workspace)} if sensitivity else {})

@@ -86,9 +86,10 @@ def _run(
     cluster: Cluster,
 ) -> SensitivityResult:
     first, space = sweeps[0] if sweeps else grids[0].rows, folder.record().space
-    configurations = first.configurations(first.centre_value)
-    configurations += [each for sweep in sweeps for value in sweep.all_values for each in sweep.configurations(value)]
-    configurations += [each for grid in grids for pair in grid.pairs for each in grid.configurations(pair)]
+    others = [each for sweep in sweeps for value in sweep.all_values for each in sweep.configurations(value)]
+    others += [each for grid in grids for pair in grid.pairs for each in grid.configurations(pair)]
+    # Seed by seed after the centre, so that a trial finds the stages that it shares fitted, and not still being fitted.
+    configurations = first.configurations(first.centre_value) + sorted(others, key=lambda each: each.repeat)
     variants = [each.params for each in configurations if each.repeat == configurations[0].repeat]
     stored = folder.update_record(stores=[place.name for place in store_locations(space, study_data, variants)])
     metric, cross_validation = (
