@@ -13,6 +13,7 @@ from pipelines.evaluation.scoring import curve_of
 
 METRIC = "auprc"
 RIVALS = ("stock", "expert", "gp")
+CONTESTANTS = (*RIVALS, "study")
 
 
 def open_study(rival: str, storage: BaseStorage, seed: int) -> optuna.Study:
@@ -28,7 +29,7 @@ def open_study(rival: str, storage: BaseStorage, seed: int) -> optuna.Study:
     return optuna.create_study(storage=storage, study_name=rival, direction="maximize", load_if_exists=True, **parts)
 
 
-def _score(table: pd.DataFrame) -> float:
+def validation_score(table: pd.DataFrame) -> float:
     return curve_of(table).ranking_metrics()[METRIC] or 0.0
 
 
@@ -52,7 +53,7 @@ class RivalTrial:
         for place, (_, rows) in enumerate(table.groupby("subject")):
             if rows["label"].nunique() == 2:
                 step = place * len(self.folds) + fold
-                self._people[step] = _score(rows)
+                self._people[step] = validation_score(rows)
                 self.trial.report(self._people[step], step)
 
     def _estimate(self) -> float:
@@ -65,7 +66,7 @@ class RivalTrial:
         """Whether the trial goes on."""
         fold = self.folds[len(self._tables)]
         self._tables.append(table)
-        pooled = _score(pd.concat(self._tables))
+        pooled = validation_score(pd.concat(self._tables))
         if self._by_person:
             self._report_people(table, fold)
         else:

@@ -19,8 +19,7 @@ from optuna.storages.journal import JournalFileBackend
 from threadpoolctl import threadpool_limits
 
 from benchmarks.problem import Problem
-from benchmarks.rival_trials import METRIC, RivalTrial, open_study
-from pipelines.evaluation.scoring import curve_of
+from benchmarks.rival_trials import METRIC, RivalTrial, open_study, validation_score
 from pipelines.hashing import derived_seed
 from pipelines.learning.method import FitError
 from pipelines.spaces.space import Space
@@ -35,7 +34,7 @@ def _stock_trial(config: dict[str, Any], arguments: tuple[str, Path, int, Path])
     score = None
     try:
         table = pd.concat(problem.validate(params, fold) for fold in range(problem.folds))
-        score = curve_of(table).ranking_metrics()[METRIC] or 0.0
+        score = validation_score(table)
         return {METRIC: score}
     finally:
         problem.record(params, score)

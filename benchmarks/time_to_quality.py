@@ -35,13 +35,12 @@ import psutil
 from benchmarks.handover import rivals_progress, studys_progress
 from benchmarks.problem import FITS_FILE, TRIALS_FILE, Problem
 from benchmarks.progress import seconds_to
-from benchmarks.rival_trials import METRIC, RIVALS
+from benchmarks.rival_trials import CONTESTANTS, METRIC, RIVALS
 from benchmarks.start_up import fit_times
 from study.machines.local_ray import usable_cores
 from study.search.journal import searched_trials
 from study.workspace import Workspace
 
-CONTESTANTS = (*RIVALS, "study")
 FIGURES = (
     "wall_seconds",
     "seconds_to_target",

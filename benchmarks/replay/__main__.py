@@ -26,11 +26,11 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.replay.race import Overhead, Run, run_contestant
-from benchmarks.replay.race_summary import CONTESTANTS
 from benchmarks.replay.race_summary import summary as race_summary
 from benchmarks.replay.search import TableSplit, replay
 from benchmarks.replay.starts import choose_starts
 from benchmarks.replay.tables import EXAMPLES, Table, record
+from benchmarks.rival_trials import CONTESTANTS
 from pipelines.datasets.options import DataOptions
 from pipelines.errors import InputError
 from pipelines.hashing import derived_seed

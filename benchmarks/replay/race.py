@@ -4,6 +4,7 @@ import heapq
 import itertools
 import json
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -38,17 +39,19 @@ class Run:
     seconds: float
 
 
-class _Contestant:
+class _Contestant(ABC):
     def __init__(self, split: TableSplit, space: Space, trials: int, cores: int, overhead: Overhead) -> None:
         self.split, self.space, self.trials, self.cores = split, space, trials, cores
         # The start includes the first trials' overhead.
         self.now, self._waits = overhead.start, itertools.chain([0] * cores, itertools.repeat(overhead.trial))
 
+    @abstractmethod
     def next_job(self) -> Job | None:
-        raise NotImplementedError
+        """Work for a free core, if there is any."""
 
+    @abstractmethod
     def progress(self) -> Iterator[Handover]:
-        raise NotImplementedError
+        """Each model that it could have handed over so far."""
 
     def handover(self, seconds: float, rows: Sequence[int], test_auroc: float) -> Handover:
         fits = self.split.table.seconds[list(rows), self.split.test_fold]

@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from benchmarks.progress import score_at, seconds_to
 from benchmarks.replay.race import Run
-from benchmarks.rival_trials import RIVALS
+from benchmarks.rival_trials import CONTESTANTS, RIVALS
 
-CONTESTANTS = (*RIVALS, "study")
 RESAMPLES = 2000
 Races = Sequence[Sequence[Mapping[str, Run]]]  # by test set and seed
 Array = NDArray[np.float64]
