@@ -1,5 +1,5 @@
 format: 1
-summary: One small network for every channel, pooled without their order; built for people never seen
+summary: One small network for every channel, pooled without their order; built for unseen subjects
 paper: This project
 class: pipelines.methods.invariant_cnn:InvariantCnn
 parameters:

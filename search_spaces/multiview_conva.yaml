@@ -23,7 +23,7 @@ parameters:
   steps: 100
 presets:
   paper:  # it gives no batch size and no training length
-    protocol: five-fold cross-validation by person.
+    protocol: five-fold cross-validation by subject.
     split: subject
     nested: true
     parameters: {columns: 12, step_seconds: 2, anneal: false, batch_size: 128, epochs: 30}

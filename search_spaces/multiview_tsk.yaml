@@ -28,7 +28,7 @@ parameters:
   max_rows: 3000
 presets:
   paper:
-    protocol: one model a person, with overlapping windows split 4 to 1 at random.
+    protocol: one model per subject, with overlapping windows split 4 to 1 at random.
     split: within-subject-windows
     searched: [rules, lambda1, lambda2, lambda3]
     parameters:

@@ -21,7 +21,7 @@ parameters:
   max_rows: 20000
 presets:
   paper:  # it gives no optimiser and no training lengths. It trained on 750 windows of each class
-    protocol: one model a person, with overlapping seizure windows split at random.
+    protocol: one model per subject, with overlapping seizure windows split at random.
     split: within-subject-windows
     parameters: {compression: none, background_step_seconds: 5, max_rows: 1500, pretrain_epochs: 200, epochs: 200}
 starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`

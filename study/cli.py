@@ -39,7 +39,7 @@ from study.terminal import fitted
 
 app = App(
     name="study",
-    help="Tune EEG seizure models and judge them on people they have never seen.",
+    help="Tune EEG seizure models and judge them on subjects they have never seen.",
     version=__version__,
     default_parameter=Parameter(negative=()),
     config=apply_config,

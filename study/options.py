@@ -66,7 +66,7 @@ class Data:
     dataset_option
         With several datasets, an option of one alone, as in siena.table_times=clock. May be repeated.
     subjects
-        Only these people, separated by commas.
+        Only these subjects, separated by commas.
     channels
         Only these channels, separated by commas.
     sampling_rate
@@ -131,26 +131,27 @@ class Search:
     folds
         Cross-validation folds that score each trial.
     test_subjects
-        The people to test on, separated by commas. By default a seeded fifth.
+        The subjects to test on, separated by commas. By default a seeded fifth.
     split
-        By default subject for detection, and for prediction within-subject, which splits each person's timeline.
+        By default subject for detection, and for prediction within-subject, which splits each subject's timeline.
         dataset holds out one of several datasets at a time. The other three are leaky, and exist to repeat papers.
     gap_hours
-        With within-subject, the hours between the sides. By default 4 for prediction and 1 for detection.
+        With within-subject, the hours kept between training and test data. By default 4 for prediction and 1 for
+        detection.
     preset
         paper: the published sizes, training and protocol.
     nested
-        Repeat the search in each of five outer folds, so that everyone is tested once.
+        Repeat the search in each of five outer folds, so that every subject is tested once.
     metric
         What the search maximises. By default auprc for detection and auroc for prediction.
     max_false_alarms
         Choose the event rule among those with at most this many false alarms a day.
     background_minutes
-        Background that the search reads of each person. By default 30, or 600 for prediction.
+        Background that the search reads of each subject. By default 30, or 600 for prediction.
     space
         A YAML file that changes the method's search space.
     set
-        Change one parameter: depth=3, depth=1..5 or optimizer=[sgd,adam]. May be repeated.
+        Change one hyperparameter: depth=3, depth=1..5 or optimizer=[sgd,adam]. May be repeated.
     timeout
         Start no trial after this long: seconds, or a time such as 10m or 2h.
     sampler

@@ -96,7 +96,7 @@ def _aurocs(plan: Plan, configuration: str, artefacts: bool) -> NDArray[np.float
                 tables.append(scored.assign(probability=checked_probabilities(method, frames, scored)))
             by_seed.append([person["auroc"] for person in ranking_of_people(pd.concat(tables))])
     if not by_seed[0]:
-        raise InputError(f"The claims are tested by person, and nobody in {plan.data} has both classes.")
+        raise InputError(f"The claims are tested by subject, and no subject in {plan.data} has both classes.")
     return np.mean(np.array(by_seed, float), axis=0)
 
 
@@ -123,5 +123,5 @@ def tested(plan: Plan) -> Iterator[Table]:
         ]
         for claim, (ours, theirs), p_holm in zip(claims, pairs, p_values, strict=True)
     ]
-    title = plan.title(f"mean AUROC by person of untuned references on new people, {plan.seeds} seeds")
+    title = plan.title(f"mean AUROC by subject of untuned references on new subjects, {plan.seeds} seeds")
     yield Table(title, ["Claim", "Method", "Against", "Difference (95%)", "Higher in", "p (Holm)", "Verdict"], rows)

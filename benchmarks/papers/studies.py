@@ -55,11 +55,11 @@ def _row(result: dict[str, Any]) -> list[str]:
 
 def _table(title: str, results: Sequence[dict[str, Any]]) -> Table:
     columns = ["Method", "Validation, reference", "Validation, tuned", "Test, reference", "Test, tuned (95%)"]
-    return Table(title, [*columns, "By person", "Test accuracy, tuned", "Fits"], [_row(result) for result in results])
+    return Table(title, [*columns, "By subject", "Test accuracy, tuned", "Fits"], [_row(result) for result in results])
 
 
 def tuned(plan: Plan) -> Iterator[Table]:
-    for split, text in (("subject", "nobody on both sides"), ("random-windows", "random windows (LEAKY)")):
+    for split, text in (("subject", "split by subject"), ("random-windows", "random windows (LEAKY)")):
         results = [plan.launch(method, split=split) for method in plan.methods]
         yield _table(plan.title(f"AUROC after {plan.trials} trials, {text}"), results)
 

@@ -73,7 +73,8 @@ def outcomes(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
                             "policy": policy,
                             "seed": seed,
                         }
-                        for outcome in replay(split, searched, POLICIES[policy], seed, options.trials):
+                        own_seed = derived_seed(fold, seed)  # or every test set would meet the same random trials
+                        for outcome in replay(split, searched, POLICIES[policy], own_seed, options.trials):
                             yield place | asdict(outcome)
 
 

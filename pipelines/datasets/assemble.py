@@ -91,7 +91,7 @@ def _recipes(source: Source, channels: Sequence[str]) -> tuple[Recipe, ...]:
     if missing := [channel for channel, recipe in zip(channels, recipes, strict=True) if recipe is None]:
         raise InputError(
             f"{source.files[0]} lacks the channels {listed(missing)}, and they cannot be derived from those it has "
-            f"({listed(montage.eeg or montage.other, most=24)}). One person's recordings need the same channels."
+            f"({listed(montage.eeg or montage.other, most=24)}). One subject's recordings need the same channels."
         )
     return tuple(filter(None, recipes))
 

@@ -30,7 +30,7 @@ def _named(dataset: str, reading: Reading, findings: Findings) -> list[Entry]:
         )
     findings.adopt(reading.findings, dataset)
     if all(entry.person == entry.name for entry in reading.entries):
-        findings.warn(f"{dataset} names no people, so each of its files counts as a person.")
+        findings.warn(f"{dataset} names no subjects, so each of its files counts as a subject.")
     return [replace(each, name=f"{dataset}/{each.name}", person=f"{dataset}/{each.person}") for each in reading.entries]
 
 

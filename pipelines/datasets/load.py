@@ -80,7 +80,7 @@ def _assembled(reading: Reading, options: DataOptions) -> list[Recording]:
         return assemble(entries, options.channels, options.sampling_rate, findings)
     if layout != "kaggle":
         findings.warn(
-            "People have different channels, so they need a model each (--split within-subject), or a method that "
+            "Subjects have different channels, so they need a model each (--split within-subject), or a method that "
             "treats all channels alike (invariant_cnn)."
         )
     recordings = []
@@ -104,7 +104,7 @@ def _name_people_without_seizures(recordings: Sequence[Recording], findings: Fin
     if with_seizures := {recording.person for recording in recordings if recording.seizures}:
         without = dict.fromkeys(each.person for each in recordings if each.person not in with_seizures)
         if without:
-            findings.warn(f"Among people with seizures, these have none: {', '.join(without)}.")
+            findings.warn(f"Among subjects with seizures, these have none: {', '.join(without)}.")
 
 
 def dataset_of(reading: Reading, options: DataOptions, montage_for: MontageFor | None = None) -> Dataset:

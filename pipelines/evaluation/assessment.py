@@ -42,11 +42,11 @@ def _tested(parts: Parts) -> tuple[Metrics, dict[str, str]]:
 
 
 def _interval_note(units: int, people_known: bool) -> str:
-    one, several = ("person", "people") if people_known else ("file", "files")
+    one, several = ("subject", "subjects") if people_known else ("file", "files")
     if units == 1:
         return f"Only 1 {one} was tested, so nothing shows how far others would differ."
     note = f"The 95% intervals rest on {units} {several}, and allow for one more who is unlike them all."
-    return note if people_known else f"{note} One person's files are not independent, so they may be too narrow."
+    return note if people_known else f"{note} One subject's files are not independent, so they may be too narrow."
 
 
 def _by_dataset(parts: Parts, origins: Mapping[str, str]) -> dict[str, Parts]:

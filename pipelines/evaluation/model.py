@@ -75,7 +75,8 @@ class Model:
         by_person = {fitted.person: fitted for fitted in self.fitted_models}
         if EVERYONE not in by_person and person not in by_person:
             raise InputError(
-                f"This model has one part a person; choose with --subject. {unknown_name('person', person, by_person)}"
+                "Each subject has a model of their own. Choose one with --subject. "
+                f"{unknown_name('subject', person, by_person)}"
             )
         return by_person.get(EVERYONE) or by_person[person]
 

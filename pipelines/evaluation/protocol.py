@@ -95,7 +95,7 @@ def check_dataset(dataset: Dataset, rules: Rules) -> None:
             "These clips are labelled pre-ictal or inter-ictal and hold no seizures. Add --task prediction."
         )
     if not dataset.people_known and (rules.task == "prediction" or has_a_model_a_person(rules.split)):
-        raise InputError("These data name no people or times. Use --task detection and --split subject.")
+        raise InputError("These data name no subjects or times. Use --task detection and --split subject.")
     if rules.split == "dataset" and len(set(dataset.origins.values())) < 2:
         raise InputError("--split dataset holds out one dataset at a time, so it needs several: --data A --data B.")
     if rules.test_subjects and (rules.nested or rules.split != "subject"):
@@ -208,7 +208,7 @@ def _test_people(names: Sequence[str], people: Sequence[str]) -> Iterator[str]:
     by_lower_case |= {person.lower(): person for person in people}
     for name in names:
         if name not in people and name.lower() not in by_lower_case:
-            raise unknown_name("person in --test-subjects", name, people)
+            raise unknown_name("subject in --test-subjects", name, people)
         yield name if name in people else by_lower_case[name.lower()]
 
 
@@ -243,7 +243,7 @@ def make_protocol(dataset: Dataset, rules: Rules) -> Protocol:
         reasons = "; ".join(f"{', '.join(names[:8])}: {reason}" for reason, names in by_reason(left_out).items())
         if "no cut in time" in reasons:
             reasons += ". Add recordings or lower --gap-hours; --split within-subject-shuffled also runs, but is leaky"
-        raise InputError(f"Nobody can take part in {rules.task} with --split {rules.split}. {reasons}.")
+        raise InputError(f"No subject can take part in {rules.task} with --split {rules.split}. {reasons}.")
     if has_a_model_a_person(rules.split):
         cohorts = [_cohort(person, [segments], rules) for person, segments in people.items()]
     else:

@@ -71,7 +71,7 @@ def score(parts: Parts) -> tuple[Metrics, dict[str, str]]:
     if ranking["auroc"] is None:
         reasons["auroc"] = "These examples are all of one class."
     elif ranking[BY_PERSON_METRICS[0]] is None:
-        reasons[BY_PERSON_METRICS[0]] = "No person, or file where people are not known, holds both classes."
+        reasons[BY_PERSON_METRICS[0]] = "No subject, or file where subjects are not known, holds both classes."
     at_threshold = threshold_metrics(table["label"], table["called"], table["weight"])
     if table["duration"].min() > 1:
         clock, clock_reasons = _clock_metrics(table)

@@ -1,4 +1,4 @@
-"""Dealing groups into a test side and folds."""
+"""Splitting groups into a test set and folds."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -57,8 +57,8 @@ def _each_dataset(positive: Mapping[str, bool], origins: Mapping[str, str]) -> l
     for dataset in dict.fromkeys(origins[group] for group in positive):
         if (left := sum(positive[group] for group in positive if origins[group] != dataset)) < 2:
             raise InputError(
-                f"--split dataset cannot hold out {dataset}: the others have {left} people with seizures, and a search "
-                "needs two. Train on it alone instead, and test on the others with `study evaluate`."
+                f"--split dataset cannot hold out {dataset}: the others have {left} subjects with seizures, and a "
+                "search needs two. Train on it alone instead, and test on the others with `study evaluate`."
             )
         tests.append(tuple(sorted(group for group in positive if origins[group] == dataset)))
     return tests
@@ -110,11 +110,11 @@ def make_outer_splits(
             everyone = min(len(strata[0]) for strata in strata_by_cohort)
             if everyone < 3:
                 raise InputError(
-                    f"Too few people with seizures: there are {everyone}, and a study needs two to search on and one "
-                    "to test. Add people, or use --split within-subject for those with three seizures or more."
+                    f"Too few subjects with seizures: there are {everyone}, and a study needs two to search on and one "
+                    "to test. Add subjects, or use --split within-subject for those with three seizures or more."
                 )
             raise InputError(
-                f"Too few people with seizures on one side: the search needs two and has {with_seizures}; the test "
+                f"Too few subjects with seizures in one set: the search needs two and has {with_seizures}; the test "
                 f"needs one and has {tested}. Choose others with --test-subjects."
             )
         outer_splits.append(OuterSplit(_merged([_deal(strata, folds, by_stratum) for strata in rest]), held_out))

@@ -42,12 +42,12 @@ def _must_match(study: FinishedStudy) -> list[dict[str, Any]]:
             "the prediction times": settings.to_dict().get("prediction_seconds"),
         },
         {
-            "the people": dataset.subjects,
+            "the subjects": dataset.subjects,
             "the recordings": dataset.recordings,
             "the channels": dataset.channels,
         },
         {"the data's fingerprint": dataset.fingerprint, "--seed": protocol.seed if protocol.scattered else None},
-        {"the test side": protocol.test},
+        {"the test set": protocol.test},
         {"the folds": protocol.folds, "the number of --folds": len(protocol.folds)},
     ]
 
@@ -139,23 +139,25 @@ def _notes(
     if first.result.protocol.per_person:
         yield WITHIN_SUBJECT_NOTE
     if (clock := first.model.test.get("clock_auroc_by_person")) is not None:
-        yield f"A baseline that knows only the clock has a mean AUROC by person of {number(clock)}."
+        yield f"A baseline that knows only the clock has a mean AUROC by subject of {number(clock)}."
     for study in studies:
         yield from (f"{study.name}: {fault}" for fault in study.faults)
     if used < (needed := fewest_for_significance(tests)):
         more = (
-            f"Add {first.units[1]} to the data." if first.result.protocol.nested else "Use --nested to test everyone."
+            f"Add {first.units[1]} to the data."
+            if first.result.protocol.nested
+            else "Use --nested to test every subject."
         )
         yield (
-            f"With {count(used, *first.units)} on the test side, no difference can reach significance, however large: "
+            f"With {count(used, *first.units)} in the test set, no difference can reach significance, however large: "
             f"the test needs at least {needed}. {more}"
         )
     if first.one_class_files:
         yield "A file holds one class, so the score is each file's share of seconds called rightly."
     if not first.people_known:
-        yield "People are not known. Files of one person are not independent, so intervals and p-values are too small."
+        yield "Subjects are not known. Their files are not independent, so intervals and p-values are too small."
     if metric in ("f1", "event_f1", "precision"):
-        yield "Someone with no seizure and no alarm scores 1. Someone with seizures and no alarm scores 0."
+        yield "A subject with no seizure and no alarm scores 1. One with seizures and no alarm scores 0."
     if undefined:
         yield f"Left out, because their {metric_name(metric)} is undefined: {', '.join(undefined)}."
     unequal: dict[str, list[Any]] = {
@@ -168,7 +170,7 @@ def _notes(
             yield f"The studies had different {what}: {', '.join(map(value_text, values))}."
     for study in studies:
         if (times := study.result.protocol.times_tested) > 1:
-            yield f"{study.name} has been tested {times} times on this test side."
+            yield f"{study.name} has been tested {times} times on this test set."
     yield (
         "p is from Wilcoxon's signed-rank test, with Holm's correction over all pairs. It holds for these fitted "
         "models, and leaves out the luck of training."
@@ -184,7 +186,7 @@ def compare_studies(studies: Sequence[FinishedStudy], metric: str | None = None)
     undefined = [person for person, row in by_person.items() if None in row.values()]
     used = len(by_person) - len(undefined)
     if not used:
-        raise InputError(f"--metric {metric} is undefined for everyone on the test side. Use --metric accuracy.")
+        raise InputError(f"--metric {metric} is undefined for every test subject. Use --metric accuracy.")
     scores = {
         name: [value for person, value in each.items() if value is not None and person not in undefined]
         for name, each in by_study.items()
@@ -196,7 +198,7 @@ def compare_studies(studies: Sequence[FinishedStudy], metric: str | None = None)
         simulated=result.dataset.simulated,
         leaky=result.protocol.leaky,
         marks=studies[0].marks,
-        unit=studies[0].units[0],
+        unit="person" if studies[0].people_known else "file",
         compared=used,
         studies=[_summary(study, metric, scores[study.name]) for study in studies],
         by_person=by_person,

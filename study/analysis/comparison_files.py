@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipelines.store.location import write_atomically
 from study.analysis import markup
-from study.analysis.markup import Table, capital, marked, metric_name, number, p_value, span
+from study.analysis.markup import Table, capital, group_name, marked, metric_name, number, p_value, span
 from study.records.comparison import Comparison
 from study.records.record import Record
 from study.tables import write_csv
@@ -15,7 +15,7 @@ from study.tables import write_csv
 
 def comparison_tables(comparison: Comparison) -> list[Table]:
     """Quality and cost, the paired differences, and the scores by person."""
-    metric, unit, studies = metric_name(comparison.metric), comparison.unit, comparison.studies
+    metric, unit, studies = metric_name(comparison.metric), group_name(comparison.unit), comparison.studies
     has_clock = studies[0].clock_auroc is not None
     summary = [
         [study.study, number(study.mean), number(study.pooled), span(study.pooled_interval)]

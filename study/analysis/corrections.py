@@ -45,14 +45,14 @@ def known_faults(stored: StudyResult, record: StudyRecord) -> Iterator[str]:
     if is_from_first_release(stored):
         yield (
             "Release 0.1.0 stored this result. Its 95% intervals were too narrow, and its gain from tuning was pooled "
-            "over people. Those shown here are computed anew from its test predictions. Do not quote the intervals in "
-            "its result.json."
+            "over subjects. Those shown here are computed anew from its test predictions. Do not quote the intervals "
+            "in its result.json."
         )
         if stored.task == "prediction":
             yield "Its p-value against chance took neighbouring clips for independent. It was far too small."
     if record.settings.rules_version == 1 and stored.protocol.per_person:
         yield (
-            "Under release 0.1.0's rules, within-subject did not respect time, and all people's models shared one "
+            "Under release 0.1.0's rules, within-subject did not respect time, and all subjects' models shared one "
             "threshold. Launch it again under a new --name."
         )
     parameters = record.space.parameters

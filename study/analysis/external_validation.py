@@ -24,7 +24,7 @@ def title_of(result: ExternalValidation) -> str:
 
 def sentences(result: ExternalValidation) -> Iterator[str]:
     dataset, metrics = result.dataset, result.metrics
-    people = f" of {count(dataset.subjects, 'person', 'people')}" if dataset.subjects else ""
+    people = f" of {count(dataset.subjects, 'subject')}" if dataset.subjects else ""
     yield (
         f"It scored {count(dataset.recordings, 'recording')}{people}: {dataset.seconds / 3600:,.1f} hours with "
         f"{count(dataset.seizures, 'seizure')}."
@@ -60,7 +60,7 @@ def tables(result: ExternalValidation) -> list[Table]:
     rows = [[person, *(number(own.get(name)) for name in metrics)] for person, own in people.items()]
     return [
         datasets_table(figures | (result.by_dataset or {}), intervals, "All scores, with 95% intervals"),
-        Table("By person", ["Person", *map(heading, metrics)], rows),
+        Table("By subject", ["Subject", *map(heading, metrics)], rows),
     ]
 
 
@@ -74,7 +74,7 @@ def write_report(folder: Path, result: ExternalValidation, table: pd.DataFrame, 
     tested = outcome.Tested(
         table.assign(**{kind: table["probability"]}),
         {kind: BLUE},
-        "people" if known else "files",
+        "subjects" if known else "files",
         not known and all_of_one_class(table),
         result.model.task == "prediction",
     )

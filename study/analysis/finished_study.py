@@ -36,7 +36,7 @@ class FinishedStudy:
         self.metric = self.result.metric
         self.trial_count = self.result.trials.finished
         self.people_known = bool(self.result.best.by_person)
-        self.units = ("person", "people") if self.people_known else ("file", "files")
+        self.units = ("subject", "subjects") if self.people_known else ("file", "files")
         self.predicts = self.result.task == "prediction"
         self.marks = marks(self.result.dataset.simulated, self.result.protocol.leaky)
 

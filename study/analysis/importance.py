@@ -94,7 +94,7 @@ def importance(searches: Sequence[Sequence[TrialRecord]], metric: str, space: Sp
     needed = max(FEWEST_TRIALS, TRIALS_A_PARAMETER * len(varied))
     if len(trials) < needed:
         scored_text = count(len(trials), "distinct configuration")
-        reason = f"Too few trials to rank the parameters: {scored_text}, where {needed} are needed."
+        reason = f"Too few trials to rank the hyperparameters: {scored_text}, where {needed} are needed."
         return Importance(trials=len(trials), reason=reason)
     narrow = [
         name
@@ -131,4 +131,4 @@ def untested_sentence(found: Importance) -> str | None:
 
 def importance_table(found: Importance) -> Table:
     rows = [[entry.parameter, *importance_verdict(entry)] for entry in found.parameters]
-    return Table(f"Importance over {found.trials} trials of the search", ["Parameter", "Share", "Verdict"], rows)
+    return Table(f"Importance over {found.trials} trials of the search", ["Hyperparameter", "Share", "Verdict"], rows)

@@ -7,15 +7,15 @@ from typing import Any
 
 MISSING = "-"
 SIMULATED_NOTE = "These figures come from simulated EEG and say nothing about real patients."
-NO_GAP_NOTE = "No gap in time could be kept between the sides, because times are unknown or seizures too close, for"
-WITHIN_SUBJECT_NOTE = "Each person has a model of their own, so these figures say nothing about new people."
+NO_GAP_NOTE = "Times are unknown, or seizures too close for a gap between training and test data, for"
+WITHIN_SUBJECT_NOTE = "Each subject has a model of their own, so these figures say nothing about new subjects."
 METRIC_NAMES = {
     "auroc": "AUROC",
     "auprc": "AUPRC",
-    "auroc_by_person": "AUROC by person",
-    "auprc_by_person": "AUPRC by person",
+    "auroc_by_person": "AUROC by subject",
+    "auprc_by_person": "AUPRC by subject",
     "clock_auroc": "clock-only AUROC",
-    "clock_auroc_by_person": "clock-only AUROC by person",
+    "clock_auroc_by_person": "clock-only AUROC by subject",
     "f1": "F1",
     "event_f1": "event F1",
     "false_alarms_per_day": "false alarms a day",
@@ -96,6 +96,11 @@ def count(amount: int, one: str, several: str | None = None) -> str:
     return f"{amount:,} {one if amount == 1 else several or one + 's'}"
 
 
+def group_name(stored: str) -> str:
+    """What stored files call a person, a reader knows as a subject."""
+    return "subject" if stored == "person" else stored
+
+
 def duration(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.0f} s"
@@ -105,9 +110,9 @@ def duration(seconds: float) -> str:
 def leak_note(split: str) -> str:
     """Why a leaky split is so."""
     if split.endswith("-windows"):
-        return "LEAKY: random windows put the same recordings on both sides, so these figures are inflated."
+        return "LEAKY: random windows of the same recordings are trained on and tested, so these figures are inflated."
     return (
-        "LEAKY: each person's hours and seizures were dealt out at random, so a model can score by recognising the "
+        "LEAKY: each subject's hours and seizures were split at random, so a model can score by recognising the "
         "time, and these figures are inflated."
     )
 

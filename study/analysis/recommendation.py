@@ -60,7 +60,7 @@ def recommendation_sentences(result: StudyResult) -> list[str]:
         return [chosen, "It is the reference: no other trial did as well in validation."]
     if found.validation_gain is None:
         return [chosen, "Validation cannot compare it with the reference."]
-    units = count(found.compared, *(("person", "people") if result.best.by_person else ("fold", "folds")))
+    units = count(found.compared, "subject" if result.best.by_person else "fold")
     metric = metric_name(own_metric(result.metric))
     gain = f"its {metric} differs by {number(found.validation_gain, '+')} on average over {units}"
     if not found.differs_from_reference:

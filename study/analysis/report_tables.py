@@ -12,6 +12,7 @@ from study.analysis.markup import (
     Table,
     capital,
     figure_text,
+    group_name,
     metric_name,
     number,
     settings_line,
@@ -87,7 +88,7 @@ def settings_table(study: FinishedStudy) -> Table:
         for name, parameter in space.parameters.items()
     ]
     title = f"Settings of {space.name}" if study.space.methods else "Settings"
-    return Table(title, ["Parameter", "Searched", "Reference", f"Best (trial {best.trial})"], rows)
+    return Table(title, ["Hyperparameter", "Searched", "Reference", f"Best (trial {best.trial})"], rows)
 
 
 def ensemble_table(study: FinishedStudy) -> Table:
@@ -147,8 +148,8 @@ def people_table(study: FinishedStudy) -> Table:
         [person, *(figure_text(figures, name) for name in metrics), number(reference.get(person, {}).get(metric))]
         for person, figures in people.items()
     ]
-    columns = ["Person", *map(heading, metrics), f"Reference {metric_name(metric)}"]
-    return Table(f"{capital(model_title(study.result, study.role))} on each test person", columns, rows)
+    columns = ["Subject", *map(heading, metrics), f"Reference {metric_name(metric)}"]
+    return Table(f"{capital(model_title(study.result, study.role))} on each test subject", columns, rows)
 
 
 def datasets_table(figures: Mapping[str, Figures], intervals: Mapping[str, Intervals], title: str) -> Table:
@@ -164,7 +165,7 @@ def datasets_table(figures: Mapping[str, Figures], intervals: Mapping[str, Inter
 
 
 def study_datasets_table(study: FinishedStudy) -> Table:
-    title = f"{capital(model_title(study.result, study.role))} on each dataset's test people, with 95% intervals"
+    title = f"{capital(model_title(study.result, study.role))} on each dataset's test subjects, with 95% intervals"
     return datasets_table(study.model.by_dataset or {}, study.model.intervals_by_dataset or {}, title)
 
 
@@ -199,4 +200,4 @@ def groups_table(study: FinishedStudy) -> Table:
     rows = [[f"{kind} {index}", ", ".join(groups)] for index, groups in enumerate(protocol.folds)]
     if not protocol.nested:
         rows.append(["Test", ", ".join(protocol.test)])
-    return Table("Who was on which side", ["Side", f"Groups (by {protocol.group})"], rows)
+    return Table("The folds and the test set", ["Set", f"Groups (by {group_name(protocol.group)})"], rows)

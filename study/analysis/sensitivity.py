@@ -19,10 +19,10 @@ from study.workspace import StudyFolder
 
 COVERAGE = (
     "A score is the mean over validation folds and seeds, so it differs from the search's pooled figure. "
-    "The test side is never read.",
+    "The test set is never read.",
     "An interval is the paired 95% interval of the change from the unchanged configuration. It covers the luck of "
     "training and the differences between folds, and is somewhat narrow because folds share training data.",
-    "The verdict tests all values of a parameter together, at the 5% level. An effect within the noise may be real, "
+    "The verdict tests all values together, at the 5% level. An effect within the noise may be real, "
     "but these folds and seeds cannot tell it from chance.",
 )
 NESTED = "This study is nested, so the configuration and the folds are those of its first outer fold."

@@ -26,7 +26,7 @@ def verdict_table(curves: Sequence[SensitivityCurve], metric: str) -> Table:
         ]
         rows.append([curve.parameter, _around(curve), *figures, VERDICTS[curve.within_noise]])
     columns = [
-        "Parameter",
+        "Hyperparameter",
         "Around",
         "Seeds",
         "Folds",
@@ -35,7 +35,7 @@ def verdict_table(curves: Sequence[SensitivityCurve], metric: str) -> Table:
         "p-value",
         "Verdict",
     ]
-    return Table("One parameter at a time", columns, rows)
+    return Table("One hyperparameter at a time", columns, rows)
 
 
 def grid_table(grid: SensitivityGrid, metric: str) -> Table:
@@ -63,5 +63,14 @@ def points_table(curves: Sequence[SensitivityCurve], metric: str) -> Table:
         for curve in curves
         for point in curve.points
     ]
-    columns = ["Parameter", "Around", "Value", metric_name(metric), "Change", "95% interval", "Seconds a fold", "Note"]
+    columns = [
+        "Hyperparameter",
+        "Around",
+        "Value",
+        metric_name(metric),
+        "Change",
+        "95% interval",
+        "Seconds a fold",
+        "Note",
+    ]
     return Table("Every value tried", columns, rows)

@@ -67,13 +67,13 @@ def people_sentence(study: FinishedStudy) -> str | None:
         return None
     named = scores if len(scores) <= MOST_NAMED else [scores[0], scores[-1]]
     listed = (", " if named is scores else " to ").join(f"{person} {number(score)}" for score, person in named)
-    return f"{capital(metric_name(metric))} by person: {listed}."
+    return f"{capital(metric_name(metric))} by subject: {listed}."
 
 
 def importance_sentence(study: FinishedStudy) -> str:
     if mattering := [entry.parameter for entry in study.importance.parameters if not entry.within_noise]:
-        return f"Parameters that matter: {', '.join(mattering)}."
-    return "No parameter is shown to matter."
+        return f"Hyperparameters that matter: {', '.join(mattering)}."
+    return "No hyperparameter is shown to matter."
 
 
 def _test_sentences(study: FinishedStudy) -> Iterator[str]:
@@ -99,7 +99,7 @@ def clock_sentences(study: FinishedStudy) -> Iterator[str]:
     if test.get("clock_auroc") is not None:
         yield (
             f"A baseline that knows only the clock has AUROC {number(test['clock_auroc'])}, and "
-            f"{number(test['clock_auroc_by_person'])} by person."
+            f"{number(test['clock_auroc_by_person'])} by subject."
         )
 
 
@@ -147,7 +147,7 @@ def _optimism(study: FinishedStudy) -> Finding:
         f"overstated the test figure by {number(gap)}" if round(gap, 3) > 0 else "did not overstate the test figure"
     )
     sentences = [f"Validation gave {number(validation[metric])}, so it {verdict}."]
-    sentences.append("The gap mixes the luck of picking a winner with how hard the test side happens to be.")
+    sentences.append("The gap mixes the luck of picking the best trial with how hard the test set happens to be.")
     if metric != "auroc" and None not in (validation["auroc"], test["auroc"]):
         sentences.append(
             "In AUROC, which does not move with the share of seizures, validation gave "
@@ -176,17 +176,17 @@ def alerts(study: FinishedStudy) -> Iterator[str]:
     elif result.protocol.leaky:
         honest = result.split_by_person
         if not isinstance(honest, SplitByPerson):
-            beside = f"The same configuration could not be split by person: {honest and honest.error}"
+            beside = f"The same configuration could not be split by subject: {honest and honest.error}"
         else:
             falls = [
                 f"{metric_name(metric)} is {number(honest.test[metric])} instead of {number(leaky[metric])}"
                 for metric in dict.fromkeys((study.metric, "auroc", "accuracy"))
             ]
             beside = f"With the best trial's configuration split by {study.units[0]}, the test {', '.join(falls)}."
-        yield f"LEAKY SPLIT. The same {study.units[1]} are on both sides, which inflates the figures. {beside}"
+        yield f"LEAKY SPLIT. The same {study.units[1]} are trained on and tested, which inflates the figures. {beside}"
     yield from study.faults
     if (times := result.protocol.times_tested) > 1:
-        yield f"This test side has been used {times} times. Extending a study until it tests well inflates the figures."
+        yield f"This test set has been used {times} times. Extending a study until it tests well inflates the figures."
 
 
 def alarm_sentence(study: FinishedStudy) -> str:
@@ -212,7 +212,7 @@ def practical_sentences(study: FinishedStudy) -> Iterator[str]:
                 " The split is leaky, so that need not come from the EEG before a seizure."
                 * study.result.protocol.leaky
             )
-            yield f"Its AUROC by person is {verdict}: p-value {p_value(chance)} against seizures at other times.{doubt}"
+            yield f"Its AUROC by subject is {verdict}: p-value {p_value(chance)} against shifted seizure times.{doubt}"
     elif test.get("event_sensitivity") is not None:
         yield f"Averaged over {study.units[1]}, the model found {test['event_sensitivity']:.0%} of the seizures."
         yield alarm_sentence(study)
@@ -228,15 +228,15 @@ def _split_sentence(study: FinishedStudy) -> str:
     protocol, (_, units) = study.result.protocol, study.units
     test, folds = protocol.test, len(protocol.folds)
     if protocol.scattered:
-        held_out = "Windows were dealt at random, so nearly identical neighbours are trained on and tested."
+        held_out = "Windows were split at random, so nearly identical neighbours are trained on and tested."
     elif protocol.per_person:
         held_out = (
-            "Each person has a model of their own, tested on whole seizures or hours that it never saw "
-            f"({len(test)} in all). This says nothing about new people."
+            "Each subject has a model of their own, tested on whole seizures or hours that it never saw "
+            f"({len(test)} in all). This says nothing about new subjects."
         )
         if protocol.gap_hours is not None:
             held_out += (
-                f" They lie at one end of the person's timeline, {protocol.gap_hours:g} h or more from training."
+                f" They lie at one end of the subject's timeline, {protocol.gap_hours:g} h or more from training."
             )
         if protocol.without_gap:
             held_out += f" {NO_GAP_NOTE}: {', '.join(protocol.without_gap)}."
@@ -246,7 +246,7 @@ def _split_sentence(study: FinishedStudy) -> str:
         held_out = f"Each of the {len(test)} {units} was tested once, by a search that never saw them."
     else:
         named = f" ({', '.join(test)})" if len(test) <= MOST_NAMED else ""
-        held_out = f"The search never saw the {count(len(test), *study.units)} on the test side{named}."
+        held_out = f"The search never saw the {count(len(test), *study.units)} in the test set{named}."
     if protocol.nested:
         return f"{held_out} The search was repeated in {folds} outer folds, and their test predictions are pooled."
     return f"{held_out} Trials were scored by {folds}-fold cross-validation on the rest."
@@ -273,16 +273,16 @@ def protocol_sentences(study: FinishedStudy) -> Iterator[str]:
     )
     yield _split_sentence(study)
     if not study.people_known:
-        yield "People are not known, so one person's files may be on both sides, which flatters the figures."
-    tested = "the best trial, the reference and the ensemble" if result.ensemble else "the winner and the reference"
+        yield "Subjects are not known, so one subject's files may be trained on and tested, which flatters the figures."
+    tested = "the best trial, the reference and the ensemble" if result.ensemble else "the best trial and the reference"
     searches = "searches together" if result.protocol.nested else "search"
     yield (
         f"The {searches} ran {count(study.trial_count, 'trial')} for the highest {metric_name(study.metric)}: "
-        f"{trials.complete} complete, {trials.pruned} stopped early, {trials.failed} failed. "
+        f"{trials.complete} complete, {trials.pruned} pruned, {trials.failed} failed. "
         f"Only {tested} were refitted and tested, with thresholds chosen in validation."
     )
     yield result.protocol.preset or _reference_sentence(result.reference.params)
     if result.protocol.background_sampled:
         yield "The search and the final fit read a sample of the background. The test read all of it."
     if left_out := result.protocol.left_out:
-        yield f"{count(len(left_out), 'person was', 'people were')} left out; the notes on the data say why."
+        yield f"{count(len(left_out), 'subject was', 'subjects were')} left out; the notes on the data say why."

@@ -6,7 +6,15 @@ from pathlib import Path
 from pipelines.evaluation.metrics import PREDICTION_METRICS
 from study.analysis import summary
 from study.analysis.finished_study import FinishedStudy
-from study.analysis.markup import WITHIN_SUBJECT_NOTE, count, figure_text, leak_note, metric_name, settings_line
+from study.analysis.markup import (
+    WITHIN_SUBJECT_NOTE,
+    count,
+    figure_text,
+    group_name,
+    leak_note,
+    metric_name,
+    settings_line,
+)
 from study.analysis.recommendation import recommendation_sentences
 from study.analysis.report_tables import heading, study_datasets_table
 from study.commands.tables import print_table
@@ -14,9 +22,9 @@ from study.records.result import Evaluation, FailedEvaluation, ProtocolSummary, 
 from study.terminal import show
 from study.workspace import StudyFolder, Workspace
 
-GROUPS = {"person": "people", "file": "files", "seizure or hour": "seizures or hours"}
+GROUPS = {"person": "subjects", "file": "files", "seizure or hour": "seizures or hours"}
 CAVEATS = {
-    "file": " People are not known, so one person's files may be on both sides.",
+    "file": " Subjects are not known, so one subject's files may be trained on and tested.",
     "seizure or hour": f" {WITHIN_SUBJECT_NOTE}",
 }
 
@@ -25,7 +33,7 @@ def _protocol_line(protocol: ProtocolSummary) -> str:
     if protocol.leaky:
         return leak_note(protocol.split)
     test, group = protocol.test, protocol.group
-    tested, caveat = count(len(test), group, GROUPS[group]), CAVEATS.get(group, "")
+    tested, caveat = count(len(test), group_name(group), GROUPS[group]), CAVEATS.get(group, "")
     if protocol.split == "dataset":
         return f"Each of {len(protocol.folds)} datasets was tested by a search that saw only the others.{caveat}"
     if protocol.nested:
@@ -70,7 +78,7 @@ def _print_scores(study: FinishedStudy) -> None:
     if study.predicts:
         print()
         rows = [[person, *(figure_text(row, name) for name in PREDICTION_METRICS)] for person, row in people.items()]
-        print_table(["Test person", *map(heading, PREDICTION_METRICS)], rows)
+        print_table(["Test subject", *map(heading, PREDICTION_METRICS)], rows)
     if study.model.by_dataset:
         table = study_datasets_table(study)
         show("", table.title)

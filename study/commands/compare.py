@@ -40,7 +40,7 @@ def compare(
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     json: JsonOption = False,
 ) -> None:
-    """Compare studies on the same people, with paired differences and cost."""
+    """Compare studies on the same subjects, with paired differences and cost."""
     from study.workflows.compare import compare_and_write
 
     comparison = compare_and_write(names, metric, out, workspace, model)

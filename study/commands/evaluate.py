@@ -43,4 +43,4 @@ def evaluate(
     scores = external_validation.tables(result)[0]
     print_table(scores.columns, scores.rows)
     show("", *external_validation.sentences(result), *external_validation.null_reasons(result))
-    show(f"Report, with each person's figures: {folder / 'report.html'}")
+    show(f"Report, with each subject's figures: {folder / 'report.html'}")

@@ -28,7 +28,7 @@ def export(
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     json: JsonOption = False,
 ) -> None:
-    """Fit the recommended model on everyone, the test people too."""
+    """Fit the recommended model on all subjects, the test set included."""
     with workers_for(cluster):
         from study.workflows.export import export
 

@@ -27,12 +27,12 @@ def _print_overview(by_name: dict[str, dict[str, Any]]) -> None:
             f"{by_name[main[0]]['paper']}: --method {word} runs all of these", main, comparison_of(word)[len(main) :]
         )
     show(
-        "`study methods NAME` shows a method's parameters, and `study methods liu2019` describes that paper's methods."
+        "`study methods NAME` shows a method's hyperparameters. `study methods liu2019` describes that paper's methods."
     )
 
 
 def methods(
-    name: Annotated[str | None, Parameter(help="Show this method's parameters, or this paper's methods.")] = None,
+    name: Annotated[str | None, Parameter(help="Show this method's hyperparameters, or this paper's methods.")] = None,
     /,
     *,
     task: Annotated[Literal["detection", "prediction"], Parameter(help="Whose values to show.")] = "detection",
@@ -40,7 +40,7 @@ def methods(
     workspace: Annotated[WorkspaceOption, Parameter(show=False)] = DEFAULT_WORKSPACE,
     json: JsonOption = False,
 ) -> None:
-    """List the methods, their papers and their parameters."""
+    """List the methods, their papers and their hyperparameters."""
     from pipelines.spaces.papers import comparison_of
     from study.workflows.methods import methods
 
@@ -58,6 +58,6 @@ def methods(
             [key, str(each["reference"]), each["searched"], each["description"]]
             for key, each in method["parameters"].items()
         ]
-        print_table(["parameter", "reference", "searched", "meaning"], rows)
+        print_table(["name", "reference", "searched", "meaning"], rows)
         if "protocol" in method:
             show(f"\nProtocol: {method['protocol']}")

@@ -42,8 +42,8 @@ def sensitivity(
     name: Annotated[str, Parameter(help="A finished study.")],
     /,
     *,
-    param: Annotated[str | None, Parameter(help="Parameters, separated by commas. By default all with a grid.")] = None,
-    grid: Annotated[str | None, Parameter(help="Two parameters to vary together, as in p,u, for a heat map.")] = None,
+    param: Annotated[str | None, Parameter(help="Names, separated by commas. By default all with a grid.")] = None,
+    grid: Annotated[str | None, Parameter(help="Two names to vary together, as in p,u, for a heat map.")] = None,
     around: Annotated[Literal["best", "reference"], Parameter(help="The configuration that is varied.")] = "best",
     seeds: Annotated[int, Parameter(help="Training seeds for each value.")] = 3,
     values: Annotated[
@@ -56,7 +56,7 @@ def sensitivity(
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     json: JsonOption = False,
 ) -> None:
-    """Vary one parameter at a time, and say which effects are within the noise."""
+    """Vary one hyperparameter at a time, and say which effects are within the noise."""
     with writer_process_for(cluster.tracking_uri), workers_for(cluster):
         from study.workflows.sensitivity import sensitivity
 

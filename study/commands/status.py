@@ -16,7 +16,7 @@ def status(
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     json: JsonOption = False,
 ) -> None:
-    """List studies, their progress and their best result."""
+    """List studies, their progress, and the scores of their recommended model (or their best trial so far)."""
     from study.workflows.status import status
 
     studies = status(name, workspace=workspace)
@@ -28,7 +28,7 @@ def status(
         return
     rows = []
     for study in studies:
-        trials = study["trials"]
+        trials, scores = study["trials"], study["recommended"] or study
         marks = ["simulated"] * study["simulated"] + ["leaky"] * study["leaky"]
         if study["clock_auroc"] is not None:
             marks.append(f"clock-only AUROC {study['clock_auroc']:.3f}")
@@ -39,14 +39,14 @@ def status(
                 study["state"],
                 progress,
                 metric_name(study["metric"]),
-                study["validation"],
-                study["test"],
+                scores["validation"],
+                scores["test"],
                 ", ".join(marks),
             ]
         )
     print_table(["study", "state", "trials", "metric", "validation", "test", "note"], rows)
     if name is not None:
         best = studies[0]["best_params"]
-        show(f"\nBest settings: {settings_line(best)}" if best else "\nNo trial has finished every fold yet.")
+        show(f"\nBest trial: {settings_line(best)}" if best else "\nNo trial has finished every fold yet.")
         print("Command:")
         show_command(studies[0]["command"])

@@ -91,6 +91,6 @@ def refit_or_stop(runtime: Runtime, objective: Objective, refits: Sequence[Refit
     fitted = []
     for outcome in refit_all(runtime, objective, refits):
         if isinstance(outcome, str):
-            raise StudyError(f"A configuration failed when it was fitted on everyone. {outcome}")
+            raise StudyError(f"A configuration failed when it was fitted on all subjects. {outcome}")
         fitted.append(outcome)
     return fitted

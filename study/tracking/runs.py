@@ -19,7 +19,7 @@ LONGEST_TAG = 5000
 # A pruned trial was stopped, and so does not get the tick of a complete one.
 STATUSES = {"complete": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
 WINNER, WINNERS_MARK = "best", " (best)"
-LINKED = {"report.html": "Report", "by_person.json": "People", "importance.json": "Parameters"}
+LINKED = {"report.html": "Report", "by_person.json": "Subjects", "importance.json": "Importance"}
 RUNNING_METRICS = ("auroc", "auprc", "event_f1")
 
 

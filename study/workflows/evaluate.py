@@ -66,7 +66,7 @@ def _read(data: Data, applier: Applier, home: Workspace) -> Dataset:
     def montage_for(person: str, sources: Sequence[Source]) -> tuple[Sequence[str], float]:
         if EVERYONE not in models and person not in models:
             raise InputError(
-                f"This study has a model for each of {listed(models)}, and none for {person}. Choose people with "
+                f"This study has a model for each of {listed(models)}, and none for {person}. Choose subjects with "
                 "--subjects, or evaluate a study that was split by subject."
             )
         channels, rate = applier.montage_for(person, sources)
@@ -82,7 +82,7 @@ def _scored(dataset: Dataset, data: Data, applier: Applier) -> tuple[Parts, list
     people, left_out = segments_by_person(dataset, rules)
     reasons = [f"Left out ({reason}): {', '.join(own)}." for reason, own in by_reason(left_out).items()]
     if not people:
-        raise InputError(f"Nobody in these data can be scored. {' '.join(reasons)}")
+        raise InputError(f"No subject in these data can be scored. {' '.join(reasons)}")
     parts = []
     with bar("Scoring", len(people)) as progress:
         for person, segments in people.items():
@@ -108,7 +108,7 @@ def _leak_warnings(dataset: Dataset, seen: Sequence[str], saved: SavedModel, app
     if seen:
         yield (
             f"{count(len(seen), 'recording was', 'recordings were')} in the model's training data, so these figures "
-            f"are inflated: {listed(seen)}. Choose other people with --subjects."
+            f"are inflated: {listed(seen)}. Choose other subjects with --subjects."
         )
     elif not all(fitted.training for fitted in applier.first.fitted_models):
         yield "This model does not record its training data, so no recording could be compared with them."
@@ -117,7 +117,7 @@ def _leak_warnings(dataset: Dataset, seen: Sequence[str], saved: SavedModel, app
         trained = {name.rpartition("/")[2] for fold in protocol.folds for name in fold}
         named = {each.person for each in dataset.recordings if each.name in seen}
         if same := [each for each in dataset.people if each.rpartition("/")[2] in trained and each not in named]:
-            yield f"People of these names were trained on, which may inflate the figures: {listed(same)}."
+            yield f"Subjects of these names were trained on, which may inflate the figures: {listed(same)}."
 
 
 def _model_summary(saved: SavedModel, applier: Applier) -> ModelSummary:

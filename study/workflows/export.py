@@ -28,8 +28,8 @@ from study.workspace import StudyFolder, Workspace
 
 DESCRIPTION = "export.json"
 NO_TEST_FIGURE = (
-    "This model was fitted on everyone, the test people too, so it has no test figure of its own. "
-    "The study's figures describe the same configuration fitted without them."
+    "This model was fitted on all subjects, the test set included, so it has no test figure of its own. "
+    "The study's figures describe the same configuration fitted without the test set."
 )
 
 
@@ -61,7 +61,7 @@ def _fit_on_everyone(
     storage = inputs.storage_location(record.storage)
     with Runtime(cluster, storage, uses_gpu(record.space, variants, study_data)) as runtime:
         build_features(record.space, variants, study_data, home, runtime)
-        say(f"Fitting {count(len(trials), 'configuration')} on everyone")
+        say(f"Fitting {count(len(trials), 'configuration')} on all subjects")
         runtime.start()
         objective = make_objective(record, {trials[0].search: cross_validation}, runtime)
         return refit_or_stop(runtime, objective, [refit_of(trial, trials[0], with_test_set=True) for trial in trials])

@@ -83,7 +83,7 @@ class FinalEvaluation:
         queue.enqueue([best.configuration])
         queue.postpone_all_but([best.configuration])
         try:
-            run_remaining("By person", self.runtime, objective, [queue], None)
+            run_remaining("By subject", self.runtime, objective, [queue], None)
         except EarlyFailureError as error:
             return NoSplitByPerson(error=str(error))
         trial = next(trial for trial in queue.finished if trial.configuration == best.configuration)

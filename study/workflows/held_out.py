@@ -103,7 +103,7 @@ def _predict_test_set(
                     methods, cohort.segments, runtime.compute(), test_groups, study_data.rules.seed, progress
                 )
             except FitError as error:
-                raise StudyError(f"A refitted model cannot score the test side. {error}") from error
+                raise StudyError(f"A refitted model cannot score the test set. {error}") from error
         tables.append(
             with_clock_baseline(cohort.examples[cohort.examples["group"].isin(outer_split.development)], table)
         )

@@ -46,7 +46,7 @@ OUTDATED = (
 
 def _describe_data(study_data: StudyData, search: Search) -> None:
     summary = study_data.dataset.summary()
-    people = f"{count(summary['subjects'], 'person', 'people')}, " if summary["subjects"] else ""
+    people = f"{count(summary['subjects'], 'subject')}, " if summary["subjects"] else ""
     mark = " (simulated)" if summary["simulated"] and summary["name"] != "simulated" else ""
     say(
         f"Data: {summary['name']}{mark}, {people}{count(summary['recordings'], 'recording')}, "
@@ -83,7 +83,7 @@ def _check_metric(study_data: StudyData, metric: str) -> None:
                 < 2
             ):
                 raise InputError(
-                    f"--metric {metric} needs people who each have both classes, and the search has none. "
+                    f"--metric {metric} needs subjects who each have both classes, and the search has none. "
                     f"Use --metric {metric.removesuffix(BY_PERSON)}."
                 )
 
@@ -208,7 +208,7 @@ def run_curves(result: StudyResult, cluster: Cluster, workspace: Path | str) -> 
     if not any(
         (each.sensitivity or each.searched) and each.applies(result.best.params) for each in space.parameters.values()
     ):
-        warn(f"{space.name} has no parameter to vary, so there are no sensitivity curves.")
+        warn(f"{space.name} has no hyperparameter to vary, so there are no sensitivity curves.")
         return None
     return sensitivity(result.name, cluster=cluster, workspace=workspace)
 

@@ -86,7 +86,7 @@ def _tested_trials(result: StudyResult) -> dict[str, dict[str, float]]:
 def _details(study: FinishedStudy) -> str:
     people = people_table(study)
     tables = [Table(people.title, people.columns[:5], [row[:5] for row in people.rows[:MOST_DESCRIBED_PEOPLE]])]
-    more = ["by_person.json has everyone."] * (len(people.rows) > MOST_DESCRIBED_PEOPLE)
+    more = ["by_person.json has them all."] * (len(people.rows) > MOST_DESCRIBED_PEOPLE)
     tables.append(importance_table(study.importance))
     return "\n".join([*(markdown_table(table) for table in tables if table.rows), *more])
 

@@ -106,7 +106,7 @@ def _run(
     with Tracker(home, cluster.tracking_uri) as tracker:
         tracker.begin(parent, queue.finished)
         if queue.remaining:
-            varied = count(len(sweeps) + 2 * len(grids), "parameter")
+            varied = count(len(sweeps) + 2 * len(grids), "hyperparameter")
             say(f"{varied}: {count(queue.remaining, 'trial')} of {queue.folds} folds to run")
             with runtime:
                 start_workers(runtime, [queue])

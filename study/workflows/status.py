@@ -20,6 +20,10 @@ def _status(folder: StudyFolder) -> dict[str, Any]:
     settings, best = record.settings, best_trial(trials)
     target = max(record.trials * max(len(searches), 1), len(trials))
     tested = result.best if result is not None and result.trials == counts else None
+    recommended = None
+    if result and tested:
+        model = result.evaluation(role := result.role("recommended"))
+        recommended = {"model": role} | {side: each[settings.metric] for side, each in model.figures_by_side.items()}
     return {
         "name": folder.name,
         **{name: getattr(settings, name) for name in ("method", "dataset", "task", "split", "metric")},
@@ -29,6 +33,7 @@ def _status(folder: StudyFolder) -> dict[str, Any]:
         "trials": counts.to_dict() | {"target": target},
         "validation": tested.validation[settings.metric] if tested else best and best.score,
         "test": tested.test[settings.metric] if tested else None,
+        "recommended": recommended,
         "clock_auroc": tested.test.get("clock_auroc") if tested else None,
         "best_params": tested.params if tested else best and best.configuration.params,
         "command": record.command,
@@ -36,7 +41,10 @@ def _status(folder: StudyFolder) -> dict[str, Any]:
 
 
 def status(name: str | None = None, *, workspace: Path | str = DEFAULT_WORKSPACE) -> list[dict[str, Any]]:
-    """Every study of the workspace, or the one named."""
+    """Every study of the workspace, or the one named.
+
+    `validation` and `test` are the best trial's scores. `recommended` has the recommended model's, once tested.
+    """
     home = Workspace(workspace)
     with contextlib.suppress(DBAPIError):  # a damaged or busy copy must not hide the record
         follow_workspace(home)

@@ -77,7 +77,7 @@ def test_a_person_without_seizures_is_left_out_by_name(tmp_path):
     [
         ({"split": "random-windows"}, "--split: subject against random-windows"),
         ({"changes": {"dataset": {"fingerprint": "xyz"}}}, "fingerprint: abc against xyz"),
-        ({"people": PEOPLE[:2]}, r"the test side: .* against \['p0', 'p1'\]"),
+        ({"people": PEOPLE[:2]}, r"the test set: .* against \['p0', 'p1'\]"),
         ({"changes": {"protocol": {"folds": [["x", "y"]]}}}, "the folds"),
     ],
 )
@@ -133,7 +133,7 @@ def test_unequal_limits_on_false_alarms_are_noted(tmp_path):
 
 
 def test_models_of_single_people_are_said_to_be_so(tmp_path):
-    assert any("nothing about new people" in note for note in compared(tmp_path, split="within-subject")["notes"])
+    assert any("nothing about new subjects" in note for note in compared(tmp_path, split="within-subject")["notes"])
 
 
 @pytest.mark.parametrize("metric", ["event_f1", "f1", "precision"])
@@ -145,7 +145,7 @@ def test_whether_someone_is_compared_does_not_depend_on_the_model(metric):
 
 
 def test_what_an_interval_rests_on_stays_with_it_in_every_file(tmp_path):
-    folder, note = Path(compared(tmp_path, people=PEOPLE[:3])["folder"]), "intervals rest on 3 people"
+    folder, note = Path(compared(tmp_path, people=PEOPLE[:3])["folder"]), "intervals rest on 3 subjects"
     assert note in json.loads((folder / "comparison.json").read_text())["studies"][0]["interval_note"]
     assert note in json.loads((tmp_path / "studies/good/result.json").read_text())["best"]["interval_note"]
     assert note in pd.read_csv(folder / "studies.csv")["interval_note"][0]

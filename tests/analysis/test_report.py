@@ -72,9 +72,9 @@ def test_it_opens_with_the_test_figure_the_gain_and_the_optimism(full):
     assert f"Test AUPRC {best['test']['auprc']:.3f}" in opening
     assert f"95% interval {low:.3f} to {high:.3f}" in opening
     gain = best["test"]["auprc_by_person"] - reference["test"]["auprc_by_person"]
-    assert f"Gain from tuning, by person {gain:+.3f}" in opening
+    assert f"Gain from tuning, by subject {gain:+.3f}" in opening
     assert f"Validation gave {best['validation']['auprc']:.3f}" in opening
-    assert "rest on 3 people" in opening
+    assert "rest on 3 subjects" in opening
     assert "random forest" not in words(full)
 
 
@@ -119,29 +119,29 @@ def test_in_a_browser_no_request_leaves_the_page_and_users_text_is_text(full):
 HONEST = {"test": {"auprc": 0.123, "auroc": 0.456, "accuracy": 0.5}}
 KINDS = {
     "one trial": ({"trials": 1}, ["Only the reference was run", "Too few trials", "short training length"]),
-    "one person": ({"people": ["p0"]}, ["Only 1 person was tested"]),
+    "one person": ({"people": ["p0"]}, ["Only 1 subject was tested"]),
     "one class": ({"people": ["p0"], "one_class": ["p0"]}, ["Test AUPRC undefined", "all of one class", "no curves"]),
     "failed reference": (
         {"fails": lambda number, params: None if number else "Out of memory."},
         ["The reference failed, so there is nothing to compare with: Out of memory."],
     ),
-    "nested": ({"nested": True}, ["Each of the 8 people was tested once", "AUPRC by outer fold"]),
-    "files": ({"people_known": False, "one_class": PEOPLE}, ["8 files", "no table by person"]),
+    "nested": ({"nested": True}, ["Each of the 8 subjects was tested once", "AUPRC by outer fold"]),
+    "files": ({"people_known": False, "one_class": PEOPLE}, ["8 files", "no table by subject"]),
     "leaky": (
         {"split": "random-windows", "changes": {"split_by_person": HONEST}},
-        ["AUPRC is 0.123 instead of", "By person LEAKY SPLIT", "(not leaky)"],
+        ["AUPRC is 0.123 instead of", "By subject LEAKY SPLIT", "(not leaky)"],
     ),
     "leaky alone": (
-        {"split": "random-windows", "changes": {"split_by_person": NoSplitByPerson(error="Too few people.")}},
-        ["could not be split by person: Too few people."],
+        {"split": "random-windows", "changes": {"split_by_person": NoSplitByPerson(error="Too few subjects.")}},
+        ["could not be split by subject: Too few subjects."],
     ),
     "prediction": (
         {"task": "prediction", "split": "within-subject", "changes": {"protocol": {"left_out": {"p9": "no clips"}}}},
-        ["of 8 test seizures", "Time in warning", "chance", "nothing about new people", "p9 is left out: no clips."],
+        ["of 8 test seizures", "Time in warning", "chance", "nothing about new subjects", "p9 is left out: no clips."],
     ),
     "leaky hours": (
         {"task": "prediction", "split": "within-subject-shuffled", "changes": {"protocol": {"leaky": True}}},
-        ["LEAKY SPLIT: each person's hours and seizures were dealt out at random"],
+        ["LEAKY SPLIT: each subject's hours and seizures were split at random"],
     ),
     "tested again": ({"changes": {"protocol": {"times_tested": 3}}}, ["used 3 times"]),
 }
@@ -172,7 +172,7 @@ def test_a_rate_of_false_alarms_comes_with_its_count_hours_and_interval(tmp_path
     study, table = FinishedStudy(make_study(tmp_path)), examples(["p0"], 3990, "detection", ())
     test = assess([(table.assign(probability=table["label"]), Decision(0.5, EventRule(1, 0.5, 1)))], True)
     study.model = study.model.model_copy(update={"test": test.metrics, "test_intervals": test.intervals})
-    sentence = "It raised 0 false alarms in 1.1 hours: 0.0 a day on average over people (95% interval 0.0 to 79.9)."
+    sentence = "It raised 0 false alarms in 1.1 hours: 0.0 a day on average over subjects (95% interval 0.0 to 79.9)."
     assert sentence in practical_sentences(study)
 
 

@@ -56,7 +56,7 @@ def test_a_sweep_runs_on_the_searchs_folds_resumes_and_reaches_the_report_and_ml
     moved = shutil.copytree(cohort, tmp_path / "moved")
     again = run_study(*common, "--param", "DEPTH", "--values", "1", "--data", moved)
     assert "to run" not in again.stderr
-    assert "One parameter at a time (SIMULATED DATA)" in again.stdout
+    assert "One hyperparameter at a time (SIMULATED DATA)" in again.stdout
     assert json.loads((folder / "sensitivity.json").read_text())["curves"] == found["curves"]
 
     client, logged = mlflow_runs(f"sqlite:///{workspace / 'mlflow.db'}", "first")

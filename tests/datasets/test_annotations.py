@@ -181,7 +181,7 @@ def test_a_folder_named_for_a_split_or_a_class_is_not_a_person(tmp_path, folders
     people = {each.name: each.person for each in dataset.recordings}
     assert people["a.edf"] == people["c.edf"] in ("anna", "Anna")
     assert (people["b.edf"], people["sub-07_d.edf"]) == ("norman", "sub-07")
-    assert any("not taken as people" in warning for warning in dataset.warnings)
+    assert any("not taken as subjects" in warning for warning in dataset.warnings)
 
 
 def test_beside_other_people_val_is_a_person(tmp_path):
@@ -352,7 +352,9 @@ def test_a_table_that_leaves_out_a_recording_with_seizures_of_its_own_stops(tmp_
 
 
 def test_a_person_without_seizures_is_named(lab):
-    assert "Among people with seizures, these have none: p2." in with_table(lab, "file,onset,end\na,5,9").label_warnings
+    assert (
+        "Among subjects with seizures, these have none: p2." in with_table(lab, "file,onset,end\na,5,9").label_warnings
+    )
 
 
 def test_a_seizures_csv_at_the_root_is_used_unless_the_files_have_seizures(tmp_path):

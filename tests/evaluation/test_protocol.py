@@ -186,8 +186,8 @@ def test_random_windows_put_everyone_on_every_side_and_stream_the_same_test_seco
 @pytest.mark.parametrize(
     ("count", "rules", "message"),
     [
-        (2, Rules(), "Too few people with seizures: there are 2"),
-        (5, Rules(test_subjects=("p9",)), "Unknown person in --test-subjects 'p9'"),
+        (2, Rules(), "Too few subjects with seizures: there are 2"),
+        (5, Rules(test_subjects=("p9",)), "Unknown subject in --test-subjects 'p9'"),
         (5, Rules(test_subjects=("p1",), nested=True), "--nested"),
         (5, Rules(split="within-subject"), "p0, p1, p2, p3, p4: too few seizures"),
         (5, Rules(task="prediction", split="within-subject"), "start times"),

@@ -201,7 +201,7 @@ def test_the_report_of_an_old_study_says_what_was_wrong_and_leaves_its_result_al
     folder.result_file.write_text(stored := folder.result_file.read_text().replace('"subject"', f'"{split}"'))
     page = api.report("old", workspace="stored").read_text()
     assert "Its 95% intervals were too narrow" in page
-    assert "AUROC by person" in page
+    assert "AUROC by subject" in page
     assert ("LEAKY" in page) == ("did not respect time" in page) == (split == "within-subject")
     assert api.status("old", workspace="stored")[0]["leaky"] == (split == "within-subject")
     assert folder.result_file.read_text() == stored

@@ -44,15 +44,15 @@ def _folders_down_to_person(files: Sequence[Path], root: Path, findings: Finding
     for depth in itertools.count():
         if not (level := level_at(depth)) or not _is_above_people(level, level_at(depth + 1)):
             break
-        findings.warn(f"{listed(level)} are not taken as people. Folders of one name below them are one person.")
+        findings.warn(f"{listed(level)} are not taken as subjects. Folders of one name below them are one subject.")
     for name in filter(_names_nobody, level):
-        findings.note("Taken as a person despite its name. If it holds several, add a subject column", name)
+        findings.note("Taken as a subject despite its name. If it holds several, add a subject column", name)
     stems = Counter(without_visit(name).casefold() for name in level)
     spellings: dict[str, str] = {}
     for path, parts in folders.items():
         name = parts[depth] if len(parts) > depth else ""
         if name != without_visit(name) and stems[without_visit(name).casefold()] > 1:
-            findings.note(f"Taken as visits of one person, {without_visit(name)}", name)
+            findings.note(f"Taken as visits of one subject, {without_visit(name)}", name)
             name = spellings.setdefault(without_visit(name).casefold(), without_visit(name))
         elif not name and not person_in_name(path) and any(map(is_visit, parts)):
             findings.warn(f"The folders are visits, so all are {root.name}'s. If they are not, add a subject column.")
@@ -71,7 +71,7 @@ def _groups(places: Folders, findings: Findings) -> dict[Path, str]:
         name = named.get(path, "")
         disagree = name and folder and max(by_name[name], by_folder[person_named(folder)]) > 1
         if disagree and not is_tuh_recording(path):
-            findings.note("Taken from their files' names, since the folders do not match the people", name)
+            findings.note("Taken from their files' names, since the folders do not match the subjects", name)
         groups[path] = name if disagree or not folder or is_tuh_recording(path) else folder
     return groups
 
@@ -117,7 +117,7 @@ def people_of(
         else:
             people[path] = names[path]
             findings.note(
-                "Not in a person's folder and without a subject column, so each is its own group", names[path]
+                "Not in a subject's folder and without a subject column, so each is its own group", names[path]
             )
     only = groups[files[0]]
     if (
@@ -126,5 +126,5 @@ def people_of(
         and not stated
         and only == places[files[0]][-1] not in ("", root.name)
     ):
-        said.warn(f"Every recording is below {only}, so all are one person's. If not, give that folder as --data.")
+        said.warn(f"Every recording is below {only}, so all are one subject's. If not, give that folder as --data.")
     return people

@@ -1,4 +1,4 @@
-"""More windows of the rarer class, made from the training side alone."""
+"""More windows of the rarer class, made from the training set alone."""
 
 from collections.abc import Sequence
 

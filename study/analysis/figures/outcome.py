@@ -1,4 +1,4 @@
-"""Figures of the test side. Their size does not grow with the number of examples."""
+"""Figures of the test set. Their size does not grow with the number of examples."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ class Tested:
 
     table: pd.DataFrame
     curves: Mapping[str, str]  # the columns to draw ROC curves of, each with its colour
-    units: str  # people or files
+    units: str  # subjects or files
     one_class_files: bool
     predicts: bool
     scattered: bool = False
@@ -58,7 +58,7 @@ def _thinned(across: NDArray[np.float64], up: NDArray[np.float64]) -> tuple[NDAr
 
 
 def ranking_curves(tested: Tested, marks: Sequence[str]) -> list[Picture]:
-    """ROC and precision-recall; none where the test side holds one class."""
+    """ROC and precision-recall; none where the test set holds one class."""
     table, colours = tested.table, tested.curves
     curves = {role: Curve.of(table["label"], table[role], table["weight"]) for role in colours}
     if not all(curve.has_both_classes for curve in curves.values()):
@@ -82,7 +82,7 @@ def ranking_curves(tested: Tested, marks: Sequence[str]) -> list[Picture]:
         names = ("False positive rate", "Sensitivity") if metric == "auroc" else ("Recall (sensitivity)", "Precision")
         axes.set(xlabel=names[0], ylabel=names[1], xlim=(-0.01, 1.01), ylim=(-0.01, 1.02))
         figure.legend(loc="lower center", ncols=2, fontsize=8, columnspacing=1, handlelength=1.3)
-        pictures.append(finish(figure, name, f"{title} on the test side", marks))
+        pictures.append(finish(figure, name, f"{title} on the test set", marks))
     return pictures
 
 
@@ -138,7 +138,7 @@ def _timeline(tested: Tested, marks: Sequence[str]) -> Picture:
 
 
 def _close_ups(table: pd.DataFrame, marks: Sequence[str]) -> list[Picture]:
-    """Seizures spaced evenly through the test side, whatever the model made of them."""
+    """Seizures spaced evenly through the test set, whatever the model made of them."""
     table = table.assign(run=run_numbers(table))
     runs, positive = table["run"].to_numpy(), table["label"].to_numpy(bool)
     onsets = np.flatnonzero(positive[1:] & ~positive[:-1] & (runs[1:] == runs[:-1])) + 1

@@ -65,7 +65,7 @@ def slices(searches: Sequence[Sequence[TrialRecord]], space: Space, metric: str,
         axes.remove()
     for axes in panels[:, 0]:
         axes.set_ylabel(metric_name(metric))
-    return [finish(figure, "parameters", f"Validation {metric_name(metric)} against each parameter", marks)]
+    return [finish(figure, "parameters", f"Validation {metric_name(metric)} against each hyperparameter", marks)]
 
 
 def heat_map(grid: SensitivityGrid, metric: str, marks: Sequence[str]) -> Picture:

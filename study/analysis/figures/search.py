@@ -41,7 +41,7 @@ def progress(searches: Sequence[Sequence[TrialRecord]], metric: str, marks: Sequ
         numbers, scores = np.array(complete).reshape(-1, 2).T
         estimates = estimated_scores(trials, metric)
         if pruned := [(trial.number, score) for trial, score in estimates if trial.state == "pruned"]:
-            axes.plot(*zip(*pruned, strict=True), "o", ms=4, mfc="none", color=GREY, label="stopped early (estimate)")
+            axes.plot(*zip(*pruned, strict=True), "o", ms=4, mfc="none", color=GREY, label="pruned (estimate)")
         if failed := [trial.number for trial in trials if trial.state == "failed"]:
             axes.plot(
                 failed, [0.03] * len(failed), "x", color=RED, transform=axes.get_xaxis_transform(), label="failed"
@@ -75,7 +75,7 @@ def importance_bars(found: Importance, marks: Sequence[str]) -> Picture:
     axes.set(xlabel="Share of the importance", xlim=(0, entries[0].share * 1.25), ylim=(len(entries) - 0.4, -0.6))
     axes.set_xticks([tick for tick in axes.get_xticks() if tick <= min(axes.get_xlim()[1], 1)])
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    return finish(figure, "importance", f"Parameter importance over {found.trials} trials", marks)
+    return finish(figure, "importance", f"Hyperparameter importance over {found.trials} trials", marks)
 
 
 def _place_values(axes: Axes, values: Sequence[Any], log: bool) -> tuple[list[float], bool]:
