@@ -43,14 +43,14 @@ def _logistic_line(
 
 @dataclass(frozen=True)
 class Calibration:
-    """Platt scaling: a line from a model's log-odds to those that its out-of-fold predictions bear out."""
+    """A line from a model's log-odds to another scale."""
 
     slope: float
     intercept: float
 
     @classmethod
     def fitted(cls, out_of_fold: pd.DataFrame) -> "Calibration":
-        """Both classes count equally, as they do in training."""
+        """Platt scaling: to the log-odds that the predictions bear out. Both classes count equally, as in training."""
         odds, labels = _log_odds(out_of_fold["probability"]), out_of_fold["label"].to_numpy()
         weights = out_of_fold["weight"].to_numpy()
         weights = weights / np.bincount(labels, weights)[labels] / 2
@@ -61,6 +61,23 @@ class Calibration:
 
     def log_odds(self, probabilities: ArrayLike) -> NDArray[np.float64]:
         return self.slope * _log_odds(probabilities) + self.intercept
+
+
+def weigh_members(
+    out_of_fold: Sequence[pd.DataFrame], weights: ArrayLike
+) -> tuple[list[Calibration], NDArray[np.float64]]:
+    """The lines that `blend` needs for a weighted mean of calibrated log-odds, and each member's share of that mean.
+
+    The mean is put back on the members' own level and spread, which changes no ranking. A calibrated level would move
+    with the subjects who happen to be held out, and so lower the pooled figures of a nested study.
+    """
+    odds = np.array([_log_odds(table["probability"]) for table in out_of_fold])
+    centres, spreads = odds.mean(axis=1), np.maximum(odds.std(axis=1), CERTAIN)
+    shares = np.multiply(weights, [Calibration.fitted(table).slope for table in out_of_fold]) * spreads
+    shares /= shares.sum()
+    stretches = shares @ spreads / spreads
+    slopes, intercepts = len(odds) * shares * [stretches, centres * (1 - stretches)]
+    return list(map(Calibration, slopes.tolist(), intercepts.tolist())), shares
 
 
 def blend(calibrations: Sequence[Calibration], probabilities: Sequence[ArrayLike]) -> NDArray[np.float32]:

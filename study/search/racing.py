@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from study.search.journal import FoldReport, TrialRecord, ranked_trials
 
-LEADERS = 10  # as many as an ensemble takes
+LEADERS = 10  # the most that an ensemble takes
 FEWEST_LEADERS = 3
 
 

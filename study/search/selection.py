@@ -9,15 +9,16 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pipelines.errors import StudyError
-from pipelines.evaluation.blending import Calibration, blend
+from pipelines.evaluation.blending import Calibration, blend, weigh_members
 from pipelines.evaluation.metrics import BY_PERSON_METRICS, RANKING_METRICS
 from pipelines.evaluation.scoring import ranking_metrics
 from study.search.journal import Configuration, TrialRecord, ranked_trials
 
 MOST_MEMBERS = 10
-# The best validation score is partly luck, so more members are kept while they lose less than this share of what that
-# score lacks of 1.
-TOLERANCE = 0.15
+# A member's weight falls with this power of its validation error. On the CHB-MIT excerpts, 4 to 8 did equally well.
+ERROR_POWER = 6
+ERROR_FLOOR = 0.01  # added to every error, since the ratio of two tiny ones is luck
+LEAST_WEIGHT = 0.02  # beside the best trial's. A lighter member is not worth its refit
 OutOfFold = Callable[[Configuration], pd.DataFrame]
 
 
@@ -35,22 +36,23 @@ class ChosenModel:
         return blend(self.calibrations, probabilities) if self.calibrations else np.asarray(probabilities[0])
 
 
-def choose_ensemble(trials: Sequence[TrialRecord], out_of_fold: OutOfFold, metric: str) -> ChosenModel:
-    """The best complete trials: as many as can be averaged without a clear loss in validation."""
-    ranked = ranked_trials(trials)[:MOST_MEMBERS]
-    tables = [out_of_fold(trial.configuration) for trial in ranked]
-    calibrations, outputs = list(map(Calibration.fitted, tables)), [table["probability"] for table in tables]
-    blends = {
-        size: tables[0].assign(probability=blend(calibrations[:size], outputs[:size]))
-        for size in range(1, len(ranked) + 1)
-    }
+def _error(out_of_fold: pd.DataFrame, metric: str) -> float:
     # The other metrics turn on a threshold, which makes them too jumpy for this.
     ranking = metric if metric in (*RANKING_METRICS, *BY_PERSON_METRICS) else "auprc"
-    scores = {size: ranking_metrics(table)[ranking] or 0 for size, table in blends.items()}
-    highest = max(scores.values())
-    size = max(size for size, score in scores.items() if score >= highest - TOLERANCE * max(1 - highest, 0))
-    spreads = np.array([calibrations[index].log_odds(outputs[index]).std() for index in range(size)]) + 1e-12
-    return ChosenModel(ranked[:size], blends[size], calibrations[:size], (spreads / spreads.sum()).tolist())
+    return 1 - (ranking_metrics(out_of_fold)[ranking] or 0) + ERROR_FLOOR
+
+
+def choose_ensemble(trials: Sequence[TrialRecord], out_of_fold: OutOfFold, metric: str) -> ChosenModel:
+    """The best complete trials, which count alike if their validation errors are close, and hardly at all if far."""
+    ranked = ranked_trials(trials)[:MOST_MEMBERS]
+    tables = [out_of_fold(trial.configuration) for trial in ranked]
+    errors = np.array([_error(table, metric) for table in tables])
+    weights = np.minimum(errors[0] / errors, 1) ** ERROR_POWER
+    members = np.flatnonzero(weights >= LEAST_WEIGHT)
+    tables = [tables[index] for index in members]
+    calibrations, shares = weigh_members(tables, weights[members])
+    blended = tables[0].assign(probability=blend(calibrations, [table["probability"] for table in tables]))
+    return ChosenModel([ranked[index] for index in members], blended, calibrations, shares.tolist())
 
 
 def choose_models(trials: Sequence[TrialRecord], out_of_fold: OutOfFold, metric: str) -> dict[str, ChosenModel]:

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit, logit
 from sklearn.metrics import roc_auc_score
 
-from pipelines.evaluation.blending import PENALTY, Calibration
+from pipelines.evaluation.blending import PENALTY, Calibration, blend, weigh_members
 from pipelines.evaluation.decision import Decision
 from study.analysis.recommendation import recommend
 from study.search.journal import Configuration, TrialRecord
@@ -59,6 +59,29 @@ def test_a_calibration_minimises_the_balanced_weighted_log_loss():
     assert found.slope == pytest.approx(1 / 3, rel=0.15)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_blend_ranks_as_the_weighted_calibrated_mean_and_keeps_the_members_level(seed):
+    random = np.random.default_rng(seed)
+    table, weights = examples(random), random.uniform(0.1, 1, 4)
+    odds = logit(outputs(table, random.uniform(1, 2, 4), random, [0.05, 0.3, 1, 2])) + random.normal(size=(4, 1))
+    tables = [table.assign(probability=each) for each in expit(odds)]
+    lines, shares = weigh_members(tables, weights)
+    blended = logit(blend(lines, expit(odds)))
+    calibrated = weights @ [Calibration.fitted(each).log_odds(each["probability"]) for each in tables]
+    assert np.corrcoef(blended, calibrated)[0, 1] == pytest.approx(1)
+    assert (shares.sum(), blended.mean()) == pytest.approx((1, shares @ odds.mean(axis=1)), abs=1e-5)
+
+
+def test_a_hard_validation_subject_does_not_move_the_output_for_other_subjects():
+    """Or the outer folds of a nested study would differ in level, whoever they test."""
+    random = np.random.default_rng(0)
+    table = examples(random)
+    easy, new = outputs(table, [2] * 3, random), outputs(table, [2] * 3, random)
+    hard = expit(logit(easy) + 5 * (table["subject"] < 2).to_numpy())
+    first, second = (logit(chosen(table, each)["ensemble"].combine([new[0]] * 3)) for each in (easy, hard))
+    assert first == pytest.approx(second, abs=0.02)
+
+
 def test_equally_good_trials_on_different_scales_are_all_averaged_and_beat_the_best():
     random, skills, scales = np.random.default_rng(0), [0.8] * 14, [3, 0.05] * 7
     table, new = examples(random), examples(random)
@@ -72,16 +95,23 @@ def test_trials_that_share_a_fault_do_not_dilute_a_far_better_one():
     random = np.random.default_rng(0)
     table = examples(random)
     good, poor = outputs(table, [2.5, 1], random)
-    assert len(chosen(table, [*[poor] * 9, good])["ensemble"].trials) <= 3
+    assert len(chosen(table, [*[poor] * 9, good])["ensemble"].trials) == 1
+
+
+def test_a_trial_that_is_somewhat_worse_joins_with_less_weight():
+    random = np.random.default_rng(0)
+    table = examples(random)
+    first, second = chosen(table, outputs(table, [1.5, 1.2], random))["ensemble"].weights
+    assert 0.05 < second < first / 3
 
 
 def test_only_complete_trials_join_and_a_constant_one_does_no_harm():
     random = np.random.default_rng(0)
     table = examples(random)
-    probabilities = [*outputs(table, [1, 1, 5], random), np.ones(len(table))]
+    probabilities = [*outputs(table, [0.5, 0.5, 5], random), np.ones(len(table))]
     ensemble = chosen(table, probabilities, ["complete", "complete", "pruned", "complete"])["ensemble"]
     assert sorted(trial.number for trial in ensemble.trials) == [0, 1, 3]
-    assert ensemble.weights[-1] == pytest.approx(0, abs=1e-6)
+    assert ensemble.weights[-1] == pytest.approx(0, abs=0.01)
     assert np.isfinite(ensemble.out_of_fold["probability"]).all()
 
 
