@@ -136,6 +136,10 @@ def _notes(
         yield SIMULATED_NOTE
     if first.result.protocol.leaky:
         yield leak_note(first.result.protocol.split)
+    if any(study.role == "best" != study.result.role("recommended") for study in studies):
+        yield "These are the best trials. `study compare --model recommended` compares the recommended models."
+    elif any(study.role == "ensemble" for study in studies):
+        yield "These are the studies' ensembles."
     if first.result.protocol.per_person:
         yield WITHIN_SUBJECT_NOTE
     if (clock := first.model.test.get("clock_auroc_by_person")) is not None:

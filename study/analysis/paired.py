@@ -12,13 +12,22 @@ SIGNIFICANCE = 0.05
 DIGITS = 12
 
 
+def _possible(low: float, high: float) -> list[float]:
+    """Cut to the differences that two scores can have. Two or three people would otherwise reach far beyond them."""
+    return [max(float(low), -1.0), min(float(high), 1.0)]
+
+
+def _t_quantile(size: int) -> float:
+    return float(scipy.special.stdtrit(size - 1, 1 - SIGNIFICANCE / 2))
+
+
 def mean_interval(differences: ArrayLike) -> list[float] | None:
-    """Student's 95% interval of the mean; none for a single value."""
+    """Student's 95% interval of the mean difference of scores from 0 to 1; none for a single value."""
     values = np.asarray(differences, float)
     if len(values) < 2:
         return None
-    half = scipy.special.stdtrit(len(values) - 1, 1 - SIGNIFICANCE / 2) * values.std(ddof=1) / math.sqrt(len(values))
-    return [float(values.mean() - half), float(values.mean() + half)]
+    half = _t_quantile(len(values)) * values.std(ddof=1) / math.sqrt(len(values))
+    return _possible(values.mean() - half, values.mean() + half)
 
 
 def _skewness(values: NDArray[np.float64]) -> float:
@@ -40,9 +49,9 @@ def difference_interval(differences: ArrayLike) -> list[float] | None:
     skew = _skewness(values) / (6 * math.sqrt(len(values)))
     if abs(skew) < 1e-9:
         return interval
-    quantiles = (mean - np.array(interval)) / error
+    quantiles = np.array([1, -1]) * _t_quantile(len(values))
     low, high = mean - error * (np.cbrt(1 + 6 * skew * (quantiles - skew)) - 1) / (2 * skew)
-    return [float(min(low, interval[0])), float(max(high, interval[1]))]
+    return _possible(min(low, interval[0]), max(high, interval[1]))
 
 
 def signed_rank_p_value(differences: ArrayLike) -> float:

@@ -12,7 +12,7 @@ from study.analysis.paired import (
 
 
 def test_interval_equals_that_of_scipys_paired_t_test():
-    first, second = np.random.default_rng(0).normal(size=(2, 7))
+    first, second = np.random.default_rng(0).random(size=(2, 7))
     assert mean_interval(first - second) == pytest.approx(stats.ttest_rel(first, second).confidence_interval())
     assert mean_interval([0.1]) is None
 

@@ -94,6 +94,13 @@ def test_symmetric_differences_get_students_interval_and_equal_ones_none():
     assert difference_interval([0, 0, 0]) is None
 
 
+@pytest.mark.parametrize("values", [[0.3, -0.05], [0.9, 0.1, 0.15], [-0.9, -0.1, -0.15]])
+def test_no_interval_reaches_beyond_the_differences_that_scores_can_have(values):
+    low, high = difference_interval(values)
+    assert -1 <= low < np.mean(values) < high <= 1
+    assert 1 in (-low, high)
+
+
 def rate_coverage(mean, spread, people, runs):
     random, covered = np.random.default_rng(people), []
     for _ in range(runs):

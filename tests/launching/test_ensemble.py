@@ -79,6 +79,13 @@ def test_the_ensembles_folder_alone_gives_the_probabilities_that_were_tested(aut
         api.predict(folder, files, tmp_path / "out")
 
 
+def test_a_comparison_says_which_models_it_compares(auto, tmp_path):
+    workspace = shutil.copytree(auto, tmp_path / "copy")
+    shutil.copytree(workspace / "studies/a", workspace / "studies/b")
+    for model, words in (("best", "These are the best trials"), ("recommended", "These are the studies' ensembles")):
+        assert words in " ".join(api.compare("a,b", model=model, workspace=workspace)["notes"])
+
+
 def test_the_test_peoples_signals_and_labels_change_no_member_weight_or_recommendation(auto, cohort, tmp_path):
     before = result_of(auto)
     write_cohort(
