@@ -2,6 +2,8 @@
 
 import errno
 import io
+import os
+import select
 import signal
 import sys
 from collections.abc import Callable, Sequence
@@ -76,6 +78,13 @@ def _stop(message: object, code: int) -> NoReturn:
     sys.exit(code)
 
 
+def _output_is_closed() -> bool:
+    """Whether what read the output has gone, as `head` does. Any other broken pipe is a fault to show."""
+    watch = select.poll()
+    watch.register(sys.stdout, select.POLLERR)
+    return bool(watch.poll(0))
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and turn known errors into one message and an exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -88,6 +97,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
         command(*bound.args, **bound.kwargs)
+        sys.stdout.flush()
     except (InputError, CycloptsError) as error:
         _stop(f"Error: {error}", 2)
     except StudyError as error:
@@ -95,6 +105,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except KeyboardInterrupt:
         _stop("Stopped. Run the same command again to go on.", 130)
     except OSError as error:
+        if error.errno == errno.EPIPE and _output_is_closed():
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python fails again as it exits
+            sys.exit(128 + signal.SIGPIPE)
         if error.errno not in (errno.ENOSPC, errno.EDQUOT):
             raise
         place = f" at {error.filename}" if error.filename else ""

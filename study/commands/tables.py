@@ -64,12 +64,18 @@ def _as_records(columns: Rows, room: int) -> Iterator[str]:
         yield from (line.replace("\xa0", " ") for line in broken_at_spaces(GAP + joined, room, GAP))
 
 
-def _in_parts(columns: Rows, room: int) -> Iterator[str]:
-    """As several tables, each with the first column."""
-    parts: list[list[Sequence[str]]] = [[columns[0]]]
-    for column in columns[1:]:
-        if len(parts[-1]) > 1 and _total(map(_least_width, (*parts[-1], column))) > room:
-            parts.append([columns[0]])
+def _key_count(columns: Rows) -> int:
+    """How many of the first columns it takes to tell the rows apart."""
+    distinct = [len(set(zip(*columns[: count + 1], strict=True))) for count in range(len(columns))]
+    return distinct.index(distinct[-1]) + 1
+
+
+def _in_parts(columns: Rows, keys: int, room: int) -> Iterator[str]:
+    """As several tables, each with the first `keys` columns."""
+    parts = [list(columns[:keys])]
+    for column in columns[keys:]:
+        if len(parts[-1]) > keys and _total(map(_least_width, (*parts[-1], column))) > room:
+            parts.append(list(columns[:keys]))
         parts[-1].append(column)
     for number, part in enumerate(parts):
         yield from [""] * bool(number)
@@ -79,6 +85,7 @@ def _in_parts(columns: Rows, room: int) -> Iterator[str]:
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     columns = list(zip(headings, *([cell(value) for value in row] for row in rows), strict=True))
     room, least = width_of(sys.stdout) or PIPED_WIDTH, list(map(_least_width, columns))
-    long_names = _total(least) > room and (least[0] > room // 3 or _total((least[0], max(least))) > room)
-    for line in (_as_records if long_names else _in_parts)(columns, room):
+    keys = _key_count(columns)
+    long_keys = least[0] > room // 3 or _total((*least[:keys], max(least[keys:], default=0))) > room
+    for line in _as_records(columns, room) if _total(least) > room and long_keys else _in_parts(columns, keys, room):
         print(line)

@@ -14,6 +14,7 @@ from study.commands.closing import print_closing
 from study.commands.tables import print_table
 from study.workflows.launch import _load_spaces
 from study.workspace import Workspace
+from tests.running import start_study
 
 LONG_NAME = "multiview_conva_time-chbmit-excerpts+siena-excerpts-1a2b3c"
 
@@ -47,6 +48,15 @@ def test_any_table_fits_and_keeps_every_word_whole(printed, seed):
     assert max(map(len, lines)) <= 80
     words = {word.strip(":;") for line in lines for word in line.split()}
     assert words >= {word for row in rows for cell in (row[0].split()[0], *row[1:]) for word in cell.split()}
+
+
+def test_each_part_of_a_wide_table_tells_its_rows_apart(printed):
+    print_table(
+        ["name", "value", *(f"long_heading_{index}" for index in range(6))],
+        [["sigma", value, *range(6)] for value in ("0.05", "0.5")],
+    )
+    rows = [line.split()[:2] for line in printed() if line.startswith("sigma")]
+    assert rows == [["sigma", "0.05"], ["sigma", "0.5"]] * 2
 
 
 def test_commands_fit_80_columns_and_a_long_name_can_be_copied(printed, finished_study, cohort, tmp_path, monkeypatch):
@@ -84,6 +94,12 @@ def test_the_closing_text_leads_with_the_result_and_shows_no_model_twice(
     result.model_copy(update={"best": result.reference, "recommended": alone}).write(folder.result_file)
     print_closing("first", home.path)
     assert [line.split() for line in printed() if "Reference" in line] == [["Reference"]]
+
+
+def test_a_reader_that_leaves_early_causes_no_traceback():
+    with start_study("methods") as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == ("", 141)
 
 
 def test_one_word_stands_for_a_papers_comparison_and_every_method_is_listed(printed):
