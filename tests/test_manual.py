@@ -29,15 +29,32 @@ def command_lines(page):
     return [line.strip() for line in text.splitlines() if not re.search(r"\[--|\.\.\. ", line)]
 
 
-def test_getting_started_runs_from_top_to_bottom(tmp_path):
+def run_block(language, code, folder):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    runners = {"bash": ["bash", "-ec"], "python": [sys.executable, "-c"]}
+    runner = [sys.executable, "-c"] if language == "python" else ["bash", "-ec"]
+    done = subprocess.run([*runner, code], cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, f"{code}\n{done.stderr}"
+    return done
+
+
+def test_the_worked_example_leads_from_a_folder_to_an_external_validation(real_data, tmp_path):
+    (tmp_path / "eeg").symlink_to(real_data / "siena-excerpts")
+    (tmp_path / "other-hospital").symlink_to(real_data / "chbmit-excerpts")
+    (code,) = [code for language, code in blocks(ROOT / "README.md") if language == "sh"]
+    done = run_block("sh", code, tmp_path)
+    result = json.loads((tmp_path / "workspace/studies/lab/result.json").read_text())
+    (written,) = tmp_path.glob("workspace/evaluations/*/evaluation.json")
+    external = json.loads(written.read_text())
+    assert (external["dataset"]["subjects"], external["trained_on"]) == (15, [])
+    assert result[result["recommended"]["model"]]["test"]["auroc"] > 0.95
+    assert 0.6 < external["metrics"]["auroc"] < 0.9
+    assert "The signal is much larger" in done.stderr
+
+
+def test_getting_started_runs_from_top_to_bottom(tmp_path):
     for language, code in blocks(ROOT / "docs/getting-started.md"):
-        if language:
-            done = subprocess.run(
-                [*runners[language], code], cwd=tmp_path, env=environment, capture_output=True, text=True
-            )
-            assert done.returncode == 0, f"{code}\n{done.stderr}"
+        if language in ("bash", "python"):
+            done = run_block(language, code, tmp_path)
     folder = tmp_path / "workspace/studies/first"
     result = json.loads((folder / "result.json").read_text())
     assert float(done.stdout) == result["best"]["test"]["auroc"] > 0.5
