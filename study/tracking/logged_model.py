@@ -1,12 +1,14 @@
 """The model folder as an MLflow model. Its loader is this module, so nothing is pickled."""
 
 import os
+import platform
+import shutil
 import tempfile
-import warnings
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import yaml
 
 from study import __version__
 from study.terminal import warn
@@ -30,22 +32,35 @@ def _open_model(client: Any, experiment_id: str, run_id: str, step: int) -> str:
     return str(client.create_logged_model(experiment_id, "model", run_id, {KEY_TAG: key}).model_id)
 
 
-def log_model(client: Any, experiment_id: str, run_id: str, folder: Path, step: int) -> str:
+def _save_model(path: Path, folder: Path) -> None:
+    """Not by MLflow's `save_model`, which lists every installed package and copies any uv project that it is run in."""
     import mlflow.pyfunc
 
-    # An example would have to be a real recording.
-    warnings.filterwarnings("ignore", ".*An input example was not provided")
-    with tempfile.TemporaryDirectory() as scratch:
-        path = str(Path(scratch) / "model")
-        requirements = [f"seizure-study=={__version__}"]
-        mlflow.pyfunc.save_model(
-            path, loader_module=__name__, data_path=str(folder), pip_requirements=requirements, signature=_signature()
-        )
+    data = f"data/{folder.name}"
+    shutil.copytree(folder, path / data)
+    python, requirements = platform.python_version(), [f"mlflow=={mlflow.__version__}", f"seizure-study=={__version__}"]
+    (path / "requirements.txt").write_text("\n".join(requirements))
+    environments = {
+        "python_env.yaml": {"python": python, "build_dependencies": ["pip"], "dependencies": ["-r requirements.txt"]},
+        "conda.yaml": {"channels": ["conda-forge"], "dependencies": [f"python={python}", "pip", {"pip": requirements}]},
+    }
+    for name, environment in environments.items():
+        (path / name).write_text(yaml.safe_dump(environment))
+    model = mlflow.models.Model(signature=_signature())
+    mlflow.pyfunc.add_to_model(model, __name__, data, conda_env="conda.yaml", python_env="python_env.yaml")
+    model.save(str(path / "MLmodel"))
+
+
+def log_model(client: Any, experiment_id: str, run_id: str, folder: Path, step: int) -> str:
+    from mlflow.entities import LoggedModelOutput
+
+    with tempfile.TemporaryDirectory() as path:
+        _save_model(Path(path), folder)
         model_id = _open_model(client, experiment_id, run_id, step)
         client.log_model_artifacts(model_id, path)
     client.finalize_logged_model(model_id, "READY")
     if model_id not in [each.model_id for each in client.get_run(run_id).outputs.model_outputs]:
-        client.log_outputs(run_id, [mlflow.entities.LoggedModelOutput(model_id, step)])
+        client.log_outputs(run_id, [LoggedModelOutput(model_id, step)])
     return model_id
 
 
