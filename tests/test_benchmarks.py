@@ -9,8 +9,8 @@ from optuna.storages import InMemoryStorage
 from sklearn.metrics import average_precision_score, roc_auc_score
 from threadpoolctl import threadpool_limits
 
-from benchmarks.in_memory import protocol_of
-from benchmarks.papers.balanced import balanced_sides
+from benchmarks.papers.page import write_table
+from benchmarks.papers.studies import nested_row
 from benchmarks.progress import Handover
 from benchmarks.replay.race import Overhead, Run, run_contestant
 from benchmarks.replay.race_summary import summary as race_summary
@@ -20,8 +20,10 @@ from benchmarks.rival_trials import RivalTrial, open_study
 from benchmarks.samplers import Task, search
 from benchmarks.time_to_quality import CONTESTANTS, summary
 from pipelines.datasets.options import DataOptions
-from pipelines.evaluation.protocol import Rules
 from pipelines.spaces.loading import load_space
+from study.analysis.markup import Table as TextTable
+from study.analysis.markup import span
+from study.analysis.paired import difference_interval
 from study.search.search_queue import SearchPolicy
 
 
@@ -93,13 +95,34 @@ def test_the_gp_rival_prunes_on_people_and_its_estimate_never_wins():
     assert (trial.score, [each.value for each in study.trials]) == (None, [1, 0.5])
 
 
-def test_yuans_protocol_has_the_papers_counts(real_data, tmp_path):
-    (cohort,) = protocol_of(real_data / "bonn", Rules(), tmp_path).cohorts
-    training, test = balanced_sides(cohort.examples, 0)
-    # The paper cuts 10,500 fragments from five sets, so 2,100 are seizure.
-    assert (len(training), len(test), training["label"].sum() + test["label"].sum()) == (3360, 840, 2100)
-    assert test["label"].mean() == pytest.approx(0.5, abs=0.05)
-    assert training.index.intersection(test.index).empty
+def nested_result(reference, ensemble):
+    def entry(aurocs):
+        by_person = {name: {"auroc": auroc} for name, auroc in aurocs.items()}
+        mean = np.nanmean(np.array(list(aurocs.values()), float))
+        return {"test": {"auroc": mean - 0.1, "auroc_by_person": mean}, "by_person": by_person}
+
+    models = {"reference": entry(reference), "best": entry(reference), "ensemble": entry(ensemble)}
+    return models | {"recommended": {"model": "ensemble"}}
+
+
+def test_the_mean_gain_of_several_methods_pairs_their_subjects():
+    results = [
+        nested_result({"a": 0.6, "b": 0.8, "c": 0.7, "d": None}, {"c": 0.9, "b": 0.8, "a": 0.7, "d": None}),
+        nested_result({"b": 0.6, "a": 0.8, "c": 0.7, "d": None}, {"a": 0.9, "b": 0.8, "c": 1.0, "d": None}),
+    ]
+    row = nested_row("Mean", results)
+    assert row[:-1] == ["Mean", "0.600", "0.600", "0.750", "0.700", "0.700", "0.850"]
+    assert row[-1] == f"+0.150 ({span(difference_interval(np.array([0.1, 0.1, 0.25])), '+')})"
+
+
+def test_a_table_replaces_its_own_place_in_the_page_and_nothing_else(tmp_path):
+    page, table = tmp_path / "page.md", TextTable("New", ["Method", "AUROC"], [["robust_sae", "0.9"]])
+    page.write_text("Text\n<!-- a -->\nold\n<!-- end -->\nMore\n<!-- b -->\nkept\n<!-- end -->\n")
+    assert [write_table(page, name, table) for name in ("a", "a", "c")] == [True, True, False]
+    assert page.read_text() == (
+        "Text\n<!-- a -->\n**New**\n\n| Method | AUROC |\n| :-- | --: |\n| `robust_sae` | 0.9 |\n\n<!-- end -->\n"
+        "More\n<!-- b -->\nkept\n<!-- end -->\n"
+    )
 
 
 def test_a_replay_tests_what_it_chose_on_the_fold_that_it_never_searched(recorded):

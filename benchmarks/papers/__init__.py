@@ -1,1 +1,1 @@
-"""The published methods measured on one dataset. `python -m benchmarks.papers --help` explains the command."""
+"""The measurements of docs/results.md. `python -m benchmarks.papers --help` explains the command."""

@@ -1,47 +1,97 @@
-"""The tables of docs/results.md for any dataset that `study launch --data` recognises, as Markdown.
+"""The tables and the picture of docs/results.md, for any datasets that `study launch --data` recognises.
 
-    python -m benchmarks.papers --data PATH [--trials 20] [--parts studies,nested,claims,balanced]
+    python -m benchmarks.papers --data PATH [--data PATH] [--healthy PATH] [--bonn PATH] [--page docs/results.md]
 
-studies   each published method and band_boost with the same number of trials, split by person and by random windows
-nested    invariant_cnn with everyone tested once
-claims    the papers' own claims, as paired differences with intervals
-balanced  context_fusion under the protocol of Yuan 2018
+nested       each method on each hospital, with every subject tested once
+external     each method and two peers, trained at one hospital and tested at the others. Needs --healthy
+combined     invariant_cnn trained on all datasets together, nested. Needs --healthy
+leaky        each method with random windows of the first hospital, as most papers split their data
+bonn         each method's reference, and one paper as published. Needs --bonn
+sensitivity  the papers' sensitivity curves, on the first hospital
+claims       the papers' claims as paired differences, on the first hospital
 
-Studies are kept in the workspace, so the same command resumes them.
+By default, every part runs for which the data are given. Studies are kept in the workspace, so the same command
+resumes them.
 """
 
 import argparse
 import sys
 from pathlib import Path
 
-from benchmarks.papers import balanced, claims, studies
+from benchmarks.papers import claims, curves, hospitals, studies
+from benchmarks.papers.page import as_markdown, write_table
+from benchmarks.papers.plan import Plan
 from pipelines.errors import InputError, StudyError
-from study.analysis.markup import markdown_table
+from pipelines.spaces.loading import load_space
 from study.options import DEFAULT_WORKSPACE, names
 
-PARTS = {"studies": studies.tuned, "nested": studies.nested, "claims": claims.tested, "balanced": balanced.accuracy}
+PARTS = {
+    "nested": studies.nested,
+    "external": hospitals.external,
+    "combined": hospitals.combined,
+    "leaky": studies.leaky,
+    "bonn": studies.bonn,
+    "sensitivity": curves.sensitivity,
+    "claims": claims.tested,
+}
+METHODS = [*(space.name for space in load_space("auto").single_methods), "band_boost"]
 
 
-def main() -> None:
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--trials", type=int, default=20)
-    parser.add_argument("--seeds", type=int, default=3, help="training seeds of each side of a claim")
-    parser.add_argument("--methods", default=",".join(studies.METHODS), help="those of `studies` and `claims`")
-    parser.add_argument("--parts", default=",".join(PARTS))
+    parser.add_argument("--data", type=Path, action="append", required=True, help="a hospital; may be repeated")
+    parser.add_argument("--healthy", type=Path, help="recordings without seizures")
+    parser.add_argument("--bonn", type=Path)
+    parser.add_argument("--parts")
+    parser.add_argument("--methods", default=",".join(METHODS))
+    parser.add_argument("--trials", type=int, default=30, help="of `nested` and `leaky`")
+    parser.add_argument("--external-trials", type=int, default=20, help="of `external` and `combined`")
+    parser.add_argument("--seeds", type=int, default=3, help="training seeds of `sensitivity` and `claims`")
+    parser.add_argument("--channels", default=hospitals.CHANNELS, help="of `external`; every dataset must have them")
     parser.add_argument("--workspace", type=Path, default=DEFAULT_WORKSPACE)
-    options = parser.parse_args()
-    if unknown := set(names(options.parts)) - PARTS.keys():
-        parser.error(f"--parts has {', '.join(unknown)}. Choose among {', '.join(PARTS)}.")
+    parser.add_argument("--page", type=Path, help="write the tables into this page, and the picture beside it")
+    return parser
+
+
+def _chosen_parts(plan: Plan, wanted: list[str]) -> list[str]:
+    lacking = {
+        "external": "--healthy and a second --data" * (not plan.healthy or len(plan.hospitals) < 2),
+        "combined": "--healthy" * (not plan.healthy),
+        "bonn": "--bonn" * (not plan.bonn),
+    }
+    for part in wanted:
+        if part not in PARTS:
+            raise InputError(f"--parts has {part}. Choose among {', '.join(PARTS)}.")
+        if lacking.get(part):
+            raise InputError(f"The part {part} needs {lacking[part]}.")
+    return wanted or [part for part in PARTS if not lacking.get(part)]
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = _parser()
+    options = parser.parse_args(arguments)
     if options.seeds < 1:
         parser.error("--seeds must be 1 or more")
-    plan = studies.Plan(
-        options.data.resolve(), options.trials, options.seeds, names(options.methods), options.workspace
+    if options.page and not options.page.is_file():
+        parser.error(f"--page {options.page} is not a file")
+    plan = Plan(
+        hospitals=list(dict.fromkeys(path.resolve() for path in options.data)),
+        healthy=options.healthy and options.healthy.resolve(),
+        bonn=options.bonn and options.bonn.resolve(),
+        methods=names(options.methods),
+        trials=options.trials,
+        external_trials=options.external_trials,
+        seeds=options.seeds,
+        channels=options.channels,
+        workspace=options.workspace,
+        picture=(options.page.parent / "images" if options.page else options.workspace) / "sensitivity.svg",
     )
     try:
-        for part in names(options.parts):
-            for table in PARTS[part](plan):
-                print(markdown_table(table), flush=True)
+        for part in _chosen_parts(plan, list(names(options.parts))):
+            for name, table in PARTS[part](plan):
+                print(as_markdown(table), flush=True)
+                if options.page and not write_table(options.page, name, table):
+                    print(f"Warning: {options.page} has no place marked <!-- {name} -->.", file=sys.stderr)
     except (InputError, StudyError) as error:
         sys.exit(f"Error: {error}")
 

@@ -8,7 +8,6 @@ that fails here may still hold in its own setting.
 
 import multiprocessing
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,7 +17,7 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from benchmarks.in_memory import fit, frames_of, protocol_of
-from benchmarks.papers.studies import Plan
+from benchmarks.papers.plan import Plan, Tables, title
 from pipelines.datasets.simulated.waveforms import band_noise
 from pipelines.errors import InputError
 from pipelines.evaluation.fitting import checked_probabilities
@@ -104,7 +103,7 @@ def verdict(difference: float, p_holm: float) -> str:
     return "not shown" if p_holm >= SIGNIFICANCE else "holds" if difference > 0 else "reversed"
 
 
-def tested(plan: Plan) -> Iterator[Table]:
+def tested(plan: Plan) -> Tables:
     claims = [claim for claim in CLAIMS if claim.method.split()[0] in plan.methods]
     sides = list(dict.fromkeys((side, claim.artefacts) for claim in claims for side in (claim.method, claim.rival)))
     with multiprocessing.get_context("spawn").Pool(usable_cores()) as pool:
@@ -123,5 +122,6 @@ def tested(plan: Plan) -> Iterator[Table]:
         ]
         for claim, (ours, theirs), p_holm in zip(claims, pairs, p_values, strict=True)
     ]
-    title = plan.title(f"mean AUROC by subject of untuned references on new subjects, {plan.seeds} seeds")
-    yield Table(title, ["Claim", "Method", "Against", "Difference (95%)", "Higher in", "p (Holm)", "Verdict"], rows)
+    text = title(f"Mean AUROC by subject on {plan.data.name}, {plan.seeds} seeds", plan.data)
+    columns = ["Claim", "Method", "Against", "Difference (95%)", "Higher in", "p (Holm)", "Verdict"]
+    yield "claims", Table(text, columns, rows)

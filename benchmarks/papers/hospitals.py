@@ -1,0 +1,64 @@
+"""Models that are trained at one hospital and tested at the others, and one that is trained on them all."""
+
+from pathlib import Path
+from typing import Any
+
+from benchmarks.papers.plan import Plan, Tables, figure, recommended, title, with_interval
+from pipelines.spaces.loading import load_space
+from study import api
+from study.analysis.markup import Table
+
+PEERS = [str(Path(__file__).parents[2] / "examples" / name) for name in ("eegnet.yaml", "shallow_convnet.yaml")]
+# The bipolar pairs without O1 and O2, which the Siena excerpts lack.
+CHANNELS = "FP1-F7,F7-T7,T7-P7,FP1-F3,F3-C3,C3-P3,FP2-F4,F4-C4,C4-P4,FP2-F8,F8-T8,T8-P8,FZ-CZ,CZ-PZ"
+COLUMNS = ("AUROC (95%)", "Sensitivity", "Specificity", "Seizures found")
+
+
+def _cells(metrics: dict[str, Any], intervals: dict[str, Any]) -> list[str]:
+    return [
+        with_interval(metrics["auroc"], intervals.get("auroc")),
+        *(figure(metrics[name], ".2f") for name in ("sensitivity", "specificity")),
+        figure(metrics["event_sensitivity"], ".0%"),
+    ]
+
+
+def _row(plan: Plan, method: str, home: Path, others: list[Path], no_seizures: Path) -> list[str]:
+    any_channels = load_space(method).method_type.any_channels
+    data = api.Data(data=home, channels=None if any_channels else plan.channels)
+    result = plan.launch(method, plan.external_trials, data)
+    *elsewhere, healthy = (
+        api.evaluate(result["name"], path, model="recommended", trust_code=True, workspace=plan.workspace)
+        for path in (*others, no_seizures)
+    )
+    return [
+        result["method"],
+        figure(recommended(result)["test"]["auroc"]),
+        *(cell for each in elsewhere for cell in _cells(each["metrics"], each["intervals"])),
+        figure(healthy["metrics"]["specificity"], ".2f"),
+    ]
+
+
+def external(plan: Plan) -> Tables:
+    assert plan.healthy
+    for home in plan.hospitals:
+        others = [path for path in plan.hospitals if path != home]
+        columns = [column for path in others for column in (f"{path.name}: {COLUMNS[0]}", *COLUMNS[1:])]
+        table = Table(
+            title(f"Trained on {home.name}, {plan.external_trials} trials", *plan.hospitals, plan.healthy),
+            ["Method", "Own test set: AUROC", *columns, f"{plan.healthy.name}: specificity"],
+            [_row(plan, method, home, others, plan.healthy) for method in (*plan.methods, *PEERS)],
+        )
+        yield f"external {home.name}", table
+
+
+def combined(plan: Plan) -> Tables:
+    assert plan.healthy
+    datasets = [*plan.hospitals, plan.healthy]
+    result = plan.launch("invariant_cnn", plan.external_trials, api.Data(data=datasets), nested=True)
+    rows = [
+        [model, name, *_cells(metrics, entry["intervals_by_dataset"].get(name, {}))]
+        for model, entry in (("Recommended", recommended(result)), ("Reference", result["reference"]))
+        for name, metrics in entry["by_dataset"].items()
+    ]
+    text = title(f"invariant_cnn trained on all datasets, {plan.external_trials} trials in each outer fold", *datasets)
+    yield "combined", Table(text, ["Model", "Tested on", *COLUMNS], rows)
