@@ -130,3 +130,11 @@ def test_sensitivity_varies_the_parameters_of_the_centres_own_method(auto, tmp_p
     (curve,) = run_json("sensitivity", "a", *options)["curves"]
     assert curve["params"]["method"] == "robust_sae"
     assert [(point["value"], point["error"]) for point in curve["points"]] == [(1, None), (3, None)]
+
+
+def test_evaluating_the_ensemble_on_its_test_subjects_gives_the_studys_figures(auto, cohort, tmp_path):
+    result = result_of(auto)
+    tested = api.Data(data=cohort, subjects=",".join(result["protocol"]["test"]))
+    found = api.evaluate(auto / "studies/a/ensemble", tested, workspace=tmp_path)
+    assert found["model"]["kind"] == "ensemble"
+    assert found["metrics"] == pytest.approx(result["ensemble"]["test"], abs=1e-4)

@@ -48,8 +48,9 @@ def test_on_a_studys_test_people_it_gives_the_studys_figures(finished_study, wor
         assert not any("inflate" in warning or "training" in warning for warning in found["warnings"])
     assert '<section id="traces">' not in Path(found["report"]).read_text()
     client, runs = mlflow_runs(f"sqlite:///{workspace / 'mlflow.db'}", "first")
-    assert [run.data.tags["kind"] for run in runs] == ["evaluation"] * 2
-    (run,) = [run for run in runs if "ensemble" in run.info.run_name]
+    # If no other trial came near the best one, the ensemble is the same model, and they share a run.
+    assert [run.data.tags["kind"] for run in runs] == ["evaluation"] * min(len(result["ensemble"]["trials"]), 2)
+    (run,) = [run for run in runs if run.data.params["model"] == found["model"]["fingerprint"]]
     assert run.data.metrics["external.auroc"] == found["metrics"]["auroc"]
     assert "report.html" in [each.path for each in client.list_artifacts(run.info.run_id)]
 
