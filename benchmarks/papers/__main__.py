@@ -73,9 +73,9 @@ def _chosen_parts(plan: Plan, wanted: list[str]) -> list[str]:
     return wanted or [part for part in PARTS if not lacking.get(part) and part not in ONLY_IF_NAMED]
 
 
-def main(arguments: list[str] | None = None) -> None:
+def main() -> None:
     parser = _parser()
-    options = parser.parse_args(arguments)
+    options = parser.parse_args()
     if options.seeds < 1:
         parser.error("--seeds must be 1 or more")
     if options.page and not options.page.is_file():
