@@ -43,13 +43,24 @@ LIMITS = dict.fromkeys(SIZES, 4) | {"trees": 3, "max_rows": 64, "steps": 20, "pr
 
 def record_study():
     Path("space.yaml").write_text(SPACE)
-    api.launch("space.yaml", 3, data=api.Data(data="data"), search=api.Search(name="old", folds=2), workspace="stored")
+    data = api.Data(data="data")
+    api.launch("space.yaml", 3, data=data, search=api.Search(name="old", folds=2), workspace="stored")
     api.sensitivity("old", param="window_seconds", seeds=1, workspace="stored")
+    api.export("old", "final-model", workspace="stored")
+    api.evaluate("final-model", data, workspace="stored")
+    api.launch("space.yaml", 1, data=data, search=api.Search(name="other", folds=2, set="steps=20"), workspace="stored")
+    api.compare(["old", "other"], workspace="stored")
+    api.delete("other", workspace="stored")
+
+
+def leave_out_this_machine():
     # MLflow's database is MLflow's own format, and the rest is made again when it is missing.
-    for pattern in ("mlflow*", ".*lock", "fingerprints.json", "*/*/figures", "*/*/report.html", "*/*/state/lock"):
+    for pattern in ("mlflow*", ".*lock", "fingerprints.json", "*/*/figures", "*/*/*.html", "*/*/state/lock"):
         for path in list(Path("stored").glob(pattern)):
             shutil.rmtree(path) if path.is_dir() else path.unlink()
-    for path in Path("stored/studies/old").glob("*.json"):
+    config = Path("stored/studies/old/study.toml")
+    config.write_text(config.read_text().replace(f"{Path.cwd()}/", "../../../"))
+    for path in Path().rglob("*.json"):
         path.write_text(path.read_text().replace(f"{Path.cwd()}/", ""))
 
 
@@ -79,4 +90,5 @@ if __name__ == "__main__":
         )
         record_study()
         record_models(Path(scratch))
+        leave_out_this_machine()
         Path("surface.json").write_text(json.dumps(public_surface(), indent=1) + "\n")

@@ -18,7 +18,9 @@ from pipelines.spaces.loading import load_space
 from pipelines.store.location import Location
 from pipelines.store.stores import Store
 from study import __version__, api
+from study.records.comparison import Comparison
 from study.records.definition import StudyRecord
+from study.records.external_validation import ExternalValidation
 from study.records.result import StudyResult
 from study.records.sensitivity import Sensitivity
 from study.search.journal import open_journal, search_name, searched_trials
@@ -30,13 +32,16 @@ from study.workspace import Workspace
 from tests.releases.surface import public_surface
 from tests.signals import recording
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
+RELEASES = sorted(path.parent.name for path in Path(__file__).parent.glob("*/surface.json"))
+first_release = pytest.mark.parametrize("release", RELEASES[:1], indirect=True)
+later_releases = pytest.mark.parametrize("release", RELEASES[1:], indirect=True)
 SAME_STUDY = {"data": api.Data(data="data"), "search": api.Search(name="old", folds=2)}
 
 
-@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+@pytest.fixture(params=RELEASES)
 def release(request, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(request.param, tmp_path / "release"))
+    monkeypatch.chdir(shutil.copytree(Path(__file__).parent / request.param, tmp_path / "release"))
+    return request.param
 
 
 def predicted(name, person, **options):
@@ -45,7 +50,7 @@ def predicted(name, person, **options):
 
 
 def test_this_version_is_recorded():
-    assert __version__ in [path.name for path in RELEASES]
+    assert __version__ in RELEASES
 
 
 def test_no_function_argument_flag_or_parameter_is_gone(release):
@@ -104,7 +109,8 @@ def test_a_study_goes_on_under_its_own_space_after_the_built_in_one_changed(rele
     pd.testing.assert_frame_equal(trials[:3][before.columns], before)
     assert len(trials) == 6
     assert trials["params.dropout"].max() <= 0.7
-    assert {trial.folds[0].fold for trial in searched_trials(folder / "state/optuna.log")[0]} == {0}
+    first_folds = {trial.folds[0].fold for trial in searched_trials(folder / "state/optuna.log")[0]}
+    assert first_folds == ({0} if release == "0.1.0" else {0, 1})
     assert extended["ensemble"]["trials"][0] == extended["best"]["trial"]
     assert json.loads((folder / "study.json").read_text())["settings"] == stored["settings"]
 
@@ -179,6 +185,32 @@ def test_a_studys_model_gives_its_predictions(release):
     np.testing.assert_allclose(predicted("old", person, workspace="stored"), expected["probability"], atol=1e-4)
 
 
+@later_releases
+def test_an_ensemble_and_an_exported_model_give_their_predictions(release):
+    expected = pd.read_csv("stored/studies/old/predictions_ensemble.csv")
+    (person,) = set(expected["subject"])
+    found = predicted("old", person, workspace="stored", model="ensemble")
+    np.testing.assert_allclose(found, expected["probability"], atol=1e-4)
+    (evaluation,) = Path("stored/evaluations").iterdir()
+    expected = pd.read_csv(evaluation / "predictions.csv").query("subject == 'sim01'")
+    np.testing.assert_allclose(predicted("final-model", "sim01"), expected["probability"], atol=1e-4)
+
+
+@later_releases
+def test_a_studys_config_finds_it_again(release):
+    result = json.loads(Path("stored/studies/old/result.json").read_text())
+    assert api.launch(**api.read_config("stored/studies/old/study.toml")) == result
+
+
+@later_releases
+@pytest.mark.parametrize(("record_type", "name"), [(Comparison, "comparison"), (ExternalValidation, "evaluation")])
+def test_a_comparison_and_an_evaluation_are_read_whole(release, record_type, name):
+    (path,) = Path("stored").rglob(f"{name}.json")
+    record_type.read(path).write(Path("again.json"))
+    assert Path("again.json").read_text() == path.read_text()
+
+
+@first_release
 def test_a_study_without_an_ensemble_exports_its_best_trial(release):
     with pytest.raises(api.InputError, match="before there were ensembles"):
         predicted("old", "sim01", workspace="stored", model="ensemble")
@@ -186,6 +218,7 @@ def test_a_study_without_an_ensemble_exports_its_best_trial(release):
     assert not predicted("exported", "sim01").equals(predicted("old", "sim01", workspace="stored"))
 
 
+@pytest.mark.filterwarnings("ignore:LogSoftmax final layer")  # of braindecode's
 def test_a_model_of_each_kind_gives_the_same_probabilities(release):
     for name, expected in pd.read_csv("models/sim01.csv").items():
         assert expected.nunique() > 1
@@ -194,6 +227,7 @@ def test_a_model_of_each_kind_gives_the_same_probabilities(release):
         )
 
 
+@first_release
 @pytest.mark.parametrize("split", ["subject", "within-subject"])
 def test_the_report_of_an_old_study_says_what_was_wrong_and_leaves_its_result_alone(release, split):
     folder = Workspace("stored").study("old")
