@@ -10,11 +10,12 @@ from benchmarks.papers.plan import Plan, Tables, title
 from pipelines.datasets.simulated.writing import is_simulated
 from study import api
 from study.analysis.figures.canvas import BLUE, GREY, ORANGE, WIDE_INCHES, blank, finish, house_style
-from study.analysis.markup import Table, number, p_value, value_text
-from study.analysis.sensitivity_tables import VERDICTS
+from study.analysis.markup import Table, value_text
+from study.analysis.sensitivity_tables import verdict_table
 from study.records.sensitivity import SensitivityCurve
 
 Curves = Mapping[tuple[str, str], SensitivityCurve]  # by method and hyperparameter
+METRIC = "auroc"
 AUTOENCODERS = ("multiview_conva", "multiview_ssda")
 
 
@@ -38,7 +39,7 @@ def _measure(plan: Plan) -> Curves:
     curves: dict[tuple[str, str], SensitivityCurve] = {}
     for method in plan.methods:
         if parameters := [panel.parameter for panel in PANELS if method in panel.methods]:
-            name = plan.launch(method, 1, plan.data, metric="auroc")["name"]
+            name = plan.launch(method, 1, plan.data, metric=METRIC)["name"]
             found = api.sensitivity(
                 name, param=parameters, around="reference", seeds=plan.seeds, workspace=plan.workspace
             )
@@ -77,18 +78,8 @@ def sensitivity(plan: Plan) -> Tables:
     curves = _measure(plan)
     plan.picture.parent.mkdir(parents=True, exist_ok=True)
     plan.picture.write_bytes(_picture(curves, plan))
-    rows = [
-        [
-            panel.parameter,
-            method,
-            value_text(max(curve.points, key=lambda point: point.score or 0).value),
-            number(curve.effect),
-            p_value(curve.p_value),
-            VERDICTS[curve.within_noise],
-        ]
-        for panel in PANELS
-        for method in panel.methods
-        if (curve := curves.get((method, panel.parameter)))
-    ]
-    columns = ["Hyperparameter", "Method", "Highest at", "Spread of AUROC", "p-value", "Verdict"]
+    drawn = [(method, panel.parameter) for panel in PANELS for method in panel.methods if method in plan.methods]
+    verdicts = verdict_table([curves[key] for key in drawn], METRIC)
+    rows = [[row[0], method, *row[-4:]] for (method, _), row in zip(drawn, verdicts.rows, strict=True)]
+    columns = [verdicts.columns[0], "Method", *verdicts.columns[-4:]]
     yield "sensitivity", Table(title(f"Sensitivity on {plan.data.name}, {plan.seeds} seeds", plan.data), columns, rows)

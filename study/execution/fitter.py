@@ -85,17 +85,17 @@ class Fitter:
         cohort: StoredCohort,
         configuration: Configuration,
         groups: Collection[str],
-        side: int | str,
+        fold: int | str,
     ) -> tuple[Method[Any], FitContext]:
-        """Fit on these groups. `side`, a fold or a word for a refit, sets the seed, which pairs trials' scores."""
+        """Fit on these groups. `fold`, or a word for a refit in its place, sets the seed, which pairs trials."""
         self._check_device()
-        folder = cross_validation.results / f"checkpoints-{configuration.key}-{digest(side, cohort.name)}"
-        seed = derived_seed(self.objective.seed, configuration.repeat, side)
+        folder = cross_validation.results / f"checkpoints-{configuration.key}-{digest(fold, cohort.name)}"
+        seed = derived_seed(self.objective.seed, configuration.repeat, fold)
         context = FitContext(seed, self.device, StoredCheckpoints(folder))
-        if isinstance(side, int):
+        if isinstance(fold, int):
             method_name = self.objective.space.method_space(configuration.params).name
             prefix = digest(
-                self.objective.id, str(cross_validation.results), method_name, cohort.name, side, seed, self.device
+                self.objective.id, str(cross_validation.results), method_name, cohort.name, fold, seed, self.device
             )
             context.stages = StageCache(session_folder() / "study-stages", prefix, self.objective.varies_few)
         method = cohort.fit(self.objective.space, configuration.params, groups, self.frames(cohort), context)
@@ -106,8 +106,8 @@ class Fitter:
         cross_validation = self.objective.cross_validations[refit.search]
         cohort = cross_validation.cohorts[cohort_index]
         groups = set(cohort.examples["group"] if refit.with_test_set else cross_validation.outer_split.development)
-        side = "everyone" if refit.with_test_set else "refit"
-        method, context = self.fit(cross_validation, cohort, refit.configuration, groups, side)
+        kind = "everyone" if refit.with_test_set else "refit"
+        method, context = self.fit(cross_validation, cohort, refit.configuration, groups, kind)
         return FittedModel.of(cohort.name, method, context.caps)
 
     def rehearse(self, cross_validation: CrossValidation, configuration: Configuration) -> float:

@@ -1,4 +1,4 @@
-"""Figures of the development side: progress, importance and sensitivity."""
+"""Figures from cross-validation: progress, importance and sensitivity."""
 
 import re
 from collections.abc import Sequence
