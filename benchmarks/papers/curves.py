@@ -57,7 +57,7 @@ def _draw(axes: Axes, panel: Panel, curves: Curves) -> None:
             values = [point.value for point in curve.points]
             axes.set_xticks(steps, list(map(value_text, values)))
             axes.axvline(values.index(curve.params[panel.parameter]), color=GREY, lw=0.8, ls=":")
-            axes.legend(loc="lower right", fontsize=8)
+            axes.legend(loc="upper left", fontsize=8)
     axes.set(title=panel.finding, xlabel=panel.parameter)
 
 
