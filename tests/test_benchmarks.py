@@ -128,12 +128,12 @@ def test_the_mean_gain_of_several_methods_pairs_their_subjects():
 
 
 def test_a_table_replaces_its_own_place_in_the_page_and_nothing_else(tmp_path):
-    page, table = tmp_path / "page.md", TextTable("New", ["Method", "AUROC"], [["robust_sae", "0.9"]])
+    page, table = tmp_path / "page.md", TextTable("New", ["Method", "AUROC"], [["robust_sae fine_tune=false", "0.9"]])
     page.write_text("Text\n<!-- a -->\nold\n<!-- end -->\nMore\n<!-- b -->\nkept\n<!-- end -->\n")
     assert [write_table(page, name, table) for name in ("a", "a", "c")] == [True, True, False]
     assert page.read_text() == (
-        "Text\n<!-- a -->\n**New**\n\n| Method | AUROC |\n| :-- | --: |\n| `robust_sae` | 0.9 |\n\n<!-- end -->\n"
-        "More\n<!-- b -->\nkept\n<!-- end -->\n"
+        "Text\n<!-- a -->\n**New**\n\n| Method | AUROC |\n| :-- | --: |\n| `robust_sae` `fine_tune=false` | 0.9 |\n\n"
+        "<!-- end -->\nMore\n<!-- b -->\nkept\n<!-- end -->\n"
     )
 
 

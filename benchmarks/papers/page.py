@@ -5,11 +5,11 @@ from pathlib import Path
 
 from study.analysis.markup import Table, markdown_table
 
-IDENTIFIER = re.compile(r"\b[a-z0-9]+(?:\\_[a-z0-9]+)+\b")
+IDENTIFIER = re.compile(r"\b[a-z0-9]+(?:(?:\\_|=)[a-z0-9]+)+\b")
 
 
 def as_markdown(table: Table) -> str:
-    """With a caption and not a heading, and with names such as multiview_cnn set as code."""
+    """With a caption and not a heading, and with multiview_cnn, views=time and the like set as code."""
     text = IDENTIFIER.sub(lambda name: "`{}`".format(name[0].replace("\\", "")), markdown_table(table))
     heading, rest = text.split("\n", 1)
     return f"**{heading.removeprefix('## ')}**\n{rest}"
