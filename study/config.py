@@ -1,7 +1,9 @@
 """study.toml: a study's options in a file."""
 
 import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -110,17 +112,28 @@ def _checked(key: str, value: Any, file: Path) -> Any:
     return checked
 
 
+def _syntax_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """Text from a web page or a word processor brings characters that an editor does not show."""
+    if place := re.search(r"at line (\d+), column (\d+)", str(error)):
+        line, column = map(int, place.groups())
+        # Only in the word at fault: in quotes or in a comment, such a character is allowed.
+        for character in re.split(r"[ \t'\"#]", text.split("\n")[line - 1][column - 1 :])[0]:
+            if not character.isprintable():
+                name = f"U+{ord(character):04X} {unicodedata.name(character, '').lower()}".strip()
+                return f"Line {line} holds an invisible character ({name}). Delete it, or type a plain space there."
+    return "Text needs quotes, and a path with backslashes needs single ones."
+
+
 def load_options(path: Path | str) -> dict[str, Any]:
     """The file's options by their names in Python, checked, and with absolute paths."""
     file = Path(path).expanduser().absolute()
     if not file.is_file():
         raise InputError(f"--config {file} is not a file. Every study writes one: WORKSPACE/studies/NAME/study.toml.")
+    text = read_text(file)
     try:
-        options = _keyed(tomllib.loads(read_text(file)))
+        options = _keyed(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{file} is not valid TOML: {error}. Text needs quotes, and a path with backslashes needs single ones."
-        ) from None
+        raise InputError(f"{file} is not valid TOML: {error}. {_syntax_hint(text, error)}") from None
     if (version := options.pop("format", CONFIG_FORMAT)) != CONFIG_FORMAT:
         raise InputError(f"{file} has format {version!r}, and this version reads format {CONFIG_FORMAT}. Upgrade it.")
     if "datasets" in options:
