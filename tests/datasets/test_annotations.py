@@ -70,6 +70,12 @@ def test_ordinary_tables(lab, table):
     ("table", "message"),
     [
         ("file,onset\na.edf,5", "no header row with the columns"),
+        pytest.param(
+            f"Ward 3\nfile,onset,duration{',x' * 1100}\na.edf,5,5",
+            "line 2 has 1,103 columns, and the limit is 1,024",
+            id="too wide",
+        ),
+        pytest.param(f"file,onset\na.edf,{'word ' * 1100}", "no header row", id="a long note"),
         ("file,onset,duration\nb.edf,5,5", r"line 2: 'b\.edf' is no recording"),
         ("file,onset,duration\np2/a.edf,5,5", r"'p2/a\.edf' is no recording"),
         ("subject,file,onset,duration\np2,a.edf,5,5", "is no recording of p2"),

@@ -157,10 +157,14 @@ def _header(cells: list[Cell]) -> dict[int, str]:
 def read_tables(path: Path, is_header: Callable[[Collection[str]], bool], needs: str) -> list[Table]:
     """The rows below the first line whose roles satisfy `is_header`; in a workbook, of every sheet that has one."""
     workbook = is_workbook(path)
-    tables, first = [], ""
+    tables, first, too_wide = [], "", ""
     for grid in workbook_grids(path) if workbook else text_grids(path):
-        for _, cells in islice(grid.rows, _MAX_ROWS_ABOVE_HEADER):
+        for number, cells in islice(grid.rows, _MAX_ROWS_ABOVE_HEADER):
             headers = _header(cells)
+            # Split at spaces, a long note further down is no header.
+            if not (headers or too_wide) and (grid.separator != " " or number == 1):
+                width = sum(map(bool, cells))
+                too_wide = f"{grid.place} {number} has {width:,} columns" if width > MAX_COLUMNS else ""
             first = first or ("" if workbook else next(iter(headers.values()), "")[:80])
             columns = {at: column for at, text in headers.items() if (column := column_for(text))}
             known = [column.role for column in columns.values()]
@@ -170,6 +174,8 @@ def read_tables(path: Path, is_header: Callable[[Collection[str]], bool], needs:
                 break
         if tables and not workbook:
             break
+    if not tables and too_wide:
+        raise InputError(f"{too_wide}, and the limit is {MAX_COLUMNS:,}. Remove some, and keep {needs}.")
     if not tables:
         raise InputError(f"{path} has no header row with {needs}." + (f" It begins {first!r}." if first else ""))
     return tables
