@@ -68,7 +68,9 @@ def compute_on_scheduler(address: str, inspection: Inspection, wait_seconds: flo
     try:
         import distributed
     except ImportError:
-        raise InputError("--dask-scheduler needs Dask's scheduler: pip install 'seizure-study[cluster]'.") from None
+        raise InputError(
+            "--dask-scheduler needs Dask's scheduler: pip install '.[cluster]' in this project's folder."
+        ) from None
     import dask
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)

@@ -14,13 +14,13 @@ import shutil
 import signal
 import socket
 import sys
-import tempfile
 import traceback
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NoReturn
 
 from study.machines import fork_client
+from study.machines.temporary import temporary_folder
 
 STREAMS = (0, 1, 2)
 _addresses: list[Path] = []
@@ -72,7 +72,7 @@ def _serve(listener: socket.socket, lifeline: int) -> None:
     os.setsid()  # out of reach of Ctrl-C
     for number in (signal.SIGINT, signal.SIGCHLD):
         signal.signal(number, signal.SIG_IGN)
-    # A pipe of the driver's that stayed open here would hide the driver's death from whoever reads it.
+    # A pipe or a lock of the driver's that stayed open here would hide the driver's death.
     nothing = os.open(os.devnull, os.O_RDWR)
     for inherited in {int(path.name) for path in Path("/proc/self/fd").iterdir()} - {listener.fileno(), lifeline}:
         os.dup2(nothing, inherited)
@@ -88,25 +88,25 @@ def _serve(listener: socket.socket, lifeline: int) -> None:
 @contextlib.contextmanager
 def fork_server(root: str) -> Iterator[None]:
     """Fork the server from this process as it is now: it must have one thread, and must not have used Ray or torch."""
-    address = Path(tempfile.mkdtemp(prefix="study-", dir=root), "workers")  # only this user can enter the folder
-    lifeline, own_end = os.pipe()
-    with socket.socket(socket.AF_UNIX) as listener:
-        listener.bind(str(address))
-        listener.listen(socket.SOMAXCONN)
-        if (server := os.fork()) == 0:
-            try:
-                os.close(own_end)
-                _serve(listener, lifeline)
-            finally:
-                shutil.rmtree(address.parent, ignore_errors=True)
-                os._exit(0)
-    os.close(lifeline)
-    _addresses.append(address)
-    try:
-        yield
-    finally:
-        _addresses.pop()
-        os.close(own_end)
-        os.kill(server, signal.SIGKILL)
-        os.waitpid(server, 0)
-        shutil.rmtree(address.parent, ignore_errors=True)
+    with temporary_folder("study-", root) as folder:
+        address = folder / "workers"
+        lifeline, own_end = os.pipe()
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(str(address))
+            listener.listen(socket.SOMAXCONN)
+            if (server := os.fork()) == 0:
+                try:
+                    os.close(own_end)
+                    _serve(listener, lifeline)
+                finally:
+                    shutil.rmtree(folder, ignore_errors=True)
+                    os._exit(0)
+        os.close(lifeline)
+        _addresses.append(address)
+        try:
+            yield
+        finally:
+            _addresses.pop()
+            os.close(own_end)
+            os.kill(server, signal.SIGKILL)
+            os.waitpid(server, 0)

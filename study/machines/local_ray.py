@@ -5,7 +5,6 @@ import importlib
 import logging
 import os
 import secrets
-import shutil
 import sys
 import tempfile
 import threading
@@ -20,6 +19,7 @@ from study.garbage_collection import no_collection
 from study.machines import ray_internals
 from study.machines.fork_server import fork_server, worker_prefix
 from study.machines.network import silence_libraries
+from study.machines.temporary import temporary_folder
 
 # Ray's sockets lie some 70 characters below its folder, and a socket's path is limited to 107. Windows has none.
 LONGEST_TEMPORARY_PATH = 20
@@ -129,9 +129,8 @@ def local_ray(workers: int = 0) -> Iterator[None]:
         if ray.is_initialized():
             raise InputError('This program has already started Ray. Pass Cluster(address="auto") to use it.')
         ray_internals.check_private_names()
-        folder = Path(tempfile.mkdtemp(prefix="ray", dir=_temporary_root()))
         earlier = set(psutil.Process().children(recursive=True))
-        with ray_internals.loopback_without_servers():
+        with temporary_folder("ray", _temporary_root()) as folder, ray_internals.loopback_without_servers():
             try:
                 with mock.patch.dict(os.environ, _worker_variables() if workers else {}):
                     _start(folder, workers)
@@ -146,4 +145,3 @@ def local_ray(workers: int = 0) -> Iterator[None]:
                 with no_collection():
                     ray.shutdown()
                 _end(started)
-                shutil.rmtree(folder, ignore_errors=True)

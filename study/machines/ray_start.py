@@ -6,11 +6,9 @@ import ipaddress
 import os
 import site
 import socket
-import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from unittest import mock
 
 from pipelines.errors import InputError, StudyError
@@ -18,6 +16,7 @@ from study.machines import ray_internals
 from study.machines.joined_ray import check_head, has_token, token_file, why_unreachable
 from study.machines.local_ray import gpus_on_offer
 from study.machines.network import silence_libraries
+from study.machines.temporary import temporary_folder
 
 LEAST_MEMORY_MB = 1000
 OBJECT_STORE_SHARE = 0.2
@@ -62,7 +61,7 @@ def _guard_environment() -> None:
     if not os.environ.get("RAY_AUTH_TOKEN"):
         os.environ["RAY_AUTH_TOKEN_PATH"] = str(token_file().absolute())
     if importlib.util.find_spec("aiohttp_cors") is None:
-        raise InputError("A node needs Ray's job server: pip install 'seizure-study[cluster]'.")
+        raise InputError("A node needs Ray's job server: pip install '.[cluster]' in this project's folder.")
     ray_internals.check_private_names()
 
 
@@ -88,10 +87,10 @@ def _quiet_api_server() -> Iterator[None]:
 
     It alone gets such a HOME, so jobs and trials still find the user's files.
     """
-    with tempfile.TemporaryDirectory(prefix="study-node-") as home:
-        (Path(home) / "ray_bootstrap_config.yaml").write_text("{}\n")
+    with temporary_folder("study-node-") as home:
+        (home / "ray_bootstrap_config.yaml").write_text("{}\n")
         with ray_internals.wrapped_api_server(
-            lambda: mock.patch.dict(os.environ, HOME=home, PYTHONUSERBASE=site.getuserbase())
+            lambda: mock.patch.dict(os.environ, HOME=str(home), PYTHONUSERBASE=site.getuserbase())
         ):
             yield
 

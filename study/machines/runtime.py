@@ -6,7 +6,6 @@ import os
 import shutil
 import signal
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -24,6 +23,7 @@ from study.machines.joined_ray import joined_ray
 from study.machines.local_ray import local_ray, usable_cores
 from study.machines.network import silence_libraries
 from study.machines.retired import Device, RetiredWorkers
+from study.machines.temporary import temporary_folder
 from study.options import Cluster
 from study.terminal import say, warn
 
@@ -122,7 +122,7 @@ class Runtime:
         if self.uses_gpu and self.options.gpus_per_trial != 0 and shutil.which("nvidia-smi"):
             slots = min(slots, int(1 / DEFAULT_GPU_SHARE))  # the GPUs are yet to be counted, and may hold far fewer
         self._enter_ray(local_ray(min(fits, self.options.parallel_trials or slots)))
-        self.tune_storage = Location(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="study-tune-")))
+        self.tune_storage = Location(str(self._stack.enter_context(temporary_folder("study-tune-"))))
         self._nodes = live_nodes()
         self._choose_local_gpus()
         self._started = True

@@ -7,7 +7,6 @@ import pickle
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 import traceback
 from collections.abc import Callable
@@ -17,6 +16,7 @@ from typing import Any, ParamSpec, TypeVar
 from pipelines.errors import InputError, StudyError
 from study.garbage_collection import collect_rarely
 from study.machines import forced_exit
+from study.machines.temporary import temporary_folder
 
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
@@ -52,8 +52,8 @@ def serve(answer_file: str) -> None:
 
 
 def _call_in_child(call: Callable[[], Returned]) -> Returned:
-    with tempfile.TemporaryDirectory(prefix="study-call-") as folder:
-        answer_file, request = Path(folder) / "answer", pickle.dumps(sys.path) + pickle.dumps(call)
+    with temporary_folder("study-call-") as folder:
+        answer_file, request = folder / "answer", pickle.dumps(sys.path) + pickle.dumps(call)
         # In a session of its own, the child is interrupted once: through the pipe, and not by the terminal too.
         child = subprocess.Popen(
             [sys.executable, "-c", CHILD, answer_file], stdin=subprocess.PIPE, start_new_session=True
