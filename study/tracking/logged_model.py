@@ -1,18 +1,42 @@
-"""The model folder as an MLflow model. Its loader is this module, so nothing is pickled."""
+"""The model folder as an MLflow model. It carries this project's code, so nothing is pickled."""
 
+import importlib.metadata
+import importlib.util
 import os
 import platform
 import shutil
-import tempfile
+import zipfile
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import yaml
 
-from study import __version__
+from study.machines.temporary import temporary_folder
 from study.terminal import warn
 from study.tracking.experiments import KEY_TAG
+
+PACKAGES = ("pipelines", "search_spaces", "study")
+# What scoring imports. The project itself is on no index, where its name could be anybody's.
+REQUIREMENTS = (
+    *("dask", "edfio", "filelock", "h5py", "mlflow", "numpy", "openpyxl", "pandas", "pyarrow", "pydantic"),
+    *("PyWavelets", "PyYAML", "rich", "safetensors", "scikit-learn", "scipy", "skops", "threadpoolctl"),
+    *("timescoring", "torch", "wfdb", "zarr"),
+)
+LOADER_NAME = "seizure_study_loader"
+# MLflow puts the code folder first on the import path, where bare packages would hide an installed project.
+LOADER = '''"""Loads the model with the installed project, or else with the copy beside this file."""
+
+import importlib.util
+import sys
+from pathlib import Path
+
+found = importlib.util.find_spec("study")
+if not (found and found.origin and (Path(found.origin).parent / "tracking" / "logged_model.py").exists()):
+    sys.path.insert(0, str(Path(__file__).absolute().with_name("seizure_study.zip")))
+
+from study.tracking.logged_model import _load_pyfunc
+'''
 
 
 def _signature() -> Any:
@@ -32,13 +56,31 @@ def _open_model(client: Any, experiment_id: str, run_id: str, step: int) -> str:
     return str(client.create_logged_model(experiment_id, "model", run_id, {KEY_TAG: key}).model_id)
 
 
+def _save_code(code: Path) -> None:
+    """As one archive, because a server takes each file in a request of its own."""
+    code.mkdir()
+    (code / f"{LOADER_NAME}.py").write_text(LOADER)
+    root = Path(__file__).parents[2]
+    with zipfile.ZipFile(code / "seizure_study.zip", "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+        for file in sorted(file for package in PACKAGES for file in (root / package).rglob("[!.]*.py")):
+            archive.write(file, file.relative_to(root))
+
+
+def _requirements(folder: Path) -> list[str]:
+    """With the extras that are installed and could be needed. A suffix such as +cpu is on no public index."""
+    extras = ["mne", *["braindecode"] * (b"braindecode." in (folder / "model.json").read_bytes())]
+    names = [*REQUIREMENTS, *filter(importlib.util.find_spec, extras)]
+    return [f"{name}=={importlib.metadata.version(name).partition('+')[0]}" for name in names]
+
+
 def _save_model(path: Path, folder: Path) -> None:
     """Not by MLflow's `save_model`, which lists every installed package and copies any uv project that it is run in."""
     import mlflow.pyfunc
 
     data = f"data/{folder.name}"
     shutil.copytree(folder, path / data)
-    python, requirements = platform.python_version(), [f"mlflow=={mlflow.__version__}", f"seizure-study=={__version__}"]
+    _save_code(path / "code")
+    python, requirements = platform.python_version(), _requirements(folder)
     (path / "requirements.txt").write_text("\n".join(requirements))
     environments = {
         "python_env.yaml": {"python": python, "build_dependencies": ["pip"], "dependencies": ["-r requirements.txt"]},
@@ -47,17 +89,17 @@ def _save_model(path: Path, folder: Path) -> None:
     for name, environment in environments.items():
         (path / name).write_text(yaml.safe_dump(environment))
     model = mlflow.models.Model(signature=_signature())
-    mlflow.pyfunc.add_to_model(model, __name__, data, conda_env="conda.yaml", python_env="python_env.yaml")
+    mlflow.pyfunc.add_to_model(model, LOADER_NAME, data, "code", conda_env="conda.yaml", python_env="python_env.yaml")
     model.save(str(path / "MLmodel"))
 
 
 def log_model(client: Any, experiment_id: str, run_id: str, folder: Path, step: int) -> str:
     from mlflow.entities import LoggedModelOutput
 
-    with tempfile.TemporaryDirectory() as path:
-        _save_model(Path(path), folder)
+    with temporary_folder("study-model-") as draft:
+        _save_model(draft / "model", folder)
         model_id = _open_model(client, experiment_id, run_id, step)
-        client.log_model_artifacts(model_id, path)
+        client.log_model_artifacts(model_id, str(draft / "model"))
     client.finalize_logged_model(model_id, "READY")
     if model_id not in [each.model_id for each in client.get_run(run_id).outputs.model_outputs]:
         client.log_outputs(run_id, [LoggedModelOutput(model_id, step)])
@@ -86,4 +128,5 @@ class _FileScorer:
 
 
 def _load_pyfunc(data_path: str) -> _FileScorer:
+    """Stored models name this function and its module."""
     return _FileScorer(Path(data_path))
