@@ -108,6 +108,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if error.errno == errno.EPIPE and _output_is_closed():
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python fails again as it exits
             sys.exit(128 + signal.SIGPIPE)
+        if isinstance(error, PermissionError) or error.errno == errno.EROFS:
+            what = f"{error.filename} cannot be used: {error.strerror}" if error.filename else str(error).rstrip(".")
+            _stop(f"Error: {what}. Check its permissions, or work in a folder or a copy of your own.", 2)
         if error.errno not in (errno.ENOSPC, errno.EDQUOT):
             raise
         place = f" at {error.filename}" if error.filename else ""

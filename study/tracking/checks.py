@@ -2,19 +2,21 @@
 
 import contextlib
 import re
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from pipelines.errors import InputError
+from study.machines.temporary import temporary_folder
 from study.tracking.client import (
+    OTHER_SCHEMA,
     artifact_root,
     is_server,
     open_client,
     patient_uploads,
     with_installed_driver,
     without_secrets,
+    without_sql,
 )
 from study.tracking.experiments import open_experiment
 from study.workspace import Workspace
@@ -40,7 +42,7 @@ REFUSALS = {
     "not valid for CHARACTER SET": (
         "MLflow cannot use the database at {uri}. Create it anew, with CHARACTER SET utf8mb4."
     ),
-    "out-of-date database schema": (
+    OTHER_SCHEMA: (
         "The database at {uri} belongs to another version of MLflow. Run `mlflow db upgrade` on it, or use its server."
     ),
 }
@@ -49,7 +51,7 @@ NOT_MLFLOW = r"(code|status) (40[45]|501)\b|not in a valid JSON format"
 
 
 def _explained(uri: str, error: Exception, what: str) -> InputError:
-    text = without_secrets(" ".join(f"{type(error).__name__}: {error}".split()))
+    text = without_secrets(without_sql(f"{type(error).__name__}: {error}"))
     option = f"--tracking-uri {without_secrets(uri)}"
     for pattern, message in REFUSALS.items():
         if re.search(pattern, text):
@@ -91,8 +93,8 @@ def _check_database(uri: str) -> None:
         engine.connect().close()
     except ImportError as error:
         raise InputError(
-            f"{option} needs the database driver {error.name}. Install it, or pip install 'seizure-study[cluster]' and "
-            "leave the driver's name out of the address."
+            f"{option} needs the database driver {error.name}. Install it, or pip install '.[cluster]' in this "
+            "project's folder and leave the driver's name out of the address."
         ) from None
     except sqlalchemy.exc.DBAPIError as error:
         raise InputError(
@@ -131,9 +133,9 @@ def check_tracking_writes(uri: str | None, workspace: Workspace, experiment: str
         experiment_id = open_experiment(client, experiment, artifact_root(workspace, uri))
         run_id = client.create_run(experiment_id, tags={"kind": "check"}, run_name="check").info.run_id
     try:
-        with _explaining(uri, "files"), patient_uploads(), tempfile.TemporaryDirectory() as folder:
-            (Path(folder) / "check.txt").write_text("seizure-study can write here.\n")
-            client.log_artifact(run_id, str(Path(folder) / "check.txt"))
+        with _explaining(uri, "files"), patient_uploads(), temporary_folder("study-check-") as folder:
+            (folder / "check.txt").write_text("seizure-study can write here.\n")
+            client.log_artifact(run_id, str(folder / "check.txt"))
     finally:
         with contextlib.suppress(Exception):  # a user may have the right to write and not to delete
             client.set_terminated(run_id)

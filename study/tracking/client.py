@@ -5,7 +5,9 @@ import importlib.util
 import logging
 import os
 import re
+import shlex
 import shutil
+import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ from urllib.parse import quote
 
 from filelock import FileLock
 
+from pipelines.errors import InputError, StudyError
 from study.machines.network import silence_libraries
 from study.tracking.relocation import relocate
 from study.workspace import Workspace
@@ -24,10 +27,21 @@ UPLOAD_SECONDS = 600
 PASSWORD_PARAMETER = re.compile(r"(?<=[?&])passw(or)?d=[^&\s]*", re.IGNORECASE)
 # The driver that SQLAlchemy takes when an address names none, and another that will do.
 DATABASE_DRIVERS = {"postgresql": ("psycopg", "psycopg2"), "mysql": ("MySQLdb", "pymysql")}
+# Patterns in errors. They arrive as text, since a server may have passed them on.
+OTHER_SCHEMA = "out-of-date database schema|Can't locate revision"
+DAMAGED = "file is not a database|database disk image is malformed|no such (table|column)"
+FULL = "database or disk is full|No space left on device|Disk quota exceeded"
+START_AFRESH = "move the file away: `study ui NAME` then writes that study's runs to a new one."
 
 
 def without_secrets(text: str) -> str:
     return PASSWORD_PARAMETER.sub("", re.sub(r"(?<=://)[^/\s]*@", "", text))
+
+
+def without_sql(text: str) -> str:
+    """An error on one line. Of a database's error, only the cause is kept."""
+    cause = re.search(r"\((?:sqlite3|psycopg2?|pymysql|MySQLdb|pyodbc)\.[\w.]+\) (.+)", text)
+    return " ".join(re.split(r"\[SQL: |\(Background on this error", cause[1] if cause else text)[0].split())
 
 
 def workspace_uri(workspace: Workspace) -> str:
@@ -68,6 +82,39 @@ def patient_uploads() -> Iterator[None]:
         yield
 
 
+@contextlib.contextmanager
+def explaining_database(workspace: Workspace) -> Iterator[None]:
+    """Name the workspace's database and the cure in its errors. Waiting does not mend an `InputError`."""
+    file = workspace.mlflow_database
+    try:
+        yield
+    except (InputError, StudyError, OSError):
+        raise
+    except Exception as error:  # SQLite, SQLAlchemy, Alembic and MLflow each have their own
+        cause = without_sql(str(error))
+        if re.search(OTHER_SCHEMA, cause):
+            raise InputError(
+                f"{file} belongs to another version of MLflow. If that is older, run `mlflow db upgrade "
+                f"{shlex.quote(workspace_uri(workspace))}`; if it is newer, install it here. Or {START_AFRESH}"
+            ) from None
+        if re.search(DAMAGED, cause):
+            raise InputError(f"{file} is damaged or not MLflow's ({cause}). Restore it, or {START_AFRESH}") from None
+        if "readonly database" in cause:
+            raise InputError(f"{file} is read-only. Check its permissions, or work in a copy of your own.") from None
+        if re.search(f"{FULL}|database is locked|disk I/O error|unable to open database", cause):
+            raise StudyError(f"{file} cannot be used just now: {cause}.") from None
+        raise
+
+
+def _check_database(file: Path) -> None:
+    """MLflow would try for minutes to open a file that is no database, and would add its tables to any that is one."""
+    if file.is_dir() or not os.access(file, os.R_OK):
+        raise InputError(f"{file} is not a file that you can read. Check its permissions, or {START_AFRESH}")
+    with contextlib.closing(sqlite3.connect(file, timeout=20)) as database:
+        if database.execute("SELECT name FROM sqlite_master").fetchall():
+            database.execute("SELECT version_num, artifact_location FROM alembic_version, experiments").fetchall()
+
+
 def _create_database(workspace: Workspace) -> None:
     """MLflow cannot open a database whose creation was interrupted, so it is made aside and then moved."""
     with FileLock(workspace.path / ".mlflow.lock"):
@@ -86,7 +133,8 @@ def _create_database(workspace: Workspace) -> None:
 def follow_workspace(workspace: Workspace) -> None:
     """If the workspace has moved, make its own database say so."""
     if workspace.mlflow_database.exists() and os.access(workspace.mlflow_database, os.W_OK):
-        relocate(workspace, workspace_uri(workspace))
+        with explaining_database(workspace):
+            relocate(workspace, workspace_uri(workspace))
 
 
 def load_mlflow() -> None:
@@ -100,6 +148,7 @@ def load_mlflow() -> None:
     importlib.import_module("mlflow")
     for library in ("mlflow", "alembic"):
         logging.getLogger(library).setLevel(logging.ERROR)
+    logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)  # it prints the errors that it raises
 
 
 def open_client(workspace: Workspace, uri: str | None, experiment: str | None = None) -> Any:
@@ -110,9 +159,15 @@ def open_client(workspace: Workspace, uri: str | None, experiment: str | None = 
     from mlflow import MlflowClient
 
     if uri is None:
-        _create_database(workspace)
-    follow_workspace(workspace)
-    client = MlflowClient(with_installed_driver(uri) if uri else workspace_uri(workspace))
-    if uri and experiment and not is_server(uri):
+        with explaining_database(workspace):
+            _create_database(workspace)
+            _check_database(workspace.mlflow_database)
+            client = MlflowClient(workspace_uri(workspace))
+        follow_workspace(workspace)
+        return client
+    with contextlib.suppress(InputError, StudyError):  # these runs go elsewhere
+        follow_workspace(workspace)
+    client = MlflowClient(with_installed_driver(uri))
+    if experiment and not is_server(uri):
         relocate(workspace, with_installed_driver(uri), experiment)
     return client

@@ -1,6 +1,8 @@
 """A thread that copies the journal's trials to MLflow, so that a slow or absent server never holds up the search."""
 
+import contextlib
 import math
+import re
 import threading
 import time
 from collections import deque
@@ -8,9 +10,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from types import TracebackType
 
+from pipelines.errors import InputError, StudyError
 from study.search.journal import TrialRecord
 from study.terminal import warn
-from study.tracking.client import without_secrets
+from study.tracking.client import FULL, explaining_database, without_secrets, without_sql
 from study.tracking.progress import Progress
 from study.tracking.runs import ParentRun, RunOutcome, RunWriter, open_writer
 from study.tracking.writer_process import WriterError, running_writer
@@ -21,6 +24,12 @@ PATIENCE_SECONDS = 20
 # Opening MLflow takes seconds of a core, so it waits for the first finished trial, or this long.
 START_SECONDS = 20
 PROGRESS_SECONDS = 3
+
+
+def _in_plain_words(error: Exception) -> str:
+    kind = "" if isinstance(error, WriterError | StudyError) else f"{type(error).__name__}: "
+    text = without_sql(f"{kind}{error}")
+    return "its disk is full" if re.search(FULL, text) else without_secrets(text)[:300].rstrip(".")
 
 
 class Tracker:
@@ -113,12 +122,16 @@ class Tracker:
         self._worth_opening.wait(START_SECONDS)
         while True:
             try:
-                self._write_until_closed(parent)
+                with contextlib.nullcontext() if self._uri else explaining_database(self._workspace):
+                    self._write_until_closed(parent)
+                self._problem = None
+                return
+            except InputError as error:
+                warn(f"MLflow does not receive these runs, and the study does not depend on it. {error}")
                 self._problem = None
                 return
             except Exception as error:
-                kind = "" if isinstance(error, WriterError) else f"{type(error).__name__}: "
-                problem = without_secrets(f"{kind}{error}")[:300]
+                problem = _in_plain_words(error)
                 if self._problem is None and self._closed_at is None:
                     warn(f"MLflow cannot be written to ({problem}). The study goes on, and its runs will follow.")
                 self._problem = problem

@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
+from pipelines.errors import InputError, StudyError
+
 if TYPE_CHECKING:
     from study.tracking.runs import ParentRun, RunWriter
     from study.workspace import Workspace
@@ -58,7 +60,7 @@ def serve() -> None:
             importlib.import_module(module)
     writer = None
     while True:
-        problem = None
+        problem: Exception | None = None
         try:
             name, arguments = pickle.loads(requests.get())
             if name == "prepare":
@@ -69,10 +71,12 @@ def serve() -> None:
                 writer = open_writer(*arguments)
             else:
                 getattr(writer, name)(*arguments)
+        except (InputError, StudyError) as error:
+            problem = error
         except Exception as error:
-            problem = f"{type(error).__name__}: {error}"
+            problem = WriterError(f"{type(error).__name__}: {error}"[:2000])
         try:
-            answers.write(pickle.dumps(problem and problem[:2000]))
+            answers.write(pickle.dumps(problem))
         except OSError:
             os._exit(0)
 
@@ -113,9 +117,9 @@ class WriterProcess:
             problem = pickle.load(self._process.stdout)
         except (EOFError, pickle.UnpicklingError):
             self._process.kill()  # it may be alive, and have written something else
-            problem = f"its process ended with code {self._process.wait()}"
+            problem = WriterError(f"its process ended with code {self._process.wait()}")
         if problem:
-            raise WriterError(problem)
+            raise problem
 
     def prepare(self, workspace: "Workspace") -> None:
         """Have the workspace's database created, without waiting for it."""

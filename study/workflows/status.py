@@ -1,13 +1,12 @@
 """How far studies have come."""
 
-import contextlib
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy.exc import DBAPIError
-
+from pipelines.errors import InputError, StudyError
 from study.options import DEFAULT_WORKSPACE
 from study.search.journal import best_trial, searched_trials, trial_counts
+from study.terminal import warn
 from study.tracking.client import follow_workspace
 from study.workspace import StudyFolder, Workspace
 
@@ -46,6 +45,8 @@ def status(name: str | None = None, *, workspace: Path | str = DEFAULT_WORKSPACE
     `validation` and `test` are the best trial's scores. `recommended` has the recommended model's, once tested.
     """
     home = Workspace(workspace)
-    with contextlib.suppress(DBAPIError):  # a damaged or busy copy must not hide the record
+    try:
         follow_workspace(home)
+    except (InputError, StudyError) as error:  # a damaged or busy copy must not hide the record
+        warn(str(error))
     return [_status(folder) for folder in (home.studies() if name is None else [home.existing_study(name)])]

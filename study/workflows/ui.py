@@ -5,8 +5,11 @@ import os
 import socket
 import subprocess
 import sys
+import tempfile
 import time
+from collections import deque
 from pathlib import Path
+from typing import IO
 
 import psutil
 
@@ -15,10 +18,12 @@ from study.machines.network import silence_libraries
 from study.options import DEFAULT_WORKSPACE
 from study.terminal import say, warn
 from study.tracking import dashboard
-from study.tracking.client import open_client, workspace_uri
+from study.tracking.client import explaining_database, open_client, workspace_uri
 from study.tracking.experiments import open_experiment
 from study.workflows.publishing import parent_run, publish
 from study.workspace import StudyFolder, Workspace
+
+QUOTED_LINES = 10
 
 
 def _is_listening(port: int) -> bool:
@@ -51,6 +56,11 @@ def _latest(home: Workspace) -> StudyFolder | None:
     return None
 
 
+def _last_lines(log: IO[bytes]) -> str:
+    log.seek(0)
+    return b"".join(deque(log, QUOTED_LINES)).decode(errors="replace").strip()
+
+
 def ui(name: str | None = None, *, port: int = 5000, workspace: Path | str = DEFAULT_WORKSPACE) -> None:
     """Serve the dashboard until interrupted. Its link opens on the named study, or on the one that was run last."""
     home = Workspace(workspace)
@@ -66,24 +76,24 @@ def ui(name: str | None = None, *, port: int = 5000, workspace: Path | str = DEF
     command += ["--backend-store-uri", workspace_uri(home), "--no-serve-artifacts"]
     command += ["--default-artifact-root", home.mlflow_artifacts.as_uri(), "--uvicorn-opts", "--log-level warning"]
     unneeded = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_AI_GATEWAY": "false"}
-    log = home.path / "ui.log"
     say("Starting MLflow")
-    link = _link(home, folder)
-    with log.open("wb") as output:
-        server = subprocess.Popen(command, env=os.environ | unneeded, cwd=home.path, stdout=output, stderr=output)
-    try:
-        while server.poll() is None and not _is_listening(port):
-            time.sleep(0.2)
-        if server.poll() is None:
-            say(f"The dashboard{f' of {folder.name}' if folder else ''} is at")
-            say(f"http://127.0.0.1:{port}/{link}")
-            say("Ctrl-C stops it.")
-        if code := server.wait():
-            raise StudyError(f"MLflow's server ended with code {code}. Its messages are in {log}.")
-    except KeyboardInterrupt:
-        with contextlib.suppress(psutil.Error):
-            for child in psutil.Process(server.pid).children(recursive=True):
-                with contextlib.suppress(psutil.Error):  # Ctrl-C may have reached it first
-                    child.kill()
-        server.kill()
-        server.wait()
+    with explaining_database(home):
+        link = _link(home, folder)
+    with tempfile.TemporaryFile() as log:
+        server = subprocess.Popen(command, env=os.environ | unneeded, cwd=home.path, stdout=log, stderr=log)
+        try:
+            while server.poll() is None and not _is_listening(port):
+                time.sleep(0.2)
+            if server.poll() is None:
+                say(f"The dashboard{f' of {folder.name}' if folder else ''} is at")
+                say(f"http://127.0.0.1:{port}/{link}")
+                say("Ctrl-C stops it.")
+            if code := server.wait():
+                raise StudyError(f"MLflow's server ended with code {code}. Its last messages:\n{_last_lines(log)}")
+        except KeyboardInterrupt:
+            with contextlib.suppress(psutil.Error):
+                for child in psutil.Process(server.pid).children(recursive=True):
+                    with contextlib.suppress(psutil.Error):  # Ctrl-C may have reached it first
+                        child.kill()
+            server.kill()
+            server.wait()
