@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -20,3 +21,7 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
     listed = ", ".join(names[:30]) + (f" and {len(names) - 30} more" if len(names) > 30 else "")
     return InputError(f"Unknown {kind} {name!r}.{hint} Valid: {listed or 'none'}.")
+
+
+def changed_meanwhile(path: Path) -> InputError:
+    return InputError(f"{path} has changed while it was in use. Once it stays as it is, run the same command again.")

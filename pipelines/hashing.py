@@ -1,7 +1,8 @@
-"""Stable names and seeds derived from plain values."""
+"""Stable names and seeds derived from plain values, and what tells one file from another."""
 
 import hashlib
 import json
+from pathlib import Path
 
 
 def digest(*values: object, length: int = 16) -> str:
@@ -13,3 +14,14 @@ def digest(*values: object, length: int = 16) -> str:
 def derived_seed(*values: object) -> int:
     """A seed that depends on these values alone."""
     return int(digest(*values, length=8), 16) >> 1
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def file_state(path: Path) -> str:
+    """It differs after any write or replacement: the change time moves even if size and modification time are kept."""
+    status = path.stat()
+    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"

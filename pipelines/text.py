@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from pipelines.errors import InputError
@@ -52,6 +53,16 @@ def read_text(path: Path | str, max_bytes: int = MAX_TEXT_BYTES) -> str:
         text = _TERMINAL_COLOUR.sub("", text)
     # A fence leaves an empty line, so that messages still count lines as an editor does.
     return _FENCE.sub("", text) if "```" in text else text
+
+
+def composed(name: str) -> str:
+    """macOS writes a letter and its accent apart, and keyboards write them as one."""
+    return unicodedata.normalize("NFC", name)
+
+
+def without_accents(name: str) -> str:
+    """For matching a name: a pattern's \\w takes no accent or vowel sign that is written apart."""
+    return "".join(character for character in name if not unicodedata.category(character).startswith("M"))
 
 
 def decode_narrow(raw: bytes) -> str:

@@ -11,7 +11,6 @@ from typing import Any, get_type_hints
 
 from pipelines.errors import InputError, unknown_name
 from pipelines.spaces.documents import names_a_file
-from pipelines.store.location import write_atomically
 from pipelines.text import read_text
 from study.options import DATASET_OPTIONS, Cluster, Data, Search, dataset_option_parts
 
@@ -161,7 +160,7 @@ def read_config(path: Path | str) -> dict[str, Any]:
     return options | groups
 
 
-def write_config(file: Path, workspace: Path, options: Mapping[str, Any]) -> None:
+def config_content(file: Path, workspace: Path, options: Mapping[str, Any]) -> bytes:
     """`options` have absolute paths. Those within the workspace are written relative, so that it can be moved."""
     import tomli_w
 
@@ -177,4 +176,4 @@ def write_config(file: Path, workspace: Path, options: Mapping[str, Any]) -> Non
             for name, option, value in map(dataset_option_parts, own)
         ]
     text = HEADER + tomli_w.dumps({"format": CONFIG_FORMAT, **written, "workspace": portable(workspace)})
-    write_atomically(file, text.encode(errors="replace"))
+    return text.encode(errors="replace")

@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from pipelines.errors import InputError, unknown_name
+from pipelines.text import composed
 
 DEFAULT_WORKSPACE = Path("workspace")
 SamplerName = Literal["default", "tpe", "gp", "random"]
@@ -30,7 +31,7 @@ def dataset_option_parts(text: str) -> tuple[str, str, str]:
         raise InputError(f"--dataset-option {text!r} is not NAME.OPTION=VALUE, as in siena.table_times=clock.")
     if (option := option.replace("-", "_")) not in DATASET_OPTIONS:
         raise unknown_name("option in --dataset-option", option, DATASET_OPTIONS)
-    return name, option, str(paths_in(value.strip(), option)[0]) if option == "annotations" else value.strip()
+    return composed(name), option, str(paths_in(value.strip(), option)[0]) if option == "annotations" else value.strip()
 
 
 def paths_in(value: object, option: str) -> tuple[Path, ...]:

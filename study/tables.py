@@ -1,11 +1,8 @@
 """CSV in which users' text stays text."""
 
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
-
-from pipelines.store.location import write_atomically
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -21,7 +18,3 @@ def csv_text(table: pd.DataFrame) -> str:
     safe = table.assign(**texts).rename(columns=_inert)
     # Nine digits tell any two float32 values apart, so metrics on the file equal the reported ones.
     return safe.to_csv(index=False, float_format="%.9g", lineterminator="\n")
-
-
-def write_csv(path: Path, table: pd.DataFrame) -> None:
-    write_atomically(path, csv_text(table))

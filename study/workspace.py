@@ -3,7 +3,6 @@
 import contextlib
 import os
 import re
-import shutil
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,11 +11,16 @@ from filelock import FileLock, Timeout
 
 from pipelines.datasets.findings import listed
 from pipelines.errors import InputError, unknown_name
-from pipelines.store.location import UNFINISHED_PREFIX
+from pipelines.ownership import OwnFolder
+from pipelines.text import composed, without_accents
 from study.records.definition import StudyRecord
 from study.records.result import StudyResult
 
 NAME_PATTERN = re.compile(r"\w[\w.+ -]{0,99}")
+WORKING_FILES = (
+    r"study\.json|state/(lock|optuna\.log(\.lock.*)?|test\.parquet|"
+    r"folds/[0-9a-f]{8}/([0-9a-f]{16}-\d+\.npz|checkpoints-[0-9a-f]{16}-[0-9a-f]{16}/[^/]+\.pt))"
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,10 @@ class StudyFolder:
     @property
     def name(self) -> str:
         return self.path.name
+
+    @property
+    def files(self) -> OwnFolder:
+        return OwnFolder(self.path, WORKING_FILES)
 
     @property
     def record_file(self) -> Path:
@@ -105,6 +113,8 @@ class StudyFolder:
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
         """Become the study's only writer, and clear away what a killed one left half written."""
+        if self.path.exists() and not os.access(self.path, os.W_OK):
+            raise InputError(f"{self.path} is read-only, or another user's. Work on a copy of the workspace.")
         self.state.mkdir(parents=True, exist_ok=True)
         lock = self._lock()
         try:
@@ -112,8 +122,7 @@ class StudyFolder:
         except Timeout:
             raise InputError(f"The study {self.name!r} is already running. Wait for it, or stop it first.") from None
         try:
-            for leftover in self.path.glob(f"{UNFINISHED_PREFIX}*"):
-                shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+            self.files.begin()
             yield
         finally:
             lock.release()
@@ -125,12 +134,16 @@ class Workspace:
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path).expanduser().resolve()
         self.stores = self.path / "stores"
-        self.stores_lock = self.path / ".stores.lock"
+        self.deleted = self.path / ".deleted-studies"  # an empty file for each name
         self.evaluations = self.path / "evaluations"
         self.scratch = self.path / "data"
         self.fingerprints = self.path / "fingerprints.json"
         self.mlflow_database = self.path / "mlflow.db"
         self.mlflow_artifacts = self.path / "mlflow-artifacts"
+
+    @property
+    def is_in_use(self) -> bool:
+        return self.path.is_dir() and os.access(self.path, os.W_OK)
 
     def create(self) -> None:
         try:
@@ -141,19 +154,22 @@ class Workspace:
             raise InputError(f"--workspace {self.path} is read-only. Name a folder that you can write to.")
 
     def study(self, name: str) -> StudyFolder:
-        if not NAME_PATTERN.fullmatch(name):
+        if not NAME_PATTERN.fullmatch(without_accents(name)):
             raise InputError(
                 f"{name!r} cannot be a study's --name. Use up to 100 letters, digits, spaces and . _ + -, "
                 "starting with a letter or digit."
             )
-        return StudyFolder(self.path / "studies" / name)
+        stored = (each for each in self.studies() if composed(each.name) == composed(name))
+        return next(stored, StudyFolder(self.path / "studies" / composed(name)))
 
     def studies(self) -> list[StudyFolder]:
         return [StudyFolder(path.parent) for path in sorted(self.path.glob("studies/*/study.json"))]
 
     def existing_study(self, name: str) -> StudyFolder:
         """The study of this name, or the only one whose name begins so."""
-        by_name = {study.name: study for study in self.studies()}
+        by_name, name = {composed(study.name): study for study in self.studies()}, composed(name)
+        if name not in by_name and name in {composed(path.name) for path in self.deleted.glob("*")}:
+            raise InputError(f"The study {name!r} has been deleted. `study status` lists those that remain.")
         if not by_name:
             raise InputError(f"There is no study {name!r}: {self.path} holds none. Check --workspace.")
         matches = [name] if name in by_name else [each for each in by_name if name and each.startswith(name)]

@@ -25,9 +25,9 @@ from pipelines.evaluation.fitting import checked_probabilities
 from pipelines.evaluation.protocol import Rules, make_protocol
 from pipelines.hashing import derived_seed
 from pipelines.learning.method import FitError
+from pipelines.ownership import write_atomically
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
-from pipelines.store.location import write_atomically
 from study.search.axis import Axes
 
 EXAMPLES = "examples.parquet"

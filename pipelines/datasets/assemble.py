@@ -68,7 +68,7 @@ def build_recording(entry: Entry, channels: Sequence[str], rate: float, findings
         )
         if groups[-1].rate > MAX_SAMPLING_RATE:
             raise InputError(f"{source.files[0]} claims {groups[-1].rate:g} Hz; the limit is {MAX_SAMPLING_RATE:g}.")
-        signal = DerivedSignal(source.files, source.reader, groups, recipes, rate, samples, source.gaps)
+        signal = DerivedSignal(source.files, source.reader, groups, recipes, rate, samples, source.gaps, source.states)
         _report(entry.name, source, signal, findings)
     return Recording(
         name=entry.name,
@@ -111,8 +111,6 @@ def _report(name: str, source: Source, signal: DerivedSignal, findings: Findings
     remarks = list(source.repairs)
     if any(len(recipe) > 1 for recipe in signal.recipes):
         remarks.append("Channels were derived by subtraction")
-    if source.gaps:
-        remarks.append("Gaps in the recording are kept as gaps")
     units = sorted({trace.unit for trace in used if microvolts_per(trace.unit) is None})
     remarks += [f"The unit {unit!r} is no voltage, so values were taken as microvolts" for unit in units]
     rates = [group.rate for group in signal.groups if group.rate != signal.sampling_rate]

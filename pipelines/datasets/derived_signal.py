@@ -11,9 +11,11 @@ from pipelines.datasets.channels import Recipe
 from pipelines.datasets.recording import Interval
 from pipelines.datasets.resampling import read_resampled
 from pipelines.datasets.source import SampleReader
+from pipelines.errors import changed_meanwhile
+from pipelines.hashing import file_state
 
 # Far beyond any amplifier, yet its square summed over a window is finite in float32.
-_MAX_MICROVOLTS = 1e12
+MAX_MICROVOLTS = 1e12
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,16 @@ class DerivedSignal:
     sampling_rate: float
     samples: int
     gaps: tuple[Interval, ...]
+    states: tuple[tuple[Path, str], ...]  # as in `Source`
+
+    def stored(self, traces: list[int], start: int, stop: int) -> NDArray[np.float32]:
+        """As `SampleReader.read`, but only from the very files whose header was read, and which were then hashed."""
+        try:
+            return self.reader.read(traces, start, stop)
+        finally:
+            for path, state in self.states:
+                if not path.exists() or file_state(path) != state:
+                    raise changed_meanwhile(path)
 
     def read(self, start: int, stop: int) -> NDArray[np.float32]:
         """As `Signal.read`; samples outside the recording are zero."""
@@ -46,13 +58,13 @@ class DerivedSignal:
         with np.errstate(invalid="ignore", over="ignore"):
             traces: dict[int, NDArray[np.float32]] = {}
             for group in self.groups:
-                read = partial(self.reader.read, list(group.indices))
+                read = partial(self.stored, list(group.indices))
                 rows = read_resampled(read, group.samples, self.sampling_rate / group.rate, low, high)
                 traces.update(zip(group.indices, rows, strict=True))
             for row, recipe in zip(values[:, low - start : high - start], self.recipes, strict=True):
                 for index, weight in recipe:
                     row += traces[index] * np.float32(weight)
-                row[~(np.abs(row) < _MAX_MICROVOLTS)] = 0
+                row[~(np.abs(row) < MAX_MICROVOLTS)] = 0
         for gap in self.gaps:
             first, last = (max(round(second * self.sampling_rate) - start, 0) for second in gap)
             values[:, first:last] = 0

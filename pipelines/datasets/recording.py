@@ -1,6 +1,7 @@
 """What every reader produces: recordings whose signal is read on demand."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Protocol
@@ -14,6 +15,20 @@ class Interval(NamedTuple):
 
     start: float
     end: float
+
+
+def runs_of(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    """The start and exclusive end of each run of True."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def whole_seconds(seconds: float, holes: Iterable[Interval]) -> list[tuple[int, int]]:
+    """The runs of whole seconds that are left of a recording this long."""
+    slack = 0.01  # rates such as 399.6098 Hz leave a whole number of seconds a hair short
+    edges = [0.0, *(edge for hole in sorted(holes) for edge in hole), seconds]
+    runs = [(math.ceil(start - slack), int(stop + slack)) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+    return [(start, stop) for start, stop in runs if stop > start]
 
 
 class Signal(Protocol):
@@ -54,10 +69,31 @@ class Recording:
     start: float | None = None  # seconds on the person's own timeline; never a calendar date
     labelled: bool = True  # False when nothing says whether it holds seizures
     clip: Clip | None = None
+    dropouts: tuple[Interval, ...] = ()  # recorded, but without EEG; they overlap no gap
 
     @property
     def seconds(self) -> float:
         return self.samples / self.sampling_rate
+
+    @property
+    def usable(self) -> list[tuple[int, int]]:
+        """The runs of whole seconds between its gaps and dropouts. Nothing else is trained on or scored."""
+        return whole_seconds(self.seconds, (*self.gaps, *self.dropouts))
+
+    @property
+    def without_signal(self) -> list[tuple[int, int]]:
+        """The runs of its other whole seconds."""
+        return whole_seconds(self.seconds, (Interval(*run) for run in self.usable))
+
+    @property
+    def unscorable_seizures(self) -> list[Interval]:
+        """Those of which no second is usable."""
+        return [
+            seizure
+            for start, stop in self.without_signal
+            for seizure in self.seizures
+            if start <= round(seizure.start) < stop and min(round(seizure.end), int(self.seconds)) <= stop
+        ]
 
 
 @dataclass(frozen=True)
@@ -80,6 +116,8 @@ class Dataset:
     def summary(self) -> dict[str, Any]:
         """The `dataset` object of result.json."""
         seizures = [seizure for recording in self.recordings for seizure in recording.seizures]
+        missing = {each.name: list(map(list, runs)) for each in self.recordings if (runs := each.without_signal)}
+        unscorable = {each.name: list(map(list, each.unscorable_seizures)) for each in self.recordings}
         rates = {recording.sampling_rate for recording in self.recordings}
         return {
             "name": self.name,
@@ -89,6 +127,9 @@ class Dataset:
             "seizures": len(seizures),
             "seizure_seconds": round(sum(end - start for start, end in seizures), 3),
             "seconds": round(sum(recording.seconds for recording in self.recordings), 3),
+            "seconds_without_signal": sum(stop - start for runs in missing.values() for start, stop in runs),
+            "without_signal": missing,
+            "unscorable_seizures": {name: own for name, own in unscorable.items() if own},
             "channels": list(dict.fromkeys(name for recording in self.recordings for name in recording.channels)),
             "sampling_rate": rates.pop() if len(rates) == 1 else None,
         }

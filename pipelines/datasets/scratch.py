@@ -7,6 +7,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from pipelines.errors import InputError
+from pipelines.ownership import draft_beside
 
 
 def publish(folder: Path, write: Callable[[Path], object]) -> Path:
@@ -21,7 +22,7 @@ def publish(folder: Path, write: Callable[[Path], object]) -> Path:
         raise InputError(f"{folder.parent} cannot be written to: {error.strerror}. Check --workspace.") from None
     with FileLock(lock):
         if not folder.is_dir():
-            draft = folder.with_name(f".{folder.name}.partial")
+            draft = draft_beside(folder, resumable=True)
             shutil.rmtree(draft, ignore_errors=True)
             draft.mkdir()
             try:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipelines.datasets.recording import Clip, Interval
+from pipelines.hashing import file_state
 
 MAX_CHANNELS = 2048
 MAX_SAMPLING_RATE = 100_000.0
@@ -52,6 +53,11 @@ class Source:
     gaps: tuple[Interval, ...] = ()
     clock: float | None = None  # the start in seconds since 1970; it goes no further than `assemble`
     repairs: tuple[str, ...] = ()
+    states: tuple[tuple[Path, str], ...] = ()  # the `file_state` of each file when its header was read
+
+    def __post_init__(self) -> None:
+        now = {path: file_state(path) for path in self.files if path.is_absolute()}  # an array has only a name
+        object.__setattr__(self, "states", tuple((now | dict(self.states)).items()))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Applying a saved model to new recordings."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.datasets.assemble import build_recording
+from pipelines.datasets.dropouts import signal_warnings
 from pipelines.datasets.findings import Findings, listed
 from pipelines.datasets.load import open_recordings
 from pipelines.datasets.recording import Recording
@@ -26,9 +28,13 @@ from pipelines.evaluation.segments import Segment
 from pipelines.evaluation.streaming import stream
 from pipelines.learning.method import Method
 from pipelines.store.compute import Compute
+from pipelines.store.fingerprints import with_dropouts
 
 # (seconds, share): it is implausible that more of a recording at least that long is seizure.
 PLAUSIBLE_SHARES = ((3600, 0.1), (600, 0.25), (60, 0.5))
+NO_SCORES = pd.DataFrame(columns=["recording", "onset", "duration", "run", "probability"]).astype(
+    {"recording": str, "onset": int, "duration": int, "run": int, "probability": np.float32}
+)
 
 
 def flagged(table: pd.DataFrame, decision: Decision) -> pd.Series:
@@ -103,44 +109,56 @@ class Applier:
             self._check_share(str(name), rows, self.decision_for(person))
         return table
 
-    def _unlabelled(self, entry: Entry, person: str) -> list[Segment]:
+    def _opened(self, entry: Entry, person: str) -> Recording:
         sources = [entry.source] if entry.source else []
         for source in sources if self.any_channels else ():
             require_eeg(source)
         recording = build_recording(entry, *self.montage_for(person, sources), Findings())
+        if not self._segments(recording):
+            needed = self.first.clip_seconds or 1
+            raise InputError(f"{recording.name} has no {needed} s of continuous signal, which this model needs.")
+        return replace(recording, person=person)
+
+    def _segments(self, recording: Recording) -> list[Segment]:
         clip_seconds = self.first.clip_seconds
-        segments = unlabelled_clips(recording, clip_seconds) if clip_seconds else whole_segments(recording, person)
-        if not segments:
-            raise InputError(
-                f"{recording.name} has no {clip_seconds or 1} s of continuous signal, which this model needs."
-            )
-        return segments
+        return (
+            unlabelled_clips(recording, clip_seconds) if clip_seconds else whole_segments(recording, recording.person)
+        )
 
-    def score_entries(
-        self, entries: Sequence[Entry], subject: str | None
-    ) -> Iterator[tuple[Recording, pd.DataFrame, Decision]]:
-        """Each recording with its probabilities, and the decision that holds for it.
+    def open(self, entries: Sequence[Entry], subject: str | None) -> list[Recording]:
+        """Unlabelled recordings at the model's channels and rate. Every one is checked before the first is scored."""
+        return [self._opened(entry, subject or entry.person) for entry in entries]
 
-        Every one is checked before the first is scored.
-        """
-        people = [subject or entry.person for entry in entries]
-        work = list(zip(people, map(self._unlabelled, entries, people), strict=True))
-        for person, segments in work:
-            yield segments[0].recording, self.score(person, segments), self.decision_for(person)
+    def score_each(self, recordings: Sequence[Recording]) -> Iterator[tuple[Recording, pd.DataFrame, Decision]]:
+        """Each with its dropouts, its probabilities, and the decision that holds for it."""
+        recordings = with_dropouts(recordings, None)
+        for warning in signal_warnings(recordings):
+            self.findings.warn(warning)
+        for recording in recordings:
+            segments = self._segments(recording)
+            if not segments:
+                self.findings.minor("Nothing could be scored in", recording.name)
+            table = self.score(recording.person, segments) if segments else NO_SCORES
+            yield recording, table, self.decision_for(recording.person)
 
     def score_files(
         self, paths: Sequence[Path], subject: str | None
     ) -> Iterator[tuple[Recording, pd.DataFrame, Decision]]:
-        return self.score_entries(open_recordings(paths), subject)
+        return self.score_each(self.open(open_recordings(paths), subject))
 
 
 def szcore_events(recording: Recording, table: pd.DataFrame, rule: EventRule) -> pd.DataFrame:
-    """SzCORE's annotation table; a recording without a detection has one row of background."""
+    """SzCORE's annotation table. Without a detection, each stretch that was scored has a row of background."""
+    runs = [(int(run["onset"].iloc[0]), run["probability"].to_numpy()) for _, run in table.groupby("run")]
+    last = int(recording.seconds)  # what is left over after the last whole second goes with it
     rows: list[tuple[float, float, str, str]] = [
-        (run["onset"].iloc[start], stop - start, "sz", f"{run['probability'].iloc[start:stop].mean():.2f}")
-        for _, run in table.groupby("run")
-        for start, stop in rule.events(run["probability"].to_numpy())
-    ] or [(0, recording.seconds, "bckg", "n/a")]
+        (onset + start, stop - start, "sz", f"{own[start:stop].mean():.2f}")
+        for onset, own in runs
+        for start, stop in rule.events(own)
+    ] or [
+        (onset, len(own) if onset + len(own) < last else recording.seconds - onset, "bckg", f"{1 - own.mean():.2f}")
+        for onset, own in runs
+    ]
     events = pd.DataFrame(rows, columns=["onset", "duration", "eventType", "confidence"]).astype(
         {"onset": float, "duration": float}
     )

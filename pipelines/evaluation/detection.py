@@ -5,11 +5,11 @@ from itertools import pairwise
 
 from pipelines.datasets.recording import Recording
 from pipelines.datasets.timeline import PAUSE_SECONDS
-from pipelines.evaluation.segments import Segment, Split, continuous_seconds, holds_out_people, scatters_examples
+from pipelines.evaluation.segments import Segment, Split, holds_out_people, scatters_examples
 
 
 def whole_segments(recording: Recording, group: str | None) -> list[Segment]:
-    return [Segment(recording, start, stop, group) for start, stop in continuous_seconds(recording)]
+    return [Segment(recording, start, stop, group) for start, stop in recording.usable]
 
 
 def _seizure_goes_on(before: Recording, after: Recording) -> bool:
@@ -37,7 +37,7 @@ def _by_seizure(recordings: Sequence[Recording]) -> list[Segment]:
             group = f"{recording.person} seizure {number + offset}"
             segments += [
                 Segment(recording, max(start, first), min(stop, last), group)
-                for start, stop in continuous_seconds(recording)
+                for start, stop in recording.usable
                 if min(stop, last) > max(start, first)
             ]
     return segments

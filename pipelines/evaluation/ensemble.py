@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 from pipelines.evaluation.blending import Calibration, blend
 from pipelines.evaluation.decision import Decision
 from pipelines.evaluation.model import MODEL_FORMAT, NOTICE, Model
-from pipelines.store.location import drafted_folder
 
 
 def member_folder(folder: Path, index: int) -> Path:
@@ -34,17 +33,17 @@ class Ensemble:
     def with_members(self, members: Sequence[Model]) -> "Ensemble":
         return replace(self, members=members)
 
-    def save(self, folder: Path) -> None:
+    def files(self) -> dict[str, bytes | str]:
         description = {
             "format": MODEL_FORMAT,
             "notice": NOTICE,
             "decision": self.decision.to_json(),
             "calibrations": list(map(asdict, self.calibrations)),
         }
-        with drafted_folder(folder) as draft:
-            (draft / "model.json").write_text(json.dumps(description, indent=2) + "\n")
-            for index, member in enumerate(self.members):
-                member.save(member_folder(draft, index))
+        files: dict[str, bytes | str] = {"model.json": json.dumps(description, indent=2) + "\n"}
+        for index, member in enumerate(self.members):
+            files |= {f"member-{index}/{name}": content for name, content in member.files().items()}
+        return files
 
     @classmethod
     def from_json(cls, saved: dict[str, Any], members: Sequence[Model]) -> "Ensemble":

@@ -5,10 +5,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from pipelines.evaluation.events import EventRule, run_numbers
+from pipelines.datasets.recording import runs_of
+from pipelines.evaluation.events import EventRule, timelines
 from pipelines.evaluation.scoring import Parts, parts_by_person
-from pipelines.evaluation.segments import runs_of
 
 Kind = Literal["false alarm", "missed", "found"]
 PEAK_SECONDS = 5
@@ -25,23 +26,23 @@ class Episode(NamedTuple):
     probability: float  # the mean around that
 
 
-def _of_run(rows: pd.DataFrame, rule: EventRule) -> Iterator[Episode]:
+def _of_timeline(rows: pd.DataFrame, own: NDArray[np.bool_], rule: EventRule) -> Iterator[Episode]:
     from timescoring.annotations import Annotation
     from timescoring.scoring import EventScoring
 
-    probabilities, seizures = rows["probability"].to_numpy(float), runs_of(rows["label"].to_numpy() == 1)
+    probabilities, seizures = np.where(own, rows["probability"], np.nan), runs_of(own & (rows["label"].to_numpy() == 1))
     scoring = EventScoring(
         Annotation(seizures, 1, len(rows)), Annotation(list(rule.events(probabilities)), 1, len(rows))
     )
-    smooth = pd.Series(probabilities).rolling(PEAK_SECONDS, center=True, min_periods=1).mean().to_numpy()
-    recording, first = str(rows["recording"].iloc[0]), int(rows["onset"].iloc[0])
+    smooth = pd.Series(probabilities).rolling(PEAK_SECONDS, center=True, min_periods=1).mean().fillna(0).to_numpy()
+    recording, onsets = str(rows["recording"].iloc[0]), rows["onset"].tolist()
 
     def credited(start: float, end: float) -> np.ndarray:
         return scoring.tpMask[round(start * scoring.fs) : round(end * scoring.fs)]
 
     def episode(kind: Kind, start: float, end: float) -> Episode:
         peak = int(start) + int(smooth[int(start) : int(end)].argmax())
-        return Episode(kind, recording, first + int(start), first + int(end), first + peak, float(smooth[peak]))
+        return Episode(kind, recording, onsets[int(start)], onsets[int(end) - 1] + 1, onsets[peak], float(smooth[peak]))
 
     yield from (episode("found" if credited(*each).all() else "missed", *each) for each in scoring.ref.events)
     yield from (episode("false alarm", *each) for each in scoring.hyp.events if not credited(*each).any())
@@ -54,6 +55,6 @@ def episodes(parts: Parts) -> list[Episode]:
         for own in parts_by_person(parts).values()
         for table, decision in own
         if decision.events
-        for _, rows in table.groupby(run_numbers(table))
-        for episode in _of_run(rows, decision.events)
+        for rows, is_own in timelines(table)
+        for episode in _of_timeline(table.iloc[rows], is_own, decision.events)
     ]

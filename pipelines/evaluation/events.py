@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
+from pipelines.datasets.recording import runs_of
 from pipelines.evaluation.metrics import Curve, Metrics, mean_of_defined, ratio
-from pipelines.evaluation.segments import runs_of
 
 Events = tuple[tuple[int, int], ...]
 
@@ -28,11 +28,16 @@ MOST_BACKGROUND = 0.25
 RATE_BACKGROUND_SECONDS = 3600
 RATE_STRETCH_SECONDS = 300
 LATENCY_LIMIT_SECONDS = 10
+MERGED_SECONDS = 90  # SzCORE takes events that are nearer than this for one
 DAY = 86_400
 
 
 def _smoothed(probabilities: NDArray[np.floating], seconds: int) -> NDArray[np.float64]:
-    return uniform_filter1d(probabilities.astype(np.float64), seconds, mode="nearest")
+    """Each stretch by itself: NaN stands for a second without signal."""
+    smooth = probabilities.astype(np.float64)
+    for start, stop in runs_of(~np.isnan(smooth)):
+        smooth[start:stop] = uniform_filter1d(smooth[start:stop], seconds, mode="nearest")
+    return smooth
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ class EventRule:
 
 @dataclass
 class _Run:
-    """Consecutive seconds of one recording."""
+    """Consecutive seconds of one recording. Those in a short hole have no probability, and do not count as time."""
 
     subject: str
     seizures: Events
@@ -73,24 +78,44 @@ class _Run:
                 for start, end in scoring.hyp.events
                 if not scoring.tpMask[round(start * scoring.fs) : round(end * scoring.fs)].any()
             )
-            self.known[detections] = np.array([scoring.refTrue, scoring.tp, false_alarms, self.weights.sum()])
+            scored = self.weights[~np.isnan(self.probabilities)].sum()
+            self.known[detections] = np.array([scoring.refTrue, scoring.tp, false_alarms, scored])
         return self.known[detections]
 
 
-def run_numbers(table: pd.DataFrame) -> NDArray[np.int64]:
-    """One number for each run of a table that may join several people's, whose own `run` numbers then repeat."""
-    keys = table[["subject", "run"]]
-    return keys.ne(keys.shift()).any(axis=1).cumsum().to_numpy()
+def timelines(table: pd.DataFrame) -> Iterator[tuple[NDArray[np.int64], NDArray[np.bool_]]]:
+    """The stretches that SzCORE can score apart: for each second a row of the table, and whether it is that row's own.
+
+    A short hole in the signal splits neither a seizure nor an alarm in two, and no hole splits a seizure. Its seconds
+    repeat the row before it.
+    """
+    subjects, runs, names, onsets, seizures = (
+        table[name].to_numpy() for name in ("subject", "run", "recording", "onset", "seizure")
+    )
+    lengths, starts = np.ones(len(table), np.int64), [0]
+    for row in np.flatnonzero((runs[1:] != runs[:-1]) | (subjects[1:] != subjects[:-1])).tolist():
+        hole = onsets[row + 1] - onsets[row] - 1 if names[row] == names[row + 1] else 0
+        if hole > 0 and (hole < MERGED_SECONDS or seizures[row] == seizures[row + 1] > 0):
+            lengths[row] += min(hole, MERGED_SECONDS - 1)
+        else:
+            starts.append(row + 1)
+    for start, stop in itertools.pairwise([*starts, len(table)] if len(table) else ()):
+        rows = np.repeat(np.arange(start, stop), lengths[start:stop])
+        yield rows, np.diff(rows, prepend=-1) > 0
 
 
 def _runs(table: pd.DataFrame) -> list[_Run]:
     subjects, labels, probabilities, weights = (
         table[name].to_numpy() for name in ("subject", "label", "probability", "weight")
     )
-    starts = np.flatnonzero(np.diff(run_numbers(table), prepend=-1)).tolist()
     return [
-        _Run(subjects[start], tuple(runs_of(labels[start:stop] == 1)), probabilities[start:stop], weights[start:stop])
-        for start, stop in itertools.pairwise([*starts, len(table)])
+        _Run(
+            subjects[rows[0]],
+            tuple(runs_of(own & (labels[rows] == 1))),
+            np.where(own, probabilities[rows], np.nan),
+            weights[rows],
+        )
+        for rows, own in timelines(table)
     ]
 
 
@@ -118,6 +143,7 @@ def _latency(runs: Sequence[_Run], detections: Sequence[Events]) -> Metrics:
         for run, events in zip(runs, detections, strict=True)
         for onset, end in run.seizures
         if onset >= LATENCY_LIMIT_SECONDS
+        and not np.isnan(run.probabilities[onset - LATENCY_LIMIT_SECONDS : onset]).any()
     ]
     prompt = [delay for delay in delays if delay <= LATENCY_LIMIT_SECONDS]
     return {"latency_seconds": mean_of_defined(prompt), "detected_within_10_s": ratio(len(prompt), len(delays))}

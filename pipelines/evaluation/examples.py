@@ -2,7 +2,7 @@
 
 Columns: subject, recording, onset, duration, label, weight, group; `run`, shared by consecutive examples;
 `stretch_seconds`, the length of its segment (the name is stored with studies);
-`seizure`, which a pre-ictal clip leads to; for clips, their `time` and `hour` as in `ClipOrigin`;
+`seizure`, the number of the one that it lies in or leads to; for clips, their `time` and `hour` as in `ClipOrigin`;
 and `second`, `first`, `last`, the example's place and its window's limits among the frames.
 """
 
@@ -13,7 +13,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d
 
-from pipelines.evaluation.segments import Segment, runs_of
+from pipelines.datasets.recording import runs_of
+from pipelines.evaluation.segments import Segment
 from pipelines.learning.method import Method
 from pipelines.store.spans import Span
 from pipelines.store.windows import CONTEXT_SECONDS, Frames, Windows
@@ -37,7 +38,7 @@ def lay_out(selection: Iterable[tuple[Segment, NDArray[np.float64]]], seed: int 
     previous_read = False
     for segment, weights in selection:
         recording, clip = segment.recording, segment.clip
-        labels, groups = segment.labels(), segment.groups(seed)
+        labels, seizures, groups = segment.labels(), segment.seizure_numbers(), segment.groups(seed)
         for first, last in _context_spans(segment, weights):
             spans.append(Span(recording, segment.start + first, segment.start + last, segment.start, segment.stop))
             seconds = np.zeros(1, np.int64) if clip else first + np.flatnonzero(weights[first:last])
@@ -54,7 +55,7 @@ def lay_out(selection: Iterable[tuple[Segment, NDArray[np.float64]]], seed: int 
                 "group": groups[seconds],
                 "run": runs + np.cumsum(begins_run),
                 "stretch_seconds": segment.seconds,
-                "seizure": clip.seizure if clip else 0,
+                "seizure": clip.seizure if clip else seizures[seconds],
                 "second": position + seconds - first,
                 "first": position,
                 "last": position + last - first,

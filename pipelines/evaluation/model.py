@@ -19,7 +19,6 @@ from pipelines.learning.persistence import dump_state, load_state
 from pipelines.spaces.classes import module_name
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
-from pipelines.store.location import drafted_folder
 
 MODEL_FORMAT = 2  # adds ensembles, and a decision for each person
 PLAIN_MODEL_FORMAT = 1  # still written for a model that needs neither
@@ -91,7 +90,8 @@ class Model:
     def with_members(self, members: Sequence["Model"]) -> "Model":
         return members[0]
 
-    def save(self, folder: Path) -> None:
+    def files(self) -> dict[str, bytes | str]:
+        """Its folder."""
         description = {
             "format": MODEL_FORMAT if self.decision.by_person else PLAIN_MODEL_FORMAT,
             "notice": NOTICE,
@@ -108,18 +108,14 @@ class Model:
                 for fitted in self.fitted_models
             ],
         }
-        with drafted_folder(folder) as draft:
-            (draft / "model.json").write_text(
-                json.dumps(description, indent=2, default=lambda number: number.item()) + "\n"
-            )
-            for index, fitted in enumerate(self.fitted_models):
-                (draft / str(index)).mkdir()
-                for name, content in fitted.files.items():
-                    (draft / str(index) / name).write_bytes(content)
-                if fitted.explanations:
-                    (draft / str(index) / "explanation.txt").write_text(
-                        _readable(fitted.explanations), encoding="utf-8"
-                    )
+        files: dict[str, bytes | str] = {
+            "model.json": json.dumps(description, indent=2, default=lambda number: number.item()) + "\n"
+        }
+        for index, fitted in enumerate(self.fitted_models):
+            files |= {f"{index}/{name}": content for name, content in fitted.files.items()}
+            if fitted.explanations:
+                files[f"{index}/explanation.txt"] = _readable(fitted.explanations)
+        return files
 
     @classmethod
     def from_json(cls, saved: dict[str, Any], folder: Path) -> "Model":

@@ -8,13 +8,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.datasets.recording import Recording
+from pipelines.datasets.recording import Recording, whole_seconds
 from pipelines.errors import InputError
 from pipelines.evaluation.segments import (
     ClipOrigin,
     Segment,
     Split,
-    continuous_seconds,
     holds_out_people,
     scatters_examples,
 )
@@ -110,12 +109,21 @@ def _segment(clip: Sequence[_Piece], seizure: int, group: str | None, follows: b
     return Segment(joined, 0, seconds, group, origin, follows)
 
 
+def _filled(recording: Recording, seconds: int) -> Recording | None:
+    """A recording that is one clip. Its usable signal is repeated in place of the rest, unless that is over half."""
+    pieces = [_Piece(recording, *run) for run in recording.usable]
+    if 2 * sum(piece.stop - piece.start for piece in pieces) < seconds:
+        return None
+    clip = next(_clips(pieces * 2, seconds, keep_end=False))
+    return _segment(clip, 0, None, False).recording if recording.dropouts else recording
+
+
 def _group(split: Split, person: str, hour: str) -> str | None:
     return person if holds_out_people(split) else None if scatters_examples(split) else f"{person} {hour}"
 
 
 def _pieces(recordings: Sequence[Recording]) -> list[_Piece]:
-    pieces = [_Piece(recording, *run) for recording in recordings for run in continuous_seconds(recording)]
+    pieces = [_Piece(recording, *run) for recording in recordings for run in recording.usable]
     return sorted(pieces, key=lambda piece: piece.time)
 
 
@@ -154,8 +162,10 @@ def _published_clips(recordings: Sequence[Recording], split: Split) -> list[Segm
         group = _group(split, recording.person, f"{'seizure' if preictal else 'hour'} {clip.hour}")
         follows = previous == (clip.state, clip.hour, clip.sequence - 1)
         origin = ClipOrigin(int(preictal), recording.name, 0, clip.hour if preictal else 0, hour=clip.hour)
-        segments.append(Segment(recording, 0, continuous_seconds(recording)[-1][1], group, origin, follows))
-        previous = (clip.state, clip.hour, clip.sequence)
+        ((_, seconds),) = whole_seconds(recording.seconds, ())
+        if filled := _filled(recording, seconds):
+            segments.append(Segment(filled, 0, seconds, group, origin, follows))
+            previous = (clip.state, clip.hour, clip.sequence)
     return segments
 
 
@@ -170,8 +180,12 @@ def prediction_segments(recordings: Sequence[Recording], split: Split, times: Pr
 
 def unlabelled_clips(recording: Recording, clip_seconds: int) -> list[Segment]:
     """A new recording as consecutive clips."""
-    return [
+    clips = [
         Segment(recording, onset, onset + clip_seconds, recording.person, ClipOrigin(0, recording.name, onset))
-        for start, stop in continuous_seconds(recording)
+        for start, stop in recording.usable
         for onset in range(start, stop - clip_seconds + 1, clip_seconds)
     ]
+    is_one_clip = recording.dropouts and round(recording.seconds) == clip_seconds
+    if is_one_clip and (filled := _filled(recording, clip_seconds)):
+        return [Segment(filled, 0, clip_seconds, recording.person, ClipOrigin(0, recording.name, 0))]
+    return clips

@@ -25,7 +25,7 @@ EVERYONE = ""
 # One to test, and two so that every fold has one to train on.
 FEWEST_GROUPS = 3
 # Raise it when splits, sampling or the search change, and keep the old way for the studies that recorded it.
-RULES_VERSION = 2
+RULES_VERSION = 3
 FEWEST_SCATTERED_EXAMPLES = 10  # of each class, for a model of one person
 DEFAULT_GAP_HOURS = {"prediction": 4.0, "detection": 1.0}
 
@@ -53,6 +53,11 @@ class Rules:
     @property
     def leaky(self) -> bool:
         return is_leaky(self.split, self.version)
+
+    @property
+    def leaves_out_dropouts(self) -> bool:
+        """The folds that earlier studies have stored were scored on them."""
+        return self.version >= 3
 
     @property
     def gap_seconds(self) -> float | None:
@@ -120,7 +125,7 @@ def _shortfall(segments: Sequence[Segment], recordings: Sequence[Recording], rul
             recording.start is None and not recording.clip for recording in recordings
         ):
             return "the start times of the recordings are not known"
-        return "no labelled example"
+        return "no labelled example" if any(each.usable for each in recordings) else "no usable signal"
     if not has_a_model_a_person(rules.split):
         return None
     if scatters_examples(rules.split):

@@ -63,12 +63,16 @@ class Segment:
             return self.clip.time
         return None if self.recording.start is None else self.recording.start + self.start
 
+    def seizure_numbers(self) -> NDArray[np.int64]:
+        """For each second, which of the recording's seizures it lies in, or 0. Their ends are rounded, as in SzCORE."""
+        numbers = np.zeros(self.seconds, np.int64)
+        for number, (onset, end) in enumerate(self.recording.seizures, 1):
+            numbers[max(round(onset) - self.start, 0) : max(round(end) - self.start, 0)] = number
+        return numbers
+
     def labels(self) -> NDArray[np.int64]:
-        """One for each second. A seizure's ends are rounded to whole seconds, as in SzCORE."""
-        labels = np.full(self.seconds, self.clip.label if self.clip else 0)
-        for onset, end in self.recording.seizures:
-            labels[max(round(onset) - self.start, 0) : max(round(end) - self.start, 0)] = 1
-        return labels
+        """One for each second."""
+        return np.maximum(self.seizure_numbers() > 0, self.clip.label if self.clip else 0).astype(np.int64)
 
     def groups(self, seed: int) -> NDArray[np.object_]:
         """One for each second."""
@@ -77,20 +81,3 @@ class Segment:
         names = np.array([f"draw {number:02}" for number in range(RANDOM_DRAWS)], dtype=object)
         random = np.random.default_rng(derived_seed(seed, self.recording.name, self.start))
         return np.resize(random.choice(names, 1 if self.clip else self.seconds), self.seconds)
-
-
-def continuous_seconds(recording: Recording) -> list[tuple[int, int]]:
-    """The runs of whole seconds between a recording's gaps."""
-    # Rates such as 399.6098 Hz leave a whole number of seconds a hair short.
-    slack = 0.01
-    edges = [0.0, *(edge for gap in recording.gaps for edge in gap), recording.seconds]
-    runs = [
-        (int(np.ceil(start - slack)), int(stop + slack)) for start, stop in zip(edges[::2], edges[1::2], strict=True)
-    ]
-    return [(start, stop) for start, stop in runs if stop > start]
-
-
-def runs_of(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
-    """The start and exclusive end of each run of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))

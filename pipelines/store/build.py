@@ -10,11 +10,12 @@ from pathlib import Path
 from pipelines.errors import InputError
 from pipelines.features.view import Excerpt, View
 from pipelines.hashing import digest
+from pipelines.ownership import OwnFolder
 from pipelines.store.compute import Compute, Job
-from pipelines.store.location import UNFINISHED_PREFIX, Location
+from pipelines.store.location import Location
 from pipelines.store.parts import whole_parts, write_part
 from pipelines.store.spans import Span, compute_frames, in_parts, in_pieces
-from pipelines.store.stores import Slice, Store, parts_folder, piece_key, spans_key
+from pipelines.store.stores import STORE_FILES, Slice, Store, parts_folder, piece_key, spans_key
 
 Pieces = Mapping[str, int]  # the number of frames, by key and in order
 
@@ -95,15 +96,14 @@ class StoreBuild:
 
     def run(self, compute: Callable[[], Compute], advance: Callable[[int], None] = lambda count: None) -> None:
         for view in () if self.root.is_remote else self._held:
-            for leftover in Path(self.root.address, parts_folder(view)).glob(f"{UNFINISHED_PREFIX}*"):
-                shutil.rmtree(leftover)
+            OwnFolder(Path(self.root.address)).remove_drafts(parts_folder(view))
         if self.jobs:
             for store, _, slices in () if self.root.is_remote else self._manifests:
                 store.write_plan(slices)
             compute().run(self.jobs, advance)
         for store, view, slices in self._manifests:
             if not self.root.is_remote:
-                store.location.remove()  # its plan, or what is left of format 1, which held its own parts
+                store.location.remove(STORE_FILES)  # its plan, or what is left of format 1
             store.write_manifest(view, slices)
 
 

@@ -6,12 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from pipelines.errors import InputError
 from pipelines.features.view import Excerpt
-from pipelines.store.fingerprints import Stamp, source_files, stamp
 from pipelines.store.spans import Span
 
 Result = TypeVar("Result")
@@ -63,15 +61,9 @@ def _work_remotely(work: Callable[[list[Excerpt]], Result], excerpts: list[Excer
     return work(excerpts)
 
 
-def _stamps(job: Job[Result]) -> dict[Path, Stamp]:
-    return {path: stamp(path) for path in {path for span in job.spans for path in source_files(span.recording)}}
-
-
-def _work_if_seen(job: Job[Result], stamps: dict[Path, Stamp]) -> list[Result]:
+def _work_if_seen(job: Job[Result]) -> list[Result]:
     """The job's result, or nothing if this machine does not have the very files that the driver has."""
     try:
-        if not stamps or _stamps(job) != stamps:
-            return []
         excerpts = job.read()
     except (OSError, ImportError, InputError):  # if the file itself is at fault, the driver will say so
         return []
@@ -105,7 +97,7 @@ class Compute:
         results: dict[int, Result] = {}
         for first in range(0, len(jobs), size := 4 * self.workers):
             wave = jobs[first : first + size]
-            outcomes = self._on_cluster([partial(_work_if_seen, job, _stamps(job)) for job in wave])
+            outcomes = self._on_cluster([partial(_work_if_seen, job) for job in wave])
             seen = {first + place: outcome[0] for place, outcome in enumerate(outcomes) if outcome}
             if not seen:
                 break

@@ -1,50 +1,76 @@
-"""Hashes of source files, remembered so that an unchanged file is read only once."""
+"""Hashes of source files and their dropouts, remembered so that an unchanged file is read only once."""
 
-import hashlib
+import contextlib
 import json
-import zlib
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from pipelines.datasets.recording import Recording
-from pipelines.store.location import write_atomically
+from pipelines.datasets.derived_signal import DerivedSignal
+from pipelines.datasets.dropouts import DROPOUTS_VERSION, find_dropouts
+from pipelines.datasets.recording import Interval, Recording
+from pipelines.errors import changed_meanwhile
+from pipelines.hashing import digest, file_digest, file_state
+from pipelines.ownership import write_atomically
 
-Stamp = tuple[int, int, int]
-STAMPED_BYTES = 65_536
+_KEY = re.compile(r"(-?\d+:){4}-?\d+|dropouts:[0-9a-f]+")
 
 
-def _state(path: Path) -> str:
-    # The change time moves on every write, even one that restores the size and the modification time.
+def _identity(path: Path) -> str:
     status = path.stat()
-    return f"{status.st_dev}:{status.st_ino}:{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+    return f"{status.st_dev}:{status.st_ino}:{file_state(path)}"
 
 
-def stamp(path: Path) -> Stamp:
-    """What another machine must find at this path, to take it for the same file without reading all of it."""
-    with path.open("rb") as file:
-        return path.stat().st_size, path.stat().st_mtime_ns, zlib.crc32(file.read(STAMPED_BYTES))
+def _remembered(memo: Path | None, wanted: Mapping[str, Callable[[], Any]]) -> dict[str, Any]:
+    """The value of each key, from the memo or else computed. Another file in the memo's place is left alone."""
+    known: Any = {}
+    if memo is not None and (memo.is_symlink() or memo.exists()):
+        known = None
+        with contextlib.suppress(OSError, ValueError):
+            known = json.loads(memo.read_bytes())
+        if memo.is_symlink() or not (isinstance(known, dict) and known and all(map(_KEY.fullmatch, known))):
+            known, memo = {}, None
+    if unknown := [key for key in wanted if key not in known]:
+        with ThreadPoolExecutor(4) as pool:
+            known.update(zip(unknown, pool.map(lambda key: wanted[key](), unknown), strict=True))
+        if memo is not None:
+            with contextlib.suppress(PermissionError):
+                write_atomically(memo, json.dumps(known))
+    return dict(known)
 
 
-def _hash(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def _hash(path: Path, identity: str) -> str:
+    found = file_digest(path)
+    if _identity(path) != identity:
+        raise changed_meanwhile(path)
+    return found
 
 
 def source_files(recording: Recording) -> tuple[Path, ...]:
     return recording.signal.files if recording.signal else ()
 
 
-def fingerprint_files(recordings: Iterable[Recording], memo: Path) -> dict[Path, str]:
+def fingerprint_files(recordings: Iterable[Recording], memo: Path | None) -> dict[Path, str]:
     """The SHA-256 of each source file's content."""
-    try:
-        known = json.loads(memo.read_text())
-    except (FileNotFoundError, ValueError):
-        known = {}
-    states = {path: _state(path) for recording in recordings for path in source_files(recording)}
-    unknown = {state: path for path, state in states.items() if state not in known}
-    if unknown:
-        with ThreadPoolExecutor(4) as pool:
-            known.update(zip(unknown, pool.map(_hash, unknown.values()), strict=True))
-        write_atomically(memo, json.dumps(known))
-    return {path: known[state] for path, state in states.items()}
+    keys = {path: _identity(path) for recording in recordings for path in source_files(recording)}
+    known = _remembered(memo, {key: partial(_hash, path, key) for path, key in keys.items()})
+    return {path: known[key] for path, key in keys.items()}
+
+
+def with_dropouts(recordings: Iterable[Recording], memo: Path | None) -> tuple[Recording, ...]:
+    """The recordings, each with the seconds in which its channels hold no EEG."""
+    keyed, wanted = [], {}
+    for recording in recordings:
+        key = ""
+        if isinstance(signal := recording.signal, DerivedSignal):
+            states = [(str(path), state) for path, state in signal.states]
+            wanted[key := f"dropouts:{digest(DROPOUTS_VERSION, states, signal.recipes)}"] = partial(
+                find_dropouts, signal
+            )
+        keyed.append((recording, key))
+    known = _remembered(memo, wanted)
+    return tuple(replace(each, dropouts=tuple(Interval(*run) for run in known.get(key, ()))) for each, key in keyed)

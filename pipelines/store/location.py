@@ -4,7 +4,6 @@ import contextlib
 import os
 import shutil
 import tempfile
-import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -12,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pipelines.errors import StudyError
-
-UNFINISHED_PREFIX = ".unfinished-"
+from pipelines.ownership import OwnFolder, draft_beside, write_atomically
 
 
 @cache
@@ -31,26 +29,21 @@ def _s3() -> Any:
     )
 
 
-def write_atomically(path: Path, content: bytes | str) -> None:
-    """Write a file so that it appears whole or not at all."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f"{UNFINISHED_PREFIX}{uuid.uuid4().hex}")
-    try:
-        draft.write_bytes(content.encode() if isinstance(content, str) else content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 @contextlib.contextmanager
-def drafted_folder(path: Path) -> Iterator[Path]:
-    """An empty sibling folder that takes the place of `path` when the block ends well."""
-    draft = path.with_name(f"{UNFINISHED_PREFIX}{uuid.uuid4().hex}")
+def drafted_folder(path: Path, last: str | None = None) -> Iterator[Path]:
+    """An empty sibling folder that becomes `path` when the block ends well.
+
+    If `path` is there, only the files of the same names are replaced, and `last` after the others.
+    """
+    draft = draft_beside(path)
     draft.mkdir(parents=True)
     try:
         yield draft
-        shutil.rmtree(path, ignore_errors=True)
-        draft.rename(path)
+        if not path.exists():
+            draft.rename(path)
+        for name in sorted(OwnFolder(draft).names(), key=lambda name: name == last):
+            (path / name).parent.mkdir(parents=True, exist_ok=True)
+            (draft / name).replace(path / name)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
@@ -121,18 +114,23 @@ class Location:
             found = filesystem.get_file_info(FileSelector(path, allow_not_found=True, recursive=True))
         return {entry.path[len(path) :].lstrip("/"): entry.size for entry in found if entry.is_file}
 
-    def remove(self) -> None:
+    def remove(self, working_files: str = ".*") -> None:
+        """Remove it, or of a local folder the files that have these names."""
+        if not self.is_remote and (folder := Path(self.address)).is_dir():
+            if not folder.is_symlink():
+                OwnFolder(folder, working_files).remove()
+            return
         with contextlib.suppress(FileNotFoundError), self._opened() as (filesystem, path):
             if filesystem.get_file_info(path).is_file:
                 filesystem.delete_file(path)
-            else:
+            elif self.is_remote:
                 filesystem.delete_dir(path)
 
     @contextlib.contextmanager
     def drafted(self, last: str) -> Iterator[Path]:
         """A local folder to fill, published here afterwards. Object stores cannot rename, so `last` marks it whole."""
         if not self.is_remote:
-            with drafted_folder(Path(self.address)) as draft:
+            with drafted_folder(Path(self.address), last) as draft:
                 yield draft
             return
         with tempfile.TemporaryDirectory() as folder:

@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.store.location import UNFINISHED_PREFIX, Location
+from pipelines.ownership import UNFINISHED_PREFIX
+from pipelines.store.location import Location
 
 SEAL = "seal.json"
+PART_FILES = r"(seal\.json|frames\.zarr/(zarr\.json|c(/\d+)+))"
 CHUNK_BYTES = 4_000_000
 
 

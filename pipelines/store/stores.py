@@ -16,7 +16,7 @@ from pipelines.features.view import MARGIN_SECONDS, View
 from pipelines.hashing import digest
 from pipelines.store.fingerprints import source_files
 from pipelines.store.location import Location
-from pipelines.store.parts import DamagedPartError, read_part
+from pipelines.store.parts import PART_FILES, DamagedPartError, read_part
 from pipelines.store.spans import Span
 
 STORE_FORMAT = 2
@@ -24,6 +24,9 @@ NAMING_FORMAT = 1  # stores are still named as then, so that stored studies find
 MANIFEST = "store.json"
 PLAN = "plan.json"
 PARTS = "parts"
+# What a store's folder holds, of which format 1 alone has parts; and everything below the folder of all stores.
+STORE_FILES = rf"(store\.json|plan\.json|\d{{5}}/{PART_FILES})"
+ALL_FILES = rf"\w+-[0-9a-f]{{16}}/{STORE_FILES}|{PARTS}/\w+-[0-9a-f]{{8}}/[0-9a-f]{{16}}/{PART_FILES}"
 
 
 def _identity(span: Span, fingerprints: Mapping[Path, str]) -> tuple[object, ...]:
@@ -128,8 +131,8 @@ class Store:
         try:
             return read_part(folder)
         except DamagedPartError as error:
-            location.remove()
-            Location(str(folder)).remove()
+            location.remove(PART_FILES)
+            Location(str(folder)).remove(PART_FILES)
             raise StudyError(
                 f"{location} was damaged ({error}) and has been removed. Run the command again to rebuild it."
             ) from error

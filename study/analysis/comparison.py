@@ -31,11 +31,11 @@ NOTED_SETTINGS = {
 }
 
 
-def _must_match(study: FinishedStudy) -> list[dict[str, Any]]:
+def _must_match(study: FinishedStudy, other_data: bool) -> list[dict[str, Any]]:
     """What must be equal, from causes to their consequences, so that a refusal names the cause."""
     settings, protocol, dataset = study.settings, study.result.protocol, study.result.dataset
     return [
-        {"the dataset": dataset.name, "--task": study.result.task, "--split": protocol.split}
+        {"the dataset": dataset.name if other_data else None, "--task": study.result.task, "--split": protocol.split}
         | {
             "--gap-hours": protocol.gap_hours,
             "--nested": protocol.nested,
@@ -49,13 +49,15 @@ def _must_match(study: FinishedStudy) -> list[dict[str, Any]]:
         {"the data's fingerprint": dataset.fingerprint, "--seed": protocol.seed if protocol.scattered else None},
         {"the test set": protocol.test},
         {"the folds": protocol.folds, "the number of --folds": len(protocol.folds)},
+        {"the number of tested examples": len(study.test_table)},  # studies of release 0.2.0 also scored dropouts
     ]
 
 
 def _check_comparable(studies: Sequence[FinishedStudy]) -> None:
     first = studies[0]
     for other in studies[1:]:
-        for ours, theirs in zip(_must_match(first), _must_match(other), strict=True):
+        other_data = first.result.dataset.fingerprint != other.result.dataset.fingerprint
+        for ours, theirs in zip(_must_match(first, other_data), _must_match(other, other_data), strict=True):
             found = [
                 f"{name}: {ours[name]!s:.120} against {theirs[name]!s:.120}"
                 for name in ours

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.store.location import write_atomically
+from pipelines.ownership import OwnFolder
 from study.analysis import markup
 from study.analysis.markup import Table, capital, group_name, marked, metric_name, number, p_value, span
 from study.records.comparison import Comparison
 from study.records.record import Record
-from study.tables import write_csv
+from study.tables import csv_text
 
 
 def comparison_tables(comparison: Comparison) -> list[Table]:
@@ -73,9 +73,8 @@ def _flat(entry: Record) -> dict[str, Any]:
 def write_comparison(folder: Path, comparison: Comparison) -> None:
     tables, notes = comparison_tables(comparison), comparison.notes
     markdown = [*map(markup.markdown_table, tables), *(f"{markup.markdown_text(note)}\n" for note in notes)]
-    write_atomically(folder / "comparison.md", "\n".join(markdown))
     latex = [*map(markup.latex_table, tables), *(f"{markup.latex_text(note)}\n" for note in notes)]
-    write_atomically(folder / "comparison.tex", "\n".join(latex))
+    files = {"comparison.md": "\n".join(markdown), "comparison.tex": "\n".join(latex)}
     people = [
         {comparison.unit: person, "study": study, "score": score}
         for person, row in comparison.by_person.items()
@@ -85,5 +84,5 @@ def write_comparison(folder: Path, comparison: Comparison) -> None:
     labels |= {"compared": comparison.compared, "notes": " ".join(notes)}
     studies, pairs = list(map(_flat, comparison.studies)), list(map(_flat, comparison.pairs))
     for name, rows in (("studies", studies), ("pairs", pairs), ("by_person", people)):
-        write_csv(folder / f"{name}.csv", pd.DataFrame([row | labels for row in rows]))
-    comparison.write(folder / "comparison.json")
+        files[f"{name}.csv"] = csv_text(pd.DataFrame([row | labels for row in rows]))
+    OwnFolder(folder).write(files | {"comparison.json": comparison.to_json()})

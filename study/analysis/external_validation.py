@@ -11,6 +11,7 @@ from study.analysis.figures.canvas import BLUE, house_style
 from study.analysis.markup import SIMULATED_NOTE, Table, capital, count, marks, metric_name, number, span
 from study.analysis.page import Pictures, write_page
 from study.analysis.report_tables import PERSON_METRICS, datasets_table, heading
+from study.analysis.summary import missing_signal_sentence
 from study.records.external_validation import ExternalValidation
 
 
@@ -26,9 +27,11 @@ def sentences(result: ExternalValidation) -> Iterator[str]:
     dataset, metrics = result.dataset, result.metrics
     people = f" of {count(dataset.subjects, 'subject')}" if dataset.subjects else ""
     yield (
-        f"It scored {count(dataset.recordings, 'recording')}{people}: {dataset.seconds / 3600:,.1f} hours with "
+        f"It was given {count(dataset.recordings, 'recording')}{people}: {dataset.seconds / 3600:,.1f} hours with "
         f"{count(dataset.seizures, 'seizure')}."
     )
+    if missing := missing_signal_sentence(dataset, result.model.task):
+        yield missing
     for metric in ("auroc", "auroc_by_person"):
         if metrics[metric] is not None:
             interval = f" (95% interval {span(found)})" if (found := result.intervals.get(metric)) else ""

@@ -8,7 +8,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pipelines.evaluation.model import NOTICE
-from pipelines.store.location import drafted_folder, write_atomically
+from pipelines.ownership import OwnFolder
 from study.analysis.figures.canvas import Picture
 from study.analysis.markup import duration, number
 
@@ -22,10 +22,7 @@ def write_page(folder: Path, template: str, pictures: Pictures, traces: Pictures
     )
     environment.filters |= {"number": number, "quote": shlex.quote, "duration": duration}
     page = environment.get_template(template).render(pictures=pictures, traces=traces, notice=NOTICE, **values)
-    with drafted_folder(folder / "figures") as draft:
-        for group in pictures.values():
-            for picture in group:
-                (draft / f"{picture.name}.svg").write_bytes(picture.svg)
+    files = {f"figures/{picture.name}.svg": picture.svg for group in pictures.values() for picture in group}
     # A file name that is not valid UTF-8 reaches Python as lone surrogates.
-    write_atomically(folder / "report.html", page.lstrip().encode(errors="replace"))
+    OwnFolder(folder).write(files | {"report.html": page.lstrip().encode(errors="replace")}, replacing="figures")
     return folder / "report.html"

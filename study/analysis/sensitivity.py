@@ -14,7 +14,7 @@ from study.analysis.sweeps import Grid, Sweep
 from study.records.result import StudyResult
 from study.records.sensitivity import CurvePoint, Sensitivity, SensitivityCurve, SensitivityGrid
 from study.search.journal import Configuration, TrialRecord
-from study.tables import write_csv
+from study.tables import csv_text
 from study.workspace import StudyFolder
 
 COVERAGE = (
@@ -157,7 +157,6 @@ def store_curves(
         for curve in curves
         for point in curve.points
     ]
-    if rows:
-        write_csv(stored_file(folder).with_suffix(".csv"), pd.DataFrame(rows))
-    stored.write(stored_file(folder))
+    table = {"sensitivity.csv": csv_text(pd.DataFrame(rows))} if rows else {}
+    folder.files.write({stored_file(folder).name: stored.to_json(), **table})
     return stored

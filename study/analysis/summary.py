@@ -21,7 +21,7 @@ from study.analysis.markup import (
 )
 from study.analysis.paired import SIGNIFICANCE
 from study.analysis.recommendation import model_title
-from study.records.result import Evaluation, FailedEvaluation, SplitByPerson
+from study.records.result import DatasetSummary, Evaluation, FailedEvaluation, SplitByPerson
 
 MOST_NAMED = 8
 
@@ -261,6 +261,14 @@ def _reference_sentence(params: Params) -> str:
     )
 
 
+def missing_signal_sentence(dataset: DatasetSummary, task: str) -> str | None:
+    if not dataset.seconds_without_signal:
+        return None
+    lost = sum(map(len, (dataset.unscorable_seizures or {}).values())) if task == "detection" else 0
+    seizures = f", which makes {count(lost, 'seizure')} unscorable" if lost else ""
+    return f"{dataset.seconds_without_signal:,} s of the recordings have no usable signal and are left out{seizures}."
+
+
 def protocol_sentences(study: FinishedStudy) -> Iterator[str]:
     result, dataset, trials = study.result, study.result.dataset, study.result.trials
     people = f" of {count(dataset.subjects or 0, *study.units)}" if study.people_known else ""
@@ -271,6 +279,8 @@ def protocol_sentences(study: FinishedStudy) -> Iterator[str]:
         f"{dataset.seconds / 3600:,.1f} hours{seizures}. Of the {len(study.test_table):,} tested {examples}, "
         f"{100 * study.positive_share:.3g}% are {'pre-ictal' if study.predicts else 'seizure'}."
     )
+    if missing := missing_signal_sentence(dataset, result.task):
+        yield missing
     yield _split_sentence(study)
     if not study.people_known:
         yield "Subjects are not known, so one subject's files may be trained on and tested, which flatters the figures."

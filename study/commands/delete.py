@@ -22,8 +22,9 @@ def delete(
     from study.workflows.delete import delete
     from study.workspace import Workspace
 
-    name = Workspace(workspace).existing_study(name).name
-    if not yes and not agrees(f"Delete {name}, with its models and MLflow runs? This cannot be undone."):
+    folder = Workspace(workspace).existing_study(name)
+    name, what = folder.name, "which is only a link" if folder.path.is_symlink() else "with its models and MLflow runs"
+    if not yes and not agrees(f"Delete {name}, {what}? This cannot be undone."):
         raise InputError(f"{name} was not deleted. To delete it without being asked, add --yes.")
     result = delete(name, tracking_uri=tracking_uri, local_only=local_only, workspace=workspace)
     if json:

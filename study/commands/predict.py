@@ -34,11 +34,17 @@ def predict(
         print_json(result)
         return
     if result["recordings"]:
+        missing = [sum(stop - start for start, stop in each["without_signal"]) for each in result["recordings"]]
         rows = [
-            [each["recording"], each.get("seizures"), each.get("events", each["probabilities"])]
-            for each in result["recordings"]
+            [
+                each["recording"],
+                each.get("seizures"),
+                *[seconds] * any(missing),
+                each.get("events", each["probabilities"]),
+            ]
+            for each, seconds in zip(result["recordings"], missing, strict=True)
         ]
-        print_table(["recording", "seizures found", "written to"], rows)
+        print_table(["recording", "seizures found", *["seconds without signal"] * any(missing), "written to"], rows)
     if result["submission"]:
         print(f"Submission: {result['submission']}")
-    show(result["notice"])
+    show("Model: the {kind} of {name} ({fingerprint})".format(**result["model"]), result["notice"])

@@ -99,7 +99,7 @@ class Fitter:
             )
             context.stages = StageCache(session_folder() / "study-stages", prefix, self.objective.varies_few)
         method = cohort.fit(self.objective.space, configuration.params, groups, self.frames(cohort), context)
-        folder.remove()
+        folder.remove(r"[^/]+\.pt")
         return method, context
 
     def refit(self, refit: Refit, cohort_index: int) -> FittedModel:

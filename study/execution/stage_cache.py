@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pipelines.store.location import UNFINISHED_PREFIX, write_atomically
+from pipelines.ownership import UNFINISHED_PREFIX, write_atomically
 
 MOST_BYTES = 1_500_000_000
 MOST_FILES = 2000

@@ -1,6 +1,7 @@
 """study.json: what defines a study, and the options that repeat it."""
 
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from pydantic import Field
@@ -10,6 +11,7 @@ from pipelines.evaluation.decision import DecisionPolicy
 from pipelines.evaluation.prediction import PredictionTimes
 from pipelines.evaluation.protocol import is_leaky
 from pipelines.evaluation.segments import Split, has_a_model_a_person
+from pipelines.ownership import write_atomically
 from pipelines.spaces.documents import Documents
 from pipelines.spaces.space import Space
 from study.options import SamplerName
@@ -90,3 +92,7 @@ class StudyRecord(RecordFile):
     built_in_spaces: Documents | None = omitted_if_none()
     tracking_uri: str | None = omitted_if_none()  # of the last launch, without its password
     seconds: Seconds = Seconds()
+
+    def write(self, path: Path) -> None:
+        """A working file: each write is of what has just been read from it."""
+        write_atomically(path, self.to_json())

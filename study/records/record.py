@@ -7,7 +7,7 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pipelines.errors import InputError
-from pipelines.store.location import write_atomically
+from pipelines.ownership import OwnFolder
 
 STUDY_FORMAT = 1
 ConfidenceInterval = list[float]
@@ -33,8 +33,11 @@ class RecordFile(Record):
 
     format: int = STUDY_FORMAT
 
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
+
     def write(self, path: Path) -> None:
-        write_atomically(path, json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n")
+        OwnFolder(path.parent).write({path.name: self.to_json()})
 
     @classmethod
     def read(cls, path: Path) -> Self | None:

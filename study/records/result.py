@@ -25,6 +25,10 @@ class DatasetSummary(Record):
     seizures: int
     seizure_seconds: int | float
     seconds: float
+    # Releases 0.1.0 and 0.2.0 wrote none of these three. The last two have [start, end] in seconds, by recording.
+    seconds_without_signal: int | None = omitted_if_none()
+    without_signal: dict[str, list[list[int]]] | None = omitted_if_none()
+    unscorable_seizures: dict[str, list[list[float]]] | None = omitted_if_none()
     channels: list[str]
     sampling_rate: int | float | None
     fingerprint: str

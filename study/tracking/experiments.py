@@ -3,9 +3,13 @@
 import subprocess
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 from pipelines.errors import StudyError
+from pipelines.ownership import OwnFolder
 
 KEY_TAG = "study.key"
 ID_TAG = "study.id"
@@ -59,12 +63,30 @@ def delete_predecessors(client: Any, experiment_id: str, study_id: str, created:
     delete_runs(client, experiment_id, stale)
 
 
-def erase_experiment(client: Any, experiment: Any) -> None:
-    """Remove an experiment of a database for good, with its runs, its models and their files."""
+def local_artifacts(uri: str) -> OwnFolder | None:
+    """The folder of a run's or a model's files, if it is local. Loading a model compiles its code there."""
+    if not uri.startswith("file:"):
+        return None
+    return OwnFolder(Path(url2pathname(urlsplit(uri).path)), r".*/__pycache__/[^/]+\.pyc")
+
+
+def contents_of(client: Any, experiment: Any) -> tuple[list[Any], dict[str, list[str]]]:
+    """Its runs, those in the bin too, and for each where its files and those of its models lie."""
     from mlflow.entities import ViewType
 
     if experiment.lifecycle_stage != "active":
         client.restore_experiment(experiment.experiment_id)
+    runs = list(_pages(client.search_runs, [experiment.experiment_id], "", ViewType.ALL, size=1000))
+    places = {run.info.run_id: [run.info.artifact_uri] for run in runs}
+    for model in _pages(client.search_logged_models, [experiment.experiment_id]):
+        places.get(model.source_run_id, []).append(model.artifact_location)
+    return runs, places
+
+
+def erase_experiment(client: Any, experiment: Any) -> None:
+    """Remove an active experiment of a database for good, with its runs, its models and their files."""
+    from mlflow.entities import ViewType
+
     for model in list(_pages(client.search_logged_models, [experiment.experiment_id])):
         client.delete_logged_model(model.model_id)
     run = client.search_runs([experiment.experiment_id], run_view_type=ViewType.ALL, max_results=1)

@@ -4,15 +4,17 @@ import contextlib
 import getpass
 import json
 import re
+import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pipelines.ownership import OwnFolder, write_atomically
 from study.search.journal import FoldReport, TrialRecord, search_name
 from study.tracking import dashboard
 from study.tracking.client import artifact_root, open_client, patient_uploads
-from study.tracking.experiments import ID_TAG, KEY_TAG, delete_predecessors, open_experiment, runs_of
+from study.tracking.experiments import ID_TAG, KEY_TAG, delete_predecessors, local_artifacts, open_experiment, runs_of
 from study.workspace import Workspace
 
 LONGEST_TAG = 5000
@@ -210,8 +212,6 @@ class RunWriter:
             self._log(self.run_ids[key], {}, metrics, {})
         if outcome.roles is not None:
             self.write_roles(outcome.roles)
-        for name, table in outcome.tables.items():
-            self.client.log_dict(self.parent_id, table, name)  # `log_table` would add its rows to an earlier test's
         if outcome.tables:
             listed = json.dumps([{"path": name, "type": "table"} for name in outcome.tables])
             self._log(self.parent_id, {}, [], {"mlflow.loggedArtifacts": listed})
@@ -223,12 +223,31 @@ class RunWriter:
             ]
             self.describe(" · ".join([*links, outcome.headline]), outcome.details)
 
+    def _write_files(self, outcome: RunOutcome) -> None:
+        # Not by `log_table`, which would add its rows to an earlier test's.
+        files = {name: json.dumps(table, indent=2).encode() for name, table in outcome.tables.items()}
+        for path in outcome.artifacts:
+            source = OwnFolder(path.parent)
+            own = [name for name in source.names(path.name) if not source.objection(name)]
+            files |= {name: (source.path / name).read_bytes() for name in own if not _holds_signal(source.path / name)}
+        if not files:
+            return
+        if copies := local_artifacts(self.client.get_run(self.parent_id).info.artifact_uri):
+            copies.write({name: content for name, content in files.items() if not copies.objection(name)})
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            for name, content in files.items():
+                write_atomically(Path(folder, name), content)
+            self.client.log_artifacts(self.parent_id, folder)
+
     @patient_uploads()
     def write_model(self, folder: Path, step: int) -> None:
         from study.tracking.logged_model import log_model
 
         if self.parent_tags.get("model_of_test") != str(step):
             model_id = log_model(self.client, self.experiment_id, self.parent_id, folder, step)
+            if copy := local_artifacts(self.client.get_logged_model(model_id).artifact_location):
+                copy.claim()
             self._log(self.parent_id, {}, [], {"model_of_test": step, "model_uri": f"models:/{model_id}"})
             self.parent_tags["model_of_test"] = str(step)
 
@@ -243,11 +262,7 @@ class RunWriter:
             [(name, value, outcome.time, outcome.step) for name, value in outcome.metrics.items()],
             outcome.tags,
         )
-        for path in outcome.artifacts:
-            if path.is_dir():
-                self.client.log_artifacts(self.parent_id, str(path), path.name)
-            elif path.exists() and not _holds_signal(path):
-                self.client.log_artifact(self.parent_id, str(path))
+        self._write_files(outcome)
         if outcome.model is not None:
             self.write_model(outcome.model, outcome.step)
         self._write_summary(outcome)

@@ -1,5 +1,6 @@
 """Writing how a dataset's seizures were read, as a table to correct."""
 
+import os
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from pipelines.datasets.annotations.reading_table import ReadingRow, reading_row
 from pipelines.datasets.folders import absolute
 from pipelines.datasets.load import read_entries
 from pipelines.errors import InputError
-from pipelines.store.location import write_atomically
+from pipelines.ownership import write_atomically
 from study.options import DEFAULT_WORKSPACE, Data
 from study.tables import csv_text
 from study.workflows import inputs
@@ -34,9 +35,10 @@ def annotations(
     text = csv_text(pd.DataFrame(rows, columns=ReadingRow._fields))
     # Excel reads UTF-8 only after a byte-order mark.
     content = text.encode("ascii" if text.isascii() else "utf-8-sig", errors="surrogateescape")
-    if out.exists() and not overwrite and out.read_bytes() != content:
+    if os.path.lexists(out) and not overwrite and not (out.is_file() and out.read_bytes() == content):
         raise InputError(f"--out {out} exists, and may hold your corrections. Name another file, or add --overwrite.")
-    write_atomically(out, content)
+    if overwrite or not out.exists():
+        write_atomically(out, content)
     labels, unplaced = (
         Counter(row.label for row in rows),
         [each.message for each in findings.doubts if not each.recording],

@@ -9,9 +9,10 @@ from typing import Any
 from pipelines.hashing import digest
 from pipelines.spaces.documents import Documents, names_a_file
 from pipelines.spaces.space import Space
-from study.config import write_config
+from study.config import config_content
 from study.options import Cluster, Data, Search, dataset_option_parts, paths_in
 from study.records.definition import StudyRecord, StudySettings
+from study.terminal import say
 from study.workflows.features import store_locations
 from study.workflows.inputs import search_metric
 from study.workflows.study_data import StudyData
@@ -104,7 +105,11 @@ def _write_config(folder: StudyFolder, record: StudyRecord, method: str, options
     if names_a_file(method):
         method = str(paths_in(method, "method")[0])
     first = {"method": method, "trials": record.trials, "name": folder.name}
-    write_config(folder.config_file, folder.path.parents[1], first | placed)
+    if objection := folder.files.objection(folder.config_file.name):  # editing it is a way to extend the study
+        say(f"{objection}, so it is left as it is.")
+    else:
+        content = config_content(folder.config_file, folder.path.parents[1], first | placed)
+        folder.files.write({folder.config_file.name: content})
 
 
 def stored_options(record: StudyRecord) -> tuple[Data, Search]:

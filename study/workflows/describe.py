@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from pipelines.datasets.dropouts import signal_warnings
 from pipelines.datasets.recording import Dataset
 from pipelines.evaluation.prediction import prediction_segments
 from pipelines.evaluation.protocol import segments_by_person
@@ -44,4 +45,5 @@ def describe(data: Data | Path | str = Data(), *, workspace: Path | str = DEFAUL
         }
         for recording in dataset.recordings
     }
-    return dataset.summary() | {"people": people, "by_recording": by_recording, "warnings": list(dataset.warnings)}
+    warnings = [*signal_warnings(dataset.recordings, data.task == "detection"), *dataset.warnings]
+    return dataset.summary() | {"people": people, "by_recording": by_recording, "warnings": warnings}

@@ -1,6 +1,5 @@
 """External validation: a saved model on other labelled recordings, at its own threshold and event rule."""
 
-import hashlib
 import re
 import time
 from collections.abc import Iterator, Sequence
@@ -10,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from pipelines.datasets.dropouts import signal_warnings
 from pipelines.datasets.findings import listed
 from pipelines.datasets.recording import Dataset
 from pipelines.datasets.selection import requested_channels
@@ -22,14 +22,15 @@ from pipelines.evaluation.prediction import PredictionTimes
 from pipelines.evaluation.protocol import EVERYONE, by_reason, check_dataset, segments_by_person
 from pipelines.evaluation.scoring import Parts
 from pipelines.hashing import digest
+from pipelines.ownership import OwnFolder
 from pipelines.store.fingerprints import fingerprint_files, source_files
 from study.analysis import external_validation
 from study.analysis.markup import count
 from study.machines.examination import versions
 from study.options import DEFAULT_WORKSPACE, Data, Search, names
-from study.records.external_validation import ExternalValidation, ModelSummary
+from study.records.external_validation import ExternalValidation
 from study.records.result import DatasetSummary
-from study.tables import write_csv
+from study.tables import csv_text
 from study.terminal import bar, warn
 from study.tracking.checks import check_tracking_uri, check_tracking_writes
 from study.tracking.runs import ParentRun, RunOutcome
@@ -120,21 +121,6 @@ def _leak_warnings(dataset: Dataset, seen: Sequence[str], saved: SavedModel, app
             yield f"Subjects of these names were trained on, which may inflate the figures: {listed(same)}."
 
 
-def _model_summary(saved: SavedModel, applier: Applier) -> ModelSummary:
-    members = applier.model.members
-    state = [
-        fitted.files[name] for member in members for fitted in member.fitted_models for name in sorted(fitted.files)
-    ]
-    return ModelSummary(
-        name=saved.name,
-        kind="model" if members[0] is applier.model else "ensemble",
-        methods=list(dict.fromkeys(member.space.name for member in members)),
-        task=applier.first.task,
-        simulated=applier.first.simulated,
-        fingerprint=digest([hashlib.sha256(each).hexdigest() for each in state], applier.model.decision.to_json()),
-    )
-
-
 def _track(home: Workspace, uri: str | None, folder: Path, result: ExternalValidation) -> None:
     params = {"model": result.model.fingerprint, "dataset": result.dataset.name, "data": result.dataset.fingerprint}
     marks = {"simulated": result.dataset.simulated, "leaky": bool(result.trained_on)}
@@ -175,20 +161,16 @@ def validate_externally(
     check_tracking_writes(tracking_uri, home, saved.name)
     read = _read(data, applier, home)
     dataset, timeline = with_signals(read)
-    parts, left_out = _scored(timeline, data, applier)
-    files, found = (
-        fingerprint_files(dataset.recordings, home.fingerprints),
-        assess(_joined(parts), read.people_known, read.origins),
-    )
-    seen, summary, fingerprint = (
-        _seen(dataset, applier, files),
-        _model_summary(saved, applier),
-        data_fingerprint(read, files),
-    )
+    files, summary = fingerprint_files(dataset.recordings, home.fingerprints), saved.summary(applier)
+    seen, fingerprint = _seen(dataset, applier, files), data_fingerprint(read, files)
     stem = re.sub(r"[^\w.+-]+", "_", f"{summary.name[:60]}-on-{dataset.name[:60]}")
     lengths = inputs.prediction_times(data) if data.task == "prediction" else None
+    folder = home.evaluations / f"{stem}-{digest(summary.fingerprint, fingerprint, repr(lengths), length=6)}"
+    OwnFolder(folder).check_all(ARTIFACTS)
+    parts, left_out = _scored(timeline, data, applier)
+    found = assess(_joined(parts), read.people_known, read.origins)
     result = ExternalValidation(
-        name=f"{stem}-{digest(summary.fingerprint, fingerprint, repr(lengths), length=6)}",
+        name=folder.name,
         model=summary,
         dataset=DatasetSummary(**dataset.summary(), fingerprint=fingerprint),
         metrics=found.metrics,
@@ -204,6 +186,7 @@ def validate_externally(
         warnings=[
             *_leak_warnings(dataset, seen, saved, applier),
             *["This model was trained on simulated data."] * (summary.simulated and not dataset.simulated),
+            *signal_warnings(dataset.recordings, data.task == "detection"),
             *applier.findings.warnings,
             *dataset.label_warnings,
             *left_out,
@@ -214,10 +197,11 @@ def validate_externally(
     )
     for warning in result.warnings:
         warn(warning)
-    folder, pages = home.evaluations / result.name, None
+    pages = None
     table = pd.concat([own.assign(threshold=decision.threshold) for own, decision in parts], ignore_index=True)
-    result.write(folder / "evaluation.json")
-    write_csv(folder / "predictions.csv", table[PREDICTION_COLUMNS])
+    OwnFolder(folder).write(
+        {"evaluation.json": result.to_json(), "predictions.csv": csv_text(table[PREDICTION_COLUMNS])}
+    )
     if traces:
         from study.analysis.figures.traces import trace_pages
 

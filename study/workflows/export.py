@@ -1,7 +1,7 @@
 """Fitting a study's recommended model on everyone, for use on new recordings."""
 
-import contextlib
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from pipelines.errors import InputError
 from pipelines.evaluation.model import NOTICE, FittedModel
 from pipelines.evaluation.model_loading import load_model
-from pipelines.store.location import drafted_folder
+from pipelines.ownership import OwnFolder
 from study.analysis.markup import SIMULATED_NOTE, count, leak_note
 from study.execution.refit import refit_or_stop
 from study.machines.runtime import Runtime
@@ -18,7 +18,7 @@ from study.records.record import STUDY_FORMAT
 from study.records.result import StudyResult
 from study.search.journal import TrialRecord, searched_trials
 from study.search.refit_plan import refit_of
-from study.terminal import say
+from study.terminal import say, warn
 from study.workflows import inputs
 from study.workflows.features import build_features
 from study.workflows.reopening import read_data_again, with_study_storage
@@ -27,6 +27,7 @@ from study.workflows.study_data import StudyData, uses_gpu
 from study.workspace import StudyFolder, Workspace
 
 DESCRIPTION = "export.json"
+EXPORTED = re.compile(r"export\.json|NOTICE\.txt|model\.json|(member-)?\d+/.*")
 NO_TEST_FIGURE = (
     "This model was fitted on all subjects, the test set included, so it has no test figure of its own. "
     "The study's figures describe the same configuration fitted without the test set."
@@ -34,15 +35,13 @@ NO_TEST_FIGURE = (
 
 
 def _check_out(out: Path) -> None:
-    """The folder is replaced whole, so it must be new, empty, or an earlier export with nothing added to it."""
+    """A model is a whole folder, so that must be new, empty, or an earlier export with nothing added or changed."""
     inputs.check_writable(out)
-    found = {str(path.relative_to(out)) for path in out.rglob("*") if not path.is_dir()}
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        found -= {DESCRIPTION, *json.loads((out / DESCRIPTION).read_bytes())["files"]}
-    if found:
-        raise InputError(f"--out {out} holds other files, such as {min(found)}. Name a new or empty folder.")
-    if Path.cwd().is_relative_to(out):
-        raise InputError(f"--out {out} is the folder that you are in, and would be replaced. Name a new one.")
+    own = OwnFolder(out)
+    own.remove_drafts()
+    if others := [name for name in own.names() if not (EXPORTED.fullmatch(name) and own.last_written(name))]:
+        raise InputError(f"--out {out} holds other files, such as {others[0]}. Name a new or empty folder.")
+    own.check(own.names(), ", or name another --out")
 
 
 def _trials_of(folder: StudyFolder, result: StudyResult, role: str) -> list[TrialRecord]:
@@ -90,6 +89,8 @@ def export(
             cluster = with_study_storage(cluster, record.storage)
             inputs.check_cluster_options(cluster)
             study_data = read_data_again(record, {"data": data, "annotations": annotations}, home)
+            for warning in study_data.signal_warnings:
+                warn(warning)
             fitted = _fit_on_everyone(home, folder, _trials_of(folder, result, role), study_data, cluster)
             members = zip(saved.members, study_data.with_training_data(fitted, None), strict=True)
             saved = saved.with_members([replace(member, fitted_models=each) for member, each in members])
@@ -97,10 +98,7 @@ def export(
     notes = [NO_TEST_FIGURE, *[SIMULATED_NOTE] * record.simulated, *leak, NOTICE]
     description = {"format": STUDY_FORMAT, "study": folder.name, "model": role, "members": len(saved.members)}
     description |= {"people": result.dataset.subjects, "recordings": result.dataset.recordings, "notes": notes}
-    _check_out(out)
-    with drafted_folder(out) as draft:
-        saved.save(draft)
-        (draft / "NOTICE.txt").write_text("\n".join(notes) + "\n", encoding="utf-8")
-        files = sorted(str(path.relative_to(draft)) for path in draft.rglob("*") if path.is_file())
-        (draft / DESCRIPTION).write_text(json.dumps(description | {"files": files}, indent=2) + "\n")
+    files = saved.files() | {"NOTICE.txt": "\n".join(notes) + "\n"}
+    files[DESCRIPTION] = json.dumps(description | {"files": sorted(files)}, indent=2) + "\n"
+    OwnFolder(out).write(files, {"study": folder.name, "model": role}, replacing="")
     return description | {"folder": str(out)}

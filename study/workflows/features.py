@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
@@ -13,6 +13,7 @@ from pipelines.store.location import Location
 from study.analysis.markup import count
 from study.machines.runtime import Runtime
 from study.terminal import bar, say
+from study.workflows.stores import claim_stores, stores_lock
 from study.workflows.study_data import StudyData
 from study.workspace import Workspace
 
@@ -31,14 +32,15 @@ def build_features(
     with contextlib.ExitStack() as stack:
         # Studies share stores, so two launches must not build or remove one at the same time.
         root = study_data.cohorts[0].stores
-        lock = FileLock(
-            workspace.stores_lock if root.is_remote else Path(root.address).with_name(workspace.stores_lock.name)
-        )
+        lock = stores_lock(workspace.stores if root.is_remote else Path(root.address))
         try:
             stack.enter_context(lock.acquire(timeout=2))
         except Timeout:
             say("Waiting for another launch to finish building features")
             stack.enter_context(lock)
+        if not root.is_remote:
+            used = store_locations(space, study_data, variants)
+            claim_stores(workspace, Path(root.address), (store.name for store in used))
         build = StoreBuild(root, study_data.files)
         for cohort in study_data.protocol.cohorts:
             build.add(space.views(variants, cohort.montage), cohort.spans)

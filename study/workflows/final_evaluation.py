@@ -63,8 +63,13 @@ class FinalEvaluation:
             simulated = self.study_data.dataset.simulated
             members.append(Model(own_space, own_params, rules.task, clip_seconds, decision, simulated, fitted_models))
         # The best trial is the ensemble's first member.
-        replace(members[0], decision=best.decision).save(self.folder.model)
-        Ensemble(members, ensemble.chosen.calibrations, ensemble.decision).save(self.folder.ensemble)
+        models: dict[str, Model | Ensemble] = {
+            "model": replace(members[0], decision=best.decision),
+            "ensemble": Ensemble(members, ensemble.chosen.calibrations, ensemble.decision),
+        }
+        for place, model in models.items():
+            files = {f"{place}/{name}": content for name, content in model.files().items()}
+            self.folder.files.write(files, replacing=place)
 
     def split_by_person(self, best: TrialRecord) -> SplitByPerson | NoSplitByPerson:
         """Evaluate the winner of a leaky search again, with nobody on both sides."""

@@ -18,7 +18,9 @@ from pipelines.evaluation.protocol import RULES_VERSION, Rules
 from pipelines.evaluation.scoring import OBJECTIVES
 from pipelines.evaluation.segments import scatters_examples
 from pipelines.evaluation.splits import OUTER_FOLDS
+from pipelines.store.fingerprints import with_dropouts
 from pipelines.store.location import Location
+from pipelines.text import composed, without_accents
 from study.machines.joined_ray import check_head_answers
 from study.machines.local_ray import usable_cores
 from study.options import Cluster, Data, SamplerName, Search, SplitName, dataset_option_parts, names, paths_in
@@ -86,16 +88,24 @@ def data_options(data: Data) -> DataOptions:
 
 def dataset_names(data: Data) -> tuple[str, ...]:
     """What the user calls each dataset. Several are called after their folders by default."""
-    roots, given = paths_in(data.data, "data"), names(data.dataset_name)
+    roots, given = paths_in(data.data, "data"), tuple(map(composed, names(data.dataset_name)))
     if given and len(given) != max(len(roots), 1):
         raise InputError(f"--dataset-name has {len(given)} names for {max(len(roots), 1)} --data. Give one for each.")
-    if wrong := [name for name in given if not re.fullmatch(r"\w[\w. -]{0,29}", name)]:
+    if wrong := [name for name in given if not re.fullmatch(r"\w[\w. -]{0,29}", without_accents(name))]:
         raise InputError(f"--dataset-name {wrong[0]!r} cannot be used. Give up to 30 letters, digits, spaces and . _ -")
     if not given and len(roots) > 1:
         given = tuple(re.sub(r"[^\w.-]+", "_", root.resolve().name).strip(".")[:30] or "data" for root in roots)
     if len({name.casefold() for name in given}) < len(given):
         raise InputError(f"Two datasets have one name ({', '.join(given)}). Name them with --dataset-name A,B.")
     return given
+
+
+def _folder_name(root: Path) -> str:
+    name = composed(os.path.normpath(root if root.is_dir() else root.parent).rpartition(os.sep)[2])
+    return (
+        "".join(each if re.match(r"[\w. -]|$", without_accents(each)) else "_" for each in name).strip(". -")[:30]
+        or "data"
+    )
 
 
 def _with_own_options(data: Data, dataset: str) -> Data:
@@ -143,10 +153,12 @@ def read_dataset(data: Data, workspace: Workspace, montage_for: MontageFor | Non
         dataset = load_together(_options_of_each(data), names(data.subjects), workspace.scratch, montage_for)
     else:
         dataset = load_dataset(data_options(data), workspace.scratch, montage_for)
-        dataset = replace(dataset, name=called[0]) if called else dataset
+        if called or dataset.name == "files":
+            dataset = replace(dataset, name=called[0] if called else _folder_name(paths_in(data.data, "data")[0]))
     if any(recording.clip for recording in dataset.recordings) and prediction_times(data) != PredictionTimes():
         raise InputError("These clips were published already cut. Leave out the options that set prediction's lengths.")
-    return dataset
+    memo = workspace.fingerprints if workspace.is_in_use else None  # describing data makes no workspace
+    return replace(dataset, recordings=with_dropouts(dataset.recordings, memo))
 
 
 def prediction_times(data: Data) -> PredictionTimes:

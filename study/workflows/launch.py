@@ -52,7 +52,7 @@ def _describe_data(study_data: StudyData, search: Search) -> None:
         f"Data: {summary['name']}{mark}, {people}{count(summary['recordings'], 'recording')}, "
         f"{count(summary['seizures'], 'seizure')}, {summary['seconds'] / 3600:.1f} h"
     )
-    for note in study_data.dataset.label_warnings:
+    for note in (*study_data.dataset.label_warnings, *study_data.signal_warnings):
         warn(note)
     if others := len(study_data.dataset.warnings) - len(study_data.dataset.label_warnings):
         say(f"`study describe` and the report have {count(others, 'note')} on other matters than labels.")

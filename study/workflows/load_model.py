@@ -58,16 +58,19 @@ class LoadedModel:
         """Score paths, an MNE Raw, or an array of (channels, samples), which is in microvolts unless `unit` differs.
 
         There is a row for each second, or for each clip of a prediction model. `flagged` is the model's answer, by its
-        own threshold and event rule. `attrs` has the `channels` that were read of each recording, and the `warnings`.
+        own threshold and event rule. A second without usable signal has no row. `attrs` has the `warnings`,
+        and for each recording the `channels` that were read and the stretches `without_signal`.
         """
         applier, tables, read = Applier(self._model, self._compute), [], {}
-        for each, table, decision in applier.score_entries(_entries(recording, sampling_rate, channels, unit), subject):
+        recordings, missing = applier.open(_entries(recording, sampling_rate, channels, unit), subject), {}
+        for each, table, decision in applier.score_each(recordings):
+            missing[each.name] = list(map(list, each.without_signal))
             tables.append(table.assign(flagged=flagged(table, decision))[COLUMNS])
             read[each.name] = list(each.channels)
         for warning in applier.findings.warnings:
             warn(warning)
         scores = pd.concat(tables, ignore_index=True)
-        scores.attrs = {"channels": read, "warnings": list(applier.findings.warnings)}
+        scores.attrs = {"channels": read, "without_signal": missing, "warnings": list(applier.findings.warnings)}
         return scores
 
 

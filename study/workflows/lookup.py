@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pipelines.datasets.recording import Dataset
 from pipelines.errors import InputError
@@ -64,13 +64,17 @@ class StudyFinder:
         self.workspace, self.dataset, self.data, self.search, self.storage = workspace, dataset, data, search, storage
         self._by_rules: dict[Rules, StudyData] = {}
 
-    def _define(self, method: str, rules_version: int, built_in: Documents | None = None) -> StudyDefinition:
+    def _define(self, method: str, stored: StudyRecord | None, built_in: Documents | None = None) -> StudyDefinition:
         search, task = self.search, self.data.task
+        rules_version = stored.settings.rules_version if stored else RULES_VERSION
         space = load_space(method, task, inputs.absolute(search.space), search.set, built_in, search.preset)
         search = with_preset_protocol(search, space, self.dataset, task)
         if (rules := inputs.make_rules(self.data, search, rules_version)) not in self._by_rules:
             self._by_rules[rules] = make_study_data(self.dataset, rules, self.workspace, self.storage)
         study_data = self._by_rules[rules]
+        # A name that nobody gave follows the folder, and a study outlives the renaming of that.
+        if stored and not (self.data.dataset_name or stored.data.get("dataset_name")):
+            study_data = replace(study_data, dataset=replace(study_data.dataset, name=stored.settings.dataset))
         return StudyDefinition(method, space, built_in_documents(method, built_in), study_data, search)
 
     def _as_stored(self, method: str, folder: StudyFolder, record: StudyRecord) -> FoundStudy:
@@ -81,11 +85,11 @@ class StudyFinder:
                 f"{RULES_VERSION}. Upgrade it, or choose another --name."
             )
         # Today's files come first: their sensitivity grids and summaries may be newer, and define no study.
-        definition = self._define(method, version)
+        definition = self._define(method, record)
         if definition.settings == record.settings:
             return FoundStudy(folder, definition, outdated=version < RULES_VERSION)
         built_in = first_release_documents() if record.built_in_spaces is None else record.built_in_spaces
-        return FoundStudy(folder, self._define(method, version, built_in), outdated=True)
+        return FoundStudy(folder, self._define(method, record, built_in), outdated=True)
 
     def _repeated(self, method: str, space: Space) -> Iterator[tuple[float, FoundStudy]]:
         for folder in self.workspace.studies():
@@ -106,5 +110,5 @@ class StudyFinder:
                 return stored[0]
         elif (folder := self.workspace.study(name)).record_file.exists():
             return self._as_stored(method, folder, folder.record())
-        definition = self._define(method, RULES_VERSION)
+        definition = self._define(method, None)
         return FoundStudy(self.workspace.study(name or default_name(definition.settings)), definition)

@@ -11,7 +11,7 @@ from pipelines.evaluation.metrics import BY_PERSON_METRICS, CLOCK_METRICS, RANKI
 from pipelines.evaluation.prediction import HOUR
 from pipelines.evaluation.segments import holds_out_people, scatters_examples
 from pipelines.evaluation.splits import OuterSplit
-from pipelines.store.location import write_atomically
+from pipelines.ownership import write_atomically
 from study.records.result import (
     EnsembleEvaluation,
     Evaluation,
@@ -22,7 +22,7 @@ from study.records.result import (
     UndefinedFigures,
 )
 from study.search.journal import TrialRecord
-from study.tables import write_csv
+from study.tables import csv_text
 from study.workflows.held_out import EvaluatedModel
 from study.workflows.study_data import StudyData
 from study.workspace import StudyFolder
@@ -149,7 +149,7 @@ def trials_table(searches: Sequence[Sequence[TrialRecord]], predicts: bool) -> p
 
 
 def write_trials(folder: StudyFolder, searches: Sequence[Sequence[TrialRecord]], predicts: bool) -> None:
-    write_csv(folder.path / "trials.csv", trials_table(searches, predicts))
+    folder.files.write({"trials.csv": csv_text(trials_table(searches, predicts))})
 
 
 def write_predictions(folder: StudyFolder, evaluated: Sequence[Mapping[str, EvaluatedModel]]) -> None:
@@ -162,8 +162,8 @@ def write_predictions(folder: StudyFolder, evaluated: Sequence[Mapping[str, Eval
         ],
         ignore_index=True,
     )
-    write_csv(folder.path / "predictions.csv", table[PREDICTION_COLUMNS])
-    write_csv(folder.path / "predictions_ensemble.csv", table.assign(probability=table["ensemble"])[PREDICTION_COLUMNS])
+    tables = {"predictions.csv": table, "predictions_ensemble.csv": table.assign(probability=table["ensemble"])}
+    folder.files.write({name: csv_text(each[PREDICTION_COLUMNS]) for name, each in tables.items()})
     content = io.BytesIO()
     table.drop(columns="probability").to_parquet(content, index=False)
     write_atomically(folder.test_table, content.getvalue())

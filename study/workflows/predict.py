@@ -1,25 +1,30 @@
 """Applying a study's model to new recordings."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from pipelines.datasets.annotations.detections import EVENTS, PROBABILITIES
+from pipelines.datasets.findings import listed
 from pipelines.datasets.layouts.bids import is_bids_recording
+from pipelines.datasets.load import open_recordings
 from pipelines.datasets.recording import Recording
 from pipelines.errors import InputError
 from pipelines.evaluation.applying import szcore_events
+from pipelines.evaluation.decision import Decision
 from pipelines.evaluation.model import NOTICE
-from pipelines.store.location import write_atomically
+from pipelines.ownership import OwnFolder
+from pipelines.store.fingerprints import fingerprint_files, source_files
 from study.options import DEFAULT_WORKSPACE, paths_in
-from study.tables import write_csv
+from study.tables import csv_text
 from study.terminal import say, warn
 from study.workflows.inputs import check_writable
 from study.workflows.saved_models import find_model
 from study.workspace import Workspace
 
-PROBABILITIES, EVENTS = "_probabilities.csv", "_events.tsv"
+SUBMISSION = "submission.csv"
 
 
 def _stem(name: str, taken: set[str]) -> str:
@@ -30,28 +35,50 @@ def _stem(name: str, taken: set[str]) -> str:
     return stem
 
 
-def _check_out(out: Path) -> None:
-    check_writable(out)
-    # Detections get the very name that BIDS gives a recording's annotations.
-    for events in sorted(out.glob(f"*{EVENTS}")):
-        if not events.with_name(events.name.removesuffix(EVENTS) + PROBABILITIES).exists():
+def _check_free(out: OwnFolder, names: Sequence[str], recordings: Mapping[str, str]) -> None:
+    """Outputs are replaced only by those of the same recordings: two patients' files often have one name."""
+    out.check(names, ", or name another --out")
+    for name in names:
+        if (earlier := out.written(name)) and not set(earlier.get("recordings", {"": ""}).values()) <= {
+            *recordings.values()
+        }:
             raise InputError(
-                f"--out {out} holds annotations ({events.name}), which detections could overwrite. Name another folder."
+                f"{out.path / name} holds the output for another recording ({listed(earlier.get('recordings', ()))}). "
+                "Name another --out, or give both recordings in one command."
             )
 
 
-def _mirrored(recording: Recording, flat: Path) -> Path | None:
+def _mirrored(recording: Recording, out: OwnFolder) -> str | None:
     """Where SzCORE's tools look for a BIDS recording's events: in its own sub-*/ses-*/eeg/, below the output folder."""
     source = recording.signal.files[0] if recording.signal else Path()
     subjects = [depth for depth in (3, 4) if len(source.parts) > depth and source.parts[-depth].startswith("sub-")]
     if not subjects or not is_bids_recording(source):
         return None
-    target = flat.parent.joinpath(*source.parts[-subjects[0] : -1], source.stem.rpartition("_")[0] + EVENTS)
-    is_ours = not target.exists() or (flat.exists() and flat.read_bytes() == target.read_bytes())
-    if is_ours and target.parent.resolve() != source.parent.resolve():
-        return target
-    warn(f"{target} is left alone, because that is the place of annotations. For a BIDS tree, name another --out.")
+    name = "/".join((*source.parts[-subjects[0] : -1], source.stem.rpartition("_")[0] + EVENTS))
+    if not out.objection(name) and (out.path / name).parent.resolve() != source.parent.resolve():
+        return name
+    warn(f"{out.path / name} is left alone, being the place of annotations. For a BIDS tree, name another --out.")
     return None
+
+
+def _write(
+    out: OwnFolder, stem: str, recording: Recording, table: pd.DataFrame, decision: Decision, origin: dict[str, Any]
+) -> dict[str, Any]:
+    """Write one recording's outputs, and return its entry of the result."""
+    entry: dict[str, Any] = {"recording": recording.name, "probabilities": str(out.path / f"{stem}{PROBABILITIES}")}
+    files = {f"{stem}{PROBABILITIES}": csv_text(table[["onset", "duration", "probability"]])}
+    missing = {"without_signal": list(map(list, recording.without_signal))}
+    if decision.events is not None:
+        events = szcore_events(recording, table, decision.events)
+        seizures = events.loc[events["eventType"] == "sz", ["onset", "duration"]].to_numpy().tolist()
+        entry |= {"events": str(out.path / f"{stem}{EVENTS}"), "seizures": len(seizures) if len(table) else None}
+        files[f"{stem}{EVENTS}"] = events.to_csv(sep="\t", index=False, float_format="%.2f", lineterminator="\n")
+        origin = origin | {"seizures": seizures}
+        if mirrored := _mirrored(recording, out):
+            _check_free(out, [mirrored], origin["recordings"])
+            files[mirrored], entry["bids_events"] = files[f"{stem}{EVENTS}"], str(out.path / mirrored)
+    out.write(files, origin | missing)
+    return entry | {"threshold": decision.threshold, "channels": list(recording.channels)} | missing
 
 
 def predict(
@@ -70,39 +97,49 @@ def predict(
         paths := paths_in(list(files) if isinstance(files, Iterable) and not isinstance(files, str) else files, "files")
     ):
         raise InputError("No recording was given. Name one or more files after the model.")
-    _check_out(out)
-    applier = find_model(name, model, Workspace(workspace)).applier(trust_code)
-    task, simulated, thresholds = applier.first.task, applier.first.simulated, set()
-    listed, submission = [], []
-    stems: set[str] = set()
-    for recording, table, decision in applier.score_files(paths, subject):
+    check_writable(out)
+    saved, folder = find_model(name, model, Workspace(workspace)), OwnFolder(out)
+    applier = saved.applier(trust_code)
+    recordings, summary = applier.open(open_recordings(paths), subject), saved.summary(applier)
+    hashes, taken = fingerprint_files(recordings, None), set[str]()
+    # As `sha256sum` prints it for a recording of one file.
+    contents = {each.name: "+".join(hashes[path] for path in source_files(each)) for each in recordings}
+    clips = {
+        name: each for name, each in contents.items() if name.lower().endswith(".mat") and summary.task == "prediction"
+    }
+    stems = {name: _stem(name, taken) for name in contents if name not in clips}
+    for each, stem in stems.items():
+        _check_free(
+            folder,
+            [stem + PROBABILITIES, *[stem + EVENTS] * bool(applier.model.decision.events)],
+            {each: contents[each]},
+        )
+    _check_free(folder, [SUBMISSION] if clips else [], clips)
+    origin = {"model": summary.to_dict()}
+    entries, submission, thresholds = [], [], set()
+    for recording, table, decision in applier.score_each(recordings):
         thresholds.add(decision.threshold)
-        if recording.name.lower().endswith(".mat") and task == "prediction":
+        if recording.name in clips:
             submission.append((Path(recording.name).name, table["probability"].mean()))
             continue
-        stem = _stem(recording.name, stems)
-        entry: dict[str, Any] = {"recording": recording.name, "probabilities": str(out / f"{stem}{PROBABILITIES}")}
-        write_csv(Path(entry["probabilities"]), table[["onset", "duration", "probability"]])
-        if decision.events is not None:
-            events = szcore_events(recording, table, decision.events)
-            entry |= {"events": str(out / f"{stem}{EVENTS}"), "seizures": int((events["eventType"] == "sz").sum())}
-            content = events.to_csv(sep="\t", index=False, float_format="%.2f", lineterminator="\n")
-            if mirrored := _mirrored(recording, Path(entry["events"])):
-                write_atomically(mirrored, content)
-                entry["bids_events"] = str(mirrored)
-            write_atomically(Path(entry["events"]), content)
-        listed.append(entry | {"threshold": decision.threshold, "channels": list(recording.channels)})
+        own = origin | {"recordings": {recording.name: contents[recording.name]}}
+        entries.append(_write(folder, stems[recording.name], recording, table, decision, own))
         say(f"Scored {recording.name}")
     if submission:
-        write_csv(out / "submission.csv", pd.DataFrame(submission, columns=["clip", "preictal"]))
+        table = pd.DataFrame(submission, columns=["clip", "preictal"])
+        folder.write({SUBMISSION: csv_text(table)}, origin | {"recordings": clips})
     for warning in applier.findings.warnings:
         warn(warning)
-    notice = NOTICE + (" This model was trained on simulated data." if simulated else "")
-    write_atomically(out / "NOTICE.txt", notice + "\n")
+    notice = NOTICE + (" This model was trained on simulated data." if summary.simulated else "")
+    if objection := folder.objection("NOTICE.txt"):
+        warn(f"{objection}, so it is left as it is.")
+    elif "study" not in (folder.written("NOTICE.txt") or {}):  # an export's says more
+        folder.write({"NOTICE.txt": notice + "\n"})
     return {
         "notice": notice,
+        "model": summary.to_dict(),
         "threshold": thresholds.pop() if len(thresholds) == 1 else applier.model.decision.threshold,
-        "recordings": listed,
-        "submission": str(out / "submission.csv") if submission else None,
+        "recordings": entries,
+        "submission": str(out / SUBMISSION) if submission else None,
         "warnings": list(applier.findings.warnings),
     }

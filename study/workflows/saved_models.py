@@ -1,5 +1,6 @@
 """Finding the model that a command names, and making it ready to score."""
 
+import hashlib
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -7,8 +8,10 @@ from typing import NamedTuple
 from pipelines.errors import InputError
 from pipelines.evaluation.applying import Applier
 from pipelines.evaluation.model_loading import load_model
+from pipelines.hashing import digest
 from pipelines.store.compute import Compute
 from study.machines.local_ray import usable_cores
+from study.records.external_validation import ModelSummary
 from study.workspace import StudyFolder, Workspace
 
 # Each thread holds a piece of signal and its features.
@@ -22,6 +25,20 @@ class SavedModel(NamedTuple):
     @property
     def name(self) -> str:
         return self.study.name if self.study else self.folder.resolve().name
+
+    def summary(self, applier: Applier) -> ModelSummary:
+        members = applier.model.members
+        state = [
+            fitted.files[name] for member in members for fitted in member.fitted_models for name in sorted(fitted.files)
+        ]
+        return ModelSummary(
+            name=self.name,
+            kind="model" if members[0] is applier.model else "ensemble",
+            methods=list(dict.fromkeys(member.space.name for member in members)),
+            task=applier.first.task,
+            simulated=applier.first.simulated,
+            fingerprint=digest([hashlib.sha256(each).hexdigest() for each in state], applier.model.decision.to_json()),
+        )
 
     def applier(self, trust_code: bool) -> Applier:
         return Applier(load_model(self.folder, trust_code), Compute(min(usable_cores(), MOST_THREADS)))

@@ -153,6 +153,7 @@ def sensitivity(
     folder = home.existing_study(name)
     with folder.locked():
         centre, stored = _centre(folder.finished_result(), around), folder.record()
+        folder.files.check_all(("sensitivity.json", "sensitivity.csv", "report.html", "figures"))
         cluster = with_study_storage(cluster, stored.storage)
         inputs.check_cluster_options(cluster)
         space = stored.space

@@ -1,28 +1,109 @@
 """Listing feature stores, and removing those that no study uses."""
 
-from collections import Counter
+import contextlib
+import json
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
+from pipelines.datasets.findings import listed
+from pipelines.errors import InputError
+from pipelines.hashing import digest
+from pipelines.ownership import OwnFolder, write_atomically
 from pipelines.store.location import Location
-from pipelines.store.stores import PARTS, Store
+from pipelines.store.stores import ALL_FILES, PARTS, Store
 from study.options import DEFAULT_WORKSPACE
+from study.terminal import warn
 from study.workspace import Workspace
 
+CLAIMS = ".workspaces"  # in a folder of stores: a file for each other workspace that uses it
+LOCK = ".stores.lock"
 
-def folder_sizes(root: Location) -> Counter[str]:
-    """The bytes of each store's own folder and of each shared part, by their paths."""
-    sizes: Counter[str] = Counter()
-    for path, size in root.sizes().items():
-        names = path.split("/")
-        sizes["/".join(names[: 3 if names[0] == PARTS else 1])] += size
-    return sizes
+
+def _folder_of(path: str) -> str:
+    names = path.split("/")
+    return "/".join(names[: 3 if names[0] == PARTS else 1])
+
+
+def folder_sizes(sizes: dict[str, int]) -> Counter[str]:
+    """From the bytes of each file, those of each store's own folder and of each shared part."""
+    by_folder: Counter[str] = Counter()
+    for path, size in sizes.items():
+        by_folder[_folder_of(path)] += size
+    return by_folder
 
 
 def folders_of(store: Store) -> set[str]:
     return {store.location.name, *store.shared_parts()}
+
+
+def stores_lock(root: Path) -> FileLock:
+    """The same one for every workspace that shares this folder."""
+    root = root.resolve()
+    return FileLock((root.parent if not root.exists() or os.access(root.parent, os.W_OK) else root) / LOCK)
+
+
+def _claims(root: Path) -> dict[Path, list[str]]:
+    claims = {}
+    for path in root.glob(f"{CLAIMS}/*.json"):
+        with contextlib.suppress(ValueError, KeyError, TypeError):
+            claim = json.loads(path.read_bytes())
+            claims[Path(claim["workspace"])] = claim["stores"]
+    return claims
+
+
+def claim_stores(home: Workspace, root: Path, names: Iterable[str]) -> None:
+    """Tell a folder of stores that lies outside the workspace which of them the workspace has used."""
+    if root.resolve() != home.stores:
+        claim = {
+            "format": 1,
+            "workspace": str(home.path),
+            "stores": sorted({*names, *_claims(root).get(home.path, ())}),
+        }
+        write_atomically(root / CLAIMS / f"{digest(str(home.path))}.json", json.dumps(claim))
+
+
+def _users(home: Workspace) -> dict[str, list[str]]:
+    """The studies that use each store, in every workspace that is known to share the folder."""
+    users, claims = defaultdict(list), _claims(home.stores)
+    for path in dict.fromkeys((home.path, home.stores.resolve().parent, *claims)):
+        for folder in Workspace(path).studies():
+            for name in folder.record().stores:
+                users[name].append(folder.name if path == home.path else str(folder.path))
+        if not os.access(path, os.R_OK | os.X_OK):  # it may be on another machine, or another user's
+            for name in claims.get(path, ()):
+                users[name].append(str(path))
+    return users
+
+
+def _listed(home: Workspace, own: OwnFolder, remove_unused: bool) -> list[dict[str, Any]]:
+    root, users, foreign = Location(str(home.stores)), _users(home), set(own.foreign())
+    sizes = folder_sizes({name: (own.path / name).stat().st_size for name in own.names() if name not in foreign})
+    folders = {name: folders_of(Store(root / name)) for name in sizes if name.split("/")[0] != PARTS}
+    # Behind a link, a store that this workspace never used may be that of a workspace which is not known.
+    claimed = _claims(home.stores).get(home.path, ()) if home.stores.is_symlink() else folders
+    stays = {name for name in folders if users[name] or name not in claimed}
+    # A part counts for a store that stays, if there is one. Those of no store are listed together.
+    in_order = sorted(folders, key=lambda name: (name not in stays, len(folders[name]), name))
+    entries, uncounted = [], set(sizes)
+    for name in (*in_order, PARTS):
+        if counted := uncounted & folders.get(name, uncounted):
+            uncounted -= counted
+            entry = {"name": name, "bytes": sum(sizes[path] for path in counted)}
+            entry |= {"complete": Store(root / name).slices() is not None, "studies": users[name]}
+            entries.append(entry | {"removed": remove_unused and name not in stays})
+            for path in counted if entries[-1]["removed"] else ():
+                own.remove(path)
+    unknown = [name for name in sorted(stays) if not users[name]]
+    if remove_unused and unknown:
+        warn(f"{home.stores} is a link, and another workspace may use these, so they stay: {listed(unknown)}.")
+    if remove_unused and (others := [name for name in sorted(foreign) if not name.startswith((CLAIMS, LOCK))]):
+        warn(f"These are not known to be feature stores, so they stay in {home.stores}: {listed(others)}.")
+    return sorted(entries, key=lambda entry: entry["name"])
 
 
 def stores(*, remove_unused: bool = False, workspace: Path | str = DEFAULT_WORKSPACE) -> list[dict[str, Any]]:
@@ -31,23 +112,11 @@ def stores(*, remove_unused: bool = False, workspace: Path | str = DEFAULT_WORKS
     What several stores share counts for one of them, so the sizes add up to the disk space that all take.
     """
     home = Workspace(workspace)
-    if not home.stores.exists():
+    if not home.stores.is_dir():
         return []
-    root = Location(str(home.stores))
-    with FileLock(home.stores_lock):
-        used = {folder.name: folder.record().stores for folder in home.studies()}
-        sizes = folder_sizes(root)
-        folders = {name: folders_of(Store(root / name)) for name in sizes if name.split("/")[0] != PARTS}
-        users = {name: [study for study, names in used.items() if name in names] for name in folders}
-        # A part counts for a store that is in use, if there is one. Those of no store are listed together.
-        in_order = sorted(folders, key=lambda name: (not users[name], len(folders[name]), name))
-        listed, uncounted = [], set(sizes)
-        for name in (*in_order, PARTS):
-            if own := uncounted & folders.get(name, uncounted):
-                uncounted -= own
-                entry = {"name": name, "bytes": sum(sizes[path] for path in own)}
-                entry |= {"complete": Store(root / name).slices() is not None, "studies": users.get(name, [])}
-                listed.append(entry | {"removed": remove_unused and not users.get(name)})
-                for path in own if listed[-1]["removed"] else ():
-                    (root / path).remove()
-    return sorted(listed, key=lambda entry: entry["name"])
+    own = OwnFolder(home.stores, ALL_FILES)
+    has_stores = remove_unused and own.names() != own.foreign()
+    if not os.access(home.stores, os.R_OK | os.X_OK | os.W_OK * has_stores):
+        raise InputError(f"{home.stores} is read-only, or another user's. Check --workspace.")
+    with stores_lock(home.stores) if has_stores else contextlib.nullcontext():
+        return _listed(home, own, remove_unused)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from pipelines.datasets.dropouts import places, signal_warnings
 from pipelines.datasets.recording import Dataset, Recording
 from pipelines.errors import InputError
 from pipelines.evaluation.familiarity import TrainingData
@@ -31,6 +32,7 @@ class StudyData:
     cohorts: list[StoredCohort]
     fingerprint: str  # of the signals, the labels and the people
     files: dict[Path, str]  # the hash of each source file
+    signal_warnings: list[str]
 
     @property
     def rules(self) -> Rules:
@@ -89,7 +91,16 @@ def with_signals(dataset: Dataset) -> tuple[Dataset, Dataset]:
 
 def make_study_data(dataset: Dataset, rules: Rules, workspace: Workspace, storage: Location | None) -> StudyData:
     """Split the dataset and fingerprint its files. No feature is computed yet."""
+    warnings = []
+    if not rules.leaves_out_dropouts:
+        if kept := {each.name: each.dropouts for each in dataset.recordings if each.dropouts}:
+            warnings.append(
+                "This study was started before seconds without usable signal were left out, so it still trains on and "
+                f"scores them. To leave them out, give a new --name. They are: {places(kept)}."
+            )
+        dataset = replace(dataset, recordings=tuple(replace(each, dropouts=()) for each in dataset.recordings))
     present, timeline = with_signals(dataset)
+    warnings += signal_warnings(present.recordings, rules.task == "detection")
     protocol = make_protocol(timeline, rules)
     files = fingerprint_files(dataset.recordings, workspace.fingerprints)
     _check_no_copies(dataset, files)
@@ -98,7 +109,7 @@ def make_study_data(dataset: Dataset, rules: Rules, workspace: Workspace, storag
         StoredCohort(cohort.name, cohort.montage, cohort.examples, stores, spans_key(cohort.spans, files))
         for cohort in protocol.cohorts
     ]
-    return StudyData(present, protocol, cohorts, data_fingerprint(dataset, files), files)
+    return StudyData(present, protocol, cohorts, data_fingerprint(dataset, files), files, warnings)
 
 
 def check_windows(space: Space, variants: Sequence[Params], study_data: StudyData) -> None:

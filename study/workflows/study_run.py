@@ -129,12 +129,12 @@ class StudyRun:
             outer_folds=outer_folds,
             split_by_person=by_person,
             seconds=SecondsWithFitting(**dict(self.record.seconds), fitting=fitting_seconds),
-            warnings=[*dataset.warnings, *_caps_met(trials, winners)],
+            warnings=[*study_data.signal_warnings, *dataset.warnings, *_caps_met(trials, winners)],
             command=self.record.command,
             versions=versions(),
             finished=time.time(),
         )
-        (folder.path / "report.html").unlink(missing_ok=True)
+        folder.files.remove("report.html")
         result.write(folder.result_file)
         return result
 
@@ -158,9 +158,13 @@ class StudyRun:
         for queue in queues:
             queue.target = max(trials, queue.target)  # a trial that has begun is always finished
         finished = [trial for queue in queues for trial in queue.finished]
-        self.tracker.begin(publishing.parent_run(self.folder, self.record), finished)
         result = self.folder.result()
-        if result is None or result.trials != trial_counts(finished) or any(queue.remaining for queue in queues):
+        if result is not None and (result.trials != trial_counts(finished) or any(each.remaining for each in queues)):
+            result = None
+        if result is None:
+            self.folder.files.check_all(publishing.ARTIFACTS)
+        self.tracker.begin(publishing.parent_run(self.folder, self.record), finished)
+        if result is None:
             self.tracker.show_progress(sum(queue.target for queue in queues), publishing.score_name(self.record))
             chosen = ChosenModels({name: each.out_of_fold for name, each in cross_validations.items()})
             refitted = self._search(objective, queues, timeout, chosen)

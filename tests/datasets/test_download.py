@@ -10,6 +10,7 @@ import pytest
 from pipelines.datasets.download import catalogue, transfer
 from pipelines.datasets.download.catalogue import offer
 from pipelines.errors import InputError, StudyError
+from pipelines.ownership import draft_beside
 from study.commands.download import download as command
 from study.workflows.download import download
 from tests.datasets.layouts import load, write_three_layouts
@@ -50,11 +51,11 @@ def mirror(tmp_path, monkeypatch):
         server.shutdown()
 
 
-def test_chosen_subjects_are_fetched_once_and_a_spoilt_file_again(mirror, tmp_path):
+def test_chosen_subjects_are_fetched_once_and_a_missing_file_again(mirror, tmp_path):
     out = tmp_path / "out"
     assert download("chbmit", out=out, subjects="chb02", mirror=mirror.address)["fetched"] == 4
     assert load(out).people == ["chb02"]
-    (out / "chb02/chb02_01.edf").write_bytes(b"spoilt")
+    (out / "chb02/chb02_01.edf").unlink()
     again = download("chbmit", out=out, subjects="chb02", mirror=mirror.address)
     assert (again["fetched"], again["kept"]) == (1, 3)
 
@@ -80,7 +81,7 @@ def test_breaks_are_retried_within_one_run(mirror, tmp_path, monkeypatch):
 @pytest.mark.parametrize("size", [10, 10**6])
 def test_a_spoilt_partial_file_is_started_again(mirror, tmp_path, size):
     (tmp_path / "out/chb01").mkdir(parents=True)
-    (tmp_path / "out/chb01/chb01_01.edf.part").write_bytes(b"x" * size)
+    draft_beside(tmp_path / "out/chb01/chb01_01.edf", resumable=True).write_bytes(b"x" * size)
     assert download("chbmit", out=tmp_path / "out", subjects="chb01", mirror=mirror.address)["fetched"] == 3
 
 
@@ -147,3 +148,11 @@ def test_siena_is_fetched_by_case(mirror, tmp_path):
     mirror.files = files | {"SHA256SUMS.txt": sums.encode()}
     assert download("siena", out=tmp_path / "out", subjects="pn10", mirror=mirror.address)["fetched"] == 2
     assert (tmp_path / "out/PN10/PN10-4.5.6.edf").exists()
+
+
+def test_a_file_that_was_corrected_is_not_fetched_over(mirror, tmp_path):
+    download("chbmit", out=tmp_path / "out", subjects="chb01", mirror=mirror.address)
+    (summary := tmp_path / "out/chb01/chb01-summary.txt").write_text("corrected")
+    with pytest.raises(InputError, match=r"chb01-summary\.txt is not known to be"):
+        download("chbmit", out=tmp_path / "out", subjects="chb01", mirror=mirror.address)
+    assert summary.read_text() == "corrected"

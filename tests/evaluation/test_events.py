@@ -14,7 +14,22 @@ def run(subject, number, seconds, seizures, detections, weight=1.0, level=0.9):
     for start, end in detections:
         probability[start:end] = level
     columns = {"label": label, "probability": probability, "weight": weight, "stretch_seconds": seconds}
-    return pd.DataFrame({"subject": subject, "run": number, **columns})
+    place = {
+        "recording": f"r{number}",
+        "onset": np.arange(seconds),
+        "seizure": np.cumsum(np.diff(label, prepend=0) > 0),
+    }
+    return pd.DataFrame({"subject": subject, "run": number, **columns, **place}).eval("seizure = seizure * label")
+
+
+@pytest.mark.parametrize("hole", [2, 89, 400])
+def test_a_hole_in_the_signal_splits_no_seizure_and_is_no_quiet_time(hole):
+    table = run("a", 1, 4600, [(100, 130 + hole)], [(100, 110), (2000, 2020)])
+    table = table.drop(index=[*range(115, 115 + hole), 2010])
+    table["run"] = table["onset"].diff().gt(1).cumsum()
+    figures, _ = event_metrics([(table, EventRule(5, 0.5, 5))])
+    assert (figures["event_sensitivity"], figures["false_alarms"], figures["detected_within_10_s"]) == (1, 1, 1)
+    assert figures["hours"] == pytest.approx((4599 - hole) / 3600)
 
 
 def test_counts_are_added_within_a_person_and_then_averaged():

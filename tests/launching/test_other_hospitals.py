@@ -143,7 +143,7 @@ def test_a_path_a_raw_and_an_array_score_alike(finished_study, recording):
             "more power from 25 to 40 Hz",
         ),
         (lambda samples: samples * [[1], [0], [1], [1]], "Flat channels (F7-T7) were read"),
-        (lambda samples: samples * 0, "flat wherever"),
+        (lambda samples: samples * 0, "240 s (100.00%) have no usable signal"),
     ],
 )
 def test_a_recording_unlike_the_training_data_is_named(finished_study, recording, change, warning):

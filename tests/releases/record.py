@@ -16,6 +16,7 @@ from pipelines.datasets.simulated import Cohort, write_cohort
 from pipelines.evaluation.decision import Decision
 from pipelines.evaluation.model import FittedModel, Model
 from pipelines.evaluation.protocol import EVERYONE, Rules
+from pipelines.ownership import OwnFolder
 from pipelines.spaces.loading import load_space
 from study import __version__, api
 from tests.releases.surface import public_surface
@@ -75,7 +76,7 @@ def record_models(scratch):
         frames = frames_of(cohort, space.views([params], cohort.montage), 1)
         fitted = FittedModel.of(EVERYONE, fit(space, params, cohort, frames, cohort.examples, 0))
         folder = Path("models", space.name).absolute()
-        Model(space, params, "detection", None, Decision(0.5), True, [fitted]).save(folder)
+        OwnFolder(folder).write(Model(space, params, "detection", None, Decision(0.5), True, [fitted]).files())
         (written,) = api.predict(folder, "data/sim01", scratch / space.name, trust_code=True)["recordings"]
         expected[space.name] = pd.read_csv(written["probabilities"])["probability"]
     pd.DataFrame(expected).to_csv("models/sim01.csv", index=False, float_format="%.6f")

@@ -9,6 +9,7 @@ import pytest
 import zarr
 from threadpoolctl import threadpool_limits
 
+from pipelines.datasets import derived_signal
 from pipelines.datasets.load import load_dataset
 from pipelines.datasets.options import DataOptions
 from pipelines.errors import InputError, StudyError
@@ -16,6 +17,7 @@ from pipelines.evaluation.protocol import Rules, make_protocol
 from pipelines.features.bands import BandView
 from pipelines.features.pca import PcaView
 from pipelines.features.view import View
+from pipelines.hashing import file_state
 from pipelines.store.build import StoreBuild, check_room
 from pipelines.store.compute import Compute, Job
 from pipelines.store.fingerprints import fingerprint_files
@@ -24,6 +26,7 @@ from pipelines.store.spans import Span, compute_frames, in_pieces
 from pipelines.store.stores import Store, spans_key
 from pipelines.store.windows import Frames, Windows
 from study import api
+from study.workflows import features, study_data
 from tests.datasets.layouts import write_three_layouts
 from tests.signals import ArraySignal, recording
 
@@ -137,28 +140,46 @@ def test_adding_a_recording_computes_it_alone_and_the_smaller_store_can_go(tmp_p
     assert Location(str(workspace / "stores")).sizes() == {}
 
 
-@pytest.mark.parametrize(("change", "sent"), [("none", 0), ("removed", 1), ("edited", 1), ("later", 1)])
-def test_the_signal_is_sent_only_where_a_worker_lacks_the_drivers_file(tmp_path, change, sent):
-    files = [tmp_path / name for name in "ab"]
-    jobs, received = [], []
-    for file, span in zip(files, SPANS, strict=False):
-        file.write_bytes(b"one")
-        os.utime(file, (1, 1))
-        source = replace(span.recording, signal=replace(span.recording.signal, files=(file,)))
-        jobs.append(Job([replace(span, recording=source)], partial(compute_frames, VIEW)))
+def test_the_signal_is_sent_only_where_a_worker_lacks_the_drivers_file(cohort, tmp_path, monkeypatch):
+    recordings = load_dataset(DataOptions(data=cohort), tmp_path).recordings[:2]
+    spans, received = [Span(each, 0, 10, 0, 10) for each in recordings], []
+    jobs = [Job([span], partial(compute_frames, VIEW)) for span in spans]
 
     def scheduler(graph, keys, **options):
         received.append(len(keys))
-        if change == "removed":
-            files[0].unlink(missing_ok=True)
-        elif change != "none":
-            files[0].write_bytes(b"two" if change == "edited" else b"one")
-            os.utime(files[0], (1, 1 + (change == "later")))
-        return dask.get(graph, keys)
+        with monkeypatch.context() as node:  # which has another file at the first one's path
+            other = recordings[0].signal.files[0]
+            node.setattr(derived_signal, "file_state", lambda path: "other" if path == other else file_state(path))
+            return dask.get(graph, keys)
 
     with threadpool_limits(1):
-        np.testing.assert_array_equal(np.concatenate(Compute(1, scheduler).run(jobs)), direct(SPANS[:2]))
-    assert sum(received) == len(jobs) + sent
+        np.testing.assert_array_equal(np.concatenate(Compute(1, scheduler).run(jobs)), direct(spans))
+    assert received == [2, 1]
+
+
+@pytest.mark.parametrize("module", [study_data, features], ids=["before it is hashed", "after it is hashed"])
+def test_a_recording_that_is_replaced_in_mid_launch_leaves_no_wrong_features(cohort, tmp_path, monkeypatch, module):
+    data, options = shutil.copytree(cohort, tmp_path / "data"), {"workspace": tmp_path / "workspace"}
+    first, second, *_ = sorted(data.rglob("*.edf"))
+    original, step = first.read_bytes(), "make_protocol" if module is study_data else "StoreBuild"
+    go_on = getattr(module, step)
+
+    def replace_first(*arguments):
+        status = first.stat()
+        first.write_bytes(second.read_bytes())
+        os.utime(first, ns=(status.st_atime_ns, status.st_mtime_ns))
+        return go_on(*arguments)
+
+    with monkeypatch.context() as patch, pytest.raises(InputError, match=f"{first.name} has changed while"):
+        patch.setattr(module, step, replace_first)
+        api.prepare("band_boost", data=data, **options)
+    first.write_bytes(original)
+    again, fresh = (
+        api.prepare("band_boost", data=data, **options),
+        api.prepare("band_boost", data=data, workspace=tmp_path),
+    )
+    for pair in zip(again["stores"], fresh["stores"], strict=True):
+        np.testing.assert_array_equal(*(Store(Location(store["path"])).read() for store in pair))
 
 
 def test_a_changed_file_is_noticed_even_with_its_size_and_time_restored(tmp_path):

@@ -14,7 +14,6 @@ from pipelines.text import read_text, unreadable
 MAX_WORKBOOK_BYTES = 2**27  # unpacked
 MAX_ROWS = 500_000
 UNCLOSED_QUOTE = "\x00"  # stands for a row that cannot be split; no text holds this character
-_MAX_COLUMNS = 256
 _EXCEL_EPOCH = datetime(1899, 12, 31)
 
 Cell = str | float | timedelta  # a workbook's numbers and times need no parsing
@@ -85,7 +84,8 @@ def _sheet_rows(sheet: Any) -> list[tuple[int, list[Cell]]]:
     sheet.reset_dimensions()  # some writers state a size that is too small
     rows = []
     for number, row in enumerate(sheet.iter_rows(), 1):
-        if cells := [_workbook_cell(cell) for cell in row[:_MAX_COLUMNS]]:
+        filled = next((at for at in range(len(row), 0, -1) if row[at - 1].value is not None), 0)
+        if cells := [_workbook_cell(cell) for cell in row[:filled]]:
             rows.append((number, cells))
         if number > 2**20:
             raise ValueError("it has more rows than Excel allows")

@@ -59,8 +59,3 @@ def events_of(table: Table, vocabulary: Vocabulary) -> list[Event]:
                     f"{table.place(row)}: the onset of {text!r} is missing. Fill it in, or remove the row."
                 )
     return events
-
-
-def is_our_output(path: Path) -> bool:
-    """`study predict` writes its detections beside their probabilities. They are never labels."""
-    return path.with_name(path.name.removesuffix("_events.tsv") + "_probabilities.csv").exists()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from pipelines.datasets.annotations.clock_times import DAY
-from pipelines.datasets.annotations.event_table import events_of, is_our_output, read_event_tables
+from pipelines.datasets.annotations.event_table import events_of, read_event_tables
 from pipelines.datasets.annotations.vocabulary import Vocabulary, mentions_seizure
 from pipelines.datasets.formats.edf import read_annotation_file
 from pipelines.datasets.numerals import parse_seconds
@@ -36,7 +36,7 @@ def side_files_of(recordings: Sequence[Path], others: Sequence[Path]) -> dict[Pa
         by_base.setdefault(_base(path), []).append(path)
     found: dict[Path, list[Path]] = {path: [] for path in recordings}
     for path in others:
-        if path.suffix.lower() in (*_TUSZ_SUFFIXES, *_TABLES, *_UNREAD, ".edf", ".bdf") and not is_our_output(path):
+        if path.suffix.lower() in (*_TUSZ_SUFFIXES, *_TABLES, *_UNREAD, ".edf", ".bdf"):
             stem, alike = path.stem.casefold(), by_base.get(_base(path), [])
             cuts = (at for at in range(len(stem), 0, -1) if at == len(stem) or _NAMES_ANNOTATIONS.match(stem, at))
             exact = next(filter(None, (by_stem.get((path.parent, stem[:at])) for at in cuts)), None)
@@ -48,7 +48,7 @@ def side_files_of(recordings: Sequence[Path], others: Sequence[Path]) -> dict[Pa
 def may_list_seizures(path: Path) -> bool:
     """By its name alone."""
     named = re.search(r"(?i)seiz|(?<![a-z])sz(?![a-z])|annot|label|event", path.stem)
-    return bool(named) and path.suffix.lower() in (*_TABLES, ".xls") and not is_our_output(path)
+    return bool(named) and path.suffix.lower() in (*_TABLES, ".xls")
 
 
 def _lines(path: Path) -> list[tuple[str, str]]:

@@ -1,5 +1,6 @@
 """A whole download."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ from filelock import FileLock, Timeout
 from pipelines.datasets.download.catalogue import Offer, remote_files
 from pipelines.datasets.download.transfer import fetch_file
 from pipelines.errors import InputError, StudyError
+from pipelines.ownership import OwnFolder
 
 
 @dataclass
@@ -22,7 +24,7 @@ class Downloaded:
 
 
 def fetch_dataset(wanted: Offer, folder: Path, on_progress: Callable[[Downloaded], None]) -> Downloaded:
-    """Fetch into `folder` whatever is missing there or fails its checksum."""
+    """Fetch into `folder` whatever is missing there. A file that fails its checksum is someone's own by now."""
     lock = FileLock(folder / ".download.lock", timeout=0)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -38,10 +40,12 @@ def fetch_dataset(wanted: Offer, folder: Path, on_progress: Callable[[Downloaded
 
     try:
         files = remote_files(wanted)
-        state = Downloaded(len(files))
+        state, own, differing = Downloaded(len(files)), OwnFolder(folder), []
         for remote in files:
             if remote.is_at(folder / remote.name):
                 state.kept += 1
+            elif os.path.lexists(folder / remote.name):
+                differing.append(remote.name)
             else:
                 fetch_file(remote, folder / remote.name, count)
                 state.fetched += 1
@@ -50,4 +54,5 @@ def fetch_dataset(wanted: Offer, folder: Path, on_progress: Callable[[Downloaded
         raise StudyError(f"Writing to {folder} failed: {error.strerror}. Run the command again to continue.") from None
     finally:
         lock.release()
+    own.check(differing, " to fetch what was published, which differs")
     return state

@@ -1,6 +1,5 @@
 """One file over HTTP. It gets its name only once its checksum is right; pooch cannot continue a partial file."""
 
-import hashlib
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +13,8 @@ from urllib.error import HTTPError, URLError
 from urllib.request import Request, urlopen
 
 from pipelines.errors import StudyError
+from pipelines.hashing import file_digest
+from pipelines.ownership import draft_beside
 
 MAX_FILE_BYTES = 2**32  # a night of Siena's is about 2 GB
 RETRY_SECONDS = (1.0, 3.0, 10.0)
@@ -24,17 +25,12 @@ _HEADERS = {"User-Agent": "seizure-study"}
 _Result = TypeVar("_Result")
 
 
-def sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 @dataclass(frozen=True)
 class RemoteFile:
     name: str  # the path below the download's folder
     addresses: tuple[str, ...]  # the next is tried when one is not found
     checksum: str
-    digest: Callable[[Path], str] = sha256
+    digest: Callable[[Path], str] = file_digest
 
     def is_at(self, path: Path) -> bool:
         return path.is_file() and self.digest(path) == self.checksum
@@ -60,7 +56,7 @@ def fetch_text(address: str) -> str:
 def fetch_file(remote: RemoteFile, target: Path, on_bytes: Callable[[int], None]) -> None:
     """`on_bytes` gets the number of bytes in each piece that arrives."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f"{target.name}.part")
+    draft = draft_beside(target, resumable=True)
     # What an earlier run left may be the faulty part, so a resumed file gets a second try from the start.
     for _ in range(1 + draft.exists()):
         for address in remote.addresses:

@@ -12,6 +12,7 @@ from pipelines.datasets.formats.through_mne import MNE_SUFFIXES, MneReader, open
 from pipelines.datasets.formats.wfdb_record import ANNOTATORS, WfdbReader, open_wfdb, read_wfdb_events
 from pipelines.datasets.source import Event, Source
 from pipelines.errors import InputError
+from pipelines.hashing import file_state
 from pipelines.text import read_text, unreadable
 
 _OPENERS = {
@@ -98,7 +99,9 @@ def open_source(path: Path) -> Source:
     try:
         if is_placeholder(path):
             raise InputError(f"{path} is a git-annex or Git LFS placeholder. Download the file that it stands for.")
-        return opener(path)
+        before, source = file_state(path), opener(path)
+        # A cloud drive changes a file's state when it fetches it, so a change is not yet a fault.
+        return source if dict(source.states).get(path, before) == before else opener(path)
     except OSError as error:
         raise unreadable(path, error) from None
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from pipelines.datasets.source import MAX_CHANNELS, MAX_SAMPLING_RATE, Source, Trace
 from pipelines.errors import InputError
+from pipelines.hashing import file_state
 
 
 class ClipHeader(NamedTuple):
@@ -38,13 +39,12 @@ def open_mat(path: Path, header: ClipHeader | None = None) -> Source:
 
 
 def _load(path: Path) -> tuple[ClipHeader, NDArray[Any]]:
-    status = path.stat()
-    return _load_version(path, status.st_size, status.st_mtime_ns)
+    return _load_version(path, file_state(path))
 
 
 # A compressed clip can only be read whole, and its blocks are asked for one after another.
 @lru_cache(maxsize=2)
-def _load_version(path: Path, size: int, modified: int) -> tuple[ClipHeader, NDArray[Any]]:
+def _load_version(path: Path, state: str) -> tuple[ClipHeader, NDArray[Any]]:
     with path.open("rb") as file:
         is_hdf5 = file.read(10) == b"MATLAB 7.3"
     try:

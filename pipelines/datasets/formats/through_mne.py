@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from pipelines.datasets.source import MAX_CHANNELS, Event, Source, Trace
 from pipelines.errors import InputError
+from pipelines.hashing import file_state
 
 _READERS = {".vhdr": "brainvision", ".set": "eeglab", ".fif": "fif", ".eeg": "nihon", ".lay": "persyst"}
 MNE_SUFFIXES = tuple(_READERS)
@@ -27,15 +28,14 @@ def has_mne() -> bool:
 
 
 @lru_cache(maxsize=4)
-def _opened(path: Path, size: int, modified: int) -> Any:
+def _opened(path: Path, state: str) -> Any:
     import mne
 
     return getattr(mne.io, f"read_raw_{_READERS[path.suffix.lower()]}")(path, preload=False, verbose="error")
 
 
 def _raw(path: Path) -> Any:
-    status = path.stat()
-    return _opened(path, status.st_size, status.st_mtime_ns)
+    return _opened(path, file_state(path))
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from pipelines.datasets.annotations.event_table import events_of, is_our_output, read_event_tables
+from pipelines.datasets.annotations.detections import detections_among
+from pipelines.datasets.annotations.event_table import events_of, read_event_tables
 from pipelines.datasets.annotations.marks import with_marked_seizures
 from pipelines.datasets.annotations.table import Table, read_tables
 from pipelines.datasets.annotations.vocabulary import Vocabulary
@@ -55,7 +56,7 @@ def read_bids(root: Path, options: DataOptions, findings: Findings) -> list[Entr
         path: str(Path(name).with_suffix(".edf")) if path.suffix == ".json" else name
         for path, name in short_names(files, root).items()
     }
-    sidecars, vocabulary = _Sidecars(), Vocabulary(options.seizure_labels)
+    sidecars, vocabulary = _Sidecars(findings), Vocabulary(options.seizure_labels)
     entries = [entry for path in files if (entry := _entry(path, names[path], sidecars, vocabulary, findings))]
     acquired = {names[path]: sidecars.acquisition_time(path) for path in files}
     # Dates in scans.tsv are often shifted, so they are not mixed with a header's.
@@ -71,7 +72,8 @@ def read_bids(root: Path, options: DataOptions, findings: Findings) -> list[Entr
 
 
 def _has_events(root: Path) -> bool:
-    return any(path.name.lower().endswith("events.tsv") for path in find_files(root))
+    events = {path for path in find_files(root) if path.name.lower().endswith("events.tsv")}
+    return bool(events - detections_among(events, Findings()))
 
 
 def _recordings(root: Path) -> list[Path]:
@@ -95,7 +97,8 @@ def _entities(path: Path) -> set[str]:
 
 
 class _Sidecars:
-    def __init__(self) -> None:
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
         self._listings: dict[tuple[Path, str], list[tuple[set[str], Path]]] = {}
         self._scans: dict[Path, dict[str, tuple[str, str]]] = {}
 
@@ -104,8 +107,8 @@ class _Sidecars:
         entities = _entities(recording)
         for folder in recording.parents[:4]:
             if (folder, ending) not in self._listings:
-                named = (path for path in folder.glob("[!.]*") if path.name.lower().split("_")[-1] == ending)
-                named = (path for path in named if not is_our_output(path))
+                named = {path for path in folder.glob("[!.]*") if path.name.lower().split("_")[-1] == ending}
+                named -= detections_among(sorted(named), self._findings)
                 self._listings[folder, ending] = [(_entities(path), path) for path in named]
             if fitting := [(len(own), path) for own, path in self._listings[folder, ending] if own <= entities]:
                 return max(fitting)[1]

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from pipelines.datasets.annotations.detections import detections_among
 from pipelines.datasets.annotations.marks import with_marked_seizures
 from pipelines.datasets.annotations.side_files import may_list_seizures, side_events, side_files_of
 from pipelines.datasets.annotations.siena_list import is_siena_list, with_listed_seizures
@@ -70,8 +71,7 @@ def _neighbours(root: Path) -> list[Path]:
     return find_files(root) if root.is_dir() else sorted(filter(Path.is_file, root.parent.glob("[!.]*")))
 
 
-def _side_files(root: Path, findings: Findings) -> dict[Path, list[Path]]:
-    everything = _neighbours(root)
+def _side_files(root: Path, everything: Sequence[Path], findings: Findings) -> dict[Path, list[Path]]:
     recordings = recordings_among(everything)
     others = sorted(set(everything) - set(recordings))
     beside = side_files_of(recordings, others)
@@ -103,14 +103,11 @@ def _events(entry: Entry, beside: Sequence[Path], vocabulary: Vocabulary, findin
     return None if found == [None, None] else events
 
 
-def _check_stray_tables(
-    entries: Sequence[Entry], root: Path, beside: Mapping[Path, Sequence[Path]], findings: Findings
-) -> None:
+def _check_stray_tables(entries: Sequence[Entry], root: Path, claimed: set[Path], findings: Findings) -> None:
     """A table that belongs to no recording may be all that marks a person's seizures."""
-    claimed = {path for paths in beside.values() for path in paths} | {root / DEFAULT_TABLE}
     with_seizures = {folder for entry in entries if entry.seizures and entry.path for folder in entry.path.parents}
     for path in find_files(root):
-        if path in claimed or is_siena_list(path) or not may_list_seizures(path):
+        if path in claimed or path == root / DEFAULT_TABLE or is_siena_list(path) or not may_list_seizures(path):
             continue
         below = [entry for entry in entries if entry.path and entry.path.is_relative_to(path.parent)]
         if with_seizures and below and path.parent not in with_seizures:
@@ -124,10 +121,14 @@ def _check_stray_tables(
 
 def with_own_seizures(entries: Sequence[Entry], root: Path, options: DataOptions, findings: Findings) -> list[Entry]:
     """The entries with the seizures that are marked in their files, or in files beside them."""
-    vocabulary, beside = Vocabulary(options.seizure_labels), _side_files(root, findings)
+    neighbours = _neighbours(root)
+    near = neighbours if root.is_dir() else side_files_of([root], neighbours)[root]
+    detections = detections_among(near, findings)
+    neighbours = [path for path in neighbours if path not in detections]
+    vocabulary, beside = Vocabulary(options.seizure_labels), _side_files(root, neighbours, findings)
     by_name = {entry.name: entry for entry in without_sienas_clocks(entries, root)}
     listed_names = set()
-    for path in filter(is_siena_list, _neighbours(root)):
+    for path in filter(is_siena_list, neighbours):
         own = [entry for entry in by_name.values() if entry.path and entry.path.parent == path.parent]
         listed_names |= {entry.name for entry in own}
         if own:
@@ -139,7 +140,7 @@ def with_own_seizures(entries: Sequence[Entry], root: Path, options: DataOptions
         by_name[entry.name] = replace(entry, events=tuple(events or ()))
         silent += [entry] if events is None and entry.name not in listed_names else []
     marked = with_marked_seizures(list(by_name.values()), vocabulary, findings)
-    _check_stray_tables(marked, root, beside, findings)
+    _check_stray_tables(marked, root, detections.union(*beside.values()), findings)
     # A table beside each recording may well say that there are none.
     vouched = any(event.place for entry in by_name.values() for event in entry.events if is_background(event.text))
     if marked and not (findings.doubts or vouched or any(entry.seizures for entry in marked)):

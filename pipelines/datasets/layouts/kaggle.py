@@ -1,7 +1,6 @@
 """Kaggle's American Epilepsy Society contest: ten-minute clips, labelled by file name."""
 
 import json
-import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,7 +14,8 @@ from pipelines.datasets.people import KAGGLE_CLIP, choose_people
 from pipelines.datasets.recording import Clip
 from pipelines.datasets.source import Entry
 from pipelines.errors import InputError
-from pipelines.hashing import digest
+from pipelines.hashing import digest, file_state
+from pipelines.ownership import write_atomically
 from pipelines.text import unreadable
 
 _HIGHEST_RATE = 400.0
@@ -65,10 +65,9 @@ def working_rate(entries: Sequence[Entry]) -> float:
 def _remembered_header(path: Path, scratch: Path) -> ClipHeader:
     """`sequence` lies behind the samples, so without this every launch would read the contest's 100 GB."""
     try:
-        status = path.stat()
-        if status.st_size < _WORTH_REMEMBERING_BYTES:
+        if path.stat().st_size < _WORTH_REMEMBERING_BYTES:
             return read_clip_header(path)
-        key = digest(str(path), status.st_size, status.st_mtime_ns, length=32)
+        key = digest(str(path), file_state(path), length=32)
         note = scratch / "clip-headers" / f"{key}.json"
         try:
             return ClipHeader(*json.loads(note.read_bytes()))
@@ -77,8 +76,5 @@ def _remembered_header(path: Path, scratch: Path) -> ClipHeader:
     except OSError as error:
         raise unreadable(path, error) from None
     with suppress(OSError):  # a workspace that cannot be written to only costs time
-        note.parent.mkdir(parents=True, exist_ok=True)
-        draft = note.with_suffix(f".{os.getpid()}")
-        draft.write_text(json.dumps(header))
-        draft.replace(note)
+        write_atomically(note, json.dumps(header))
     return header

@@ -11,9 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from pipelines.evaluation.events import run_numbers
+from pipelines.datasets.recording import runs_of
 from pipelines.evaluation.metrics import Curve
-from pipelines.evaluation.segments import runs_of
 from study.analysis.figures.canvas import (
     BLUE,
     GREY,
@@ -139,7 +138,8 @@ def _timeline(tested: Tested, marks: Sequence[str]) -> Picture:
 
 def _close_ups(table: pd.DataFrame, marks: Sequence[str]) -> list[Picture]:
     """Seizures spaced evenly through the test set, whatever the model made of them."""
-    table = table.assign(run=run_numbers(table))
+    keys = table[["subject", "run"]]  # the tables of several subjects repeat their numbers
+    table = table.assign(run=keys.ne(keys.shift()).any(axis=1).cumsum())
     runs, positive = table["run"].to_numpy(), table["label"].to_numpy(bool)
     onsets = np.flatnonzero(positive[1:] & ~positive[:-1] & (runs[1:] == runs[:-1])) + 1
     if not len(onsets):
