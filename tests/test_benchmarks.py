@@ -9,8 +9,6 @@ from optuna.storages import InMemoryStorage
 from sklearn.metrics import average_precision_score, roc_auc_score
 from threadpoolctl import threadpool_limits
 
-from benchmarks.in_memory import protocol_of
-from benchmarks.papers.balanced import balanced_sides
 from benchmarks.papers.page import write_table
 from benchmarks.papers.studies import nested_row
 from benchmarks.progress import Handover
@@ -22,7 +20,6 @@ from benchmarks.rival_trials import RivalTrial, open_study
 from benchmarks.samplers import Task, search
 from benchmarks.time_to_quality import CONTESTANTS, summary
 from pipelines.datasets.options import DataOptions
-from pipelines.evaluation.protocol import Rules
 from pipelines.spaces.loading import load_space
 from study.analysis.markup import Table as TextTable
 from study.analysis.markup import span
@@ -96,15 +93,6 @@ def test_the_gp_rival_prunes_on_people_and_its_estimate_never_wins():
         )
     assert folds_run == [5, 2]
     assert (trial.score, [each.value for each in study.trials]) == (None, [1, 0.5])
-
-
-def test_yuans_protocol_has_the_papers_counts(real_data, tmp_path):
-    (cohort,) = protocol_of(real_data / "bonn", Rules(), tmp_path).cohorts
-    training, test = balanced_sides(cohort.examples, 0)
-    # The paper cuts 10,500 fragments from five sets, so 2,100 are seizure.
-    assert (len(training), len(test), training["label"].sum() + test["label"].sum()) == (3360, 840, 2100)
-    assert test["label"].mean() == pytest.approx(0.5, abs=0.05)
-    assert training.index.intersection(test.index).empty
 
 
 def nested_result(reference, ensemble):

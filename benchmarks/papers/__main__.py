@@ -11,17 +11,14 @@ sensitivity  the papers' sensitivity curves, on the first hospital
 claims       the papers' claims as paired differences, on the first hospital
 
 By default, every part runs for which the data are given. Studies are kept in the workspace, so the same command
-resumes them. Two more parts take the first --data, and run only if --parts names them:
-
-studies      each method on one test set, split by subject and by random windows
-balanced     context_fusion under the protocol of Yuan 2018
+resumes them.
 """
 
 import argparse
 import sys
 from pathlib import Path
 
-from benchmarks.papers import balanced, claims, curves, hospitals, studies
+from benchmarks.papers import claims, curves, hospitals, studies
 from benchmarks.papers.page import as_markdown, write_table
 from benchmarks.papers.plan import Plan
 from pipelines.errors import InputError, StudyError
@@ -36,10 +33,7 @@ PARTS = {
     "bonn": studies.bonn,
     "sensitivity": curves.sensitivity,
     "claims": claims.tested,
-    "studies": studies.held_out,
-    "balanced": balanced.accuracy,
 }
-ONLY_IF_NAMED = ("studies", "balanced")
 METHODS = [*(space.name for space in load_space("auto").single_methods), "band_boost"]
 
 
@@ -70,7 +64,7 @@ def _chosen_parts(plan: Plan, wanted: list[str]) -> list[str]:
             raise InputError(f"--parts has {part}. Choose among {', '.join(PARTS)}.")
         if lacking.get(part):
             raise InputError(f"The part {part} needs {lacking[part]}.")
-    return wanted or [part for part in PARTS if not lacking.get(part) and part not in ONLY_IF_NAMED]
+    return wanted or [part for part in PARTS if not lacking.get(part)]
 
 
 def main() -> None:

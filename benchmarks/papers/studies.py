@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.papers.plan import Plan, Tables, figure, recommended, title, with_interval
+from benchmarks.papers.plan import Plan, Tables, figure, recommended, title
 from study.analysis.markup import MISSING, Table, number, span
 from study.analysis.paired import difference_interval
 
@@ -51,28 +51,6 @@ def leaky(plan: Plan) -> Tables:
         rows.append([result["method"], *aurocs, figure(tuned["accuracy"], ".1%")])
     text = title(f"Random windows of {plan.data.name} (LEAKY), {plan.trials} trials", plan.data)
     yield "leaky", Table(text, ["Method", "AUROC: reference", "AUROC: recommended", "Accuracy: recommended"], rows)
-
-
-def _held_out_row(result: dict[str, Any]) -> list[str]:
-    reference, best = result["reference"], result["best"]
-    return [
-        result["method"],
-        *(figure(entry["validation"]["auroc"]) for entry in (reference, best)),
-        figure(reference["test"]["auroc"]),
-        with_interval(best["test"]["auroc"], best.get("test_intervals", {}).get("auroc")),
-        figure(best["test"]["auroc_by_person"]),
-        figure(best["test"]["accuracy"], ".1%"),
-        str(result["trials"]["fits"]),
-    ]
-
-
-def held_out(plan: Plan) -> Tables:
-    columns = ["Method", "Validation, reference", "Validation, tuned", "Test, reference", "Test, tuned (95%)"]
-    columns += ["By subject", "Test accuracy, tuned", "Fits"]
-    for split, text in (("subject", "split by subject"), ("random-windows", "random windows (LEAKY)")):
-        rows = [_held_out_row(plan.launch(method, plan.trials, plan.data, split=split)) for method in plan.methods]
-        caption = title(f"AUROC on {plan.data.name} after {plan.trials} trials, {text}", plan.data)
-        yield f"studies {split}", Table(caption, columns, rows)
 
 
 def _range_row(name: str, tests: Sequence[dict[str, Any]]) -> list[str]:

@@ -1,7 +1,7 @@
 """Replay whole search policies on recorded fits, over many splits and seeds.
 
     python -m benchmarks.replay record --tables DIR --name NAME [--data PATH] [--annotations CSV] [--configurations N]
-    python -m benchmarks.replay run --tables DIR [--datasets A,B] [--policies 0.1.0,default] [--trials 5,10,20] [--json]
+    python -m benchmarks.replay run --tables DIR [--datasets A,B] [--policies tpe,default] [--trials 5,10,20] [--json]
     python -m benchmarks.replay starts --tables DIR --datasets A,B [--count 4]
     python -m benchmarks.replay race --tables DIR --datasets A --methods M [--trials 30] [--live JSON] [--starts-from B]
 
@@ -43,7 +43,6 @@ from study.search.search_queue import SearchPolicy
 
 PAPERS = ("multiview_cnn", "multiview_conva", "multiview_ssda", "context_fusion", "multiview_tsk", "robust_sae")
 POLICIES = {
-    "0.1.0": SearchPolicy(rules_version=1),
     "default": SearchPolicy(),
     "no-starts": SearchPolicy(),
     "no-racing": SearchPolicy(racing=False),
@@ -163,7 +162,7 @@ def main() -> None:
     parser.add_argument("--annotations", type=lambda path: Path(path).resolve())
     parser.add_argument("--configurations", type=int, default=40)
     parser.add_argument("--datasets", type=names, help="by default all that are recorded")
-    parser.add_argument("--policies", type=names, default=("0.1.0", "default"), help=f"of {', '.join(POLICIES)}")
+    parser.add_argument("--policies", type=names, default=("tpe", "default"), help=f"of {', '.join(POLICIES)}")
     parser.add_argument("--trials", type=lambda text: list(map(int, names(text))), default=(5, 10, 20))
     parser.add_argument("--seeds", type=int, default=5, help="how many, from 0")
     parser.add_argument("--count", type=int, default=4)

@@ -117,8 +117,7 @@ def replay(
                 break
         if count in budgets:
             models = choose_models(queue.finished, split.out_of_fold, METRIC)
-            # Release 0.1.0 had no ensemble.
-            handed_over = models[recommended_role([models["ensemble"]]) if policy.rules_version > 1 else "best"]
+            handed_over = models[recommended_role([models["ensemble"]])]
             seconds = sum(fold.seconds for fold in distinct_folds(queue.finished))
             seconds += split.refit_seconds([*handed_over.trials, *models["reference"].trials])
             reference, best, recommended = map(split.test_auroc, (models["reference"], models["best"], handed_over))

@@ -24,7 +24,7 @@ from pipelines.store.spans import Span
 EVERYONE = ""
 # One to test, and two so that every fold has one to train on.
 FEWEST_GROUPS = 3
-# Raise it when splits, sampling or the search change, and keep the old way for the studies that recorded it.
+# Raise it when the examples or their splits change, and keep the old way for the studies that recorded it.
 RULES_VERSION = 3
 FEWEST_SCATTERED_EXAMPLES = 10  # of each class, for a model of one person
 DEFAULT_GAP_HOURS = {"prediction": 4.0, "detection": 1.0}

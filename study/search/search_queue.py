@@ -8,7 +8,6 @@ from optuna.samplers import BaseSampler
 from optuna.storages import BaseStorage
 from optuna.trial import Trial, TrialState
 
-from pipelines.evaluation.protocol import RULES_VERSION
 from pipelines.hashing import derived_seed
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
@@ -18,8 +17,6 @@ from study.search.racing import FEWEST_LEADERS, PairedPruner
 from study.search.sampler import DefaultSampler
 from study.search.suggestion import optuna_params, suggest
 from study.search.trial_queue import TrialQueue
-from study.search.version_1.racing import RacingPruner
-from study.search.version_1.sampler import FrugalSampler
 
 OPTUNA_SAMPLERS = {"tpe": "TPESampler", "gp": "GPSampler", "random": "RandomSampler"}
 
@@ -31,7 +28,6 @@ class SearchPolicy:
     sampler: SamplerName = "default"
     racing: bool = True
     may_weigh_time: bool = True  # times never repeat, so a search that must repeat leaves them out
-    rules_version: int = RULES_VERSION
 
 
 class SearchQueue(TrialQueue):
@@ -52,7 +48,7 @@ class SearchQueue(TrialQueue):
         self.study.sampler = self._sampler(derived_seed(seed, name))
         if self.target == 0:
             self.study.enqueue_trial(optuna_params(space, space.reference()))
-        self._pruner = PairedPruner(metric) if policy.rules_version > 1 else RacingPruner(metric)
+        self._pruner = PairedPruner(metric)
         for trial in self.finished:
             self._pruner.add(trial)
 
@@ -60,8 +56,6 @@ class SearchQueue(TrialQueue):
         if self.policy.sampler != "default":
             # With the same seed, a resumed study would repeat its first trials.
             return getattr(optuna.samplers, OPTUNA_SAMPLERS[self.policy.sampler])(seed=derived_seed(seed, self.target))
-        if self.policy.rules_version == 1:
-            return FrugalSampler(self.space, self.metric, seed, self._history, self.policy.may_weigh_time)
         return DefaultSampler(self.space, self.metric, seed, self._history)
 
     def _history(self) -> tuple[list[TrialRecord], list[Params]]:

@@ -8,10 +8,8 @@ from scipy.optimize import minimize
 from scipy.special import ndtr
 
 Array = NDArray[np.float64]
-# The prior on a kernel length, where a parameter's range is 1: its median, and the deviation of its logarithm.
-USUAL_LENGTH, LENGTH_SPREAD = 1.2, 0.7
-# The same for a fitted `Kernel`: its lengths, and its variance and noise where the values' variance is 1. Its lengths
-# are shorter, so that a search does not rule out a region from afar.
+# The priors of a kernel, each as its median and the deviation of its logarithm. A parameter's range is 1, and so is the
+# values' variance. The lengths are short, so that a search does not rule out a region from afar.
 LENGTH_PRIOR, VARIANCE_PRIOR, NOISE_PRIOR = (0.6, 1.0), (1.0, 1.0), (0.005, 1.5)
 LEAST_NOISE = 0.001
 
@@ -25,37 +23,10 @@ def _matern(distances: Array) -> Array:
     return (1 + distances + distances**2 / 3) * np.exp(-distances)
 
 
-def posterior(points: Array, values: Array, noise: Array, lengths: Array, wanted: Array) -> tuple[Array, Array]:
-    """The mean and deviation at `wanted`, under a Matérn 5/2 kernel of variance 1. `noise` is each value's variance."""
-    points, wanted = points / lengths, wanted / lengths
-    between = _matern(_distances(points, wanted))
-    weights = np.linalg.solve(_matern(_distances(points, points)) + np.diag(noise), between)
-    return values @ weights, np.sqrt(np.maximum(1 - (weights * between).sum(axis=0), 1e-9))
-
-
 def left_out_errors(points: Array, values: Array, noise: Array, lengths: Array) -> Array:
     """Each value less its prediction from all the others."""
     inverse = np.linalg.inv(_matern(_distances(points / lengths, points / lengths)) + np.diag(noise))
     return inverse @ values / np.diag(inverse)
-
-
-def length_loss(log_lengths: Array, points: Array, values: Array, noise: Array) -> tuple[float, Array]:
-    """The negative log posterior of the kernel's lengths, up to a constant, and its gradient."""
-    scaled, surprise = points / np.exp(log_lengths), (log_lengths - np.log(USUAL_LENGTH)) / LENGTH_SPREAD
-    distances = _distances(scaled, scaled)
-    covariance = _matern(distances) + np.diag(noise)
-    inverse = np.linalg.inv(covariance)
-    weights = inverse @ values
-    slopes = (np.outer(weights, weights) - inverse) * 5 / 3 * (1 + distances) * np.exp(-distances)
-    gradient = surprise / LENGTH_SPREAD - slopes.sum(axis=0) @ scaled**2 + (scaled * (slopes @ scaled)).sum(axis=0)
-    return float(values @ weights + np.linalg.slogdet(covariance)[1] + surprise @ surprise) / 2, gradient
-
-
-def fitted_lengths(points: Array, values: Array, noise: Array) -> Array:
-    """The most probable length scales of the kernel."""
-    start = np.full(points.shape[1], np.log(USUAL_LENGTH))
-    found = minimize(length_loss, start, (points, values, noise), "L-BFGS-B", jac=True, options={"maxiter": 15})
-    return np.exp(found.x)
 
 
 def expected_improvement(mean: Array, deviation: Array, best: float) -> Array:

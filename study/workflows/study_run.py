@@ -148,7 +148,7 @@ class StudyRun:
         objective = make_objective(self.record, cross_validations, self.runtime)
         # One trial at a time is how a search is made to repeat, and times never do.
         may_weigh_time, settings = self.runtime.options.parallel_trials != 1, self.record.settings
-        policy = SearchPolicy(settings.sampler, not settings.no_racing, may_weigh_time, settings.rules_version)
+        policy = SearchPolicy(settings.sampler, not settings.no_racing, may_weigh_time)
         queues = [
             SearchQueue(
                 journal, name, objective.metric, len(each.outer_split.folds), self.space, objective.seed, policy

@@ -13,15 +13,11 @@ from study.search.axis import Axes, Axis
 from study.search.journal import FoldReport, best_trial
 from study.search.search_queue import SearchPolicy, SearchQueue
 from study.search.surrogate import (
-    LENGTH_SPREAD,
-    USUAL_LENGTH,
     GaussianProcess,
     Kernel,
     expected_improvement,
     kernel_loss,
     left_out_errors,
-    length_loss,
-    posterior,
 )
 
 
@@ -39,32 +35,18 @@ def searched(score, trials=40, seconds=lambda params: 1.0, space=None, seed=0, t
     return queue
 
 
-both_versions = pytest.mark.parametrize("version", [1, 2])
-
-
 def hill(params):
     distance = (np.log10(params["learning_rate"]) + 3) ** 2 + 4 * (params["dropout"] - 0.5) ** 2
     return -distance - 0.3 * (params["optimizer"] != "momentum")
 
 
-def tried(queue, name):
-    """By the 25 of 40 trials that are not random."""
-    return [trial.configuration.params[name] for trial in queue.finished[10:] if trial.number % 6]
-
-
-def test_the_process_equals_scikit_learns():
+def test_left_out_errors_equal_scikit_learns_prediction_from_the_others():
     random = np.random.default_rng(0)
-    points, wanted, values = random.random((20, 3)), random.random((5, 3)), random.normal(size=20)
+    points, values = random.random((20, 3)), random.normal(size=20)
     noise, lengths = random.uniform(0.1, 0.5, 20), np.array([0.3, 1, 2])
-    reference = GaussianProcessRegressor(Matern(lengths, nu=2.5), alpha=noise, optimizer=None).fit(points, values)
-    np.testing.assert_allclose(posterior(points, values, noise, lengths, wanted), reference.predict(wanted, True))
-    (predicted,), _ = posterior(points[1:], values[1:], noise[1:], lengths, points[:1])
+    others = GaussianProcessRegressor(Matern(lengths, nu=2.5), alpha=noise[1:], optimizer=None)
+    (predicted,) = others.fit(points[1:], values[1:]).predict(points[:1])
     assert left_out_errors(points, values, noise, lengths)[0] == pytest.approx(values[0] - predicted)
-    loss, gradient = length_loss(np.log(lengths), points, values, noise)
-    prior = ((np.log(lengths / USUAL_LENGTH) / LENGTH_SPREAD) ** 2).sum() / 2
-    assert loss - prior + 10 * np.log(2 * np.pi) == pytest.approx(-reference.log_marginal_likelihood())
-    numeric = optimize.approx_fprime(np.log(lengths), lambda each: length_loss(each, points, values, noise)[0])
-    np.testing.assert_allclose(gradient, numeric, atol=1e-4)
 
 
 def test_the_process_with_a_fitted_kernel_equals_scikit_learns():
@@ -88,19 +70,17 @@ def test_expected_improvement_is_its_integral():
     assert expected_improvement(np.array([0.4]), np.array([0.7]), 1) == pytest.approx([expected])
 
 
-@both_versions
-def test_forty_trials_climb_a_hill_that_random_ones_rarely_would(version):
+def test_forty_trials_climb_a_hill_that_random_ones_rarely_would():
     # One random configuration in 340 is this near the top.
-    assert (
-        np.median([best_trial(searched(hill, seed=seed, rules_version=version).finished).score for seed in range(7)])
-        > -0.01
-    )
+    assert np.median([best_trial(searched(hill, seed=seed).finished).score for seed in range(7)]) > -0.01
 
 
-@both_versions
-def test_of_equally_good_configurations_the_quick_ones_are_tried_when_time_is_short(version):
-    queue = searched(hill, seconds=lambda params: params["batch_size"] / 32, time_pressure=1, rules_version=version)
-    assert tried(queue, "batch_size").count(32) > 17
+def test_of_equally_good_configurations_the_quick_ones_are_tried_when_time_is_short():
+    def spent(time_pressure):
+        queue = searched(hill, seconds=lambda params: params["batch_size"] / 32, time_pressure=time_pressure)
+        return sum(trial.folds[0].seconds for trial in queue.finished[10:])
+
+    assert spent(1) < 0.7 * spent(0)
 
 
 def test_time_plays_no_part_when_the_budget_is_trials():
@@ -108,8 +88,7 @@ def test_time_plays_no_part_when_the_budget_is_trials():
     assert [trial.configuration for trial in first.finished] == [trial.configuration for trial in second.finished]
 
 
-@both_versions
-def test_without_time_a_search_repeats(version):
+def test_without_time_a_search_repeats():
     first, second = (
         searched(
             hill,
@@ -117,7 +96,6 @@ def test_without_time_a_search_repeats(version):
             lambda params, power=power: params["depth"] ** power,
             time_pressure=1,
             may_weigh_time=False,
-            rules_version=version,
         )
         for power in (0, 2)
     )
@@ -125,8 +103,11 @@ def test_without_time_a_search_repeats(version):
 
 
 def test_a_region_that_fails_is_left():
-    queue = searched(lambda params: None if params["learning_rate"] > 0.011 else params["dropout"])
-    assert sum(rate > 0.011 for rate in tried(queue, "learning_rate")) < 5
+    def failures(sampler):
+        queue = searched(lambda params: None if params["learning_rate"] > 0.011 else params["dropout"], sampler=sampler)
+        return sum(trial.state == "failed" for trial in queue.finished[10:])
+
+    assert failures("default") <= failures("random") / 2
 
 
 def test_parallel_suggestions_differ():

@@ -40,18 +40,13 @@ def test_trial_0_is_the_reference_even_outside_the_users_range(reopen):
     assert queue.ask()[1].params["depth"] in (1, 2)
 
 
-def test_under_the_first_rules_a_poor_trial_is_pruned_and_a_lucky_first_fold_cannot_win(reopen):
-    queue = reopen(9, rules_version=1)
+def test_a_lucky_first_fold_cannot_win(reopen):
+    queue = reopen(9)
     for score in (0.70, 0.72, 0.74, 0.76):
         run(queue, score, score, score)
-    run(queue, 0.5, 0.9, 0.9)
-    run(queue, 0.99, 0.6, 0.9)
-    assert [trial.state.name for trial in queue.study.trials[-2:]] == ["PRUNED", "PRUNED"]
-    assert [len(trial.folds) for trial in queue.finished[-2:]] == [1, 2]
+    run(queue, 0.99, 0.3, 0.9)
+    assert (queue.finished[-1].state, len(queue.finished[-1].folds)) == ("pruned", 2)
     assert best_trial(queue.finished).number == queue.study.best_trial.number == 3
-    resumed = reopen(9, rules_version=1)
-    run(resumed, 0.6, 0.9, 0.9)
-    assert resumed.finished[-1].state == "pruned"
 
 
 def run_on_folds(queue, level, difficulty=(-0.3, 0, 0.2)):
