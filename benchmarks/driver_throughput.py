@@ -28,7 +28,6 @@ from study.search.journal import TrialRecord, open_journal, search_name
 from study.search.search_queue import SearchQueue
 from study.tracking.runs import ParentRun
 from study.tracking.tracker import Tracker
-from study.tracking.writer_process import writer_process_for
 from study.workspace import Workspace
 
 METRICS = ("auroc", "auprc", "f1", "accuracy", "sensitivity", "specificity", "precision")
@@ -72,7 +71,7 @@ def measure(folder: Path, slots: int, trials: int, folds: int, fold_seconds: flo
     queue.target = trials
     parent = ParentRun("throughput", "throughput", "throughput", {}, {}, time.time(), dataset=("none", "0"))
     ends: list[tuple[float, int]] = []
-    with writer_process_for(None), Tracker(workspace, None) as tracker:
+    with Tracker(workspace, None) as tracker:
         tracker.begin(parent)
 
         def on_finished(trial: TrialRecord) -> None:

@@ -17,7 +17,6 @@ from study.commands.shared import (
 )
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search
 from study.terminal import show
-from study.tracking.writer_process import writer_process_for
 
 MOST_PRINTED_STUDIES = 3
 
@@ -39,8 +38,7 @@ def launch(
     json: JsonOption = False,
 ) -> None:
     """Build features, search, test and report. Run it again to resume; raise --trials to extend."""
-    # MLflow loads on another core during the imports that follow.
-    with writer_process_for(cluster.tracking_uri), workers_for(cluster):
+    with workers_for(cluster):
         from study.commands.closing import print_closing
         from study.workflows.launch import launch_all, run_curves
 

@@ -15,7 +15,6 @@ from study.commands.shared import (
 from study.commands.tables import print_table
 from study.options import DEFAULT_WORKSPACE, Cluster
 from study.terminal import show
-from study.tracking.writer_process import writer_process_for
 
 
 def print_sensitivity(returned: dict[str, Any]) -> None:
@@ -57,7 +56,7 @@ def sensitivity(
     json: JsonOption = False,
 ) -> None:
     """Vary one hyperparameter at a time, and say which effects are within the noise."""
-    with writer_process_for(cluster.tracking_uri), workers_for(cluster):
+    with workers_for(cluster):
         from study.workflows.sensitivity import sensitivity
 
         returned = sensitivity(

@@ -240,8 +240,7 @@ class RunWriter:
                 write_atomically(Path(folder, name), content)
             self.client.log_artifacts(self.parent_id, folder)
 
-    @patient_uploads()
-    def write_model(self, folder: Path, step: int) -> None:
+    def _write_model(self, folder: Path, step: int) -> None:
         from study.tracking.logged_model import log_model
 
         if self.parent_tags.get("model_of_test") != str(step):
@@ -249,7 +248,6 @@ class RunWriter:
             if copy := local_artifacts(self.client.get_logged_model(model_id).artifact_location):
                 copy.claim()
             self._log(self.parent_id, {}, [], {"model_of_test": step, "model_uri": f"models:/{model_id}"})
-            self.parent_tags["model_of_test"] = str(step)
 
     @patient_uploads()
     def write_outcome(self, outcome: RunOutcome) -> None:
@@ -264,7 +262,7 @@ class RunWriter:
         )
         self._write_files(outcome)
         if outcome.model is not None:
-            self.write_model(outcome.model, outcome.step)
+            self._write_model(outcome.model, outcome.step)
         self._write_summary(outcome)
         self.client.set_terminated(self.parent_id, outcome.status)
 

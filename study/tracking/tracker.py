@@ -7,7 +7,6 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterable
-from pathlib import Path
 from types import TracebackType
 
 from pipelines.errors import InputError, StudyError
@@ -16,7 +15,6 @@ from study.terminal import warn
 from study.tracking.client import FULL, explaining_database, without_secrets, without_sql
 from study.tracking.progress import Progress
 from study.tracking.runs import ParentRun, RunOutcome, RunWriter, open_writer
-from study.tracking.writer_process import WriterError, running_writer
 from study.workspace import Workspace
 
 RETRY_SECONDS = 2
@@ -27,7 +25,7 @@ PROGRESS_SECONDS = 3
 
 
 def _in_plain_words(error: Exception) -> str:
-    kind = "" if isinstance(error, WriterError | StudyError) else f"{type(error).__name__}: "
+    kind = "" if isinstance(error, StudyError) else f"{type(error).__name__}: "
     text = without_sql(f"{kind}{error}")
     return "its disk is full" if re.search(FULL, text) else without_secrets(text)[:300].rstrip(".")
 
@@ -36,12 +34,10 @@ class Tracker:
     """Sends trials to MLflow in the background, and on leaving ends the parent run with `outcome`."""
 
     def __init__(self, workspace: Workspace, uri: str | None) -> None:
-        self._workspace, self._uri, self._process = workspace, uri, running_writer(uri)
-        self._open_writer = self._process.open_writer if self._process else open_writer
+        self._workspace, self._uri = workspace, uri
         self._trials: deque[TrialRecord] = deque()
         self._latest: dict[tuple[str, int], TrialRecord] = {}
         self._goal: tuple[int, str] | None = None
-        self._model: tuple[Path, int] | None = None
         self._wake, self._worth_opening = threading.Event(), threading.Event()
         self._closed_at: float | None = None
         self._problem: str | None = None
@@ -66,15 +62,6 @@ class Tracker:
             self._worth_opening.set()
         self._wake.set()
 
-    def add_model(self, folder: Path, step: int) -> None:
-        """Begin to send the outcome's model, while the rest of the outcome is still being made.
-
-        Only from another process, since an upload changes this one's variables, and so does Ray's shutdown.
-        """
-        if self._process is not None:
-            self._model = folder, step
-            self._wake.set()
-
     def __enter__(self) -> "Tracker":
         return self
 
@@ -96,7 +83,7 @@ class Tracker:
             writer.describe(progress.headline(stopped))
 
     def _write_until_closed(self, parent: ParentRun) -> None:
-        writer = self._open_writer(self._workspace, self._uri, parent)
+        writer = open_writer(self._workspace, self._uri, parent)
         has_news, shown_at = True, -math.inf
         while True:
             self._wake.clear()
@@ -106,8 +93,6 @@ class Tracker:
                 if self._latest[trial.search, trial.number] is trial:  # or it has finished meanwhile
                     writer.write_trial(trial)
                 self._trials.popleft()
-            if self._model is not None and not closed:
-                writer.write_model(*self._model)
             if closed:
                 if self.outcome.status != "FINISHED":
                     self._write_progress(writer, stopped=True)

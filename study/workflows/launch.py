@@ -27,7 +27,6 @@ from study.terminal import say, warn
 from study.tracking.checks import check_tracking_uri, check_tracking_writes
 from study.tracking.client import as_stored
 from study.tracking.tracker import Tracker
-from study.tracking.writer_process import running_writer, writer_process_for
 from study.workflows import inputs
 from study.workflows.definition import record_launch
 from study.workflows.lookup import FoundStudy, StudyFinder
@@ -181,8 +180,6 @@ def launch_all(
     _describe_data(studies[0].definition.study_data, search)
     for study in studies:
         check_tracking_writes(cluster.tracking_uri, home, study.folder.name)
-    if mlflow := running_writer(cluster.tracking_uri):
-        mlflow.prepare(home)
     with contextlib.closing(SharedRuntime(cluster, storage)) as machines:
         for study in studies:
             folder, space, study_data = study.folder, study.definition.space, study.definition.study_data
@@ -232,6 +229,5 @@ def launch(
         raise InputError(f"trials must be a number, and not {type(trials).__name__}. Give the data as data=...")
     if comparison_of(str(method)):
         raise InputError(f"{method} stands for several methods. Launch each of methods({method!r}), then compare them.")
-    with writer_process_for(cluster.tracking_uri):
-        (result,) = launch_all([str(method)], trials, inputs.as_data(data), search, cluster, workspace)
-        return result.to_dict() | ({"sensitivity": run_curves(result, cluster, workspace)} if sensitivity else {})
+    (result,) = launch_all([str(method)], trials, inputs.as_data(data), search, cluster, workspace)
+    return result.to_dict() | ({"sensitivity": run_curves(result, cluster, workspace)} if sensitivity else {})

@@ -169,7 +169,6 @@ class StudyRun:
             chosen = ChosenModels({name: each.out_of_fold for name, each in cross_validations.items()})
             refitted = self._search(objective, queues, timeout, chosen)
             self._new_result = result = self._evaluate(objective, queues, journal, chosen, refitted)
-            self.tracker.add_model(self.folder.model, result.protocol.times_tested)
         from study.analysis.report import ensure_report  # its libraries would delay the first trial
 
         self.tracker.outcome = publishing.run_outcome(ensure_report(self.folder))

@@ -49,7 +49,6 @@ FILL_AND_TRACK = """
 import contextlib, sys
 from study.tracking.runs import ParentRun
 from study.tracking.tracker import Tracker
-from study.tracking.writer_process import writer_process_for
 from study.tracking.client import open_client
 from study.workspace import Workspace
 
@@ -57,10 +56,9 @@ home = Workspace(sys.argv[1])
 open_client(home, None)
 with contextlib.suppress(OSError):
     (home.path / "filler").write_bytes(bytes(2**23))
-for process in (contextlib.nullcontext(), writer_process_for(None)):
-    with contextlib.suppress(KeyboardInterrupt), process, Tracker(home, None) as tracker:
-        tracker.begin(ParentRun("a", "a", "id", {}, {}, 0))
-        raise KeyboardInterrupt
+with contextlib.suppress(KeyboardInterrupt), Tracker(home, None) as tracker:
+    tracker.begin(ParentRun("a", "a", "id", {}, {}, 0))
+    raise KeyboardInterrupt
 """
 
 
