@@ -21,7 +21,6 @@ from unittest import mock
 import numpy as np
 
 from pipelines.spaces.loading import load_space
-from study.machines.local_ray import forked_workers
 from study.machines.runtime import Runtime
 from study.options import Cluster
 from study.search.journal import TrialRecord, open_journal, search_name
@@ -115,7 +114,7 @@ def main() -> None:
     parser.add_argument("--folds", type=int, default=5)
     parser.add_argument("--fold-seconds", type=float, default=0.05)
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder, forked_workers():
+    with tempfile.TemporaryDirectory() as folder:
         print(json.dumps(measure(Path(folder), options.slots, options.trials, options.folds, options.fold_seconds)))
 
 

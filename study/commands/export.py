@@ -10,7 +10,6 @@ from study.commands.shared import (
     MovedData,
     WorkspaceOption,
     print_json,
-    workers_for,
 )
 from study.options import DEFAULT_WORKSPACE, Cluster, ModelName
 from study.terminal import show
@@ -29,12 +28,9 @@ def export(
     json: JsonOption = False,
 ) -> None:
     """Fit the recommended model on all subjects, the test set included."""
-    with workers_for(cluster):
-        from study.workflows.export import export
+    from study.workflows.export import export
 
-        result = export(
-            name, out, model=model, data=data, annotations=annotations, cluster=cluster, workspace=workspace
-        )
+    result = export(name, out, model=model, data=data, annotations=annotations, cluster=cluster, workspace=workspace)
     if json:
         print_json(result)
     else:

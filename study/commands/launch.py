@@ -13,7 +13,6 @@ from study.commands.shared import (
     SearchOptions,
     WorkspaceOption,
     print_json,
-    workers_for,
 )
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search
 from study.terminal import show
@@ -38,12 +37,11 @@ def launch(
     json: JsonOption = False,
 ) -> None:
     """Build features, search, test and report. Run it again to resume; raise --trials to extend."""
-    with workers_for(cluster):
-        from study.commands.closing import print_closing
-        from study.workflows.launch import launch_all, run_curves
+    from study.commands.closing import print_closing
+    from study.workflows.launch import launch_all, run_curves
 
-        results = launch_all(method, trials, data_options, search, cluster, workspace)
-        curves = [run_curves(result, cluster, workspace) if sensitivity else None for result in results]
+    results = launch_all(method, trials, data_options, search, cluster, workspace)
+    curves = [run_curves(result, cluster, workspace) if sensitivity else None for result in results]
     comparison = None
     if len(results) > 1:
         from study.workflows.compare import compare_and_write

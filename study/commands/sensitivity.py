@@ -10,7 +10,6 @@ from study.commands.shared import (
     MovedData,
     WorkspaceOption,
     print_json,
-    workers_for,
 )
 from study.commands.tables import print_table
 from study.options import DEFAULT_WORKSPACE, Cluster
@@ -56,21 +55,20 @@ def sensitivity(
     json: JsonOption = False,
 ) -> None:
     """Vary one hyperparameter at a time, and say which effects are within the noise."""
-    with workers_for(cluster):
-        from study.workflows.sensitivity import sensitivity
+    from study.workflows.sensitivity import sensitivity
 
-        returned = sensitivity(
-            name,
-            param=param,
-            grid=grid,
-            around=around,
-            seeds=seeds,
-            values=values,
-            data=data,
-            annotations=annotations,
-            cluster=cluster,
-            workspace=workspace,
-        )
+    returned = sensitivity(
+        name,
+        param=param,
+        grid=grid,
+        around=around,
+        seeds=seeds,
+        values=values,
+        data=data,
+        annotations=annotations,
+        cluster=cluster,
+        workspace=workspace,
+    )
     if json:
         print_json(returned)
     else:

@@ -1,6 +1,5 @@
 """The options and the printing that commands share."""
 
-import contextlib
 import json
 from pathlib import Path
 from typing import Annotated, Any
@@ -22,13 +21,6 @@ SavedModelOption = Annotated[ModelName | None, Parameter(help="Which of a study'
 TrustCodeOption = Annotated[bool, Parameter(help="Run the user-written class that the model carries.")]
 ConfigOption = Annotated[Path | None, Parameter(help="A TOML file of options. Flags override it.")]
 JsonOption = Annotated[bool, Parameter(help="Print the result alone, as JSON.")]
-
-
-def workers_for(cluster: Cluster) -> contextlib.AbstractContextManager[None]:
-    """Enter it before importing a workflow that runs trials."""
-    from study.machines.local_ray import forked_workers
-
-    return contextlib.nullcontext() if cluster.address else forked_workers()
 
 
 def print_json(result: Any) -> None:

@@ -1,13 +1,11 @@
 """Starting Ray on this machine alone: nothing listens beyond loopback, and nothing calls out."""
 
 import contextlib
-import importlib
 import logging
 import os
 import secrets
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator
 from pathlib import Path
 from unittest import mock
@@ -17,8 +15,6 @@ import psutil
 from pipelines.errors import InputError, StudyError
 from study.garbage_collection import no_collection
 from study.machines import ray_internals
-from study.machines.fork_server import fork_server, worker_prefix
-from study.machines.network import silence_libraries
 from study.machines.temporary import temporary_folder
 
 # Ray's sockets lie some 70 characters below its folder, and a socket's path is limited to 107. Windows has none.
@@ -75,7 +71,6 @@ def _start(folder: Path, workers: int) -> None:
         ray_internals.init_in(
             folder,
             workers,
-            worker_prefix(),
             address="local",
             num_cpus=usable_cores(),
             num_gpus=gpus_on_offer(),
@@ -98,22 +93,6 @@ def _private_variables() -> Iterator[None]:
     with mock.patch.dict(os.environ, PRIVATE):
         for name in IGNORED:
             os.environ.pop(name, None)
-        yield
-
-
-@contextlib.contextmanager
-def forked_workers() -> Iterator[None]:
-    """Load the workers' libraries here, once, and let the workers of any local Ray within the block share them.
-
-    A fork is safe only on Linux, and before any thread or GPU has been used. Otherwise each worker loads its own.
-    """
-    if sys.platform != "linux" or threading.active_count() > 1 or {"ray", "torch"} & sys.modules.keys():
-        yield
-        return
-    silence_libraries()
-    with _private_variables():
-        importlib.import_module(PRELOAD)
-    with fork_server(_temporary_root()):
         yield
 
 

@@ -31,7 +31,6 @@ PRIVATE_NAMES = {
         "start_ray_process": "it is given the raylet's flags, which start a dashboard agent and a worker for each core",
         "get_ray_address_from_environment": "it resolves `auto`, so that the head can be checked before joining",
     },
-    "ray._private.workers.default_worker": {"initialize_default_worker": "a forked worker runs this script"},
     "ray._private.utils": {"get_dashboard_dependency_error": "it imports the dashboard's libraries, to no purpose"},
     "ray._private.worker": {
         "global_worker": "its client lists nodes with a timeout, where `ray.nodes()` waits for a dead head",
@@ -133,28 +132,17 @@ def actors_on_running_workers() -> Iterator[None]:
         yield
 
 
-def _default_worker_script() -> str:
-    import ray
-
-    return str(Path(ray.__file__).parent / "_private/workers/default_worker.py")
-
-
-def _raylet_command(command: list[str], workers: int, worker_prefix: list[str] | None) -> list[str]:
+def _raylet_command(command: list[str], workers: int) -> list[str]:
     """The raylet insists on two agents that nothing here uses, so it gets two that only wait. A port of -1 is none."""
     idle_agent = subprocess.list2cmdline([sys.executable, "-I", "-S", "-c", "import sys; sys.stdin.read()"])
     flags = dict.fromkeys(("--metrics-agent-port", "--metrics_export_port", "--dashboard_agent_listen_port"), "-1")
     flags |= dict.fromkeys(("--dashboard_agent_command", "--runtime_env_agent_command"), idle_agent)
     flags |= {"--runtime_env_agent_port": "-1", "--num_prestart_python_workers": str(workers)}
-    if worker_prefix:
-        name = "--python_worker_command"
-        usual = next(word for word in command if word.startswith(f"{name}="))
-        arguments = usual[usual.index(" --node-ip-address=") :]
-        flags[name] = subprocess.list2cmdline([*worker_prefix, _default_worker_script()]) + arguments
     kept = [word for word in command if word.partition("=")[0] not in flags]
     return [*kept, *(f"{name}={value}" for name, value in flags.items())]
 
 
-def init_in(folder: Path, workers: int, worker_prefix: list[str] | None, **options: Any) -> None:
+def init_in(folder: Path, workers: int, **options: Any) -> None:
     """Call `ray.init` with its files in `folder`. Tune is imported while the node comes up, when Ray would idle."""
     import ray
     from ray._private import services
@@ -162,7 +150,7 @@ def init_in(folder: Path, workers: int, worker_prefix: list[str] | None, **optio
     get_node, start_process = services.get_node, services.start_ray_process
 
     def start_adjusted(command: list[str], process_type: str, *arguments: Any, **keywords: Any) -> Any:
-        adjusted = _raylet_command(command, workers, worker_prefix) if process_type == "raylet" else command
+        adjusted = _raylet_command(command, workers) if process_type == "raylet" else command
         return start_process(adjusted, process_type, *arguments, **keywords)
 
     def node_when_up(gcs_address: str, node_id: str) -> Any:

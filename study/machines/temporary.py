@@ -34,7 +34,7 @@ def _clear_abandoned(root: Path) -> None:
 def temporary_folder(prefix: str, root: str | None = None) -> Iterator[Path]:
     """A folder that only this user can enter. It holds two hidden files, and its name begins with one of `PREFIXES`.
 
-    The system releases its lock when this process dies. A fork that outlives the process must close what it inherited.
+    The system releases its lock when this process dies.
     """
     _clear_abandoned(Path(root or tempfile.gettempdir()))
     folder = Path(tempfile.mkdtemp(prefix=prefix, dir=root))
