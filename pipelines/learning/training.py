@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch import Tensor, nn
+from torch import Tensor, nn, optim
 
 from pipelines.hashing import derived_seed
 from pipelines.learning.method import FitContext, FitError
-from pipelines.learning.optimizers import Optimizer, OptimizerName
+from pipelines.learning.optimizers import OptimizerName, make_optimizer
 from pipelines.learning.precision import training_dtype
 
 CURVE_POINTS = 10
@@ -53,8 +53,8 @@ def seed_stage(context: FitContext, stage: str) -> None:
 class _Progress:
     """Saves and restores a stage in mid-training, random state included, so a resumed fit ends the same."""
 
-    def __init__(self, stage: str, network: nn.Module, optimizers: list[Optimizer], context: FitContext) -> None:
-        self.stage, self.network, self.optimizers, self.context = stage, network, optimizers, context
+    def __init__(self, stage: str, network: nn.Module, optimizer: optim.Optimizer, context: FitContext) -> None:
+        self.stage, self.network, self.optimizer, self.context = stage, network, optimizer, context
         self.saved_at = time.monotonic()
         self.has_saved = False
 
@@ -63,9 +63,10 @@ class _Progress:
         if content is None:
             return 0
         saved = torch.load(io.BytesIO(content), map_location="cpu", weights_only=True)
+        if "optimizer" not in saved:  # an earlier release's, so this stage starts again
+            return 0
         self.network.load_state_dict(saved["network"])
-        for optimizer, state in zip(self.optimizers, saved["optimizers"], strict=True):
-            optimizer.load_state(state)
+        self.optimizer.load_state_dict(saved["optimizer"])
         torch.set_rng_state(saved["random"])
         if saved["cuda_random"] is not None and self.context.device.startswith("cuda"):
             torch.cuda.set_rng_state(saved["cuda_random"])
@@ -82,7 +83,7 @@ class _Progress:
         saved = {
             "step": step,
             "network": self.network.state_dict(),
-            "optimizers": [optimizer.state for optimizer in self.optimizers],
+            "optimizer": self.optimizer.state_dict(),
             "random": torch.get_rng_state(),
             "cuda_random": torch.cuda.get_rng_state() if self.context.device.startswith("cuda") else None,
             "curve": self.context.curves[self.stage],
@@ -126,12 +127,13 @@ def train(
     device, schedule = torch.device(context.device), schedule.in_steps(len(sampling_weights))
     network.to(device).train().zero_grad()
     trained = [(name, parameter) for name, parameter in network.named_parameters() if parameter.requires_grad]
-    optimizers = [
-        Optimizer(schedule.optimizer, [parameter for name, parameter in trained if decayed(name) == decays], decay)
+    groups = [
+        {"params": [parameter for name, parameter in trained if decayed(name) == decays], "weight_decay": decay}
         for decays, decay in ((True, schedule.weight_decay), (False, 0.0))
     ]
+    optimizer = make_optimizer(schedule.optimizer, groups, device)
     context.curves[stage] = []
-    progress = _Progress(stage, network, optimizers, context)
+    progress = _Progress(stage, network, optimizer, context)
     cumulative = np.cumsum(sampling_weights / sampling_weights.sum())
     seed = derived_seed(context.seed, stage, "batches")
     half_precision = training_dtype(device, schedule.large_products) == torch.bfloat16
@@ -143,8 +145,10 @@ def train(
         with torch.autocast(device.type if half_precision else "cpu", torch.bfloat16, enabled=half_precision):
             loss = batch_loss(rows)
         loss.backward()
-        for optimizer in optimizers:
-            optimizer.step(schedule.rate_at(step))
+        for group in optimizer.param_groups:
+            group["lr"] = schedule.rate_at(step)
+        optimizer.step()
+        optimizer.zero_grad()
         losses.append(loss.detach())
         finished = step + 1 == schedule.steps
         # Reading a loss waits for a GPU, so it is done only now and then. The meta device has no values to read.
