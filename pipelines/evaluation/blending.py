@@ -12,33 +12,10 @@ CERTAIN = 1e-6  # probabilities nearer than this to 0 or 1 are taken as equal, s
 # In deviations of its log-odds. A model that seems no better than chance counts this little, and is never inverted.
 LEAST_SLOPE = 0.01
 PENALTY = 1e-3  # on the squared slope, which would be endless where a model makes no mistake
-NEWTON_STEPS, NEWTON_TOLERANCE = 100, 1e-7
 
 
 def _log_odds(probabilities: ArrayLike) -> NDArray[np.float64]:
     return logit(np.clip(np.asarray(probabilities, np.float64), CERTAIN, 1 - CERTAIN))
-
-
-def _logistic_line(
-    values: NDArray[np.float64], labels: NDArray[np.integer], weights: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """Slope and intercept by Newton's method. Importing scikit-learn for it would add a second to every launch."""
-    inputs, penalty, line = np.column_stack([values, np.ones_like(values)]), np.diag([PENALTY, 0.0]), np.zeros(2)
-
-    def loss(line: NDArray[np.float64]) -> float:
-        return float(weights @ np.logaddexp(0, (1 - 2.0 * labels) * (inputs @ line)) + line @ penalty @ line / 2)
-
-    for _ in range(NEWTON_STEPS):
-        fitted = expit(inputs @ line)
-        gradient = inputs.T @ (weights * (fitted - labels)) + penalty @ line
-        curvature = (inputs.T * (weights * fitted * (1 - fitted))) @ inputs + penalty
-        step, current = np.linalg.lstsq(curvature, gradient)[0], loss(line)
-        while loss(line - step) > current:
-            step /= 2
-        line = line - step
-        if np.abs(step).max() < NEWTON_TOLERANCE:
-            break
-    return line
 
 
 @dataclass(frozen=True)
@@ -51,13 +28,16 @@ class Calibration:
     @classmethod
     def fitted(cls, out_of_fold: pd.DataFrame) -> "Calibration":
         """Platt scaling: to the log-odds that the predictions bear out. Both classes count equally, as in training."""
+        from sklearn.linear_model import LogisticRegression
+
         odds, labels = _log_odds(out_of_fold["probability"]), out_of_fold["label"].to_numpy()
         weights = out_of_fold["weight"].to_numpy()
         weights = weights / np.bincount(labels, weights)[labels] / 2
         centre, spread = odds.mean(), max(odds.std(), CERTAIN)
-        slope, intercept = _logistic_line((odds - centre) / spread, labels, weights)
-        slope = max(slope, LEAST_SLOPE) / spread
-        return cls(float(slope), float(intercept - slope * centre))
+        line = LogisticRegression(C=1 / PENALTY, solver="newton-cholesky", tol=1e-8)
+        line.fit((odds[:, None] - centre) / spread, labels, weights)
+        slope = max(line.coef_.item(), LEAST_SLOPE) / spread
+        return cls(float(slope), float(line.intercept_.item() - slope * centre))
 
     def log_odds(self, probabilities: ArrayLike) -> NDArray[np.float64]:
         return self.slope * _log_odds(probabilities) + self.intercept
