@@ -34,15 +34,15 @@ def multiply_rate(dtype: torch.dtype) -> int:
 
 
 def measure(name: str, protocol: Protocol) -> dict[str, Any]:
-    (cohort,), (outer_split,), space = protocol.cohorts, protocol.outer_splits, load_space(name)
-    frames = frames_of(cohort, space.views([space.reference()], cohort.montage), 1)
-    fit_on = partial(fit, space, space.reference(), cohort, frames, seed=0)
+    (population,), (outer_split,), space = protocol.populations, protocol.outer_splits, load_space(name)
+    frames = frames_of(population, space.views([space.reference()], population.montage), 1)
+    fit_on = partial(fit, space, space.reference(), population, frames, seed=0)
     fitting, scoring = [], []
     with threadpool_limits(1):
         with FlopCounterMode(display=False) as counter:
-            fit_on(sides(cohort.examples, outer_split, 0)[0])
+            fit_on(sides(population.examples, outer_split, 0)[0])
         for fold in range(len(outer_split.folds)):
-            training, scored = sides(cohort.examples, outer_split, fold)
+            training, scored = sides(population.examples, outer_split, fold)
             seconds, method = timed(partial(fit_on, training))
             fitting.append(seconds)
             scoring.append(len(scored) / timed(partial(checked_probabilities, method, frames, scored))[0])

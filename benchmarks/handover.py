@@ -16,16 +16,16 @@ from study.execution.cross_validation import CrossValidation
 from study.machines.local_ray import usable_cores
 from study.search.journal import Configuration, TrialRecord, searched_trials
 from study.search.refit_plan import refit_of
-from study.search.selection import ChosenModel, OutOfFold, choose_models
+from study.search.selection import OutOfFold, Selection, select_models
 from study.workspace import StudyFolder
 
 
-def recommended_models(trials: Sequence[TrialRecord], out_of_fold: OutOfFold) -> Iterator[tuple[int, ChosenModel]]:
+def recommended_models(trials: Sequence[TrialRecord], out_of_fold: OutOfFold) -> Iterator[tuple[int, Selection]]:
     """The place of each trial that changed this product's recommendation, and the model from then on."""
     members: list[TrialRecord] = []
     for place, trial in enumerate(trials):
         if trial.state == "complete":
-            models = choose_models(trials[: place + 1], out_of_fold, METRIC)
+            models = select_models(trials[: place + 1], out_of_fold, METRIC)
             if (model := models[recommended_role([models["ensemble"]])]).trials != members:
                 members = model.trials
                 yield place, model
@@ -55,7 +55,7 @@ def studys_progress(problem: Problem, folder: StudyFolder, started: float) -> li
     (trials,) = searched_trials(folder.journal)
     trials = sorted(trials, key=lambda trial: trial.finished)
     (results,), (outer_split,) = folder.state.glob("folds/*"), problem.protocol.outer_splits
-    folds = CrossValidation(problem.protocol.cohorts, outer_split, Location(str(results)))  # type: ignore[arg-type]
+    folds = CrossValidation(problem.protocol.populations, outer_split, Location(str(results)))  # type: ignore[arg-type]
     by_key = {trial.configuration.key: trial.configuration for trial in trials}
     tables = cache(lambda key: folds.out_of_fold(by_key[key]))
     return [

@@ -12,7 +12,7 @@ import torch
 from pipelines.datasets.load import load_dataset
 from pipelines.datasets.options import DataOptions
 from pipelines.evaluation.examples import training_windows
-from pipelines.evaluation.protocol import Cohort, Protocol, Rules, make_protocol
+from pipelines.evaluation.protocol import Population, Protocol, Rules, make_protocol
 from pipelines.features.view import Excerpt, View
 from pipelines.learning.method import FitContext, Method
 from pipelines.spaces.parameter import Params
@@ -27,7 +27,7 @@ def protocol_of(data: Path, rules: Rules, scratch: Path) -> Protocol:
 
 
 def frames_of(
-    cohort: Cohort, views: Sequence[View], cores: int, alter: Callable[[Span, Excerpt], None] | None = None
+    population: Population, views: Sequence[View], cores: int, alter: Callable[[Span, Excerpt], None] | None = None
 ) -> Frames:
     """`alter` may change each span's samples in place, before the views see them."""
 
@@ -37,14 +37,16 @@ def frames_of(
                 alter(span, excerpt)
         return {view: compute_frames(view, excerpts) for view in views}
 
-    parts = Compute(cores).run([Job(spans, partial(compute, spans)) for spans in in_parts(cohort.spans)])
+    parts = Compute(cores).run([Job(spans, partial(compute, spans)) for spans in in_parts(population.spans)])
     return Frames({view: np.concatenate([part[view] for part in parts]) for view in views}.__getitem__)
 
 
-def fit(space: Space, params: Params, cohort: Cohort, frames: Frames, examples: pd.DataFrame, seed: int) -> Method[Any]:
+def fit(
+    space: Space, params: Params, population: Population, frames: Frames, examples: pd.DataFrame, seed: int
+) -> Method[Any]:
     """With torch set up as in the product's workers."""
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    method = space.build(params, cohort.montage)
+    method = space.build(params, population.montage)
     method.fit(training_windows(frames, examples, method.settings.window_seconds), FitContext(seed))
     return method

@@ -50,9 +50,9 @@ class Problem:
 
     @cached_property
     def frames(self) -> Frames:
-        (cohort,) = self.protocol.cohorts
+        (population,) = self.protocol.populations
         variants = [self.only] if self.only else self.space.view_variants()
-        return frames_of(cohort, self.space.views(variants, cohort.montage), self.cores)
+        return frames_of(population, self.space.views(variants, population.montage), self.cores)
 
     @property
     def folds(self) -> int:
@@ -60,7 +60,7 @@ class Problem:
 
     def _fit(self, configuration: Configuration, examples: pd.DataFrame, side: int | str) -> Method[Any]:
         seed = derived_seed(self.seed, configuration.repeat, side)
-        return fit(self.space, configuration.params, self.protocol.cohorts[0], self.frames, examples, seed)
+        return fit(self.space, configuration.params, self.protocol.populations[0], self.frames, examples, seed)
 
     def _log(self, name: str, entry: object) -> None:
         with (self.folder / name).open("a") as file:
@@ -68,8 +68,8 @@ class Problem:
 
     def validate(self, params: Params, fold: int) -> pd.DataFrame:
         """The examples of one fold, with the probabilities of a model that was fitted on the others."""
-        (cohort,), (outer_split,), frames = self.protocol.cohorts, self.protocol.outer_splits, self.frames
-        began, (training, scored) = time.time(), sides(cohort.examples, outer_split, fold)
+        (population,), (outer_split,), frames = self.protocol.populations, self.protocol.outer_splits, self.frames
+        began, (training, scored) = time.time(), sides(population.examples, outer_split, fold)
         try:
             method = self._fit(Configuration(params), training, fold)
             return scored.assign(probability=checked_probabilities(method, frames, scored))
@@ -79,13 +79,13 @@ class Problem:
     def refit_and_test(self, configuration: Configuration) -> tuple[pd.DataFrame, float]:
         """The test examples with their probabilities, and the seconds that the refit took."""
         if configuration.key not in self._tested:
-            (cohort,), (outer_split,) = self.protocol.cohorts, self.protocol.outer_splits
+            (population,), (outer_split,) = self.protocol.populations, self.protocol.outer_splits
             self.frames  # noqa: B018
-            training = cohort.examples[cohort.examples["group"].isin(outer_split.development)]
+            training = population.examples[population.examples["group"].isin(outer_split.development)]
             with threadpool_limits(1):
                 seconds, method = timed(lambda: self._fit(configuration, training, "refit"))
             table = stream(
-                {"probability": method}, cohort.segments, Compute(self.cores), set(outer_split.test), self.seed
+                {"probability": method}, population.segments, Compute(self.cores), set(outer_split.test), self.seed
             )
             self._tested[configuration.key] = table, seconds
         return self._tested[configuration.key]

@@ -16,14 +16,14 @@ class ArraySignal:
         return self.samples[:, start:stop]
 
 
-def recording(name, person, seconds, seizures=(), rate=64, channels=2, with_signal=True, **fields):
+def recording(name, subject, seconds, seizures=(), rate=64, channels=2, with_signal=True, **fields):
     samples = round(seconds * rate)
     signal = None
     if with_signal:
         noise = np.random.default_rng(list(name.encode())).normal(0, 20, (channels, samples))
         signal = ArraySignal(noise.astype(np.float32))
     names = tuple(f"E{number}" for number in range(channels))
-    return Recording(name, person, names, rate, samples, signal, tuple(Interval(*each) for each in seizures), **fields)
+    return Recording(name, subject, names, rate, samples, signal, tuple(Interval(*each) for each in seizures), **fields)
 
 
 def dataset(recordings):

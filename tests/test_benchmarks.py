@@ -15,14 +15,13 @@ from benchmarks.progress import Handover
 from benchmarks.replay.race import Overhead, Run, run_contestant
 from benchmarks.replay.race_summary import summary as race_summary
 from benchmarks.replay.search import TableSplit, replay
-from benchmarks.replay.tables import Table, record
+from benchmarks.replay.tables import RecordedFits, record
 from benchmarks.rival_trials import RivalTrial, open_study
 from benchmarks.samplers import Task, search
 from benchmarks.time_to_quality import CONTESTANTS, summary
 from pipelines.datasets.options import DataOptions
 from pipelines.spaces.loading import load_space
-from study.analysis.markup import Table as TextTable
-from study.analysis.markup import span
+from study.analysis.markup import Table, span
 from study.analysis.paired import difference_interval
 from study.search.search_queue import SearchPolicy
 
@@ -65,7 +64,7 @@ def test_a_race_and_the_mean_of_races_are_timed_apart():
 def recorded(made_once, cohort):
     space = load_space("invariant_cnn", settings=["steps=5"])
     folder = made_once("tables", lambda folder: record(folder / "tiny", DataOptions(data=cohort), [space], 6))
-    return space, Table.read(folder / "tiny/invariant_cnn")
+    return space, RecordedFits.read(folder / "tiny/invariant_cnn")
 
 
 @pytest.mark.parametrize("name", CONTESTANTS)
@@ -82,7 +81,7 @@ def test_a_replayed_race_charges_each_fit_once_and_the_refit_too(recorded, name)
     )
 
 
-def test_the_gp_rival_prunes_on_people_and_its_estimate_never_wins():
+def test_the_gp_rival_prunes_on_subjects_and_its_estimate_never_wins():
     study = open_study("gp", InMemoryStorage(), 0)
     table = pd.DataFrame({"subject": np.repeat([0, 1, 2], 4), "label": [0, 0, 1, 1] * 3, "weight": 1.0})
     folds_run = []
@@ -97,9 +96,9 @@ def test_the_gp_rival_prunes_on_people_and_its_estimate_never_wins():
 
 def nested_result(reference, ensemble):
     def entry(aurocs):
-        by_person = {name: {"auroc": auroc} for name, auroc in aurocs.items()}
+        by_subject = {name: {"auroc": auroc} for name, auroc in aurocs.items()}
         mean = np.nanmean(np.array(list(aurocs.values()), float))
-        return {"test": {"auroc": mean - 0.1, "auroc_by_person": mean}, "by_person": by_person}
+        return {"test": {"auroc": mean - 0.1, "auroc_by_person": mean}, "by_person": by_subject}
 
     models = {"reference": entry(reference), "best": entry(reference), "ensemble": entry(ensemble)}
     return models | {"recommended": {"model": "ensemble"}}
@@ -116,7 +115,7 @@ def test_the_mean_gain_of_several_methods_pairs_their_subjects():
 
 
 def test_a_table_replaces_its_own_place_in_the_page_and_nothing_else(tmp_path):
-    page, table = tmp_path / "page.md", TextTable("New", ["Method", "AUROC"], [["robust_sae fine_tune=false", "0.9"]])
+    page, table = tmp_path / "page.md", Table("New", ["Method", "AUROC"], [["robust_sae fine_tune=false", "0.9"]])
     page.write_text("Text\n<!-- a -->\nold\n<!-- end -->\nMore\n<!-- b -->\nkept\n<!-- end -->\n")
     assert [write_table(page, name, table) for name in ("a", "a", "c")] == [True, True, False]
     assert page.read_text() == (

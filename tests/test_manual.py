@@ -58,7 +58,7 @@ def test_getting_started_runs_from_top_to_bottom(tmp_path):
     folder = tmp_path / "workspace/studies/first"
     result = json.loads((folder / "result.json").read_text())
     assert float(done.stdout) == result[result["recommended"]["model"]]["test"]["auroc"] > 0.5
-    # A fixed configuration on twelve people. The winner's figure on three moves with every change to the space,
+    # A fixed configuration on twelve subjects. The winner's figure on three moves with every change to the space,
     # and the pooled one with the offsets between the folds' models.
     assert result["reference"]["validation"]["auroc_by_person"] > 0.8
     assert (result["protocol"]["times_tested"], len(result["protocol"]["test"])) == (1, 3)

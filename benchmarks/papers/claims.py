@@ -1,8 +1,8 @@
-"""The papers' claims, each as the difference between two reference configurations on people never seen.
+"""The papers' claims, each as the difference between two reference configurations on subjects never seen.
 
-Nothing is tuned, so five folds over everyone test each person once. A person's AUROC is averaged over the training
-seeds, and a claim rests on the paired differences by person. Its verdict is Wilcoxon's, with Holm's correction over
-the table. Training is far shorter than the papers', and only Yuan 2019 made its claims about new people, so a claim
+Nothing is tuned, so five folds over everyone test each subject once. A subject's AUROC is averaged over the training
+seeds, and a claim rests on the paired differences by subject. Its verdict is Wilcoxon's, with Holm's correction over
+the table. Training is far shorter than the papers', and only Yuan 2019 made its claims about new subjects, so a claim
 that fails here may still hold in its own setting.
 """
 
@@ -22,7 +22,7 @@ from pipelines.datasets.simulated.waveforms import band_noise
 from pipelines.errors import InputError
 from pipelines.evaluation.fitting import checked_probabilities
 from pipelines.evaluation.protocol import Rules
-from pipelines.evaluation.scoring import ranking_of_people
+from pipelines.evaluation.scoring import ranking_of_subjects
 from pipelines.features.view import Excerpt
 from pipelines.hashing import derived_seed
 from pipelines.spaces.loading import load_space
@@ -79,21 +79,21 @@ def add_bursts(span: Span, excerpt: Excerpt) -> None:
 
 
 def _aurocs(plan: Plan, configuration: str, artefacts: bool) -> NDArray[np.float64]:
-    """Of each person who has both classes."""
+    """Of each subject who has both classes."""
     name, *settings = configuration.split()
     space, by_seed = load_space(name, settings=settings), []
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
         protocol = protocol_of(plan.data, Rules(nested=True), Path(scratch))
-        (cohort,), params = protocol.cohorts, space.reference()
-        frames = frames_of(cohort, space.views([params], cohort.montage), 1, add_bursts if artefacts else None)
+        (population,), params = protocol.populations, space.reference()
+        frames = frames_of(population, space.views([params], population.montage), 1, add_bursts if artefacts else None)
         for seed in range(plan.seeds):
             tables = []
             for fold, outer_split in enumerate(protocol.outer_splits):
-                tested = cohort.examples["group"].isin(outer_split.test)
-                method = fit(space, params, cohort, frames, cohort.examples[~tested], derived_seed(seed, fold))
-                scored = cohort.examples[tested]
+                tested = population.examples["group"].isin(outer_split.test)
+                method = fit(space, params, population, frames, population.examples[~tested], derived_seed(seed, fold))
+                scored = population.examples[tested]
                 tables.append(scored.assign(probability=checked_probabilities(method, frames, scored)))
-            by_seed.append([person["auroc"] for person in ranking_of_people(pd.concat(tables))])
+            by_seed.append([subject["auroc"] for subject in ranking_of_subjects(pd.concat(tables))])
     if not by_seed[0]:
         raise InputError(f"The claims are tested by subject, and no subject in {plan.data} has both classes.")
     return np.mean(np.array(by_seed, float), axis=0)

@@ -29,7 +29,7 @@ from benchmarks.replay.race import Overhead, Run, run_contestant
 from benchmarks.replay.race_summary import summary as race_summary
 from benchmarks.replay.search import TableSplit, replay
 from benchmarks.replay.starts import choose_starts
-from benchmarks.replay.tables import EXAMPLES, Table, record
+from benchmarks.replay.tables import EXAMPLES, RecordedFits, record
 from benchmarks.rival_trials import CONTESTANTS
 from pipelines.datasets.options import DataOptions
 from pipelines.errors import InputError
@@ -55,7 +55,7 @@ SPLIT = ["dataset", "test_fold"]
 def outcomes(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
     for dataset in options.datasets:
         for method in options.methods:
-            table, space = Table.read(options.tables / dataset / method), load_space(method)
+            table, space = RecordedFits.read(options.tables / dataset / method), load_space(method)
             if len(table.configurations) < max(options.trials):
                 raise InputError(
                     f"{dataset}/{method} has {len(table.configurations)} configurations, fewer than --trials."
@@ -80,7 +80,7 @@ def outcomes(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
 def summary(runs: pd.DataFrame, baseline: str) -> list[dict[str, Any]]:
     """Means by policy and budget: for each method, each dataset, and all. Gains are paired, with 95% t intervals.
 
-    An interval is over the test sets, after seeds and methods are averaged, since only new people are new evidence.
+    An interval is over the test sets, after seeds and methods are averaged, since only new subjects are new evidence.
     """
     keys = [*SPLIT, "method", "seed", "trials"]
     theirs = runs[runs["policy"] == baseline].set_index(keys)["recommended"].rename("baseline")
@@ -135,9 +135,9 @@ def _overheads(live: Path | None) -> tuple[int, dict[str, Overhead]]:
 def race(options: argparse.Namespace) -> None:
     (cores, overheads), trials = _overheads(options.live), max(options.trials)
     for dataset, method in itertools.product(options.datasets, options.methods):
-        table, space = Table.read(options.tables / dataset / method), load_space(method)
+        table, space = RecordedFits.read(options.tables / dataset / method), load_space(method)
         if options.starts_from:
-            tables = [Table.read(options.tables / each / method) for each in options.starts_from]
+            tables = [RecordedFits.read(options.tables / each / method) for each in options.starts_from]
             space = space.model_copy(
                 update={"starts": tuple(map(space.nearest, choose_starts(space, tables, options.count)))}
             )
@@ -186,7 +186,7 @@ def main() -> None:
                 race(options)
         else:
             for method in options.methods:
-                tables = [Table.read(options.tables / dataset / method) for dataset in options.datasets]
+                tables = [RecordedFits.read(options.tables / dataset / method) for dataset in options.datasets]
                 print(
                     f"{method}:",
                     *map(json.dumps, choose_starts(load_space(method), tables, options.count)),

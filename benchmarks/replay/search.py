@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from optuna.storages import InMemoryStorage
 from optuna.trial import Trial
 
-from benchmarks.replay.tables import Table
+from benchmarks.replay.tables import RecordedFits
 from benchmarks.rival_trials import METRIC
 from pipelines.evaluation.scoring import curve_of, fold_scores
 from pipelines.spaces.parameter import Params
@@ -19,17 +19,17 @@ from study.analysis.recommendation import recommended_role
 from study.search.axis import Axes
 from study.search.journal import Configuration, FoldReport, TrialRecord, distinct_folds, search_name
 from study.search.search_queue import SearchPolicy, SearchQueue
-from study.search.selection import ChosenModel, choose_models
+from study.search.selection import Selection, select_models
 
 
 class TableSplit:
     """One fold of a table as the test set, and the others as a search's folds.
 
     The test predictions are those of a model fitted on all the others, as a study's are. The validation predictions
-    differ from a study's in one way: their models were trained on the test people too.
+    differ from a study's in one way: their models were trained on the test subjects too.
     """
 
-    def __init__(self, table: Table, test_fold: int) -> None:
+    def __init__(self, table: RecordedFits, test_fold: int) -> None:
         self.table, self.test_fold = table, test_fold
         self.folds = [fold for fold in range(table.seconds.shape[1]) if fold != test_fold]
         self.report = cache(self._report)
@@ -59,7 +59,7 @@ class TableSplit:
             np.nan if combined["probability"].isna().any() else curve_of(combined).ranking_metrics()["auroc"] or np.nan
         )
 
-    def test_auroc(self, model: ChosenModel) -> float:
+    def test_auroc(self, model: Selection) -> float:
         return self.test_auroc_of([self.row(trial.configuration) for trial in model.trials], model.combine)
 
     def refit_seconds(self, trials: Sequence[TrialRecord]) -> float:
@@ -116,7 +116,7 @@ def replay(
             if report is None or not queue.report(number, report):
                 break
         if count in budgets:
-            models = choose_models(queue.finished, split.out_of_fold, METRIC)
+            models = select_models(queue.finished, split.out_of_fold, METRIC)
             handed_over = models[recommended_role([models["ensemble"]])]
             seconds = sum(fold.seconds for fold in distinct_folds(queue.finished))
             seconds += split.refit_seconds([*handed_over.trials, *models["reference"].trials])

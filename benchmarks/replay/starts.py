@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.stats import rankdata
 
-from benchmarks.replay.tables import Table
+from benchmarks.replay.tables import RecordedFits
 from pipelines.evaluation.scoring import curve_of
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
 
 
-def _auroc_by_person(table: Table) -> list[list[float]]:
-    """(people, configurations), with 0 where a fit failed."""
+def _auroc_by_subject(table: RecordedFits) -> list[list[float]]:
+    """(subjects, configurations), with 0 where a fit failed."""
     return [
         [
             curve_of(rows.assign(probability=each)).ranking_metrics()["auroc"] or 0 if np.isfinite(each).all() else 0
@@ -23,10 +23,10 @@ def _auroc_by_person(table: Table) -> list[list[float]]:
     ]
 
 
-def choose_starts(space: Space, tables: Sequence[Table], count: int) -> list[Params]:
-    """The configurations with the best mean rank over people, with their searched values to three digits."""
+def choose_starts(space: Space, tables: Sequence[RecordedFits], count: int) -> list[Params]:
+    """The configurations with the best mean rank over subjects, with their searched values to three digits."""
     shared = min(len(table.configurations) for table in tables)
-    ranks = rankdata([row[:shared] for table in tables for row in _auroc_by_person(table)], axis=1).mean(axis=0)
+    ranks = rankdata([row[:shared] for table in tables for row in _auroc_by_subject(table)], axis=1).mean(axis=0)
     chosen = [tables[0].configurations[row] for row in np.argsort(-ranks, kind="stable") if row][:count]
     return [
         {

@@ -34,14 +34,14 @@ EXAMPLES = "examples.parquet"
 
 
 @dataclass(frozen=True)
-class Table:
+class RecordedFits:
     examples: pd.DataFrame
     configurations: list[Params]
     probabilities: NDArray[np.float32]  # (configurations, examples); NaN where a fit failed
     seconds: NDArray[np.float64]  # (configurations, folds), of one core
 
     @classmethod
-    def read(cls, folder: Path) -> "Table":
+    def read(cls, folder: Path) -> "RecordedFits":
         saved = [dict(np.load(path)) for path in sorted(folder.glob("*.npz"))]
         return cls(
             pd.read_parquet(folder.parent / EXAMPLES),
@@ -59,8 +59,8 @@ def configuration(space: Space, number: int) -> Params:
 def record(folder: Path, data: DataOptions, spaces: Sequence[Space], configurations: int) -> None:
     """Fit what the tables still lack. The folds are a nested study's outer folds, so everyone is predicted once."""
     protocol = make_protocol(load_dataset(data, folder.parent / ".scratch"), Rules(nested=True))
-    (cohort,), tests = protocol.cohorts, [outer_split.test for outer_split in protocol.outer_splits]
-    examples = cohort.examples
+    (population,), tests = protocol.populations, [outer_split.test for outer_split in protocol.outer_splits]
+    examples = population.examples
     folds = examples["group"].map({group: fold for fold, groups in enumerate(tests) for group in groups})
     if not (folder / EXAMPLES).exists():
         write_atomically(folder / EXAMPLES, examples.assign(fold=folds).to_parquet(index=False))
@@ -70,7 +70,7 @@ def record(folder: Path, data: DataOptions, spaces: Sequence[Space], configurati
         paths = {number: folder / space.name / f"{number:03}.npz" for number in range(configurations)}
         if not (missing := [number for number, path in paths.items() if not path.exists()]):
             continue
-        frames = frames_of(cohort, space.views(space.view_variants(), cohort.montage), 1)
+        frames = frames_of(population, space.views(space.view_variants(), population.montage), 1)
         for number in missing:
             params, seconds = configuration(space, number), []
             probabilities = np.full(len(examples), np.nan, np.float32)
@@ -78,7 +78,9 @@ def record(folder: Path, data: DataOptions, spaces: Sequence[Space], configurati
                 for fold in range(len(tests)):
                     started = time.process_time()
                     try:
-                        method = fit(space, params, cohort, frames, examples[folds != fold], derived_seed(0, 0, fold))
+                        method = fit(
+                            space, params, population, frames, examples[folds != fold], derived_seed(0, 0, fold)
+                        )
                         probabilities[folds == fold] = checked_probabilities(method, frames, examples[folds == fold])
                     except FitError as error:
                         print(error, file=sys.stderr)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.datasets.channels import Recipe, microvolts_per, montage_of
+from pipelines.datasets.channels import Recipe, channel_map_of, microvolts_per
 from pipelines.datasets.derived_signal import DerivedSignal, TraceGroup
 from pipelines.datasets.findings import Findings, listed
 from pipelines.datasets.recording import Recording, Signal
@@ -37,20 +37,20 @@ def assemble(
     return recordings
 
 
-def channels_differ_by_person(entries: Sequence[Entry]) -> bool:
-    """Whether people lack channels that they would all need, though each one's recordings agree, as with implants."""
-    by_person: dict[str, list[Source]] = {}
+def channels_differ_by_subject(entries: Sequence[Entry]) -> bool:
+    """Whether subjects lack channels that they would all need, though each one's recordings agree, as with implants."""
+    by_subject: dict[str, list[Source]] = {}
     for entry in entries:
-        if entry.source and montage_of(entry.source).eeg:
-            by_person.setdefault(entry.person, []).append(entry.source)
+        if entry.source and channel_map_of(entry.source).eeg:
+            by_subject.setdefault(entry.subject, []).append(entry.source)
 
     def agree(sources: Sequence[Source]) -> bool:
         names = shared_channels(sources, Findings())
-        return all(montage.recipe(name) for montage in set(map(montage_of, sources)) for name in names)
+        return all(channel_map.recipe(name) for channel_map in set(map(channel_map_of, sources)) for name in names)
 
-    people_known = any(entry.person != entry.name for entry in entries)
-    everyone = [source for sources in by_person.values() for source in sources]
-    return people_known and not agree(everyone) and all(map(agree, by_person.values()))
+    subjects_known = any(entry.subject != entry.name for entry in entries)
+    everyone = [source for sources in by_subject.values() for source in sources]
+    return subjects_known and not agree(everyone) and all(map(agree, by_subject.values()))
 
 
 def build_recording(entry: Entry, channels: Sequence[str], rate: float, findings: Findings) -> Recording:
@@ -72,7 +72,7 @@ def build_recording(entry: Entry, channels: Sequence[str], rate: float, findings
         _report(entry.name, source, signal, findings)
     return Recording(
         name=entry.name,
-        person=entry.person,
+        subject=entry.subject,
         channels=tuple(channels),
         sampling_rate=rate,
         samples=samples,
@@ -86,24 +86,27 @@ def build_recording(entry: Entry, channels: Sequence[str], rate: float, findings
 
 
 def _recipes(source: Source, channels: Sequence[str]) -> tuple[Recipe, ...]:
-    montage = montage_of(source)
-    recipes = [montage.recipe(channel) for channel in channels]
+    channel_map = channel_map_of(source)
+    recipes = [channel_map.recipe(channel) for channel in channels]
     if missing := [channel for channel, recipe in zip(channels, recipes, strict=True) if recipe is None]:
         raise InputError(
             f"{source.files[0]} lacks the channels {listed(missing)}, and they cannot be derived from those it has "
-            f"({listed(montage.eeg or montage.other, most=24)}). One subject's recordings need the same channels."
+            f"({listed(channel_map.eeg or channel_map.other, most=24)}). One subject's recordings need the same channels."
         )
     return tuple(filter(None, recipes))
 
 
 def _report(name: str, source: Source, signal: DerivedSignal, findings: Findings) -> None:
-    montage = montage_of(source)
+    channel_map = channel_map_of(source)
     used = [source.traces[index] for group in signal.groups for index in group.indices]
-    used_names = {montage.name(trace.label) for trace in used}
+    used_names = {channel_map.name(trace.label) for trace in used}
     for remark, labels in (
-        ("Left out as not EEG or not calibrated", [label for label in montage.other if label not in used_names]),
-        ("EEG channels not used (see --channels)", [label for label in montage.eeg if label not in used_names]),
-        ("Stored more than once, so the first was taken", [label for label in montage.repeated if label in used_names]),
+        ("Left out as not EEG or not calibrated", [label for label in channel_map.other if label not in used_names]),
+        ("EEG channels not used (see --channels)", [label for label in channel_map.eeg if label not in used_names]),
+        (
+            "Stored more than once, so the first was taken",
+            [label for label in channel_map.repeated if label in used_names],
+        ),
     ):
         for label in labels:
             if any(map(str.isalnum, label)):
@@ -133,7 +136,7 @@ class _PaddedSignal:
 
 
 def padded(recording: Recording, channels: int) -> Recording:
-    """With flat channels after its own, so that its frames have the shape of other people's."""
+    """With flat channels after its own, so that its frames have the shape of other subjects's."""
     if not (added := channels - len(recording.channels)) or recording.signal is None:
         return recording
     return replace(

@@ -91,7 +91,7 @@ def _is_eeg(trace: Trace, contacts: Collection[str]) -> bool:
     return microvolts_per(trace.unit) is not None or trace.unit.casefold() in _NO_UNIT
 
 
-class Montage:
+class ChannelMap:
     """The channels that a file's traces can give. Each trace links two electrodes, and a chain of links adds up."""
 
     def __init__(self, traces: Sequence[Trace]) -> None:
@@ -145,11 +145,11 @@ class Montage:
         return chains.get(last) or None
 
 
-def montage_of(source: Source) -> Montage:
-    return _cached_montage(tuple(trace._replace(samples=0) for trace in source.traces))
+def channel_map_of(source: Source) -> ChannelMap:
+    return _cached_channel_map(tuple(trace._replace(samples=0) for trace in source.traces))
 
 
 # Thousands of files share a few lists of channels.
 @lru_cache(maxsize=256)
-def _cached_montage(traces: tuple[Trace, ...]) -> Montage:
-    return Montage(traces)
+def _cached_channel_map(traces: tuple[Trace, ...]) -> ChannelMap:
+    return ChannelMap(traces)

@@ -1,4 +1,4 @@
-"""Several datasets as one: each is read by its own layout, and its people and recordings get its name in front."""
+"""Several datasets as one: each is read by its own layout, and its subjects and recordings get its name in front."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -8,11 +8,11 @@ from pipelines.datasets.findings import Findings
 from pipelines.datasets.folders import absolute
 from pipelines.datasets.load import MontageFor, Reading, dataset_of, read_entries
 from pipelines.datasets.options import DataOptions
-from pipelines.datasets.people import choose_people
 from pipelines.datasets.recording import Dataset
 from pipelines.datasets.selection import shared_channels, usual_rate
 from pipelines.datasets.simulated.writing import is_simulated
 from pipelines.datasets.source import Entry
+from pipelines.datasets.subjects import choose_subjects
 from pipelines.errors import InputError
 
 
@@ -29,17 +29,19 @@ def _named(dataset: str, reading: Reading, findings: Findings) -> list[Entry]:
             "--annotations. If they have no seizures, list each file in it with no times."
         )
     findings.adopt(reading.findings, dataset)
-    if all(entry.person == entry.name for entry in reading.entries):
+    if all(entry.subject == entry.name for entry in reading.entries):
         findings.warn(f"{dataset} names no subjects, so each of its files counts as a subject.")
-    return [replace(each, name=f"{dataset}/{each.name}", person=f"{dataset}/{each.person}") for each in reading.entries]
+    return [
+        replace(each, name=f"{dataset}/{each.name}", subject=f"{dataset}/{each.subject}") for each in reading.entries
+    ]
 
 
 def _chosen(entries: Sequence[Entry], subjects: Sequence[str]) -> Iterator[str]:
-    """A person may be named without their dataset, and is then chosen in each that has them."""
-    people = {entry.person: entry.person.partition("/")[2] for entry in entries}
-    for subject in subjects:
-        own_names = () if subject in people else choose_people(people.values(), [subject])
-        yield from (person for person, own in people.items() if person == subject or own in own_names)
+    """A subject may be named without their dataset, and is then chosen in each that has them."""
+    own_names = {entry.subject: entry.subject.partition("/")[2] for entry in entries}
+    for name in subjects:
+        meant = () if name in own_names else choose_subjects(own_names.values(), [name])
+        yield from (subject for subject, own in own_names.items() if subject == name or own in meant)
 
 
 def _lowest_rate(readings: Sequence[Reading]) -> float:
@@ -59,8 +61,8 @@ def load_together(
     findings = Findings(all(each.skip_bad for each in parts.values()))
     entries = [entry for name, reading in readings.items() for entry in _named(name, reading, findings)]
     if chosen := set(_chosen(entries, subjects)):
-        others = {entry.name for entry in entries if entry.person not in chosen}
-        entries = [entry for entry in entries if entry.person in chosen]
+        others = {entry.name for entry in entries if entry.subject not in chosen}
+        entries = [entry for entry in entries if entry.subject in chosen]
         findings.doubts = [doubt for doubt in findings.doubts if doubt.recording not in others]
     options = replace(options, sampling_rate=options.sampling_rate or _lowest_rate(list(readings.values())))
     dataset = dataset_of(Reading(next(iter(readings.values())).root, "files", entries, findings), options, montage_for)
@@ -68,5 +70,5 @@ def load_together(
         dataset,
         name="+".join(parts),
         simulated=any(is_simulated(reading.root) for reading in readings.values()),
-        origins={person: person.partition("/")[0] for person in dataset.people},
+        origins={subject: subject.partition("/")[0] for subject in dataset.subjects},
     )

@@ -44,11 +44,11 @@ class Findings:
         self._on_labels.setdefault(message, {})
 
     def note(self, remark: str, name: str) -> None:
-        """A remark on labels or people. It may hold for many names, and is reported once for them all."""
+        """A remark on labels or subjects. It may hold for many names, and is reported once for them all."""
         self._on_labels.setdefault(remark, {})[name] = None
 
     def minor(self, remark: str, name: str) -> None:
-        """The same for what changes no label and no person."""
+        """The same for what changes no label and no subject."""
         self._minor.setdefault(remark, {})[name] = None
 
     def adopt(self, other: "Findings", dataset: str) -> None:

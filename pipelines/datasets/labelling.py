@@ -8,7 +8,7 @@ from pathlib import Path
 from pipelines.datasets.annotations.file_finder import FileFinder
 from pipelines.datasets.annotations.from_table import check_left_out, with_table_seizures
 from pipelines.datasets.annotations.seizure_table import SeizureTable, is_own_table, read_seizure_tables
-from pipelines.datasets.annotations.table import Table
+from pipelines.datasets.annotations.table import AnnotationTable
 from pipelines.datasets.annotations.vocabulary import Vocabulary
 from pipelines.datasets.findings import Doubt, Findings
 from pipelines.datasets.folders import absolute, find_files
@@ -23,8 +23,8 @@ from pipelines.datasets.layouts.files import (
 )
 from pipelines.datasets.layouts.recognise import recognise_layout
 from pipelines.datasets.options import DataOptions
-from pipelines.datasets.people import choose_people, person_named
 from pipelines.datasets.source import Entry
+from pipelines.datasets.subjects import choose_subjects, subject_named
 from pipelines.errors import InputError
 
 
@@ -58,14 +58,14 @@ def _own_marks(root: Path, entries: Sequence[Entry]) -> dict[Path, list[Doubt]]:
     return marks
 
 
-def _stated_person(subject: str, entry: Entry) -> str:
+def _stated_subject(subject: str, entry: Entry) -> str:
     """A spreadsheet drops the zeros of 007."""
-    is_same = subject.isdigit() and entry.person.lstrip("0") == subject.lstrip("0")
-    return entry.person if is_same or not subject else person_named(subject)
+    is_same = subject.isdigit() and entry.subject.lstrip("0") == subject.lstrip("0")
+    return entry.subject if is_same or not subject else subject_named(subject)
 
 
 def _with_table(
-    root: Path, layout: str, path: Path, tables: Sequence[Table], options: DataOptions, findings: Findings
+    root: Path, layout: str, path: Path, tables: Sequence[AnnotationTable], options: DataOptions, findings: Findings
 ) -> list[Entry]:
     vocabulary = Vocabulary(options.seizure_labels)
     if layout == "files" and not is_own_table(tables):
@@ -73,7 +73,7 @@ def _with_table(
         table = SeizureTable(path, tables, FileFinder(files, root), vocabulary, findings)
         subjects = {file: notes.subject for file, notes in table.notes.items() if notes.subject}
         entries = open_files(root, files, subjects, options, findings)
-    else:  # the layout still gives the timeline, the channels and the people that the table does not state
+    else:  # the layout still gives the timeline, the channels and the subjects that the table does not state
         plain = replace(options, subjects=(), seizure_labels=())
         files = recording_paths(root) if layout == "files" else []
         entries = open_files(root, files, {}, plain, findings) if files else READERS[layout](root, plain, findings)
@@ -84,9 +84,11 @@ def _with_table(
         files = files or [entry.path for entry in entries if entry.path]
         table = SeizureTable(path, tables, FileFinder(files, root), vocabulary, findings)
         subjects = {file: notes.subject for file, notes in table.notes.items()}
-        entries = [replace(each, person=_stated_person(subjects.get(each.path or root, ""), each)) for each in entries]
-        chosen = choose_people((entry.person for entry in entries), options.subjects)
-        entries = [entry for entry in entries if entry.person in chosen]
+        entries = [
+            replace(each, subject=_stated_subject(subjects.get(each.path or root, ""), each)) for each in entries
+        ]
+        chosen = choose_subjects((entry.subject for entry in entries), options.subjects)
+        entries = [entry for entry in entries if entry.subject in chosen]
     if not table.notes and not root.is_dir():
         findings.warn(f"No row of {path.name} names {root.name}.")
     if left_out := [replace(entry, seizures=()) for entry in entries if entry.path not in table.notes]:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, get_args
 
-from pipelines.datasets.assemble import assemble, build_recording, channels_differ_by_person
+from pipelines.datasets.assemble import assemble, build_recording, channels_differ_by_subject
 from pipelines.datasets.findings import Findings
 from pipelines.datasets.folders import absolute, find_files, short_names
 from pipelines.datasets.formats.any_file import main_file, open_source, recordings_among
@@ -15,16 +15,16 @@ from pipelines.datasets.labelling import read_labelled
 from pipelines.datasets.layouts import bonn, kaggle
 from pipelines.datasets.layouts.recognise import check_is_one_dataset, recognise_layout
 from pipelines.datasets.options import DataOptions, TableTimes
-from pipelines.datasets.people import KAGGLE_CLIP, person_of
 from pipelines.datasets.recording import Dataset, Recording
 from pipelines.datasets.simulated.default import default_cohort
 from pipelines.datasets.simulated.writing import is_simulated
 from pipelines.datasets.source import MAX_SAMPLING_RATE, Entry, Source
+from pipelines.datasets.subjects import KAGGLE_CLIP, subject_of
 from pipelines.datasets.timeline import in_order, with_checked_seizures
 from pipelines.errors import InputError, unknown_name
 
 DATASETS = ("simulated", "bonn", "chbmit", "kaggle", "bids", "files")
-# The channels and rate that a trained model wants of a person with these files.
+# The channels and rate that a trained model wants of a subject with these files.
 MontageFor = Callable[[str, Sequence[Source]], tuple[Sequence[str], float]]
 
 
@@ -66,17 +66,17 @@ def read_entries(options: DataOptions, scratch: Path) -> Reading:
     return Reading(root, layout, [with_checked_seizures(entry, findings) for entry in entries], findings)
 
 
-def _by_person(entries: Sequence[Entry]) -> list[list[Entry]]:
-    people: dict[str, list[Entry]] = {}
+def _by_subject(entries: Sequence[Entry]) -> list[list[Entry]]:
+    subjects: dict[str, list[Entry]] = {}
     for entry in entries:
-        people.setdefault(entry.person, []).append(entry)
-    return list(people.values())
+        subjects.setdefault(entry.subject, []).append(entry)
+    return list(subjects.values())
 
 
 def _assembled(reading: Reading, options: DataOptions) -> list[Recording]:
     _, layout, entries, findings = reading
     # With --skip-bad, recordings that lack the usual channels are skipped instead.
-    if layout != "kaggle" and (options.channels or options.skip_bad or not channels_differ_by_person(entries)):
+    if layout != "kaggle" and (options.channels or options.skip_bad or not channels_differ_by_subject(entries)):
         return assemble(entries, options.channels, options.sampling_rate, findings)
     if layout != "kaggle":
         findings.warn(
@@ -84,7 +84,7 @@ def _assembled(reading: Reading, options: DataOptions) -> list[Recording]:
             "treats all channels alike (invariant_cnn)."
         )
     recordings = []
-    for own in _by_person(entries):
+    for own in _by_subject(entries):
         rate = options.sampling_rate or (kaggle.working_rate(own) if layout == "kaggle" else None)
         recordings += assemble(own, options.channels, rate, findings)
     return recordings
@@ -92,17 +92,17 @@ def _assembled(reading: Reading, options: DataOptions) -> list[Recording]:
 
 def _fitted_to_model(reading: Reading, montage_for: MontageFor) -> list[Recording]:
     recordings = []
-    for own in _by_person(reading.entries):
-        channels, rate = montage_for(own[0].person, [entry.source for entry in own if entry.source])
+    for own in _by_subject(reading.entries):
+        channels, rate = montage_for(own[0].subject, [entry.source for entry in own if entry.source])
         for entry in own:
             with reading.findings.reading(entry.name):
                 recordings.append(build_recording(entry, channels, rate, reading.findings))
     return recordings
 
 
-def _name_people_without_seizures(recordings: Sequence[Recording], findings: Findings) -> None:
-    if with_seizures := {recording.person for recording in recordings if recording.seizures}:
-        without = dict.fromkeys(each.person for each in recordings if each.person not in with_seizures)
+def _name_subjects_without_seizures(recordings: Sequence[Recording], findings: Findings) -> None:
+    if with_seizures := {recording.subject for recording in recordings if recording.seizures}:
+        without = dict.fromkeys(each.subject for each in recordings if each.subject not in with_seizures)
         if without:
             findings.warn(f"Among subjects with seizures, these have none: {', '.join(without)}.")
 
@@ -119,9 +119,9 @@ def dataset_of(reading: Reading, options: DataOptions, montage_for: MontageFor |
     ordered = in_order(recordings, findings)
     simulated = is_simulated(root)
     name = "simulated" if simulated and layout == "chbmit" else layout
-    if people_known := any(recording.person != recording.name for recording in ordered):
-        _name_people_without_seizures(ordered, findings)
-    return Dataset(name, ordered, simulated, people_known, findings.warnings, findings.on_labels)
+    if subjects_known := any(recording.subject != recording.name for recording in ordered):
+        _name_subjects_without_seizures(ordered, findings)
+    return Dataset(name, ordered, simulated, subjects_known, findings.warnings, findings.on_labels)
 
 
 def load_dataset(options: DataOptions, scratch: Path, montage_for: MontageFor | None = None) -> Dataset:
@@ -133,7 +133,7 @@ def open_recordings(paths: Sequence[Path]) -> list[Entry]:
     """Unlabelled recordings, for a trained model. A folder stands for the recordings in it."""
     files = recording_files(paths)
     names = short_names(files, Path(os.path.commonpath(files))) if files else {}
-    return [Entry(names[path], person_of(path), open_source(path), labelled=False) for path in files]
+    return [Entry(names[path], subject_of(path), open_source(path), labelled=False) for path in files]
 
 
 def recording_files(paths: Sequence[Path]) -> list[Path]:

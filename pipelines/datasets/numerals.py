@@ -1,4 +1,4 @@
-"""Numbers and times as people and spreadsheets write them."""
+"""Numbers and times as subjects and spreadsheets write them."""
 
 import math
 import re

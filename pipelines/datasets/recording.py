@@ -50,7 +50,7 @@ class Clip:
     """The label of a recording that was published already cut for prediction."""
 
     state: Literal["preictal", "interictal"]
-    hour: int  # shared by the consecutive clips of one person and state
+    hour: int  # shared by the consecutive clips of one subject and state
     sequence: int  # the place within that hour, from 1
 
 
@@ -59,14 +59,14 @@ class Recording:
     """One file's signal and seizures, and whose they are."""
 
     name: str  # unique within its dataset
-    person: str  # where people are unknown, the recording's own name
+    subject: str  # where subjects are unknown, the recording's own name
     channels: tuple[str, ...]
     sampling_rate: float
     samples: int  # on a timeline that includes the gaps
     signal: Signal | None  # None when only the annotations are on disk
     seizures: tuple[Interval, ...] = ()  # in order, not overlapping
     gaps: tuple[Interval, ...] = ()  # in order, not overlapping
-    start: float | None = None  # seconds on the person's own timeline; never a calendar date
+    start: float | None = None  # seconds on the subject's own timeline; never a calendar date
     labelled: bool = True  # False when nothing says whether it holds seizures
     clip: Clip | None = None
     dropouts: tuple[Interval, ...] = ()  # recorded, but without EEG; they overlap no gap
@@ -98,20 +98,20 @@ class Recording:
 
 @dataclass(frozen=True)
 class Dataset:
-    """Recordings in a fixed order: by person, then by time. One person's share channels and rate."""
+    """Recordings in a fixed order: by subject, then by time. One subject's share channels and rate."""
 
     name: str
     recordings: tuple[Recording, ...]
     simulated: bool = False
-    people_known: bool = True
+    subjects_known: bool = True
     warnings: tuple[str, ...] = ()
-    label_warnings: tuple[str, ...] = ()  # those of them that bear on labels or people
-    # Where several datasets were combined: the one that each person is from.
+    label_warnings: tuple[str, ...] = ()  # those of them that bear on labels or subjects
+    # Where several datasets were combined: the one that each subject is from.
     origins: Mapping[str, str] = field(default_factory=dict)
 
     @property
-    def people(self) -> list[str]:
-        return list(dict.fromkeys(recording.person for recording in self.recordings))
+    def subjects(self) -> list[str]:
+        return list(dict.fromkeys(recording.subject for recording in self.recordings))
 
     def summary(self) -> dict[str, Any]:
         """The `dataset` object of result.json."""
@@ -122,7 +122,7 @@ class Dataset:
         return {
             "name": self.name,
             "simulated": self.simulated,
-            "subjects": len(self.people) if self.people_known else None,
+            "subjects": len(self.subjects) if self.subjects_known else None,
             "recordings": len(self.recordings),
             "seizures": len(seizures),
             "seizure_seconds": round(sum(end - start for start, end in seizures), 3),

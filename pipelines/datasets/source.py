@@ -65,11 +65,11 @@ class Entry:
     """What a layout knows about one recording."""
 
     name: str
-    person: str
+    subject: str
     source: Source | None
     seizures: tuple[Interval, ...] = ()
     annotated_in: str = ""  # where the seizures were written down, for messages
-    start: float | None = None  # seconds on any clock that the person's recordings share
+    start: float | None = None  # seconds on any clock that the subject's recordings share
     labelled: bool = True
     clip: Clip | None = None
     stated_seconds: float = 0.0  # these two stand in for a source that is not on disk

@@ -1,4 +1,4 @@
-"""Seizures within a recording, and recordings within a person's time."""
+"""Seizures within a recording, and recordings within a subject's time."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -73,14 +73,14 @@ def clocks_overlap(spans: Sequence[tuple[float, float]]) -> bool:
 
 
 def in_order(recordings: Sequence[Recording], findings: Findings) -> tuple[Recording, ...]:
-    """By person, then by time, with each person's timeline starting at zero."""
+    """By subject, then by time, with each subject's timeline starting at zero."""
     ordered: list[Recording] = []
-    by_name = sorted(recordings, key=lambda one: (natural_order(one.person), one.person, natural_order(one.name)))
-    for person, group in groupby(by_name, key=lambda recording: recording.person):
+    by_name = sorted(recordings, key=lambda one: (natural_order(one.subject), one.subject, natural_order(one.name)))
+    for subject, group in groupby(by_name, key=lambda recording: recording.subject):
         own = list(group)
         timed = sorted(((one.start, one) for one in own if one.start is not None), key=lambda pair: pair[0])
         if clocks_overlap([(start, one.seconds) for start, one in timed]):
-            findings.minor("Recordings overlap by their clocks, so their times are taken as unknown, for", person)
+            findings.minor("Recordings overlap by their clocks, so their times are taken as unknown, for", subject)
             ordered += [replace(one, start=None) for one in own]
         else:
             ordered += [replace(one, start=round(start - timed[0][0], 6)) for start, one in timed]

@@ -17,12 +17,12 @@ from pipelines.datasets.recording import Recording
 from pipelines.datasets.selection import channels_for_any, require_eeg
 from pipelines.datasets.source import Entry, Source
 from pipelines.errors import InputError
-from pipelines.evaluation.decision import Decision
+from pipelines.evaluation.decision import OperatingPoint
 from pipelines.evaluation.detection import whole_segments
 from pipelines.evaluation.ensemble import Ensemble
 from pipelines.evaluation.events import EventRule
 from pipelines.evaluation.familiarity import profile_of
-from pipelines.evaluation.model import FittedModel, Model
+from pipelines.evaluation.model import Fit, Model
 from pipelines.evaluation.prediction import unlabelled_clips
 from pipelines.evaluation.segments import Segment
 from pipelines.evaluation.streaming import stream
@@ -37,18 +37,18 @@ NO_SCORES = pd.DataFrame(columns=["recording", "onset", "duration", "run", "prob
 )
 
 
-def flagged(table: pd.DataFrame, decision: Decision) -> pd.Series:
+def flagged(table: pd.DataFrame, operating_point: OperatingPoint) -> pd.Series:
     """Whether each example lies in a detected seizure; without an event rule, whether it reaches the threshold."""
-    if decision.events is None:
-        return table["probability"].astype(float) >= decision.threshold
+    if operating_point.events is None:
+        return table["probability"].astype(float) >= operating_point.threshold
     inside, probabilities = np.zeros(len(table), bool), table["probability"].to_numpy()
     for rows in table.groupby("run").indices.values():
-        for start, stop in decision.events.events(probabilities[rows]):
+        for start, stop in operating_point.events.events(probabilities[rows]):
             inside[rows[start:stop]] = True
     return pd.Series(inside, table.index)
 
 
-class Applier:
+class Predictor:
     """Scores recordings with one model, and collects in `findings` the reasons to distrust the scores."""
 
     def __init__(self, model: Model | Ensemble, compute: Compute) -> None:
@@ -57,24 +57,24 @@ class Applier:
         self.any_channels = all(member.space.method_type.any_channels for member in model.members)
         self._restored: dict[str, dict[str, Method[Any]]] = {}
 
-    def _methods(self, fitted: FittedModel) -> dict[str, Method[Any]]:
-        if fitted.person not in self._restored:
-            self._restored[fitted.person] = {
-                f"member {index}": member.fitted_for(fitted.person).restore(member.space, member.params)
+    def _methods(self, fitted: Fit) -> dict[str, Method[Any]]:
+        if fitted.subject not in self._restored:
+            self._restored[fitted.subject] = {
+                f"member {index}": member.fit_for(fitted.subject).restore(member.space, member.params)
                 for index, member in enumerate(self.model.members)
             }
-        return self._restored[fitted.person]
+        return self._restored[fitted.subject]
 
-    def decision_for(self, person: str) -> Decision:
-        return self.model.decision.of(self.first.fitted_for(person).person)
+    def operating_point_for(self, subject: str) -> OperatingPoint:
+        return self.model.operating_point.of(self.first.fit_for(subject).subject)
 
-    def montage_for(self, person: str, sources: Sequence[Source]) -> tuple[Sequence[str], float]:
-        """The channels and the rate at which these files of a person are scored."""
-        montage = self.first.fitted_for(person).montage
+    def montage_for(self, subject: str, sources: Sequence[Source]) -> tuple[Sequence[str], float]:
+        """The channels and the rate at which these files of a subject are scored."""
+        montage = self.first.fit_for(subject).montage
         channels = channels_for_any(sources, montage.channels) if self.any_channels and sources else ()
         return channels or montage.channels, montage.sampling_rate
 
-    def _check_signal(self, name: str, fitted: FittedModel, segments: Sequence[Segment]) -> None:
+    def _check_signal(self, name: str, fitted: Fit, segments: Sequence[Segment]) -> None:
         note, channels = self.findings.minor, segments[0].recording.channels
         if set(channels) != set(fitted.montage.channels):
             note(f"Scored on other channels than in training ({listed(channels, 32)})", name)
@@ -87,8 +87,8 @@ class Applier:
         for remark in fitted.training.differences(profile) if fitted.training else ():
             note(remark, name)
 
-    def _check_share(self, name: str, table: pd.DataFrame, decision: Decision) -> None:
-        background = flagged(table, decision)[table["label"] == 0]
+    def _check_share(self, name: str, table: pd.DataFrame, operating_point: OperatingPoint) -> None:
+        background = flagged(table, operating_point)[table["label"] == 0]
         limit = next((share for seconds, share in PLAUSIBLE_SHARES if len(background) >= seconds), 1)
         if self.first.task == "detection" and background.mean() > limit:
             self.findings.minor(
@@ -97,40 +97,40 @@ class Applier:
                 f"{name} ({background.mean():.0%})",
             )
 
-    def score(self, person: str, segments: Sequence[Segment]) -> pd.DataFrame:
-        """Every example of one person's segments, which share their channels, with its `probability`."""
-        fitted = self.first.fitted_for(person)
+    def score(self, subject: str, segments: Sequence[Segment]) -> pd.DataFrame:
+        """Every example of one subject's segments, which share their channels, with its `probability`."""
+        fitted = self.first.fit_for(subject)
         methods = self._methods(fitted)
         table = stream(methods, segments, self.compute)
         table = table.assign(probability=self.model.combine([table.pop(name) for name in methods]))
         for name, own in groupby(segments, lambda each: each.clip.recording if each.clip else each.recording.name):
             self._check_signal(name, fitted, list(own))
         for name, rows in table.groupby("recording", sort=False):
-            self._check_share(str(name), rows, self.decision_for(person))
+            self._check_share(str(name), rows, self.operating_point_for(subject))
         return table
 
-    def _opened(self, entry: Entry, person: str) -> Recording:
+    def _opened(self, entry: Entry, subject: str) -> Recording:
         sources = [entry.source] if entry.source else []
         for source in sources if self.any_channels else ():
             require_eeg(source)
-        recording = build_recording(entry, *self.montage_for(person, sources), Findings())
+        recording = build_recording(entry, *self.montage_for(subject, sources), Findings())
         if not self._segments(recording):
             needed = self.first.clip_seconds or 1
             raise InputError(f"{recording.name} has no {needed} s of continuous signal, which this model needs.")
-        return replace(recording, person=person)
+        return replace(recording, subject=subject)
 
     def _segments(self, recording: Recording) -> list[Segment]:
         clip_seconds = self.first.clip_seconds
         return (
-            unlabelled_clips(recording, clip_seconds) if clip_seconds else whole_segments(recording, recording.person)
+            unlabelled_clips(recording, clip_seconds) if clip_seconds else whole_segments(recording, recording.subject)
         )
 
     def open(self, entries: Sequence[Entry], subject: str | None) -> list[Recording]:
         """Unlabelled recordings at the model's channels and rate. Every one is checked before the first is scored."""
-        return [self._opened(entry, subject or entry.person) for entry in entries]
+        return [self._opened(entry, subject or entry.subject) for entry in entries]
 
-    def score_each(self, recordings: Sequence[Recording]) -> Iterator[tuple[Recording, pd.DataFrame, Decision]]:
-        """Each with its dropouts, its probabilities, and the decision that holds for it."""
+    def score_each(self, recordings: Sequence[Recording]) -> Iterator[tuple[Recording, pd.DataFrame, OperatingPoint]]:
+        """Each with its dropouts, its probabilities, and the operating point that holds for it."""
         recordings = with_dropouts(recordings, None)
         for warning in signal_warnings(recordings):
             self.findings.warn(warning)
@@ -138,12 +138,12 @@ class Applier:
             segments = self._segments(recording)
             if not segments:
                 self.findings.minor("Nothing could be scored in", recording.name)
-            table = self.score(recording.person, segments) if segments else NO_SCORES
-            yield recording, table, self.decision_for(recording.person)
+            table = self.score(recording.subject, segments) if segments else NO_SCORES
+            yield recording, table, self.operating_point_for(recording.subject)
 
     def score_files(
         self, paths: Sequence[Path], subject: str | None
-    ) -> Iterator[tuple[Recording, pd.DataFrame, Decision]]:
+    ) -> Iterator[tuple[Recording, pd.DataFrame, OperatingPoint]]:
         return self.score_each(self.open(open_recordings(paths), subject))
 
 

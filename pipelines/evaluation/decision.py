@@ -11,51 +11,53 @@ from pipelines.evaluation.metrics import Curve
 
 
 @dataclass(frozen=True)
-class Decision:
+class OperatingPoint:
     """A threshold for single examples, and a rule for events."""
 
     threshold: float
     events: EventRule | None = None
-    # Where each person has a model, its outputs have a scale of their own.
-    by_person: Mapping[str, "Decision"] = field(default_factory=dict)
+    # Where each subject has a model, its outputs have a scale of their own.
+    by_subject: Mapping[str, "OperatingPoint"] = field(default_factory=dict)
 
-    def of(self, person: str) -> "Decision":
-        return self.by_person.get(person, self)
+    def of(self, subject: str) -> "OperatingPoint":
+        return self.by_subject.get(subject, self)
 
-    def without_events(self) -> "Decision":
-        return Decision(self.threshold, None, {person: own.without_events() for person, own in self.by_person.items()})
+    def without_events(self) -> "OperatingPoint":
+        return OperatingPoint(
+            self.threshold, None, {subject: own.without_events() for subject, own in self.by_subject.items()}
+        )
 
     def to_json(self) -> dict[str, Any]:
-        own = {person: decision.to_json() for person, decision in self.by_person.items()}
+        own = {subject: operating_point.to_json() for subject, operating_point in self.by_subject.items()}
         fields = {"threshold": self.threshold, "events": asdict(self.events) if self.events else None}
         return fields | ({"by_person": own} if own else {})
 
     @classmethod
-    def from_json(cls, fields: dict[str, Any]) -> "Decision":
-        own = {person: cls.from_json(each) for person, each in fields.get("by_person", {}).items()}
+    def from_json(cls, fields: dict[str, Any]) -> "OperatingPoint":
+        own = {subject: cls.from_json(each) for subject, each in fields.get("by_person", {}).items()}
         return cls(fields["threshold"], EventRule(**fields["events"]) if fields["events"] else None, own)
 
 
 @dataclass(frozen=True)
-class DecisionPolicy:
-    """How a study chooses its decisions."""
+class OperatingPointPolicy:
+    """How a study chooses its operating points."""
 
     max_false_alarms: float | None = None
-    per_person: bool = False
+    per_subject: bool = False
     fixed_grid: bool = False  # of event thresholds, as in version 1 of the rules
 
 
-def choose_decision(
-    out_of_fold: pd.DataFrame, with_events: bool, policy: DecisionPolicy = DecisionPolicy()
-) -> Decision:
+def choose_operating_point(
+    out_of_fold: pd.DataFrame, with_events: bool, policy: OperatingPointPolicy = OperatingPointPolicy()
+) -> OperatingPoint:
     """Choose the threshold, and the event rule if wanted."""
     threshold = Curve.of(out_of_fold["label"], out_of_fold["probability"], out_of_fold["weight"]).best_threshold()
     rule = (
         choose_event_rule(out_of_fold, threshold, policy.max_false_alarms, policy.fixed_grid) if with_events else None
     )
     own = {
-        str(person): choose_decision(rows, with_events, replace(policy, per_person=False))
-        for person, rows in (out_of_fold.groupby("subject") if policy.per_person else ())
+        str(subject): choose_operating_point(rows, with_events, replace(policy, per_subject=False))
+        for subject, rows in (out_of_fold.groupby("subject") if policy.per_subject else ())
         if rows["label"].nunique() == 2
     }
-    return Decision(threshold, rule, own)
+    return OperatingPoint(threshold, rule, own)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from pipelines.datasets.recording import Recording
 from pipelines.datasets.timeline import PAUSE_SECONDS
-from pipelines.evaluation.segments import Segment, Split, holds_out_people, scatters_examples
+from pipelines.evaluation.segments import Segment, Split, holds_out_subjects, scatters_examples
 
 
 def whole_segments(recording: Recording, group: str | None) -> list[Segment]:
@@ -34,7 +34,7 @@ def _by_seizure(recordings: Sequence[Recording]) -> list[Segment]:
         number = first_numbers.get(nearest, 0) + (len(recordings[nearest].seizures) - 1 if nearest < index else 0)
         midpoints = [round((before.end + after.start) / 2) for before, after in pairwise(recording.seizures)]
         for offset, (first, last) in enumerate(pairwise([0, *midpoints, int(recording.seconds) + 1])):
-            group = f"{recording.person} seizure {number + offset}"
+            group = f"{recording.subject} seizure {number + offset}"
             segments += [
                 Segment(recording, max(start, first), min(stop, last), group)
                 for start, stop in recording.usable
@@ -44,8 +44,8 @@ def _by_seizure(recordings: Sequence[Recording]) -> list[Segment]:
 
 
 def detection_segments(recordings: Sequence[Recording], split: Split) -> list[Segment]:
-    """The segments of one person's recordings."""
-    if not holds_out_people(split) and not scatters_examples(split):
+    """The segments of one subject's recordings."""
+    if not holds_out_subjects(split) and not scatters_examples(split):
         return _by_seizure(recordings)
-    group = recordings[0].person if holds_out_people(split) else None
+    group = recordings[0].subject if holds_out_subjects(split) else None
     return [segment for recording in recordings for segment in whole_segments(recording, group)]

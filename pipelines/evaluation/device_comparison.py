@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.metrics import roc_auc_score
 
-from pipelines.evaluation.model import FittedModel
+from pipelines.evaluation.model import Fit
 from pipelines.features.view import MARGIN_SECONDS, Excerpt
 from pipelines.learning.method import FitContext, Montage
 from pipelines.spaces.space import Space
@@ -67,7 +67,7 @@ def compare_devices(space: Space, device: str) -> DeviceComparison:
         method = space.build(params, MONTAGE)
         method.fit(training, FitContext(0, each))
         outputs[each] = method.predict(test)
-    restored = FittedModel.of("", method).restore(space, params).predict(test)
+    restored = Fit.of("", method).restore(space, params).predict(test)
     return DeviceComparison(
         auroc(outputs["cpu"]), auroc(outputs[device]), float(np.abs(restored - outputs[device]).max())
     )

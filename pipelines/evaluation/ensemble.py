@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pipelines.evaluation.blending import Calibration, blend
-from pipelines.evaluation.decision import Decision
+from pipelines.evaluation.decision import OperatingPoint
 from pipelines.evaluation.model import MODEL_FORMAT, NOTICE, Model
 
 
@@ -20,11 +20,11 @@ def member_folder(folder: Path, index: int) -> Path:
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Models of the same task, people and channels, with a calibration for each and a decision for their blend."""
+    """Models of the same task, subjects and channels, with a calibration for each and an operating point for their blend."""
 
     members: Sequence[Model]
     calibrations: Sequence[Calibration]
-    decision: Decision
+    operating_point: OperatingPoint
 
     def combine(self, probabilities: Sequence[ArrayLike]) -> NDArray[np.float32]:
         """Its output, given that of each member."""
@@ -37,7 +37,7 @@ class Ensemble:
         description = {
             "format": MODEL_FORMAT,
             "notice": NOTICE,
-            "decision": self.decision.to_json(),
+            "decision": self.operating_point.to_json(),
             "calibrations": list(map(asdict, self.calibrations)),
         }
         files: dict[str, bytes | str] = {"model.json": json.dumps(description, indent=2) + "\n"}
@@ -48,4 +48,4 @@ class Ensemble:
     @classmethod
     def from_json(cls, saved: dict[str, Any], members: Sequence[Model]) -> "Ensemble":
         calibrations = [Calibration(**fields) for fields in saved["calibrations"]]
-        return cls(members, calibrations, Decision.from_json(saved["decision"]))
+        return cls(members, calibrations, OperatingPoint.from_json(saved["decision"]))

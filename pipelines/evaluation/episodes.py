@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pipelines.datasets.recording import runs_of
 from pipelines.evaluation.events import EventRule, timelines
-from pipelines.evaluation.scoring import Parts, parts_by_person
+from pipelines.evaluation.scoring import Parts, parts_by_subject
 
 Kind = Literal["false alarm", "missed", "found"]
 PEAK_SECONDS = 5
@@ -52,9 +52,9 @@ def episodes(parts: Parts) -> list[Episode]:
     """By SzCORE's rules, which join events that are less than 90 s apart."""
     return [
         episode
-        for own in parts_by_person(parts).values()
-        for table, decision in own
-        if decision.events
+        for own in parts_by_subject(parts).values()
+        for table, operating_point in own
+        if operating_point.events
         for rows, is_own in timelines(table)
-        for episode in _of_timeline(table.iloc[rows], is_own, decision.events)
+        for episode in _of_timeline(table.iloc[rows], is_own, operating_point.events)
     ]

@@ -120,19 +120,19 @@ def _runs(table: pd.DataFrame) -> list[_Run]:
 
 
 def _szcore(runs: Sequence[_Run], detections: Sequence[Events]) -> Metrics:
-    """Counts are added within a person, and the scores averaged over people."""
+    """Counts are added within a subject, and the scores averaged over subjects."""
     totals: dict[str, NDArray[np.float64]] = defaultdict(lambda: np.zeros(4))
     for run, events in zip(runs, detections, strict=True):
         totals[run.subject] += run.counts(events)
-    people = list(totals.values())
+    subjects = list(totals.values())
     return {
         "event_f1": mean_of_defined(
-            [ratio(2 * found, seizures + found + false) for seizures, found, false, _ in people]
+            [ratio(2 * found, seizures + found + false) for seizures, found, false, _ in subjects]
         ),
-        "event_sensitivity": mean_of_defined([ratio(found, seizures) for seizures, found, _, _ in people]),
-        "false_alarms_per_day": mean_of_defined([ratio(false * DAY, seconds) for _, _, false, seconds in people]),
-        "false_alarms": round(sum(false for _, _, false, _ in people)),
-        "hours": float(sum(seconds for *_, seconds in people)) / 3600,
+        "event_sensitivity": mean_of_defined([ratio(found, seizures) for seizures, found, _, _ in subjects]),
+        "false_alarms_per_day": mean_of_defined([ratio(false * DAY, seconds) for _, _, false, seconds in subjects]),
+        "false_alarms": round(sum(false for _, _, false, _ in subjects)),
+        "hours": float(sum(seconds for *_, seconds in subjects)) / 3600,
     }
 
 

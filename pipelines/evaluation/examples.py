@@ -46,7 +46,7 @@ def lay_out(selection: Iterable[tuple[Segment, NDArray[np.float64]]], seed: int 
             if segment.follows and previous_read:
                 begins_run[0] = False
             values: dict[str, ArrayLike] = {
-                "subject": np.array(recording.person, dtype=object),
+                "subject": np.array(recording.subject, dtype=object),
                 "recording": np.array(clip.recording if clip else recording.name, dtype=object),
                 "onset": clip.onset if clip else segment.start + seconds,
                 "duration": segment.seconds if clip else 1,

@@ -20,8 +20,8 @@ from pipelines.store.windows import Frames
 
 
 @dataclass(frozen=True)
-class StoredCohort:
-    """A cohort's examples and the place of its features, which is all that a worker needs of it."""
+class StoredPopulation:
+    """A population's examples and the place of its features, which is all that a worker needs of it."""
 
     name: str
     montage: Montage

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pipelines.evaluation.metrics import Metrics, ratio
 
-MOST_SURROGATES = 500  # of one person
+MOST_SURROGATES = 500  # of one subject
 DRAWS = 9999
 Masks = NDArray[np.bool_]  # (surrogates, clips)
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Metrics = dict[str, float | None]
 RANKING_METRICS = ("auroc", "auprc")
-BY_PERSON = "_by_person"
-BY_PERSON_METRICS = tuple(name + BY_PERSON for name in RANKING_METRICS)
+BY_SUBJECT = "_by_person"
+BY_SUBJECT_METRICS = tuple(name + BY_SUBJECT for name in RANKING_METRICS)
 CLOCK_METRICS = ("clock_auroc", "clock_auroc_by_person")
 THRESHOLD_METRICS = ("f1", "accuracy", "sensitivity", "specificity", "precision")
 EVENT_METRICS = (

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pipelines.datasets.options import Task
 from pipelines.errors import InputError, unknown_name
-from pipelines.evaluation.decision import Decision
+from pipelines.evaluation.decision import OperatingPoint
 from pipelines.evaluation.familiarity import TrainingData
 from pipelines.evaluation.protocol import EVERYONE
 from pipelines.learning.method import Method, Montage
@@ -20,16 +20,16 @@ from pipelines.spaces.classes import module_name
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
 
-MODEL_FORMAT = 2  # adds ensembles, and a decision for each person
+MODEL_FORMAT = 2  # adds ensembles, and an operating point for each subject
 PLAIN_MODEL_FORMAT = 1  # still written for a model that needs neither
 NOTICE = "This is a research tool, not a medical device. Do not use it to make decisions about anyone's care."
 
 
 @dataclass(frozen=True)
-class FittedModel:
-    """The fitted state for one person, or for EVERYONE."""
+class Fit:
+    """The fitted state for one subject, or for EVERYONE."""
 
-    person: str
+    subject: str
     montage: Montage
     files: dict[str, bytes]
     views: list[dict[str, Any]]
@@ -38,10 +38,10 @@ class FittedModel:
     training: TrainingData | None = None  # release 0.1.0 did not record it
 
     @classmethod
-    def of(cls, person: str, method: Method[Any], caps: dict[str, str] | None = None) -> "FittedModel":
+    def of(cls, subject: str, method: Method[Any], caps: dict[str, str] | None = None) -> "Fit":
         views = [view.description() for view in method.views()]
         explanations = [asdict(table) for table in method.explain()]
-        return cls(person, method.montage, dump_state(method.state()), views, explanations, caps or {})
+        return cls(subject, method.montage, dump_state(method.state()), views, explanations, caps or {})
 
     def restore(self, space: Space, params: Params) -> Method[Any]:
         method = space.build(params, self.montage)
@@ -60,24 +60,24 @@ def _readable(explanations: list[dict[str, Any]]) -> str:
 
 @dataclass(frozen=True)
 class Model:
-    """A configuration with its fitted models and its decision: what `model/` holds."""
+    """A configuration with its fitted models and its operating point: what `model/` holds."""
 
     space: Space
     params: Params
     task: Task
     clip_seconds: int | None
-    decision: Decision
+    operating_point: OperatingPoint
     simulated: bool
-    fitted_models: list[FittedModel]
+    fits: list[Fit]
 
-    def fitted_for(self, person: str) -> FittedModel:
-        by_person = {fitted.person: fitted for fitted in self.fitted_models}
-        if EVERYONE not in by_person and person not in by_person:
+    def fit_for(self, subject: str) -> Fit:
+        by_subject = {fitted.subject: fitted for fitted in self.fits}
+        if EVERYONE not in by_subject and subject not in by_subject:
             raise InputError(
                 "Each subject has a model of their own. Choose one with --subject. "
-                f"{unknown_name('subject', person, by_person)}"
+                f"{unknown_name('subject', subject, by_subject)}"
             )
-        return by_person.get(EVERYONE) or by_person[person]
+        return by_subject.get(EVERYONE) or by_subject[subject]
 
     @property
     def members(self) -> list["Model"]:
@@ -93,25 +93,25 @@ class Model:
     def files(self) -> dict[str, bytes | str]:
         """Its folder."""
         description = {
-            "format": MODEL_FORMAT if self.decision.by_person else PLAIN_MODEL_FORMAT,
+            "format": MODEL_FORMAT if self.operating_point.by_subject else PLAIN_MODEL_FORMAT,
             "notice": NOTICE,
             "space": self.space.model_dump(mode="json"),
             "params": self.params,
             "task": self.task,
             "clip_seconds": self.clip_seconds,
-            "decision": self.decision.to_json(),
+            "decision": self.operating_point.to_json(),
             "simulated": self.simulated,
             "members": [
-                {"person": fitted.person, **asdict(fitted.montage), "views": fitted.views}
+                {"person": fitted.subject, **asdict(fitted.montage), "views": fitted.views}
                 | {"files": sorted(fitted.files), "explanations": fitted.explanations}
                 | ({"training": asdict(fitted.training)} if fitted.training else {})
-                for fitted in self.fitted_models
+                for fitted in self.fits
             ],
         }
         files: dict[str, bytes | str] = {
             "model.json": json.dumps(description, indent=2, default=lambda number: number.item()) + "\n"
         }
-        for index, fitted in enumerate(self.fitted_models):
+        for index, fitted in enumerate(self.fits):
             files |= {f"{index}/{name}": content for name, content in fitted.files.items()}
             if fitted.explanations:
                 files[f"{index}/explanation.txt"] = _readable(fitted.explanations)
@@ -119,8 +119,8 @@ class Model:
 
     @classmethod
     def from_json(cls, saved: dict[str, Any], folder: Path) -> "Model":
-        fitted_models = [
-            FittedModel(
+        fits = [
+            Fit(
                 fitted["person"],
                 Montage(tuple(fitted["channels"]), fitted["sampling_rate"]),
                 {name: (folder / str(index) / Path(name).name).read_bytes() for name in fitted["files"]},
@@ -130,7 +130,7 @@ class Model:
             )
             for index, fitted in enumerate(saved["members"])
         ]
-        space, decision = Space(**saved["space"]), Decision.from_json(saved["decision"])
+        space, operating_point = Space(**saved["space"]), OperatingPoint.from_json(saved["decision"])
         return cls(
-            space, saved["params"], saved["task"], saved["clip_seconds"], decision, saved["simulated"], fitted_models
+            space, saved["params"], saved["task"], saved["clip_seconds"], operating_point, saved["simulated"], fits
         )

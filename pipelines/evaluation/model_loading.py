@@ -35,7 +35,7 @@ def _check(model: Model, folder: Path, trust_code: bool) -> None:
             f"The model in {folder} needs code that is not part of this package ({model.space.target}). "
             "Read it in model.json, and add --trust-code if you are willing to run it."
         )
-    for fitted in model.fitted_models:
+    for fitted in model.fits:
         views = [view.description() for view in fitted.restore(model.space, model.params).views()]
         if digest(views) != digest(fitted.views):
             raise InputError(f"The model in {folder} was trained on features that this version does not compute.")

@@ -14,7 +14,7 @@ from pipelines.evaluation.segments import (
     ClipOrigin,
     Segment,
     Split,
-    holds_out_people,
+    holds_out_subjects,
     scatters_examples,
 )
 
@@ -104,7 +104,7 @@ def _segment(clip: Sequence[_Piece], seizure: int, group: str | None, follows: b
     source, seconds = clip[0].recording, sum(piece.stop - piece.start for piece in clip)
     name = "+".join(f"{piece.recording.name}@{piece.start}" for piece in clip)
     samples = round(seconds * source.sampling_rate)
-    joined = Recording(name, source.person, source.channels, source.sampling_rate, samples, _JoinedSignal(tuple(clip)))
+    joined = Recording(name, source.subject, source.channels, source.sampling_rate, samples, _JoinedSignal(tuple(clip)))
     origin = ClipOrigin(int(seizure > 0), source.name, clip[0].start, seizure, clip[0].time)
     return Segment(joined, 0, seconds, group, origin, follows)
 
@@ -118,8 +118,8 @@ def _filled(recording: Recording, seconds: int) -> Recording | None:
     return _segment(clip, 0, None, False).recording if recording.dropouts else recording
 
 
-def _group(split: Split, person: str, hour: str) -> str | None:
-    return person if holds_out_people(split) else None if scatters_examples(split) else f"{person} {hour}"
+def _group(split: Split, subject: str, hour: str) -> str | None:
+    return subject if holds_out_subjects(split) else None if scatters_examples(split) else f"{subject} {hour}"
 
 
 def _pieces(recordings: Sequence[Recording]) -> list[_Piece]:
@@ -128,7 +128,7 @@ def _pieces(recordings: Sequence[Recording]) -> list[_Piece]:
 
 
 def _cut_clips(recordings: Sequence[Recording], split: Split, times: PredictionTimes) -> list[Segment]:
-    person = recordings[0].person
+    subject = recordings[0].subject
     pieces = _pieces([recording for recording in recordings if recording.labelled and recording.start is not None])
     seizures = sorted(
         (recording.start + onset, recording.start + end)
@@ -142,12 +142,12 @@ def _cut_clips(recordings: Sequence[Recording], split: Split, times: PredictionT
         for run in _runs_between(pieces, previous_end + times.interictal_gap, onset - times.interictal_gap):
             for index, clip in enumerate(_clips(run, times.clip, keep_end=False)):
                 hours += index % per_hour == 0
-                segments.append(_segment(clip, 0, _group(split, person, f"hour {hours}"), index % per_hour > 0))
+                segments.append(_segment(clip, 0, _group(split, subject, f"hour {hours}"), index % per_hour > 0))
         if onset < math.inf:
             last = onset - times.horizon
             for run in _runs_between(pieces, max(last - times.preictal, previous_end), last):
                 for index, clip in enumerate(_clips(run, times.clip, keep_end=True)):
-                    segments.append(_segment(clip, number, _group(split, person, f"seizure {number}"), index > 0))
+                    segments.append(_segment(clip, number, _group(split, subject, f"seizure {number}"), index > 0))
         previous_end = max(previous_end, end)
     return segments
 
@@ -159,7 +159,7 @@ def _published_clips(recordings: Sequence[Recording], split: Split) -> list[Segm
         if (clip := recording.clip) is None or not recording.labelled:
             continue
         preictal = clip.state == "preictal"
-        group = _group(split, recording.person, f"{'seizure' if preictal else 'hour'} {clip.hour}")
+        group = _group(split, recording.subject, f"{'seizure' if preictal else 'hour'} {clip.hour}")
         follows = previous == (clip.state, clip.hour, clip.sequence - 1)
         origin = ClipOrigin(int(preictal), recording.name, 0, clip.hour if preictal else 0, hour=clip.hour)
         ((_, seconds),) = whole_seconds(recording.seconds, ())
@@ -170,7 +170,7 @@ def _published_clips(recordings: Sequence[Recording], split: Split) -> list[Segm
 
 
 def prediction_segments(recordings: Sequence[Recording], split: Split, times: PredictionTimes) -> list[Segment]:
-    """One person's labelled clips, in order of time."""
+    """One subject's labelled clips, in order of time."""
     if any(recording.clip for recording in recordings):
         return _published_clips(recordings, split)
     if any(recording.start is None and recording.seizures for recording in recordings):
@@ -181,11 +181,11 @@ def prediction_segments(recordings: Sequence[Recording], split: Split, times: Pr
 def unlabelled_clips(recording: Recording, clip_seconds: int) -> list[Segment]:
     """A new recording as consecutive clips."""
     clips = [
-        Segment(recording, onset, onset + clip_seconds, recording.person, ClipOrigin(0, recording.name, onset))
+        Segment(recording, onset, onset + clip_seconds, recording.subject, ClipOrigin(0, recording.name, onset))
         for start, stop in recording.usable
         for onset in range(start, stop - clip_seconds + 1, clip_seconds)
     ]
     is_one_clip = recording.dropouts and round(recording.seconds) == clip_seconds
     if is_one_clip and (filled := _filled(recording, clip_seconds)):
-        return [Segment(filled, 0, clip_seconds, recording.person, ClipOrigin(0, recording.name, 0))]
+        return [Segment(filled, 0, clip_seconds, recording.subject, ClipOrigin(0, recording.name, 0))]
     return clips

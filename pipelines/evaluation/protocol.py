@@ -15,9 +15,9 @@ from pipelines.evaluation.detection import detection_segments
 from pipelines.evaluation.examples import lay_out
 from pipelines.evaluation.prediction import HOUR, PredictionTimes, prediction_segments
 from pipelines.evaluation.sampling import sampled_weights
-from pipelines.evaluation.segments import Segment, Split, has_a_model_a_person, holds_out_people, scatters_examples
+from pipelines.evaluation.segments import Segment, Split, has_a_model_a_subject, holds_out_subjects, scatters_examples
 from pipelines.evaluation.splits import OuterSplit, make_outer_splits
-from pipelines.evaluation.time_splits import merge_people, split_in_time
+from pipelines.evaluation.time_splits import merge_subjects, split_in_time
 from pipelines.learning.method import Montage
 from pipelines.store.spans import Span
 
@@ -26,13 +26,13 @@ EVERYONE = ""
 FEWEST_GROUPS = 3
 # Raise it when the examples or their splits change, and keep the old way for the studies that recorded it.
 RULES_VERSION = 3
-FEWEST_SCATTERED_EXAMPLES = 10  # of each class, for a model of one person
+FEWEST_SCATTERED_EXAMPLES = 10  # of each class, for a model of one subject
 DEFAULT_GAP_HOURS = {"prediction": 4.0, "detection": 1.0}
 
 
 def is_leaky(split: Split, rules_version: int) -> bool:
-    """Version 1 dealt a person's hours at random, as within-subject-shuffled does."""
-    return not holds_out_people(split) and (split != "within-subject" or rules_version == 1)
+    """Version 1 dealt a subject's hours at random, as within-subject-shuffled does."""
+    return not holds_out_subjects(split) and (split != "within-subject" or rules_version == 1)
 
 
 @dataclass(frozen=True)
@@ -68,8 +68,8 @@ class Rules:
 
 
 @dataclass(frozen=True)
-class Cohort:
-    """The people who share a model: EVERYONE, or one person."""
+class Population:
+    """The subjects who share a model: EVERYONE, or one subject."""
 
     name: str
     montage: Montage
@@ -85,10 +85,10 @@ class Protocol:
     """A dataset's examples, and their division into test sets and folds."""
 
     rules: Rules
-    cohorts: list[Cohort]
+    populations: list[Population]
     outer_splits: list[OuterSplit]
-    left_out: dict[str, str]  # person -> reason
-    without_gap: tuple[str, ...] = ()  # the people whose split in time could not keep its gap
+    left_out: dict[str, str]  # subject -> reason
+    without_gap: tuple[str, ...] = ()  # the subjects whose split in time could not keep its gap
 
 
 def check_dataset(dataset: Dataset, rules: Rules) -> None:
@@ -99,7 +99,7 @@ def check_dataset(dataset: Dataset, rules: Rules) -> None:
         raise InputError(
             "These clips are labelled pre-ictal or inter-ictal and hold no seizures. Add --task prediction."
         )
-    if not dataset.people_known and (rules.task == "prediction" or has_a_model_a_person(rules.split)):
+    if not dataset.subjects_known and (rules.task == "prediction" or has_a_model_a_subject(rules.split)):
         raise InputError("These data name no subjects or times. Use --task detection and --split subject.")
     if rules.split == "dataset" and len(set(dataset.origins.values())) < 2:
         raise InputError("--split dataset holds out one dataset at a time, so it needs several: --data A --data B.")
@@ -108,7 +108,7 @@ def check_dataset(dataset: Dataset, rules: Rules) -> None:
 
 
 def _in_time(segments: Sequence[Segment], rules: Rules) -> tuple[list[OuterSplit], bool]:
-    """One person's outer splits, and whether they keep the gap.
+    """One subject's outer splits, and whether they keep the gap.
 
     Detection can do without one, because each seizure is told from the background of its own hours.
     """
@@ -119,14 +119,14 @@ def _in_time(segments: Sequence[Segment], rules: Rules) -> tuple[list[OuterSplit
 
 
 def _shortfall(segments: Sequence[Segment], recordings: Sequence[Recording], rules: Rules) -> str | None:
-    """Why a person cannot take part."""
+    """Why a subject cannot take part."""
     if not segments:
         if rules.task == "prediction" and any(
             recording.start is None and not recording.clip for recording in recordings
         ):
             return "the start times of the recordings are not known"
         return "no labelled example" if any(each.usable for each in recordings) else "no usable signal"
-    if not has_a_model_a_person(rules.split):
+    if not has_a_model_a_subject(rules.split):
         return None
     if scatters_examples(rules.split):
         examples = np.concatenate([segment.labels()[: 1 if segment.clip else None] for segment in segments])
@@ -151,30 +151,30 @@ def _shortfall(segments: Sequence[Segment], recordings: Sequence[Recording], rul
     return None
 
 
-def segments_by_person(dataset: Dataset, rules: Rules) -> tuple[dict[str, list[Segment]], dict[str, str]]:
+def segments_by_subject(dataset: Dataset, rules: Rules) -> tuple[dict[str, list[Segment]], dict[str, str]]:
     """The segments of those who can take part, and the reason for each of the others."""
-    by_person: dict[str, list[Recording]] = defaultdict(list)
+    by_subject: dict[str, list[Recording]] = defaultdict(list)
     for recording in dataset.recordings:
-        by_person[recording.person].append(recording)
+        by_subject[recording.subject].append(recording)
     taking_part, left_out = {}, {}
-    for person, recordings in by_person.items():
+    for subject, recordings in by_subject.items():
         labelled = [recording for recording in recordings if recording.labelled]
         if not labelled:
-            left_out[person] = "no labelled recording with a signal"
+            left_out[subject] = "no labelled recording with a signal"
             continue
         if rules.task == "detection":
             segments = detection_segments(labelled, rules.split)
         else:
             segments = prediction_segments(recordings, rules.split, rules.times)
         if reason := _shortfall(segments, recordings, rules):
-            left_out[person] = reason
+            left_out[subject] = reason
         else:
-            taking_part[person] = segments
+            taking_part[subject] = segments
     return taking_part, left_out
 
 
-def _cohort(name: str, people: Sequence[list[Segment]], rules: Rules) -> Cohort:
-    recordings = [segment.recording for person in people for segment in person]
+def _population(name: str, subjects: Sequence[list[Segment]], rules: Rules) -> Population:
+    recordings = [segment.recording for subject in subjects for segment in subject]
     if len(rates := {each.sampling_rate: each.name for each in recordings}) > 1:
         first, second, *_ = rates.values()
         raise InputError(
@@ -184,10 +184,12 @@ def _cohort(name: str, people: Sequence[list[Segment]], rules: Rules) -> Cohort:
     lists = {each.channels: each.name for each in recordings}
     montage = Montage(tuple(dict.fromkeys(name for channels in lists for name in channels)), next(iter(rates)))
     most = max(map(len, lists))
-    segments = [replace(each, recording=padded(each.recording, most)) for person in people for each in person]
-    weights = [each for person in people for each in sampled_weights(person, 60 * rules.background_minutes, rules.seed)]
+    segments = [replace(each, recording=padded(each.recording, most)) for subject in subjects for each in subject]
+    weights = [
+        each for subject in subjects for each in sampled_weights(subject, 60 * rules.background_minutes, rules.seed)
+    ]
     spans, examples = lay_out(zip(segments, weights, strict=True), rules.seed)
-    return Cohort(name, montage, segments, spans, examples, tuple(lists.values())[:2] if len(lists) > 1 else ())
+    return Population(name, montage, segments, spans, examples, tuple(lists.values())[:2] if len(lists) > 1 else ())
 
 
 def sides(examples: pd.DataFrame, outer_split: OuterSplit, fold: int) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -196,10 +198,10 @@ def sides(examples: pd.DataFrame, outer_split: OuterSplit, fold: int) -> tuple[p
     return examples[groups.isin(outer_split.training(fold))], examples[groups.isin(outer_split.folds[fold])]
 
 
-def _check_classes(cohorts: Sequence[Cohort], outer_split: OuterSplit) -> None:
-    for cohort in cohorts:
+def _check_classes(populations: Sequence[Population], outer_split: OuterSplit) -> None:
+    for population in populations:
         for fold in range(len(outer_split.folds)):
-            training, scored = sides(cohort.examples, outer_split, fold)
+            training, scored = sides(population.examples, outer_split, fold)
             if len(scored) and training["label"].nunique() < 2:
                 raise InputError(
                     f"Without {', '.join(outer_split.folds[fold][:5])}, only one class is left to train on. "
@@ -207,34 +209,34 @@ def _check_classes(cohorts: Sequence[Cohort], outer_split: OuterSplit) -> None:
                 )
 
 
-def _test_people(names: Sequence[str], people: Sequence[str]) -> Iterator[str]:
-    own_names = Counter(person.partition("/")[2].lower() for person in people)
-    by_lower_case = {own: person for person in people if own_names[own := person.partition("/")[2].lower()] == 1}
-    by_lower_case |= {person.lower(): person for person in people}
+def _test_subjects(names: Sequence[str], subjects: Sequence[str]) -> Iterator[str]:
+    own_names = Counter(subject.partition("/")[2].lower() for subject in subjects)
+    by_lower_case = {own: subject for subject in subjects if own_names[own := subject.partition("/")[2].lower()] == 1}
+    by_lower_case |= {subject.lower(): subject for subject in subjects}
     for name in names:
-        if name not in people and name.lower() not in by_lower_case:
-            raise unknown_name("subject in --test-subjects", name, people)
-        yield name if name in people else by_lower_case[name.lower()]
+        if name not in subjects and name.lower() not in by_lower_case:
+            raise unknown_name("subject in --test-subjects", name, subjects)
+        yield name if name in subjects else by_lower_case[name.lower()]
 
 
 def by_reason(left_out: dict[str, str]) -> dict[str, list[str]]:
-    """The people who were left out, grouped by the reason."""
-    return {reason: [person for person in left_out if left_out[person] == reason] for reason in left_out.values()}
+    """The subjects who were left out, grouped by the reason."""
+    return {reason: [subject for subject in left_out if left_out[subject] == reason] for reason in left_out.values()}
 
 
 def _dealt(
-    cohorts: Sequence[Cohort], people: Sequence[str], origins: Mapping[str, str], rules: Rules
+    populations: Sequence[Population], subjects: Sequence[str], origins: Mapping[str, str], rules: Rules
 ) -> list[OuterSplit]:
-    tables = [cohort.examples for cohort in cohorts]
-    if scatters_examples(rules.split):  # every cohort has the same draws
+    tables = [population.examples for population in populations]
+    if scatters_examples(rules.split):  # every population has the same draws
         tables = [pd.concat(tables)]
     return make_outer_splits(
         [table.groupby("group")["label"].any().to_dict() for table in tables],
         rules.folds,
         rules.seed,
-        list(dict.fromkeys(_test_people(rules.test_subjects, people))),
+        list(dict.fromkeys(_test_subjects(rules.test_subjects, subjects))),
         rules.nested,
-        by_stratum=has_a_model_a_person(rules.split) and not scatters_examples(rules.split),
+        by_stratum=has_a_model_a_subject(rules.split) and not scatters_examples(rules.split),
         origins=origins,
         by_dataset=rules.split == "dataset",
     )
@@ -243,22 +245,22 @@ def _dealt(
 def make_protocol(dataset: Dataset, rules: Rules) -> Protocol:
     """Label, sample and split the dataset, or say why it cannot be studied under these rules."""
     check_dataset(dataset, rules)
-    people, left_out = segments_by_person(dataset, rules)
-    if not people:
+    subjects, left_out = segments_by_subject(dataset, rules)
+    if not subjects:
         reasons = "; ".join(f"{', '.join(names[:8])}: {reason}" for reason, names in by_reason(left_out).items())
         if "no cut in time" in reasons:
             reasons += ". Add recordings or lower --gap-hours; --split within-subject-shuffled also runs, but is leaky"
         raise InputError(f"No subject can take part in {rules.task} with --split {rules.split}. {reasons}.")
-    if has_a_model_a_person(rules.split):
-        cohorts = [_cohort(person, [segments], rules) for person, segments in people.items()]
+    if has_a_model_a_subject(rules.split):
+        populations = [_population(subject, [segments], rules) for subject, segments in subjects.items()]
     else:
-        cohorts = [_cohort(EVERYONE, list(people.values()), rules)]
-    in_time = {} if rules.gap_seconds is None else {name: _in_time(own, rules) for name, own in people.items()}
+        populations = [_population(EVERYONE, list(subjects.values()), rules)]
+    in_time = {} if rules.gap_seconds is None else {name: _in_time(own, rules) for name, own in subjects.items()}
     if in_time:
-        outer_splits = merge_people([splits for splits, _ in in_time.values()])
+        outer_splits = merge_subjects([splits for splits, _ in in_time.values()])
     else:
-        outer_splits = _dealt(cohorts, list(people), dataset.origins, rules)
+        outer_splits = _dealt(populations, list(subjects), dataset.origins, rules)
     for outer_split in outer_splits:
-        _check_classes(cohorts, outer_split)
-    without_gap = tuple(person for person, (_, has_gap) in in_time.items() if not has_gap)
-    return Protocol(rules, cohorts, outer_splits, left_out, without_gap)
+        _check_classes(populations, outer_split)
+    without_gap = tuple(subject for subject, (_, has_gap) in in_time.items() if not has_gap)
+    return Protocol(rules, populations, outer_splits, left_out, without_gap)

@@ -28,7 +28,7 @@ def _background_blocks(segment: Segment) -> list[slice]:
 
 
 def sampled_weights(segments: Sequence[Segment], background_seconds: float, seed: int) -> list[NDArray[np.float64]]:
-    """For one person's segments, how many seconds each second stands for; 0 where it is not read.
+    """For one subject's segments, how many seconds each second stands for; 0 where it is not read.
 
     Each group is sampled by itself, so what is read on one side of a split never depends on the other.
     """
@@ -45,7 +45,7 @@ def sampled_weights(segments: Sequence[Segment], background_seconds: float, seed
         count = max(1, round(share * len(blocks)))
         # One from each equal part, so that sleep and waking are both met. A fixed stride could keep step with them.
         edges = np.arange(count + 1) * len(blocks) // count
-        random = np.random.default_rng(derived_seed(seed, segments[0].recording.person, group))
+        random = np.random.default_rng(derived_seed(seed, segments[0].recording.subject, group))
         chosen, part_sizes = [blocks[number] for number in random.integers(edges[:-1], edges[1:])], np.diff(edges)
         scale = seconds[group] / (part_sizes @ [block.stop - block.start for _, block in chosen])
         for index, block in blocks:

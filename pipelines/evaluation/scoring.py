@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from pipelines.evaluation.decision import Decision, DecisionPolicy, choose_decision
+from pipelines.evaluation.decision import OperatingPoint, OperatingPointPolicy, choose_operating_point
 from pipelines.evaluation.events import event_metrics
 from pipelines.evaluation.forewarning import warning_metrics
 from pipelines.evaluation.metrics import (
-    BY_PERSON,
-    BY_PERSON_METRICS,
+    BY_SUBJECT,
+    BY_SUBJECT_METRICS,
     CLOCK_METRICS,
     EVENT_METRICS,
     RANKING_METRICS,
@@ -21,15 +21,15 @@ from pipelines.evaluation.metrics import (
 )
 
 OBJECTIVES = ("auprc", "auroc", "auprc_by_person", "auroc_by_person", "f1", "accuracy", "event_f1")
-Parts = Sequence[tuple[pd.DataFrame, Decision]]  # one model's examples, or one model's of each outer fold
+Parts = Sequence[tuple[pd.DataFrame, OperatingPoint]]  # one model's examples, or one model's of each outer fold
 
 
 def curve_of(table: pd.DataFrame) -> Curve:
     return Curve.of(table["label"], table["probability"], table["weight"])
 
 
-def ranking_of_people(table: pd.DataFrame, column: str = "probability") -> list[Metrics]:
-    """The AUROC and AUPRC of each person who has both classes."""
+def ranking_of_subjects(table: pd.DataFrame, column: str = "probability") -> list[Metrics]:
+    """The AUROC and AUPRC of each subject who has both classes."""
     labels, scores, weights = (table[name].to_numpy() for name in ("label", column, "weight"))
     return [
         Curve.of(labels[rows], scores[rows], weights[rows]).ranking_metrics()
@@ -39,20 +39,20 @@ def ranking_of_people(table: pd.DataFrame, column: str = "probability") -> list[
 
 
 def ranking_metrics(table: pd.DataFrame, column: str = "probability") -> Metrics:
-    """Pooled, and as means over people. Only the pooled ones move with differences in level between people."""
-    people = ranking_of_people(table, column)
+    """Pooled, and as means over subjects. Only the pooled ones move with differences in level between subjects."""
+    subjects = ranking_of_subjects(table, column)
     return Curve.of(table["label"], table[column], table["weight"]).ranking_metrics() | {
-        name + BY_PERSON: mean_of_defined(person[name] for person in people) for name in RANKING_METRICS
+        name + BY_SUBJECT: mean_of_defined(subject[name] for subject in subjects) for name in RANKING_METRICS
     }
 
 
-def parts_by_person(parts: Parts) -> dict[str, Parts]:
-    """Each person's examples, with the decision that holds for them."""
-    by_person = defaultdict(list)
-    for table, decision in parts:
-        for person, rows in table.groupby("subject"):
-            by_person[str(person)].append((rows, decision.of(str(person))))
-    return dict(sorted(by_person.items()))
+def parts_by_subject(parts: Parts) -> dict[str, Parts]:
+    """Each subject's examples, with the operating point that holds for them."""
+    by_subject = defaultdict(list)
+    for table, operating_point in parts:
+        for subject, rows in table.groupby("subject"):
+            by_subject[str(subject)].append((rows, operating_point.of(str(subject))))
+    return dict(sorted(by_subject.items()))
 
 
 def _clock_metrics(table: pd.DataFrame) -> tuple[Metrics, dict[str, str]]:
@@ -63,34 +63,34 @@ def _clock_metrics(table: pd.DataFrame) -> tuple[Metrics, dict[str, str]]:
 
 
 def score(parts: Parts) -> tuple[Metrics, dict[str, str]]:
-    """The figures of tables that each have their own decision, and the reasons for those that are null."""
-    if any(decision.by_person for _, decision in parts):
-        parts = [part for own in parts_by_person(parts).values() for part in own]
+    """The figures of tables that each have their own operating point, and the reasons for those that are null."""
+    if any(operating_point.by_subject for _, operating_point in parts):
+        parts = [part for own in parts_by_subject(parts).values() for part in own]
     table = pd.concat([part.assign(called=part["probability"].astype(float) >= rule.threshold) for part, rule in parts])
     ranking, reasons = ranking_metrics(table), {}
     if ranking["auroc"] is None:
         reasons["auroc"] = "These examples are all of one class."
-    elif ranking[BY_PERSON_METRICS[0]] is None:
-        reasons[BY_PERSON_METRICS[0]] = "No subject, or file where subjects are not known, holds both classes."
+    elif ranking[BY_SUBJECT_METRICS[0]] is None:
+        reasons[BY_SUBJECT_METRICS[0]] = "No subject, or file where subjects are not known, holds both classes."
     at_threshold = threshold_metrics(table["label"], table["called"], table["weight"])
     if table["duration"].min() > 1:
         clock, clock_reasons = _clock_metrics(table)
         reasons |= clock_reasons | {"chance_p_value": "It needs examples that did not choose the model."}
         return ranking | clock | at_threshold | warning_metrics(table), reasons
-    ruled = [(part, decision.events) for part, decision in parts if decision.events]
+    ruled = [(part, operating_point.events) for part, operating_point in parts if operating_point.events]
     no_events = dict.fromkeys(EVENT_METRICS), {"event_f1": "Scattered seconds make no events."}
     events, event_reasons = event_metrics(ruled) if ruled else no_events
     return ranking | at_threshold | events, reasons | event_reasons
 
 
-def validation_metrics(out_of_fold: pd.DataFrame, objective: str, policy: DecisionPolicy) -> dict[str, float]:
+def validation_metrics(out_of_fold: pd.DataFrame, objective: str, policy: OperatingPointPolicy) -> dict[str, float]:
     """A trial's figures. Choosing an event rule is slow, so it is done only for an objective that needs one."""
-    decision = choose_decision(out_of_fold, objective in EVENT_METRICS, policy)
-    return {name: value for name, value in score([(out_of_fold, decision)])[0].items() if value is not None}
+    operating_point = choose_operating_point(out_of_fold, objective in EVENT_METRICS, policy)
+    return {name: value for name, value in score([(out_of_fold, operating_point)])[0].items() if value is not None}
 
 
 def fold_scores(
-    tables: Mapping[int, pd.DataFrame], fold: int, objective: str, policy: DecisionPolicy = DecisionPolicy()
+    tables: Mapping[int, pd.DataFrame], fold: int, objective: str, policy: OperatingPointPolicy = OperatingPointPolicy()
 ) -> tuple[dict[str, float], dict[str, float]]:
     """The figures of all these folds pooled, and those of one. The order in which they ran plays no part."""
     own = validation_metrics(tables[fold], objective, policy)

@@ -16,11 +16,11 @@ Split = Literal[
 RANDOM_DRAWS = 100
 
 
-def holds_out_people(split: Split) -> bool:
+def holds_out_subjects(split: Split) -> bool:
     return split in ("subject", "dataset")
 
 
-def has_a_model_a_person(split: Split) -> bool:
+def has_a_model_a_subject(split: Split) -> bool:
     return split.startswith("within-subject")
 
 
@@ -36,8 +36,8 @@ class ClipOrigin:
     label: int
     recording: str
     onset: int
-    seizure: int = 0  # which of the person's seizures a pre-ictal clip leads to
-    time: float | None = None  # seconds on the person's timeline
+    seizure: int = 0  # which of the subject's seizures a pre-ictal clip leads to
+    time: float | None = None  # seconds on the subject's timeline
     hour: int = 0  # where times are unknown, the clips of one class that share this are consecutive
 
 
@@ -58,7 +58,7 @@ class Segment:
 
     @property
     def time(self) -> float | None:
-        """Where it begins on the person's timeline, if that is known."""
+        """Where it begins on the subject's timeline, if that is known."""
         if self.clip:
             return self.clip.time
         return None if self.recording.start is None else self.recording.start + self.start

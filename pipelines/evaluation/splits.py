@@ -47,8 +47,10 @@ def _deal(strata: Sequence[Sequence[str]], hands: int, by_stratum: bool) -> list
     return [groups[hand::hands] for hand in range(hands)]
 
 
-def _merged(hands_by_cohort: Sequence[Sequence[Sequence[str]]]) -> tuple[tuple[str, ...], ...]:
-    hands = [tuple(sorted(group for part in parts for group in part)) for parts in zip(*hands_by_cohort, strict=True)]
+def _merged(hands_by_population: Sequence[Sequence[Sequence[str]]]) -> tuple[tuple[str, ...], ...]:
+    hands = [
+        tuple(sorted(group for part in parts for group in part)) for parts in zip(*hands_by_population, strict=True)
+    ]
     return tuple(hand for hand in hands if hand)
 
 
@@ -65,7 +67,7 @@ def _each_dataset(positive: Mapping[str, bool], origins: Mapping[str, str]) -> l
 
 
 def make_outer_splits(
-    cohorts: Sequence[Mapping[str, bool]],
+    populations: Sequence[Mapping[str, bool]],
     folds: int,
     seed: int,
     test: Sequence[str],
@@ -74,40 +76,41 @@ def make_outer_splits(
     origins: Mapping[str, str] | None = None,
     by_dataset: bool = False,
 ) -> list[OuterSplit]:
-    """Each of `cohorts` shares a model, and maps its groups to whether they hold a positive example.
+    """Each of `populations` shares a model, and maps its groups to whether they hold a positive example.
 
     `origins` gives each group's dataset, where there are several. `by_dataset` makes each of those a test set.
     """
     origins = origins or {}
-    strata_by_cohort = [_strata(positive, seed, origins) for positive in cohorts]
+    strata_by_population = [_strata(positive, seed, origins) for positive in populations]
     if by_dataset:
-        tests = _each_dataset(cohorts[0], origins)
+        tests = _each_dataset(populations[0], origins)
     elif nested:
-        tests = list(_merged([_deal(strata, OUTER_FOLDS, by_stratum) for strata in strata_by_cohort]))
+        tests = list(_merged([_deal(strata, OUTER_FOLDS, by_stratum) for strata in strata_by_population]))
     elif test:
         tests = [tuple(sorted(test))]
     else:
         shares = [
             own[: max(round(TEST_SHARE * len(own)), len(own) >= 3)]
-            for strata in strata_by_cohort
+            for strata in strata_by_population
             for stratum in strata
             for own in [list(groups) for _, groups in groupby(stratum, origins.get)]
         ]
-        # Datasets of one or two people give none, so the test set may still need someone with seizures.
-        positive = strata_by_cohort[0][0]
+        # Datasets of one or two subjects give none, so the test set may still need someone with seizures.
+        positive = strata_by_population[0][0]
         if origins and not by_stratum and not any(group in positive for share in shares for group in share):
             shares.append(positive[:1])
         tests = [tuple(sorted(group for share in shares for group in share))]
     outer_splits = []
     for held_out in tests:
         rest = [
-            [[group for group in stratum if group not in held_out] for stratum in strata] for strata in strata_by_cohort
+            [[group for group in stratum if group not in held_out] for stratum in strata]
+            for strata in strata_by_population
         ]
         with_seizures = min(len(strata[0]) for strata in rest)
-        tested = sum(group in held_out for strata in strata_by_cohort for group in strata[0])
+        tested = sum(group in held_out for strata in strata_by_population for group in strata[0])
         # Pooled over the outer folds of a nested study, every seizure is tested.
         if with_seizures < 2 or not (tested or nested):
-            everyone = min(len(strata[0]) for strata in strata_by_cohort)
+            everyone = min(len(strata[0]) for strata in strata_by_population)
             if everyone < 3:
                 raise InputError(
                     f"Too few subjects with seizures: there are {everyone}, and a study needs two to search on and one "

@@ -20,7 +20,7 @@ from pipelines.store.windows import Frames
 
 PIECE_SECONDS = 900
 PLACE_COLUMNS = ["second", "first", "last"]
-Selection = list[tuple[Segment, NDArray[np.float64]]]
+Batch = list[tuple[Segment, NDArray[np.float64]]]
 
 
 def _pieces(segment: Segment, wanted: NDArray[np.bool_]) -> Iterator[tuple[Segment, NDArray[np.float64]]]:
@@ -32,8 +32,8 @@ def _pieces(segment: Segment, wanted: NDArray[np.bool_]) -> Iterator[tuple[Segme
             yield replace(segment, follows=False), weights
 
 
-def _selections(segments: Sequence[Segment], groups: Collection[str] | None, seed: int) -> Iterator[Selection]:
-    selection: Selection = []
+def _batches(segments: Sequence[Segment], groups: Collection[str] | None, seed: int) -> Iterator[Batch]:
+    batch: Batch = []
     samples = 0.0
     for segment in segments:
         if groups is not None and segment.group is not None and segment.group not in groups:
@@ -46,13 +46,13 @@ def _selections(segments: Sequence[Segment], groups: Collection[str] | None, see
         for piece in _pieces(segment, wanted):
             recording = segment.recording
             size = min(segment.seconds, PIECE_SECONDS) * recording.sampling_rate * len(recording.channels)
-            if selection and (samples + size > PART_SAMPLES or len(selection) == PART_SPANS):
-                yield selection
-                selection, samples = [], 0.0
-            selection.append(piece)
+            if batch and (samples + size > PART_SAMPLES or len(batch) == PART_SPANS):
+                yield batch
+                batch, samples = [], 0.0
+            batch.append(piece)
             samples += size
-    if selection:
-        yield selection
+    if batch:
+        yield batch
 
 
 def _score(
@@ -72,8 +72,8 @@ def stream(
 ) -> pd.DataFrame:
     """Every example of the segments, or of their `groups`, with a column of probabilities for each method."""
     jobs, tables = [], []
-    for selection in _selections(segments, groups, seed):
-        spans, examples = lay_out(selection, seed)
+    for batch in _batches(segments, groups, seed):
+        spans, examples = lay_out(batch, seed)
         jobs.append(Job(spans, partial(_score, methods, examples[[*PLACE_COLUMNS, "duration", "label"]])))
         tables.append(examples.drop(columns=PLACE_COLUMNS))
     if not jobs:

@@ -1,4 +1,4 @@
-"""Splitting each person's timeline, so that neither the clock nor a slow drift can stand in for the label.
+"""Splitting each subject's timeline, so that neither the clock nor a slow drift can stand in for the label.
 
 The test set is one end of the timeline, where a model that knows only the time has nothing to go on. Folds are runs of
 consecutive seizures and hours. Nothing within the gap of a test set or a fold is trained on for it.
@@ -13,14 +13,14 @@ import numpy as np
 from pipelines.evaluation.segments import Segment
 from pipelines.evaluation.splits import OUTER_FOLDS, TEST_SHARE, OuterSplit
 
-# Prediction has a handful of seizures a person, and a fifth of them could show nothing.
+# Prediction has a handful of seizures a subject, and a fifth of them could show nothing.
 PREDICTION_TEST_SHARE = 1 / 3
 NESTED_TEST_SHARE = 1 / (OUTER_FOLDS + 1)
 
 
 @dataclass(frozen=True)
 class Block:
-    """A group on its person's timeline. One with a seizure in it stands where the seizure does."""
+    """A group on its subject's timeline. One with a seizure in it stands where the seizure does."""
 
     group: str
     start: float
@@ -113,7 +113,7 @@ def _hold_out_end(
 
 
 def split_in_time(segments: Sequence[Segment], most_folds: int, gap: float, nested: bool) -> list[OuterSplit]:
-    """One person's outer splits; none if no cut leaves both classes on every side.
+    """One subject's outer splits; none if no cut leaves both classes on every side.
 
     The test set is the end of the timeline, or else its beginning. If `nested`, each further one comes next to it,
     and is trained on what is still left.
@@ -132,18 +132,18 @@ def split_in_time(segments: Sequence[Segment], most_folds: int, gap: float, nest
     return []
 
 
-def _by_fold(people: Sequence[Sequence[Sequence[str]]]) -> tuple[tuple[str, ...], ...]:
+def _by_fold(subjects: Sequence[Sequence[Sequence[str]]]) -> tuple[tuple[str, ...], ...]:
     return tuple(
-        tuple(sorted(group for folds in people if fold < len(folds) for group in folds[fold]))
-        for fold in range(max(map(len, people)))
+        tuple(sorted(group for folds in subjects if fold < len(folds) for group in folds[fold]))
+        for fold in range(max(map(len, subjects)))
     )
 
 
-def merge_people(people: Sequence[Sequence[OuterSplit]]) -> list[OuterSplit]:
-    """The study's outer splits, from each person's. Someone who has fewer is only trained in the rest."""
+def merge_subjects(subjects: Sequence[Sequence[OuterSplit]]) -> list[OuterSplit]:
+    """The study's outer splits, from each subject's. Someone who has fewer is only trained in the rest."""
     merged = []
-    for index in range(max(map(len, people))):
-        own = [each[index] if index < len(each) else OuterSplit((), (), (), each[-1].development) for each in people]
+    for index in range(max(map(len, subjects))):
+        own = [each[index] if index < len(each) else OuterSplit((), (), (), each[-1].development) for each in subjects]
         merged.append(
             OuterSplit(
                 _by_fold([split.folds for split in own]),

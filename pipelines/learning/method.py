@@ -132,7 +132,7 @@ class Method(ABC, Generic[SettingsType]):
 
     @property
     def skips_flat_channels(self) -> bool:
-        """If so, and with `any_channels`, people with different channels can train one model."""
+        """If so, and with `any_channels`, subjects with different channels can train one model."""
         return False
 
     @abstractmethod

@@ -8,7 +8,7 @@ from pipelines.learning.tables.classifier import Classifier
 from pipelines.learning.tables.inputs import InputSettings
 from pipelines.learning.tables.method import TableMethod
 from pipelines.learning.tables.reducers import Projection, ReducerName, fit_reducer
-from pipelines.learning.tables.rows import Labels, Table
+from pipelines.learning.tables.rows import FeatureTable, Labels
 from pipelines.learning.tables.settings import StackClassifierSettings, SvmSettings
 from pipelines.learning.tables.svm import Svm
 
@@ -30,7 +30,7 @@ ReducedSettingsType = TypeVar("ReducedSettingsType", bound=ReducedSettings)
 
 
 class Baseline(TableMethod[ReducedSettingsType]):
-    def fit_projection(self, table: Table, labels: Labels, seed: int) -> Projection:
+    def fit_projection(self, table: FeatureTable, labels: Labels, seed: int) -> Projection:
         return fit_reducer(self.settings.reducer, table, labels, self.settings.components, seed)
 
 

@@ -17,7 +17,7 @@ from pipelines.learning.method import FitContext, Method, State
 from pipelines.learning.optimizers import OptimizerName
 from pipelines.learning.tables.networks import apply_to_rows
 from pipelines.learning.tables.reducers import Projection
-from pipelines.learning.tables.rows import Table, flat, in_chunks, pooled, training_sample
+from pipelines.learning.tables.rows import FeatureTable, flat, in_chunks, pooled, training_sample
 from pipelines.learning.tables.settings import SvmSettings
 from pipelines.learning.tables.svm import Svm
 from pipelines.learning.training import seed_stage, train
@@ -68,7 +68,7 @@ class PairedNetworks(nn.Module):
         return torch.cat([tower(view) for tower, view in zip(self.towers, views, strict=True)], dim=1)
 
 
-def canonical_projection(outputs: Table) -> Projection:
+def canonical_projection(outputs: FeatureTable) -> Projection:
     covariance, whiteners = whitened_covariance(*torch.from_numpy(outputs).chunk(2, dim=1))
     left, _, right = torch.linalg.svd(covariance)
     matrix = torch.block_diag(whiteners[0] @ left, whiteners[1] @ right.T).float().numpy()
@@ -91,11 +91,11 @@ class Dcca(Method[DccaSettings]):
     def views(self) -> list[View]:
         return [PcaView(self.settings.frame_seconds), BandView(self.settings.frame_seconds)]
 
-    def _tables(self, windows: Windows) -> list[Table]:
+    def _tables(self, windows: Windows) -> list[FeatureTable]:
         settings = self.settings
         return [flat(pooled(windows, view, settings.window_seconds, settings.columns)) for view in self.views()]
 
-    def _outputs(self, table: Table) -> Table:
+    def _outputs(self, table: FeatureTable) -> FeatureTable:
         return apply_to_rows(self.network, table, device_of(self.network))
 
     def fit(self, windows: Windows, context: FitContext) -> None:

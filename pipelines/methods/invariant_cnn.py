@@ -1,4 +1,4 @@
-"""Our own method for people never seen: one small network reads every channel, and their order is pooled away."""
+"""Our own method for subjects never seen: one small network reads every channel, and their order is pooled away."""
 
 from functools import cache
 from typing import Literal
@@ -23,7 +23,7 @@ from pipelines.store.windows import Windows
 VIEWS = {view.name: view for view in (RhythmView(), NarrowRhythmView())}
 # A window's score is a mean over its seconds, so a few of them estimate it, and the noise regularises.
 SECONDS_A_STEP = 4
-NORMAL_PEOPLE, NORMAL_CHANNELS, NORMAL_SECONDS = 256, 8, 6
+NORMAL_SUBJECTS, NORMAL_CHANNELS, NORMAL_SECONDS = 256, 8, 6
 
 
 class InvariantCnnSettings(TrainingSettings):
@@ -43,13 +43,13 @@ class InvariantCnnSettings(TrainingSettings):
 
 @cache
 def _normal_frames(view: View, rate: float) -> NDArray[np.floating]:
-    """(people, seconds, channels, features) of made-up EEG, the same for every fit."""
+    """(subjects, seconds, channels, features) of made-up EEG, the same for every fit."""
     random, samples = np.random.default_rng(0), round((NORMAL_SECONDS + 2 * MARGIN_SECONDS) * rate)
     starts = np.rint((MARGIN_SECONDS + np.arange(NORMAL_SECONDS)) * rate).astype(np.int64)
-    # End to end, each with its own margins: one call is several times quicker than one a person.
-    signal = np.hstack([normal_eeg(random, NORMAL_CHANNELS, samples, rate) for _ in range(NORMAL_PEOPLE)])
-    frames = view.compute(Excerpt(signal, rate, np.add.outer(samples * np.arange(NORMAL_PEOPLE), starts).ravel()))
-    return frames.reshape(NORMAL_PEOPLE, NORMAL_SECONDS, *frames.shape[1:])
+    # End to end, each with its own margins: one call is several times quicker than one a subject.
+    signal = np.hstack([normal_eeg(random, NORMAL_CHANNELS, samples, rate) for _ in range(NORMAL_SUBJECTS)])
+    frames = view.compute(Excerpt(signal, rate, np.add.outer(samples * np.arange(NORMAL_SUBJECTS), starts).ravel()))
+    return frames.reshape(NORMAL_SUBJECTS, NORMAL_SECONDS, *frames.shape[1:])
 
 
 class InvariantNetwork(nn.Module):
@@ -126,14 +126,14 @@ class InvariantCnn(Method[InvariantCnnSettings]):
     def _normal_windows(self, normal: Tensor, count: int, channels: int) -> Tensor:
         """Shaped as `_some_channels` gives them."""
         kernel, device = self.settings.kernel_seconds, normal.device
-        people = torch.randint(NORMAL_PEOPLE, (count, 1, 1, 1), device=device)
+        subjects = torch.randint(NORMAL_SUBJECTS, (count, 1, 1, 1), device=device)
         firsts = torch.randint(NORMAL_SECONDS - kernel + 1, (count, SECONDS_A_STEP, 1, 1), device=device)
-        seconds = people * NORMAL_SECONDS + firsts + torch.arange(kernel, device=device)[:, None]
+        seconds = subjects * NORMAL_SECONDS + firsts + torch.arange(kernel, device=device)[:, None]
         drawn = torch.randint(NORMAL_CHANNELS, (count, 1, 1, channels), device=device)
         return nn.functional.embedding(seconds * NORMAL_CHANNELS + drawn, normal.flatten(0, 2))
 
     def _with_offsets(self, features: Tensor) -> Tensor:
-        """Windows as another person and amplifier might have given them."""
+        """Windows as another subject and amplifier might have given them."""
         settings = self.settings
         offsets = settings.feature_noise * torch.randn(
             len(features), 1, 1, 1, features.shape[-1], device=features.device

@@ -1,4 +1,4 @@
-"""Finished studies compared person by person."""
+"""Finished studies compared subject by subject."""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from pipelines.errors import InputError, unknown_name
-from pipelines.evaluation.metrics import BY_PERSON_METRICS, RANKING_METRICS, THRESHOLD_METRICS
-from study.analysis.by_person import own_metric, scores_by_person
+from pipelines.evaluation.metrics import BY_SUBJECT_METRICS, RANKING_METRICS, THRESHOLD_METRICS
+from study.analysis.by_subject import own_metric, scores_by_subject
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.markup import SIMULATED_NOTE, WITHIN_SUBJECT_NOTE, count, leak_note, metric_name, number, value_text
 from study.analysis.paired import (
@@ -20,9 +20,9 @@ from study.analysis.paired import (
     signed_rank_p_value,
 )
 from study.records.comparison import ComparedStudy, Comparison, PairedDifference
-from study.records.result import SplitByPerson
+from study.records.result import SplitBySubject
 
-COMPARABLE_METRICS = (*RANKING_METRICS, *BY_PERSON_METRICS, *THRESHOLD_METRICS, "event_f1", "event_sensitivity")
+COMPARABLE_METRICS = (*RANKING_METRICS, *BY_SUBJECT_METRICS, *THRESHOLD_METRICS, "event_f1", "event_sensitivity")
 # Studies that differ in these are still tested on the same examples.
 NOTED_SETTINGS = {
     "background_minutes": "minutes of background",
@@ -82,14 +82,14 @@ def _choose_metric(studies: Sequence[FinishedStudy], metric: str | None) -> str:
 
 
 def _summary(study: FinishedStudy, metric: str, scores: Sequence[float]) -> ComparedStudy:
-    result, honest = study.result, study.result.split_by_person
+    result, honest = study.result, study.result.split_by_subject
     return ComparedStudy(
         study=study.name,
         method=result.method,
         mean=float(np.mean(scores)),
         pooled=study.model.test.get(metric),
         pooled_interval=study.model.test_intervals.get(metric),
-        split_by_person=honest.test.get(metric) if isinstance(honest, SplitByPerson) else None,
+        split_by_subject=honest.test.get(metric) if isinstance(honest, SplitBySubject) else None,
         trials=study.trial_count,
         fits=result.trials.fits,
         fitting_seconds=result.seconds.fitting,
@@ -142,7 +142,7 @@ def _notes(
         yield "These are the best trials. `study compare --model recommended` compares the recommended models."
     elif any(study.role == "ensemble" for study in studies):
         yield "These are the studies' ensembles."
-    if first.result.protocol.per_person:
+    if first.result.protocol.per_subject:
         yield WITHIN_SUBJECT_NOTE
     if (clock := first.model.test.get("clock_auroc_by_person")) is not None:
         yield f"A baseline that knows only the clock has a mean AUROC by subject of {number(clock)}."
@@ -160,7 +160,7 @@ def _notes(
         )
     if first.one_class_files:
         yield "A file holds one class, so the score is each file's share of seconds called rightly."
-    if not first.people_known:
+    if not first.subjects_known:
         yield "Subjects are not known. Their files are not independent, so intervals and p-values are too small."
     if metric in ("f1", "event_f1", "precision"):
         yield "A subject with no seizure and no alarm scores 1. One with seizures and no alarm scores 0."
@@ -184,17 +184,19 @@ def _notes(
 
 
 def compare_studies(studies: Sequence[FinishedStudy], metric: str | None = None) -> Comparison:
-    """Compare the studies' models on their common test people, or refuse if they have none in common."""
+    """Compare the studies' models on their common test subjects, or refuse if they have none in common."""
     _check_comparable(studies)
     metric = _choose_metric(studies, metric)
-    by_study = {study.name: scores_by_person(study.test_parts(study.role), metric) for study in studies}
-    by_person = {person: {name: by_study[name][person] for name in by_study} for person in by_study[studies[0].name]}
-    undefined = [person for person, row in by_person.items() if None in row.values()]
-    used = len(by_person) - len(undefined)
+    by_study = {study.name: scores_by_subject(study.test_parts(study.role), metric) for study in studies}
+    by_subject = {
+        subject: {name: by_study[name][subject] for name in by_study} for subject in by_study[studies[0].name]
+    }
+    undefined = [subject for subject, row in by_subject.items() if None in row.values()]
+    used = len(by_subject) - len(undefined)
     if not used:
         raise InputError(f"--metric {metric} is undefined for every test subject. Use --metric accuracy.")
     scores = {
-        name: [value for person, value in each.items() if value is not None and person not in undefined]
+        name: [value for subject, value in each.items() if value is not None and subject not in undefined]
         for name, each in by_study.items()
     }
     pairs, result = paired_differences(scores), studies[0].result
@@ -204,10 +206,10 @@ def compare_studies(studies: Sequence[FinishedStudy], metric: str | None = None)
         simulated=result.dataset.simulated,
         leaky=result.protocol.leaky,
         marks=studies[0].marks,
-        unit="person" if studies[0].people_known else "file",
+        unit="person" if studies[0].subjects_known else "file",
         compared=used,
         studies=[_summary(study, metric, scores[study.name]) for study in studies],
-        by_person=by_person,
+        by_subject=by_subject,
         pairs=pairs,
         notes=list(_notes(studies, metric, used, undefined, len(pairs))),
     )

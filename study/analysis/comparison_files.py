@@ -14,12 +14,12 @@ from study.tables import csv_text
 
 
 def comparison_tables(comparison: Comparison) -> list[Table]:
-    """Quality and cost, the paired differences, and the scores by person."""
+    """Quality and cost, the paired differences, and the scores by subject."""
     metric, unit, studies = metric_name(comparison.metric), group_name(comparison.unit), comparison.studies
     has_clock = studies[0].clock_auroc is not None
     summary = [
         [study.study, number(study.mean), number(study.pooled), span(study.pooled_interval)]
-        + [number(study.split_by_person)] * comparison.leaky
+        + [number(study.split_by_subject)] * comparison.leaky
         + [number(study.clock_auroc)] * has_clock
         + [number(study.trials), number(study.fits)]
         + [f"{study.fitting_seconds:,.1f}", f"{study.model_bytes / 1e6:,.2f}"]
@@ -37,7 +37,7 @@ def comparison_tables(comparison: Comparison) -> list[Table]:
         ]
         for pair in comparison.pairs
     ]
-    people = [[person, *map(number, row.values())] for person, row in comparison.by_person.items()]
+    subjects = [[subject, *map(number, row.values())] for subject, row in comparison.by_subject.items()]
     quality = ["Study", f"Mean by {unit}", "Pooled", "95% interval", *[f"Split by {unit}"] * comparison.leaky]
     quality += ["Clock-only AUROC"] * has_clock
     return [
@@ -55,14 +55,14 @@ def comparison_tables(comparison: Comparison) -> list[Table]:
                 pairs,
                 comparison.pairs[0].interval_note,
             ),
-            (f"Test {metric} by {unit}", [capital(unit), *(study.study for study in studies)], people, ""),
+            (f"Test {metric} by {unit}", [capital(unit), *(study.study for study in studies)], subjects, ""),
         )
     ]
 
 
 def _flat(entry: Record) -> dict[str, Any]:
     row: dict[str, Any] = {}
-    for name, value in entry:
+    for name, value in entry.to_dict().items():
         if name.endswith("interval"):
             row[f"{name}_low"], row[f"{name}_high"] = value or (None, None)
         else:
@@ -75,14 +75,14 @@ def write_comparison(folder: Path, comparison: Comparison) -> None:
     markdown = [*map(markup.markdown_table, tables), *(f"{markup.markdown_text(note)}\n" for note in notes)]
     latex = [*map(markup.latex_table, tables), *(f"{markup.latex_text(note)}\n" for note in notes)]
     files = {"comparison.md": "\n".join(markdown), "comparison.tex": "\n".join(latex)}
-    people = [
-        {comparison.unit: person, "study": study, "score": score}
-        for person, row in comparison.by_person.items()
+    subjects = [
+        {comparison.unit: subject, "study": study, "score": score}
+        for subject, row in comparison.by_subject.items()
         for study, score in row.items()
     ]
     labels = {"metric": comparison.metric, "simulated": comparison.simulated, "leaky": comparison.leaky}
     labels |= {"compared": comparison.compared, "notes": " ".join(notes)}
     studies, pairs = list(map(_flat, comparison.studies)), list(map(_flat, comparison.pairs))
-    for name, rows in (("studies", studies), ("pairs", pairs), ("by_person", people)):
+    for name, rows in (("studies", studies), ("pairs", pairs), ("by_person", subjects)):
         files[f"{name}.csv"] = csv_text(pd.DataFrame([row | labels for row in rows]))
     OwnFolder(folder).write(files | {"comparison.json": comparison.to_json()})

@@ -2,26 +2,26 @@
 
 from collections.abc import Callable, Iterator
 
-from pipelines.evaluation.assessment import assess
-from pipelines.evaluation.metrics import BY_PERSON_METRICS
+from pipelines.evaluation.assessment import score_test_set
+from pipelines.evaluation.metrics import BY_SUBJECT_METRICS
 from pipelines.evaluation.scoring import Parts
 from study.records.definition import StudyRecord
 from study.records.result import Evaluation, StudyResult
 
 
 def is_from_first_release(result: StudyResult) -> bool:
-    return BY_PERSON_METRICS[0] not in result.best.test
+    return BY_SUBJECT_METRICS[0] not in result.best.test
 
 
-def _assessed_again(model: Evaluation, parts: Parts) -> Evaluation:
-    test = assess(parts, people_known=bool(model.by_person))
+def _scored_again(model: Evaluation, parts: Parts) -> Evaluation:
+    test = score_test_set(parts, subjects_known=bool(model.by_subject))
     return model.model_copy(
         update={
             "validation": model.validation | ({"chance_p_value": None} if "chance_p_value" in test.metrics else {}),
             "test": test.metrics,
             "test_intervals": test.intervals,
             "interval_note": test.interval_note,
-            "by_person": test.by_person,
+            "by_subject": test.by_subject,
         }
     )
 
@@ -31,7 +31,7 @@ def corrected(result: StudyResult, record: StudyRecord, test_parts: Callable[[st
     if not is_from_first_release(result):
         return result
     models = {
-        role: _assessed_again(model, test_parts(role))
+        role: _scored_again(model, test_parts(role))
         for role, model in result.models.items()
         if isinstance(model, Evaluation)
     }
@@ -50,7 +50,7 @@ def known_faults(stored: StudyResult, record: StudyRecord) -> Iterator[str]:
         )
         if stored.task == "prediction":
             yield "Its p-value against chance took neighbouring clips for independent. It was far too small."
-    if record.settings.rules_version == 1 and stored.protocol.per_person:
+    if record.settings.rules_version == 1 and stored.protocol.per_subject:
         yield (
             "Under release 0.1.0's rules, within-subject did not respect time, and all subjects' models shared one "
             "threshold. Launch it again under a new --name."

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from study.analysis.by_person import all_of_one_class
+from study.analysis.by_subject import all_of_one_class
 from study.analysis.figures import outcome
 from study.analysis.figures.canvas import BLUE, house_style
 from study.analysis.markup import SIMULATED_NOTE, Table, capital, count, marks, metric_name, number, span
 from study.analysis.page import Pictures, write_page
-from study.analysis.report_tables import PERSON_METRICS, datasets_table, heading
+from study.analysis.report_tables import SUBJECT_METRICS, datasets_table, heading
 from study.analysis.summary import missing_signal_sentence
 from study.records.external_validation import ExternalValidation
 
@@ -25,9 +25,9 @@ def title_of(result: ExternalValidation) -> str:
 
 def sentences(result: ExternalValidation) -> Iterator[str]:
     dataset, metrics = result.dataset, result.metrics
-    people = f" of {count(dataset.subjects, 'subject')}" if dataset.subjects else ""
+    subjects = f" of {count(dataset.subjects, 'subject')}" if dataset.subjects else ""
     yield (
-        f"It was given {count(dataset.recordings, 'recording')}{people}: {dataset.seconds / 3600:,.1f} hours with "
+        f"It was given {count(dataset.recordings, 'recording')}{subjects}: {dataset.seconds / 3600:,.1f} hours with "
         f"{count(dataset.seizures, 'seizure')}."
     )
     if missing := missing_signal_sentence(dataset, result.model.task):
@@ -56,11 +56,13 @@ def sentences(result: ExternalValidation) -> Iterator[str]:
 def tables(result: ExternalValidation) -> list[Table]:
     figures = {"All" if result.by_dataset else result.dataset.name: result.metrics}
     intervals = dict.fromkeys(figures, result.intervals) | (result.intervals_by_dataset or {})
-    people = result.by_person
+    subjects = result.by_subject
     metrics = [
-        name for name in PERSON_METRICS[result.model.task] if any(own.get(name) is not None for own in people.values())
+        name
+        for name in SUBJECT_METRICS[result.model.task]
+        if any(own.get(name) is not None for own in subjects.values())
     ]
-    rows = [[person, *(number(own.get(name)) for name in metrics)] for person, own in people.items()]
+    rows = [[subject, *(number(own.get(name)) for name in metrics)] for subject, own in subjects.items()]
     return [
         datasets_table(figures | (result.by_dataset or {}), intervals, "All scores, with 95% intervals"),
         Table("By subject", ["Subject", *map(heading, metrics)], rows),

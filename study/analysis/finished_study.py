@@ -11,7 +11,7 @@ from pipelines.errors import InputError
 from pipelines.evaluation.scoring import Parts
 from pipelines.learning.method import Explanation
 from pipelines.spaces.space import Space
-from study.analysis.by_person import all_of_one_class, paired_gain
+from study.analysis.by_subject import all_of_one_class, paired_gain
 from study.analysis.corrections import corrected, known_faults
 from study.analysis.importance import importance
 from study.analysis.markup import marks
@@ -35,8 +35,8 @@ class FinishedStudy:
         self.settings, self.space = record.settings, record.space
         self.metric = self.result.metric
         self.trial_count = self.result.trials.finished
-        self.people_known = bool(self.result.best.by_person)
-        self.units = ("subject", "subjects") if self.people_known else ("file", "files")
+        self.subjects_known = bool(self.result.best.by_subject)
+        self.units = ("subject", "subjects") if self.subjects_known else ("file", "files")
         self.predicts = self.result.task == "prediction"
         self.marks = marks(self.result.dataset.simulated, self.result.protocol.leaky)
 
@@ -76,10 +76,10 @@ class FinishedStudy:
             ) from None
 
     def test_parts(self, role: str) -> Parts:
-        """A model's test predictions and its decision, for each outer fold."""
+        """A model's test predictions and its operating point, for each outer fold."""
         table, models = self.test_table, self._stored.by_search(role)
         return [
-            (rows.assign(probability=rows[role]), models[int(fold)].decision)
+            (rows.assign(probability=rows[role]), models[int(fold)].operating_point)
             for fold, rows in table.groupby("outer_fold")
         ]
 
@@ -98,14 +98,14 @@ class FinishedStudy:
     def thresholds(self) -> NDArray[np.float64]:
         """The model's threshold for each test example."""
         thresholds, models = np.empty(len(self.test_table)), self.result.by_search(self.role)
-        for (fold, person), rows in self.test_table.groupby(["outer_fold", "subject"]).indices.items():
-            thresholds[rows] = models[fold].decision.of(person).threshold
+        for (fold, subject), rows in self.test_table.groupby(["outer_fold", "subject"]).indices.items():
+            thresholds[rows] = models[fold].operating_point.of(subject).threshold
         return thresholds
 
     @cached_property
     def one_class_files(self) -> bool:
-        """Whether people are not known and no tested file holds both seizure and background, as in Bonn's data."""
-        return not self.people_known and all_of_one_class(self.test_table)
+        """Whether subjects are not known and no tested file holds both seizure and background, as in Bonn's data."""
+        return not self.subjects_known and all_of_one_class(self.test_table)
 
     @cached_property
     def tested_units(self) -> int:
@@ -122,9 +122,7 @@ class FinishedStudy:
 
     @property
     def explanations(self) -> list[tuple[str, Explanation]]:
-        """What the best trial's models rely on, each with its person; none if their folder has been moved away."""
+        """What the best trial's models rely on, each with its subject; none if their folder has been moved away."""
         path = self.folder.model / "model.json"
-        fitted_models = json.loads(path.read_bytes())["members"] if path.exists() else []
-        return [
-            (fitted["person"], Explanation(**table)) for fitted in fitted_models for table in fitted["explanations"]
-        ]
+        fits = json.loads(path.read_bytes())["members"] if path.exists() else []
+        return [(fitted["person"], Explanation(**table)) for fitted in fits for table in fitted["explanations"]]

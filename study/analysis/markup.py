@@ -97,7 +97,7 @@ def count(amount: int, one: str, several: str | None = None) -> str:
 
 
 def group_name(stored: str) -> str:
-    """What stored files call a person, a reader knows as a subject."""
+    """What stored files call a subject, a reader knows as a subject."""
     return "subject" if stored == "person" else stored
 
 

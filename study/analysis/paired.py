@@ -1,4 +1,4 @@
-"""Statistics of scores that were measured on the same people or folds."""
+"""Statistics of scores that were measured on the same subjects or folds."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ DIGITS = 12
 
 
 def _possible(low: float, high: float) -> list[float]:
-    """Cut to the differences that two scores can have. Two or three people would otherwise reach far beyond them."""
+    """Cut to the differences that two scores can have. Two or three subjects would otherwise reach far beyond them."""
     return [max(float(low), -1.0), min(float(high), 1.0)]
 
 
@@ -37,9 +37,9 @@ def _skewness(values: NDArray[np.float64]) -> float:
 
 
 def difference_interval(differences: ArrayLike) -> list[float] | None:
-    """The 95% interval of a mean difference over people; none unless two of them differ.
+    """The 95% interval of a mean difference over subjects; none unless two of them differ.
 
-    Most people gain little and a few gain much. Student's interval then falls short on the side of those few, so it is
+    Most subjects gain little and a few gain much. Student's interval then falls short on the side of those few, so it is
     stretched to Hall's, which allows for skewness.
     """
     values = np.round(np.asarray(differences, float), DIGITS)
@@ -70,7 +70,7 @@ def holm(p_values: Sequence[float]) -> list[float]:
 
 
 def fewest_for_significance(tests: int) -> int:
-    """The people that the signed-rank test needs, even if every one of them agrees: its least p is 2 / 2**people."""
+    """The subjects that the signed-rank test needs, even if every one of them agrees: its least p is 2 / 2**subjects."""
     return math.floor(math.log2(2 * tests / SIGNIFICANCE)) + 1
 
 

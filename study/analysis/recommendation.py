@@ -5,29 +5,32 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pipelines.evaluation.decision import Decision
-from study.analysis.by_person import differences, own_metric, scores_by_person
+from pipelines.evaluation.decision import OperatingPoint
+from study.analysis.by_subject import differences, own_metric, scores_by_subject
 from study.analysis.markup import count, metric_name, number
 from study.analysis.paired import difference_interval
 from study.records.result import Recommendation, StudyResult
-from study.search.selection import ChosenModel
+from study.search.selection import Selection
 
-Models = Mapping[str, tuple[ChosenModel, Decision]]  # of one search, by role
+Models = Mapping[str, tuple[Selection, OperatingPoint]]  # of one search, by role
 
 
-def recommended_role(ensembles: Sequence[ChosenModel]) -> str:
-    """The ensemble, unless no trial could join the best one: on a dozen people, a single winner is largely luck."""
+def recommended_role(ensembles: Sequence[Selection]) -> str:
+    """The ensemble, unless no trial could join the best one: on a dozen subjects, a single winner is largely luck."""
     return "ensemble" if any(len(ensemble.trials) > 1 for ensemble in ensembles) else "best"
 
 
-def _scores_by(unit: str, model: ChosenModel, decision: Decision, metric: str) -> dict[str, float | None]:
+def _scores_by(unit: str, model: Selection, operating_point: OperatingPoint, metric: str) -> dict[str, float | None]:
     table = model.out_of_fold
-    return scores_by_person([(table.assign(subject=table[unit]), decision)], own_metric(metric))
+    return scores_by_subject([(table.assign(subject=table[unit]), operating_point)], own_metric(metric))
 
 
-def recommend(searches: Sequence[Models], metric: str, people_known: bool) -> Recommendation:
-    """Choose a model, and compare it with the reference on each validation person (or fold, if people are unknown)."""
-    role, unit = recommended_role([models["ensemble"][0] for models in searches]), "subject" if people_known else "fold"
+def recommend(searches: Sequence[Models], metric: str, subjects_known: bool) -> Recommendation:
+    """Choose a model, and compare it with the reference on each validation subject (or fold, if subjects are unknown)."""
+    role, unit = (
+        recommended_role([models["ensemble"][0] for models in searches]),
+        "subject" if subjects_known else "fold",
+    )
     by_unit = defaultdict(list)
     for models in searches:
         if "reference" in models:
@@ -60,7 +63,7 @@ def recommendation_sentences(result: StudyResult) -> list[str]:
         return [chosen, "It is the reference: no other trial did as well in validation."]
     if found.validation_gain is None:
         return [chosen, "Validation cannot compare it with the reference."]
-    units = count(found.compared, "subject" if result.best.by_person else "fold")
+    units = count(found.compared, "subject" if result.best.by_subject else "fold")
     metric = metric_name(own_metric(result.metric))
     gain = f"its {metric} differs by {number(found.validation_gain, '+')} on average over {units}"
     if not found.differs_from_reference:

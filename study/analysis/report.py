@@ -52,7 +52,7 @@ def _tables(study: FinishedStudy, curves: Sequence[SensitivityCurve]) -> dict[st
         "settings": report_tables.settings_table(study),
         "verdicts": sensitivity_tables.verdict_table(curves, study.metric),
         "points": sensitivity_tables.points_table(curves, study.metric),
-        "people": report_tables.people_table(study),
+        "subjects": report_tables.subjects_table(study),
         "failures": report_tables.failures_table(study),
         "groups": report_tables.groups_table(study),
     }
@@ -78,7 +78,7 @@ def _write(study: FinishedStudy, traces: Pictures | None) -> Path:
     pictures = _pictures(study, ranking, curves, grids)
     best = result.by_search("best")[0]
     varied: list[SensitivityCurve | SensitivityGrid] = [*curves, *grids]
-    left_out = [f"{person} is left out: {reason}." for person, reason in result.protocol.left_out.items()]
+    left_out = [f"{subject} is left out: {reason}." for subject, reason in result.protocol.left_out.items()]
     return write_page(
         folder.path,
         "report.html",

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from pipelines.evaluation.metrics import PREDICTION_METRICS
 from pipelines.spaces.space import METHOD
-from study.analysis.by_person import own_metric
+from study.analysis.by_subject import own_metric
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.markup import (
     MISSING,
@@ -20,10 +20,10 @@ from study.analysis.markup import (
     value_text,
 )
 from study.analysis.recommendation import model_title
-from study.records.result import Figures, Intervals, SplitByPerson
+from study.records.result import Figures, Intervals, SplitBySubject
 from study.search.journal import distinct_folds, ranked_trials
 
-PERSON_METRICS = {
+SUBJECT_METRICS = {
     "detection": (
         "auroc",
         "auprc",
@@ -51,8 +51,8 @@ def scores_table(study: FinishedStudy) -> Table:
     models["Best"] = study.result.best
     if study.result.ensemble:
         models["Ensemble"] = study.result.ensemble
-    if isinstance(study.result.split_by_person, SplitByPerson):
-        models[f"By {study.units[0]} (not leaky)"] = study.result.split_by_person
+    if isinstance(study.result.split_by_subject, SplitBySubject):
+        models[f"By {study.units[0]} (not leaky)"] = study.result.split_by_subject
     columns = {
         f"{title}, {side}": figures
         for title, model in models.items()
@@ -139,14 +139,14 @@ def outer_folds_table(study: FinishedStudy) -> Table:
     return Table(f"{capital(metric_name(study.metric))} by outer fold", columns, rows)
 
 
-def people_table(study: FinishedStudy) -> Table:
-    people, reference = study.model.by_person, study.reference.by_person if study.reference else {}
+def subjects_table(study: FinishedStudy) -> Table:
+    subjects, reference = study.model.by_subject, study.reference.by_subject if study.reference else {}
     metric = own_metric(study.metric)
-    wanted = dict.fromkeys((metric, *PERSON_METRICS[study.result.task], "threshold"))
-    metrics = [name for name in wanted if any(figures.get(name) is not None for figures in people.values())]
+    wanted = dict.fromkeys((metric, *SUBJECT_METRICS[study.result.task], "threshold"))
+    metrics = [name for name in wanted if any(figures.get(name) is not None for figures in subjects.values())]
     rows = [
-        [person, *(figure_text(figures, name) for name in metrics), number(reference.get(person, {}).get(metric))]
-        for person, figures in people.items()
+        [subject, *(figure_text(figures, name) for name in metrics), number(reference.get(subject, {}).get(metric))]
+        for subject, figures in subjects.items()
     ]
     columns = ["Subject", *map(heading, metrics), f"Reference {metric_name(metric)}"]
     return Table(f"{capital(model_title(study.result, study.role))} on each test subject", columns, rows)
@@ -186,11 +186,11 @@ def failures_table(study: FinishedStudy) -> Table:
 def explanation_tables(study: FinishedStudy) -> list[Table]:
     return [
         Table(
-            f"{person}: {table.title}" if person else table.title,
+            f"{subject}: {table.title}" if subject else table.title,
             table.columns,
             [list(map(value_text, row)) for row in table.rows],
         )
-        for person, table in study.explanations
+        for subject, table in study.explanations
     ]
 
 

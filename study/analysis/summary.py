@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pipelines.evaluation.events import LATENCY_LIMIT_SECONDS
-from pipelines.evaluation.metrics import BY_PERSON, RANKING_METRICS
+from pipelines.evaluation.metrics import BY_SUBJECT, RANKING_METRICS
 from pipelines.spaces.parameter import Params
-from study.analysis.by_person import own_metric
+from study.analysis.by_subject import own_metric
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.markup import (
     NO_GAP_NOTE,
@@ -21,7 +21,7 @@ from study.analysis.markup import (
 )
 from study.analysis.paired import SIGNIFICANCE
 from study.analysis.recommendation import model_title
-from study.records.result import DatasetSummary, Evaluation, FailedEvaluation, SplitByPerson
+from study.records.result import DatasetSummary, Evaluation, FailedEvaluation, SplitBySubject
 
 MOST_NAMED = 8
 
@@ -58,15 +58,15 @@ def headline(study: FinishedStudy) -> list[str]:
     return [f"{', '.join(study.marks)}. {first}." if study.marks else f"{first}.", second]
 
 
-def people_sentence(study: FinishedStudy) -> str | None:
+def subjects_sentence(study: FinishedStudy) -> str | None:
     metric = own_metric(study.metric)
     scores = sorted(
-        (score, person) for person, own in study.model.by_person.items() if (score := own.get(metric)) is not None
+        (score, subject) for subject, own in study.model.by_subject.items() if (score := own.get(metric)) is not None
     )
     if not scores:
         return None
     named = scores if len(scores) <= MOST_NAMED else [scores[0], scores[-1]]
-    listed = (", " if named is scores else " to ").join(f"{person} {number(score)}" for score, person in named)
+    listed = (", " if named is scores else " to ").join(f"{subject} {number(score)}" for score, subject in named)
     return f"{capital(metric_name(metric))} by subject: {listed}."
 
 
@@ -86,7 +86,7 @@ def _test_sentences(study: FinishedStudy) -> Iterator[str]:
         yield f"95% interval {span(intervals[metric])}."
     if metric in RANKING_METRICS and test[metric] is not None:
         yield f"Guessing would score {number(0.5 if metric == 'auroc' else study.positive_share)}."
-    for other in dict.fromkeys((own_metric(metric), own_metric(metric) + BY_PERSON, "auroc", "auroc_by_person")):
+    for other in dict.fromkeys((own_metric(metric), own_metric(metric) + BY_SUBJECT, "auroc", "auroc_by_person")):
         if other != metric and test.get(other) is not None:
             yield f"{capital(metric_name(other))} is {figure_with_interval(model, other)}."
     yield from clock_sentences(study)
@@ -174,8 +174,8 @@ def alerts(study: FinishedStudy) -> Iterator[str]:
     if result.protocol.leaky and result.protocol.split != "random-windows":
         yield leak_note(result.protocol.split).replace("LEAKY:", "LEAKY SPLIT:")
     elif result.protocol.leaky:
-        honest = result.split_by_person
-        if not isinstance(honest, SplitByPerson):
+        honest = result.split_by_subject
+        if not isinstance(honest, SplitBySubject):
             beside = f"The same configuration could not be split by subject: {honest and honest.error}"
         else:
             falls = [
@@ -229,7 +229,7 @@ def _split_sentence(study: FinishedStudy) -> str:
     test, folds = protocol.test, len(protocol.folds)
     if protocol.scattered:
         held_out = "Windows were split at random, so nearly identical neighbours are trained on and tested."
-    elif protocol.per_person:
+    elif protocol.per_subject:
         held_out = (
             "Each subject has a model of their own, tested on whole seizures or hours that it never saw "
             f"({len(test)} in all). This says nothing about new subjects."
@@ -271,18 +271,18 @@ def missing_signal_sentence(dataset: DatasetSummary, task: str) -> str | None:
 
 def protocol_sentences(study: FinishedStudy) -> Iterator[str]:
     result, dataset, trials = study.result, study.result.dataset, study.result.trials
-    people = f" of {count(dataset.subjects or 0, *study.units)}" if study.people_known else ""
+    subjects = f" of {count(dataset.subjects or 0, *study.units)}" if study.subjects_known else ""
     seizures = f", with {count(dataset.seizures, 'seizure')}" if dataset.seizures else ""
     examples = "clips" if study.predicts else "seconds"
     yield (
-        f"{capital(result.task)} on {count(dataset.recordings, 'recording')}{people}: "
+        f"{capital(result.task)} on {count(dataset.recordings, 'recording')}{subjects}: "
         f"{dataset.seconds / 3600:,.1f} hours{seizures}. Of the {len(study.test_table):,} tested {examples}, "
         f"{100 * study.positive_share:.3g}% are {'pre-ictal' if study.predicts else 'seizure'}."
     )
     if missing := missing_signal_sentence(dataset, result.task):
         yield missing
     yield _split_sentence(study)
-    if not study.people_known:
+    if not study.subjects_known:
         yield "Subjects are not known, so one subject's files may be trained on and tested, which flatters the figures."
     tested = "the best trial, the reference and the ensemble" if result.ensemble else "the best trial and the reference"
     searches = "searches together" if result.protocol.nested else "search"

@@ -18,7 +18,7 @@ from study.analysis.markup import (
 from study.analysis.recommendation import recommendation_sentences
 from study.analysis.report_tables import heading, study_datasets_table
 from study.commands.tables import print_table
-from study.records.result import Evaluation, FailedEvaluation, ProtocolSummary, SplitByPerson
+from study.records.result import Evaluation, FailedEvaluation, ProtocolSummary, SplitBySubject
 from study.terminal import show
 from study.workspace import StudyFolder, Workspace
 
@@ -64,20 +64,22 @@ def _columns(study: FinishedStudy) -> dict[str, Evaluation | FailedEvaluation]:
         models = {"Reference": result.best}
     if result.ensemble and study.role == "ensemble":
         models["Ensemble"] = result.ensemble
-    if isinstance(result.split_by_person, SplitByPerson):
-        models[f"By {study.units[0]}"] = result.split_by_person
+    if isinstance(result.split_by_subject, SplitBySubject):
+        models[f"By {study.units[0]}"] = result.split_by_subject
     return models
 
 
 def _print_scores(study: FinishedStudy) -> None:
-    models, people = _columns(study), study.model.by_person
+    models, subjects = _columns(study), study.model.by_subject
     headings = [each for title in models for each in (f"{title}\nvalid.", "\ntest")]
     columns = [figures for model in models.values() for figures in model.figures_by_side.values()]
     shown = [name for name in study.result.best.test if any(each.get(name) is not None for each in columns)]
     print_table(["", *headings], [[heading(name), *(figure_text(each, name) for each in columns)] for name in shown])
     if study.predicts:
         print()
-        rows = [[person, *(figure_text(row, name) for name in PREDICTION_METRICS)] for person, row in people.items()]
+        rows = [
+            [subject, *(figure_text(row, name) for name in PREDICTION_METRICS)] for subject, row in subjects.items()
+        ]
         print_table(["Test subject", *map(heading, PREDICTION_METRICS)], rows)
     if study.model.by_dataset:
         table = study_datasets_table(study)

@@ -18,12 +18,12 @@ MOST_PRINTED_ROWS = 30
 def print_comparison(comparison: "Comparison") -> None:
     from study.analysis.comparison_files import comparison_tables
 
-    summary, pairs, by_person = comparison_tables(comparison)
+    summary, pairs, by_subject = comparison_tables(comparison)
     if len(pairs.rows) > MOST_PRINTED_ROWS:
         first = summary.rows[0][0]
         rows = [row for row in pairs.rows if first in row[:2]]
         pairs = replace(pairs, rows=rows, note=f"These are the pairs with {first}; the files have all. {pairs.note}")
-    for table in (summary, pairs, by_person) if len(by_person.rows) <= MOST_PRINTED_ROWS else (summary, pairs):
+    for table in (summary, pairs, by_subject) if len(by_subject.rows) <= MOST_PRINTED_ROWS else (summary, pairs):
         show("", table.title)
         print_table(table.columns, table.rows)
         if table.note:

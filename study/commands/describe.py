@@ -20,15 +20,15 @@ def describe(
         print_json(result)
         return
     name = result["name"] + (" (simulated)" if result["simulated"] and result["name"] != "simulated" else "")
-    people = "subjects not known" if result["subjects"] is None else count(result["subjects"], "subject")
+    subjects = "subjects not known" if result["subjects"] is None else count(result["subjects"], "subject")
     rate = f"{result['sampling_rate']:g} Hz" if result["sampling_rate"] else "rates that differ by subject"
     seizures = f"{count(result['seizures'], 'seizure')} lasting {result['seizure_seconds']:,.0f} s"
     channels = result["channels"]
-    show(f"{name}: {people}, {count(result['recordings'], 'recording')}")
+    show(f"{name}: {subjects}, {count(result['recordings'], 'recording')}")
     show(f"{result['seconds']:,.0f} s at {rate}; {seizures if result['seizures'] else 'no seizures'}")
     show(f"{count(len(channels), 'channel')}: {', '.join(channels)}" if channels else "No signal file is here.")
     if rows := [
-        {"subject": person} | row | {"seconds": round(row["seconds"])} for person, row in result["people"].items()
+        {"subject": subject} | row | {"seconds": round(row["seconds"])} for subject, row in result["people"].items()
     ]:
         print()
         print_table([name.replace("_", " ") for name in rows[0]], [list(row.values()) for row in rows])

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pipelines.errors import StudyError
 from pipelines.evaluation.clock import with_clock_baseline
-from pipelines.evaluation.fitting import StoredCohort
+from pipelines.evaluation.fitting import StoredPopulation
 from pipelines.evaluation.protocol import sides
 from pipelines.evaluation.splits import OuterSplit
 from pipelines.store.location import Location
@@ -31,13 +31,15 @@ class FoldResult:
 class CrossValidation:
     """The examples and folds that the trials of one search run on."""
 
-    cohorts: list[StoredCohort]
+    populations: list[StoredPopulation]
     outer_split: OuterSplit
     results: Location
 
     def scored(self, fold: int) -> pd.DataFrame:
         """The examples that a fold validates on."""
-        tables = [with_clock_baseline(*sides(cohort.examples, self.outer_split, fold)) for cohort in self.cohorts]
+        tables = [
+            with_clock_baseline(*sides(population.examples, self.outer_split, fold)) for population in self.populations
+        ]
         return pd.concat([table for table in tables if len(table)], ignore_index=True)
 
     def _file(self, configuration: Configuration, fold: int) -> Location:

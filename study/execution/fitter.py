@@ -12,8 +12,8 @@ import ray
 import torch
 from threadpoolctl import threadpool_limits
 
-from pipelines.evaluation.fitting import StoredCohort, checked_probabilities
-from pipelines.evaluation.model import FittedModel
+from pipelines.evaluation.fitting import StoredPopulation, checked_probabilities
+from pipelines.evaluation.model import Fit
 from pipelines.evaluation.protocol import sides
 from pipelines.hashing import derived_seed, digest
 from pipelines.learning.method import FitContext, FitError, Method
@@ -53,8 +53,8 @@ class Fitter:
         # Weight decay drives unused weights towards denormal numbers, which are many times slower.
         torch.set_flush_denormal(True)
 
-    def _node_cache(self, cohort: StoredCohort) -> Path | None:
-        return session_folder() / "study-stores" if self.objective.on_cluster or cohort.stores.is_remote else None
+    def _node_cache(self, population: StoredPopulation) -> Path | None:
+        return session_folder() / "study-stores" if self.objective.on_cluster or population.stores.is_remote else None
 
     def _check_device(self) -> None:
         try:
@@ -71,55 +71,58 @@ class Fitter:
         if self.device == "cuda" and self._checked:
             torch.cuda.empty_cache()
 
-    def frames(self, cohort: StoredCohort) -> Frames:
-        if cohort.spans_key not in self._frames:
-            self._frames[cohort.spans_key] = cohort.frames(self._node_cache(cohort))
-        self._frames.move_to_end(cohort.spans_key)
+    def frames(self, population: StoredPopulation) -> Frames:
+        if population.spans_key not in self._frames:
+            self._frames[population.spans_key] = population.frames(self._node_cache(population))
+        self._frames.move_to_end(population.spans_key)
         while len(self._frames) > 1 and sum(frames.nbytes for frames in self._frames.values()) > KEPT_BYTES:
             self._frames.popitem(last=False)
-        return self._frames[cohort.spans_key]
+        return self._frames[population.spans_key]
 
     def fit(
         self,
         cross_validation: CrossValidation,
-        cohort: StoredCohort,
+        population: StoredPopulation,
         configuration: Configuration,
         groups: Collection[str],
         fold: int | str,
     ) -> tuple[Method[Any], FitContext]:
         """Fit on these groups. `fold`, or a word for a refit in its place, sets the seed, which pairs trials."""
         self._check_device()
-        folder = cross_validation.results / f"checkpoints-{configuration.key}-{digest(fold, cohort.name)}"
+        folder = cross_validation.results / f"checkpoints-{configuration.key}-{digest(fold, population.name)}"
         seed = derived_seed(self.objective.seed, configuration.repeat, fold)
         context = FitContext(seed, self.device, StoredCheckpoints(folder))
         if isinstance(fold, int):
             method_name = self.objective.space.method_space(configuration.params).name
             prefix = digest(
-                self.objective.id, str(cross_validation.results), method_name, cohort.name, fold, seed, self.device
+                self.objective.id, str(cross_validation.results), method_name, population.name, fold, seed, self.device
             )
             context.stages = StageCache(session_folder() / "study-stages", prefix, self.objective.varies_few)
-        method = cohort.fit(self.objective.space, configuration.params, groups, self.frames(cohort), context)
+        method = population.fit(self.objective.space, configuration.params, groups, self.frames(population), context)
         folder.remove(r"[^/]+\.pt")
         return method, context
 
-    def refit(self, refit: Refit, cohort_index: int) -> FittedModel:
+    def refit(self, refit: Refit, population_index: int) -> Fit:
         cross_validation = self.objective.cross_validations[refit.search]
-        cohort = cross_validation.cohorts[cohort_index]
-        groups = set(cohort.examples["group"] if refit.with_test_set else cross_validation.outer_split.development)
+        population = cross_validation.populations[population_index]
+        groups = set(population.examples["group"] if refit.with_test_set else cross_validation.outer_split.development)
         kind = "everyone" if refit.with_test_set else "refit"
-        method, context = self.fit(cross_validation, cohort, refit.configuration, groups, kind)
-        return FittedModel.of(cohort.name, method, context.caps)
+        method, context = self.fit(cross_validation, population, refit.configuration, groups, kind)
+        return Fit.of(population.name, method, context.caps)
 
     def rehearse(self, cross_validation: CrossValidation, configuration: Configuration) -> float:
-        """The seconds that a fit of the median cohort would take, judged from a few steps of each of its stages."""
+        """The seconds that a fit of the median population would take, judged from a few steps of each of its stages."""
         self._check_device()
-        cohorts = sorted(cross_validation.cohorts, key=lambda cohort: len(cohort.examples))
-        cohort, context = cohorts[len(cohorts) // 2], FitContext(self.objective.seed, self.device, skipped_seconds=0)
-        frames, space = self.frames(cohort), self.objective.space
-        for view in space.views([configuration.params], cohort.montage):
+        populations = sorted(cross_validation.populations, key=lambda population: len(population.examples))
+        population, context = (
+            populations[len(populations) // 2],
+            FitContext(self.objective.seed, self.device, skipped_seconds=0),
+        )
+        frames, space = self.frames(population), self.objective.space
+        for view in space.views([configuration.params], population.montage):
             frames[view]  # loaded once a worker, not once a fit
         started = time.perf_counter()
-        cohort.fit(space, configuration.params, cross_validation.outer_split.training(0), frames, context)
+        population.fit(space, configuration.params, cross_validation.outer_split.training(0), frames, context)
         return time.perf_counter() - started + (context.skipped_seconds or 0)
 
     def fold(self, cross_validation: CrossValidation, configuration: Configuration, fold: int) -> FoldResult:
@@ -139,13 +142,13 @@ class Fitter:
         started = time.perf_counter()
         probabilities, caps = [], dict[str, str]()
         curves: dict[str, list[tuple[int, float]]] = {}
-        for cohort in cross_validation.cohorts:
-            training, scored = sides(cohort.examples, cross_validation.outer_split, fold)
+        for population in cross_validation.populations:
+            training, scored = sides(population.examples, cross_validation.outer_split, fold)
             if len(scored):
-                method, context = self.fit(cross_validation, cohort, configuration, set(training["group"]), fold)
-                probabilities.append(checked_probabilities(method, self.frames(cohort), scored))
+                method, context = self.fit(cross_validation, population, configuration, set(training["group"]), fold)
+                probabilities.append(checked_probabilities(method, self.frames(population), scored))
                 caps |= context.caps
-                curves |= {f"{cohort.name} {stage}".strip(): curve for stage, curve in context.curves.items()}
+                curves |= {f"{population.name} {stage}".strip(): curve for stage, curve in context.curves.items()}
         notes = {
             "seconds": time.perf_counter() - started,
             "fits": len(probabilities),

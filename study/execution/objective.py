@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from pipelines.evaluation.decision import DecisionPolicy
+from pipelines.evaluation.decision import OperatingPointPolicy
 from pipelines.spaces.space import Space
 from study.execution.cross_validation import CrossValidation
 
@@ -16,7 +16,7 @@ class Objective:
     space: Space
     cross_validations: Mapping[str, CrossValidation]  # by the name of the search
     metric: str
-    decision_policy: DecisionPolicy
+    operating_point_policy: OperatingPointPolicy
     seed: int
     on_cluster: bool
     varies_few: bool = False  # its configurations differ in a parameter or two, and so share most stages

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pipelines.evaluation.model import FittedModel
+from pipelines.evaluation.model import Fit
 from pipelines.learning.method import Method
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
@@ -12,7 +12,7 @@ from pipelines.spaces.space import Space
 class PortableMethods(Mapping[str, Method[Any]]):
     """Fitted methods by name, pickled as saved state: a user's class exists only where its space has been loaded."""
 
-    def __init__(self, space: Space, saved: Mapping[str, tuple[FittedModel, Params]]) -> None:
+    def __init__(self, space: Space, saved: Mapping[str, tuple[Fit, Params]]) -> None:
         self._space, self._saved = space, saved
         self._methods = {name: fitted.restore(space, params) for name, (fitted, params) in saved.items()}
 

@@ -8,7 +8,7 @@ from typing import Any
 import ray
 
 from pipelines.errors import StudyError
-from pipelines.evaluation.model import FittedModel
+from pipelines.evaluation.model import Fit
 from study.execution.failures import failure, may_be_the_machines
 from study.execution.objective import Objective
 from study.execution.supervisor import LOST_WORKER_RETRIES, needs_whole_gpu, retires
@@ -16,16 +16,16 @@ from study.garbage_collection import collect_rarely
 from study.machines.runtime import Runtime
 from study.search.work import Refit, Refits
 
-Outcome = FittedModel | dict[str, Any]
+Outcome = Fit | dict[str, Any]
 
 
-def _refit(objective: Objective, refit: Refit, cohort_index: int) -> Iterator[Outcome]:
+def _refit(objective: Objective, refit: Refit, population_index: int) -> Iterator[Outcome]:
     """Yields one outcome. A worker whose GPU may be at fault then keeps its slot, until it is cancelled."""
     collect_rarely()
     from study.execution.fitter import Fitter, assigned_device
 
     try:
-        outcome: Outcome = Fitter(objective).refit(refit, cohort_index)
+        outcome: Outcome = Fitter(objective).refit(refit, population_index)
     except Exception as error:
         outcome = failure(error) | {"device": asdict(assigned_device())}
     yield outcome
@@ -34,7 +34,7 @@ def _refit(objective: Objective, refit: Refit, cohort_index: int) -> Iterator[Ou
 
 
 def _run(runtime: Runtime, objective: Any, fits: Sequence[tuple[Refit, int]]) -> dict[int, Outcome]:
-    """The outcome of each refit of a cohort, by its place in `fits`."""
+    """The outcome of each refit of a population, by its place in `fits`."""
     task = ray.remote(num_cpus=runtime.cpus, num_gpus=runtime.gpus, max_retries=LOST_WORKER_RETRIES)(_refit)
     pending = {task.remote(objective, *fit): place for place, fit in enumerate(fits)}
     outcomes, holding = {}, set()
@@ -66,14 +66,14 @@ def _run(runtime: Runtime, objective: Any, fits: Sequence[tuple[Refit, int]]) ->
 
 def refit_all(
     runtime: Runtime, objective: Objective, refits: Sequence[Refit], done: Refits | None = None
-) -> list[list[FittedModel] | str]:
-    """Run the refits that are not `done`, side by side. Each gives a model for each cohort, or why it failed."""
-    results: dict[Refit, list[FittedModel] | str] = dict(done or {})
+) -> list[list[Fit] | str]:
+    """Run the refits that are not `done`, side by side. Each gives a model for each population, or why it failed."""
+    results: dict[Refit, list[Fit] | str] = dict(done or {})
     fits, places = list[tuple[Refit, int]](), {}
     for refit in dict.fromkeys(refit for refit in refits if refit not in results):
-        cohorts = len(objective.cross_validations[refit.search].cohorts)
-        places[refit] = range(len(fits), len(fits) + cohorts)
-        fits += [(refit, index) for index in range(cohorts)]
+        populations = len(objective.cross_validations[refit.search].populations)
+        places[refit] = range(len(fits), len(fits) + populations)
+        fits += [(refit, index) for index in range(populations)]
     if fits:
         runtime.start()
         outcomes = _run(runtime, ray.put(objective), fits)
@@ -86,7 +86,7 @@ def refit_all(
     return [results[refit] for refit in refits]
 
 
-def refit_or_stop(runtime: Runtime, objective: Objective, refits: Sequence[Refit]) -> list[list[FittedModel]]:
+def refit_or_stop(runtime: Runtime, objective: Objective, refits: Sequence[Refit]) -> list[list[Fit]]:
     """The same, for a final model that cannot do without any of them."""
     fitted = []
     for outcome in refit_all(runtime, objective, refits):

@@ -44,14 +44,14 @@ class FoldTrainable(tune.Trainable):
         result = self.fitter.fold(self.cross_validation, self.configuration, fold)
         self.tables[fold] = self.cross_validation.scored(fold).assign(probability=result.probabilities)
         return FoldReport(
-            fold, *fold_scores(self.tables, fold, objective.metric, objective.decision_policy), **result.notes
+            fold, *fold_scores(self.tables, fold, objective.metric, objective.operating_point_policy), **result.notes
         )
 
     def _work(self) -> dict[str, Any]:
         if self.fold_order:
             return {"report": asdict(self._run_fold()), "why_on_cpu": self.fitter.why_on_cpu}
         refit = Refit(self.search, self.configuration)
-        return {"fitted": [self.fitter.refit(refit, index) for index in range(len(self.cross_validation.cohorts))]}
+        return {"fitted": [self.fitter.refit(refit, index) for index in range(len(self.cross_validation.populations))]}
 
     def _outcome(self) -> dict[str, Any]:
         if self.retired:

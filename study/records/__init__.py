@@ -1,1 +1,1 @@
-"""The JSON files of a study as typed models. A field's name is its stored key, so none may change."""
+"""The JSON files of a study as typed models. A field's name gives its stored key, so none may change."""

@@ -1,4 +1,4 @@
-"""comparison.json: finished studies compared person by person."""
+"""comparison.json: finished studies compared subject by subject."""
 
 from study.records.record import ConfidenceInterval, Record, RecordFile, omitted_if_none
 
@@ -8,10 +8,10 @@ class ComparedStudy(Record):
 
     study: str
     method: str
-    mean: float  # over people
+    mean: float  # over subjects
     pooled: float | None
     pooled_interval: ConfidenceInterval | None
-    split_by_person: float | None
+    split_by_subject: float | None
     trials: int
     fits: int
     fitting_seconds: float
@@ -19,11 +19,11 @@ class ComparedStudy(Record):
     model_bytes: int
     model: str = "best"
     interval_note: str | None = None
-    clock_auroc: float | None = None  # of prediction's baseline that reads no EEG, as a mean over people
+    clock_auroc: float | None = None  # of prediction's baseline that reads no EEG, as a mean over subjects
 
 
 class PairedDifference(Record):
-    """How much higher the first study scores than the second, on the same people."""
+    """How much higher the first study scores than the second, on the same subjects."""
 
     first: str
     second: str
@@ -48,7 +48,7 @@ class Comparison(RecordFile):
     unit: str
     compared: int
     studies: list[ComparedStudy]
-    by_person: dict[str, dict[str, float | None]]  # person -> study -> score
+    by_subject: dict[str, dict[str, float | None]]  # subject -> study -> score
     pairs: list[PairedDifference]
     notes: list[str]
     folder: str | None = omitted_if_none()  # returned to the caller, and not stored

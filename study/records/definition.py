@@ -7,10 +7,10 @@ from typing import Any
 from pydantic import Field
 
 from pipelines.datasets.options import Task
-from pipelines.evaluation.decision import DecisionPolicy
+from pipelines.evaluation.decision import OperatingPointPolicy
 from pipelines.evaluation.prediction import PredictionTimes
 from pipelines.evaluation.protocol import is_leaky
-from pipelines.evaluation.segments import Split, has_a_model_a_person
+from pipelines.evaluation.segments import Split, has_a_model_a_subject
 from pipelines.ownership import write_atomically
 from pipelines.spaces.documents import Documents
 from pipelines.spaces.space import Space
@@ -63,10 +63,10 @@ class StudySettings(Record):
         return is_leaky(self.split, self.rules_version)
 
     @property
-    def decision_policy(self) -> DecisionPolicy:
+    def operating_point_policy(self) -> OperatingPointPolicy:
         first_rules = self.rules_version == 1
-        per_person = has_a_model_a_person(self.split) and not first_rules
-        return DecisionPolicy(self.max_false_alarms, per_person, fixed_grid=first_rules)
+        per_subject = has_a_model_a_subject(self.split) and not first_rules
+        return OperatingPointPolicy(self.max_false_alarms, per_subject, fixed_grid=first_rules)
 
     def changes_since(self, earlier: "StudySettings") -> list[str]:
         old, new = dict(flattened(earlier.to_dict())), dict(flattened(self.to_dict()))

@@ -29,7 +29,7 @@ class ExternalValidation(RecordFile):
     undefined: dict[str, str]
     threshold: float
     event_rule: EventRule | None
-    by_person: dict[str, Figures]
+    by_subject: dict[str, Figures]
     by_dataset: dict[str, Figures] | None = omitted_if_none()
     intervals_by_dataset: dict[str, Intervals] | None = omitted_if_none()
     trained_on: list[str]  # the recordings that the model has seen

@@ -18,10 +18,15 @@ def omitted_if_none() -> Any:
     return Field(None, exclude_if=lambda value: value is None)
 
 
+def _stored_key(field: str) -> str:
+    """The keys keep the words of release 0.1.0."""
+    return field.replace("by_subject", "by_person").replace("operating_points", "decisions")
+
+
 class Record(BaseModel):
     """A JSON object with known keys."""
 
-    model_config = ConfigDict(frozen=True, serialize_by_alias=True, validate_by_name=True)
+    model_config = ConfigDict(frozen=True, alias_generator=_stored_key, serialize_by_alias=True, validate_by_name=True)
 
     def to_dict(self) -> dict[str, Any]:
         """As it is stored, printed by --json and returned by the API."""

@@ -4,9 +4,9 @@ from typing import get_args
 
 from pipelines.datasets.options import Task
 from pipelines.errors import InputError, unknown_name
-from pipelines.evaluation.decision import Decision
+from pipelines.evaluation.decision import OperatingPoint
 from pipelines.evaluation.events import EventRule
-from pipelines.evaluation.segments import Split, has_a_model_a_person, scatters_examples
+from pipelines.evaluation.segments import Split, has_a_model_a_subject, scatters_examples
 from pipelines.spaces.parameter import Params
 from study.options import ModelName
 from study.records.record import ConfidenceInterval, Record, RecordFile, omitted_if_none
@@ -40,20 +40,20 @@ class ProtocolSummary(Record):
     split: Split
     folds: list[list[str]]  # the outer folds, if nested
     test: list[str]
-    group: str  # person, file, seizure or hour, or random draw
+    group: str  # subject, file, seizure or hour, or random draw
     leaky: bool
     nested: bool
     seed: int
     times_tested: int
     background_sampled: bool
-    left_out: dict[str, str]  # person -> reason
+    left_out: dict[str, str]  # subject -> reason
     gap_hours: float | None = omitted_if_none()  # between the sides of a split in time
-    without_gap: list[str] | None = omitted_if_none()  # the people who could not be given it
+    without_gap: list[str] | None = omitted_if_none()  # the subjects who could not be given it
     preset: str | None = omitted_if_none()  # the paper's protocol, and how this one relates to it
 
     @property
-    def per_person(self) -> bool:
-        return has_a_model_a_person(self.split)
+    def per_subject(self) -> bool:
+        return has_a_model_a_subject(self.split)
 
     @property
     def scattered(self) -> bool:
@@ -97,8 +97,8 @@ class FailedEvaluation(_TrialFigures):
     error: str
 
 
-class OwnDecision(Record):
-    """The threshold and event rule of one person's model."""
+class OwnOperatingPoint(Record):
+    """The threshold and event rule of one subject's model."""
 
     threshold: float
     event_rule: EventRule | None
@@ -111,18 +111,19 @@ class Evaluation(_TrialFigures):
     undefined: UndefinedFigures
     threshold: float
     event_rule: EventRule | None
-    by_person: dict[str, Figures]
+    by_subject: dict[str, Figures]
     interval_note: str | None = omitted_if_none()
-    decisions_by_person: dict[str, OwnDecision] | None = omitted_if_none()
+    operating_points_by_subject: dict[str, OwnOperatingPoint] | None = omitted_if_none()
     by_dataset: dict[str, Figures] | None = omitted_if_none()
     intervals_by_dataset: dict[str, Intervals] | None = omitted_if_none()
 
     @property
-    def decision(self) -> Decision:
+    def operating_point(self) -> OperatingPoint:
         own = {
-            name: Decision(each.threshold, each.event_rule) for name, each in (self.decisions_by_person or {}).items()
+            name: OperatingPoint(each.threshold, each.event_rule)
+            for name, each in (self.operating_points_by_subject or {}).items()
         }
-        return Decision(self.threshold, self.event_rule, own)
+        return OperatingPoint(self.threshold, self.event_rule, own)
 
 
 class EnsembleEvaluation(Evaluation):
@@ -137,12 +138,12 @@ class Recommendation(Record):
 
     model: str  # best or ensemble
     validation_gain: float | None  # the mean difference in the study's metric
-    compared: int  # the people, or folds, that this is the mean of
+    compared: int  # the subjects, or folds, that this is the mean of
     differs_from_reference: bool
 
 
 class Gain(Record):
-    """How much better the recommended model tests than the reference, person by person."""
+    """How much better the recommended model tests than the reference, subject by subject."""
 
     metric: str
     mean: float
@@ -162,13 +163,13 @@ class OuterFoldResult(Record):
     ensemble: EnsembleEvaluation | None = omitted_if_none()
 
 
-class SplitByPerson(Evaluation):
+class SplitBySubject(Evaluation):
     """The best configuration of a leaky study, evaluated again with nobody on both sides."""
 
     protocol: ProtocolSummary
 
 
-class NoSplitByPerson(Record):
+class NoSplitBySubject(Record):
     """Why that could not be done."""
 
     error: str
@@ -203,7 +204,7 @@ class StudyResult(RecordFile):
     recommended: Recommendation | None = omitted_if_none()
     gain: Gain | None = omitted_if_none()
     outer_folds: list[OuterFoldResult] | None = omitted_if_none()
-    split_by_person: SplitByPerson | NoSplitByPerson | None = omitted_if_none()
+    split_by_subject: SplitBySubject | NoSplitBySubject | None = omitted_if_none()
     seconds: SecondsWithFitting
     warnings: list[str]
     command: str

@@ -24,7 +24,7 @@ STATES: dict[TrialState, State] = {
     TrialState.FAIL: "failed",
 }
 SENSITIVITY = "sensitivity"
-BY_PERSON = "by person"
+BY_SUBJECT = "by person"
 FIRST_FOLD = "first fold"
 
 

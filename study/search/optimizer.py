@@ -51,7 +51,7 @@ def _refined(places: Array, promise: Callable[[Array], Array], random: np.random
     return places, values
 
 
-class Optimizer:
+class MethodSampler:
     """Proposes the starting configurations, then a few random ones, then those with the most expected improvement."""
 
     def __init__(self, space: Space, starts: Sequence[Params]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pipelines.errors import StudyError
 from study.search.journal import TrialRecord
-from study.search.selection import ChosenModel, OutOfFold, choose_models
+from study.search.selection import OutOfFold, Selection, select_models
 from study.search.trial_queue import TrialQueue
 from study.search.work import Refit
 
@@ -16,7 +16,7 @@ def refit_of(trial: TrialRecord, best: TrialRecord, with_test_set: bool = False)
     return Refit(trial.search, replace(trial.configuration, repeat=repeat), with_test_set)
 
 
-def trials_of(models: Mapping[str, ChosenModel]) -> list[TrialRecord]:
+def trials_of(models: Mapping[str, Selection]) -> list[TrialRecord]:
     return list({trial.number: trial for model in models.values() for trial in model.trials}.values())
 
 
@@ -25,11 +25,11 @@ class ChosenModels:
 
     def __init__(self, out_of_fold: Mapping[str, OutOfFold]) -> None:
         self._out_of_fold = out_of_fold
-        self._chosen: dict[str, dict[str, ChosenModel]] = {}
+        self._chosen: dict[str, dict[str, Selection]] = {}
 
-    def of(self, queue: TrialQueue) -> dict[str, ChosenModel]:
+    def of(self, queue: TrialQueue) -> dict[str, Selection]:
         if queue.name not in self._chosen:
-            self._chosen[queue.name] = choose_models(queue.finished, self._out_of_fold[queue.name], queue.metric)
+            self._chosen[queue.name] = select_models(queue.finished, self._out_of_fold[queue.name], queue.metric)
         return self._chosen[queue.name]
 
     def refits(self, queue: TrialQueue, ended: bool) -> list[Refit]:

@@ -16,7 +16,7 @@ from pipelines.hashing import derived_seed
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import METHOD, Space
 from study.search.journal import TrialRecord
-from study.search.optimizer import Optimizer
+from study.search.optimizer import MethodSampler
 from study.search.racing import estimated_scores
 from study.search.suggestion import distribution, optuna_params
 
@@ -34,7 +34,7 @@ def choose_method(scores: Mapping[str, Sequence[float]], tried: Mapping[str, int
 
 
 class DefaultSampler(RandomSampler):
-    """Chooses a method, where the space has several, and lets that method's optimizer propose its parameters."""
+    """Chooses a method, where the space has several, and lets that method's sampler propose its parameters."""
 
     def __init__(
         self,
@@ -47,8 +47,8 @@ class DefaultSampler(RandomSampler):
         super().__init__(seed)
         self.space, self.metric, self.seed, self.history = space, metric, seed, history
         self.time_weight = 0.0  # the power of its time that a configuration's promise is divided by
-        self._optimizers = {
-            each.name: Optimizer(each, [each.nearest({})] * (index > 0) + list(each.starts))
+        self._by_method = {
+            each.name: MethodSampler(each, [each.nearest({})] * (index > 0) + list(each.starts))
             for index, each in enumerate(space.single_methods)
         }
 
@@ -70,14 +70,14 @@ class DefaultSampler(RandomSampler):
             used = list(map(method_of, tried))
             scores = {
                 name: [score for each, score in scored if method_of(each.configuration.params) == name]
-                for name in self._optimizers
+                for name in self._by_method
             }
-            method = choose_method(scores, {name: used.count(name) for name in self._optimizers}, random)
+            method = choose_method(scores, {name: used.count(name) for name in self._by_method}, random)
 
         def own(configurations: Sequence[Params]) -> list[Params]:
             return [self.space.method_params(params) for params in configurations if method_of(params) == method]
 
         scored += [(each, -np.inf) for each in finished if each.state == "failed"]
         scored = [(each, score) for each, score in scored if method_of(each.configuration.params) == method]
-        params = self._optimizers[method].propose(scored, own(tried), own(running), self.time_weight, random)
+        params = self._by_method[method].propose(scored, own(tried), own(running), self.time_weight, random)
         return optuna_params(self.space, {METHOD: method, **params})

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pipelines.errors import StudyError
 from pipelines.evaluation.blending import Calibration, blend, weigh_members
-from pipelines.evaluation.metrics import BY_PERSON_METRICS, RANKING_METRICS
+from pipelines.evaluation.metrics import BY_SUBJECT_METRICS, RANKING_METRICS
 from pipelines.evaluation.scoring import ranking_metrics
 from study.search.journal import Configuration, TrialRecord, ranked_trials
 
@@ -23,7 +23,7 @@ OutOfFold = Callable[[Configuration], pd.DataFrame]
 
 
 @dataclass(frozen=True)
-class ChosenModel:
+class Selection:
     """One trial, or an ensemble of trials with the best first."""
 
     trials: list[TrialRecord]
@@ -38,11 +38,11 @@ class ChosenModel:
 
 def _error(out_of_fold: pd.DataFrame, metric: str) -> float:
     # The other metrics turn on a threshold, which makes them too jumpy for this.
-    ranking = metric if metric in (*RANKING_METRICS, *BY_PERSON_METRICS) else "auprc"
+    ranking = metric if metric in (*RANKING_METRICS, *BY_SUBJECT_METRICS) else "auprc"
     return 1 - (ranking_metrics(out_of_fold)[ranking] or 0) + ERROR_FLOOR
 
 
-def choose_ensemble(trials: Sequence[TrialRecord], out_of_fold: OutOfFold, metric: str) -> ChosenModel:
+def select_ensemble(trials: Sequence[TrialRecord], out_of_fold: OutOfFold, metric: str) -> Selection:
     """The best complete trials, which count alike if their validation errors are close, and hardly at all if far."""
     ranked = ranked_trials(trials)[:MOST_MEMBERS]
     tables = [out_of_fold(trial.configuration) for trial in ranked]
@@ -52,10 +52,10 @@ def choose_ensemble(trials: Sequence[TrialRecord], out_of_fold: OutOfFold, metri
     tables = [tables[index] for index in members]
     calibrations, shares = weigh_members(tables, weights[members])
     blended = tables[0].assign(probability=blend(calibrations, [table["probability"] for table in tables]))
-    return ChosenModel([ranked[index] for index in members], blended, calibrations, shares.tolist())
+    return Selection([ranked[index] for index in members], blended, calibrations, shares.tolist())
 
 
-def choose_models(trials: Sequence[TrialRecord], out_of_fold: OutOfFold, metric: str) -> dict[str, ChosenModel]:
+def select_models(trials: Sequence[TrialRecord], out_of_fold: OutOfFold, metric: str) -> dict[str, Selection]:
     """By role: the `best` trial, the `reference` unless it failed, and the `ensemble`."""
     if not trials:
         raise StudyError("Time ran out, and every trial so far had failed. Run it without --timeout to see why.")
@@ -64,7 +64,7 @@ def choose_models(trials: Sequence[TrialRecord], out_of_fold: OutOfFold, metric:
         raise StudyError(f"No trial finished every fold. {count} of {len(trials)} failed with: {reason}")
     singles = {"best": ranked[0], "reference": min(trials, key=lambda trial: trial.number)}
     return {
-        role: ChosenModel([trial], out_of_fold(trial.configuration))
+        role: Selection([trial], out_of_fold(trial.configuration))
         for role, trial in singles.items()
         if trial.state == "complete"
-    } | {"ensemble": choose_ensemble(trials, out_of_fold, metric)}
+    } | {"ensemble": select_ensemble(trials, out_of_fold, metric)}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from pipelines.evaluation.model import FittedModel
+from pipelines.evaluation.model import Fit
 from study.search.journal import Configuration
 from study.search.trial_queue import TrialQueue
 
@@ -57,4 +57,4 @@ class Refit:
 
 
 Work = StartedTrial | SharedFold | Refit
-Refits = dict[Refit, list[FittedModel]]  # a fitted model for each cohort
+Refits = dict[Refit, list[Fit]]  # a fitted model for each population

@@ -114,15 +114,15 @@ class _FileScorer:
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
         """The probabilities of the recordings at these paths: a list, or the first column of a table."""
-        from pipelines.evaluation.applying import Applier
+        from pipelines.evaluation.applying import Predictor
         from pipelines.store.compute import Compute
 
         paths = model_input
         if isinstance(model_input, pd.DataFrame):
             paths = model_input.get("path", model_input.iloc[:, 0])
-        applier = Applier(self.model, Compute(1))
-        tables = [table for _, table, _ in applier.score_files([Path(path) for path in paths], None)]
-        for warning in applier.findings.warnings:
+        predictor = Predictor(self.model, Compute(1))
+        tables = [table for _, table, _ in predictor.score_files([Path(path) for path in paths], None)]
+        for warning in predictor.findings.warnings:
             warn(warning)
         return pd.concat(tables)[["recording", "onset", "duration", "probability"]]
 

@@ -21,7 +21,7 @@ from study.workspace import Workspace
 def annotations(
     data: Data | Path | str, out: Path | str, *, overwrite: bool = False, workspace: Path | str = DEFAULT_WORKSPACE
 ) -> dict[str, Any]:
-    """Write each seizure with its person and its marks, and each doubtful one, to the CSV file `out`."""
+    """Write each seizure with its subject and its marks, and each doubtful one, to the CSV file `out`."""
     data, out = inputs.as_data(data), absolute(Path(out))
     if out.is_dir() or out.suffix.lower() != ".csv":
         raise InputError(f"--out {out} is not a CSV file. Name one, such as seizures.csv.")

@@ -1,4 +1,4 @@
-"""Comparing finished studies on the same people."""
+"""Comparing finished studies on the same subjects."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -44,5 +44,5 @@ def compare(
     out: Path | str | None = None,
     workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> dict[str, Any]:
-    """Compare studies person by person, and write the tables as Markdown, CSV and LaTeX."""
+    """Compare studies subject by subject, and write the tables as Markdown, CSV and LaTeX."""
     return compare_and_write(names, metric, out, workspace, model).to_dict()

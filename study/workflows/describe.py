@@ -6,19 +6,19 @@ from typing import Any
 from pipelines.datasets.dropouts import signal_warnings
 from pipelines.datasets.recording import Dataset
 from pipelines.evaluation.prediction import prediction_segments
-from pipelines.evaluation.protocol import segments_by_person
+from pipelines.evaluation.protocol import segments_by_subject
 from study.options import DEFAULT_WORKSPACE, Data, Search
 from study.workflows import inputs
 from study.workspace import Workspace
 
 
-def _people(dataset: Dataset, data: Data) -> dict[str, dict[str, Any]]:
+def _subjects(dataset: Dataset, data: Data) -> dict[str, dict[str, Any]]:
     rules = inputs.make_rules(data, Search())
-    left_out = segments_by_person(dataset, rules)[1] if data.task == "prediction" else {}
-    people: dict[str, dict[str, Any]] = {}
-    for person in dataset.people:
-        recordings = [recording for recording in dataset.recordings if recording.person == person]
-        people[person] = {
+    left_out = segments_by_subject(dataset, rules)[1] if data.task == "prediction" else {}
+    subjects: dict[str, dict[str, Any]] = {}
+    for subject in dataset.subjects:
+        recordings = [recording for recording in dataset.recordings if recording.subject == subject]
+        subjects[subject] = {
             "recordings": len(recordings),
             "seizures": sum(len(recording.seizures) for recording in recordings),
             "seconds": round(sum(recording.seconds for recording in recordings), 3),
@@ -28,22 +28,22 @@ def _people(dataset: Dataset, data: Data) -> dict[str, dict[str, Any]]:
                 each.clip.label for each in prediction_segments(recordings, rules.split, rules.times) if each.clip
             ]
             clips = {"preictal_clips": labels.count(1), "interictal_clips": labels.count(0)}
-            people[person] |= clips | {"left_out": left_out.get(person)}
-    return people
+            subjects[subject] |= clips | {"left_out": left_out.get(subject)}
+    return subjects
 
 
 def describe(data: Data | Path | str = Data(), *, workspace: Path | str = DEFAULT_WORKSPACE) -> dict[str, Any]:
-    """The dataset's figures, each person's, and everything that was skipped, repaired or doubtful."""
+    """The dataset's figures, each subject's, and everything that was skipped, repaired or doubtful."""
     data = inputs.as_data(data)
     dataset = inputs.read_dataset(data, Workspace(workspace))
-    people = _people(dataset, data) if dataset.people_known else {}
+    subjects = _subjects(dataset, data) if dataset.subjects_known else {}
     by_recording = {
         recording.name: {
-            "person": recording.person if dataset.people_known else None,
+            "person": recording.subject if dataset.subjects_known else None,
             "start": recording.start,
             "seizures": [[start, end] for start, end in recording.seizures],
         }
         for recording in dataset.recordings
     }
     warnings = [*signal_warnings(dataset.recordings, data.task == "detection"), *dataset.warnings]
-    return dataset.summary() | {"people": people, "by_recording": by_recording, "warnings": warnings}
+    return dataset.summary() | {"people": subjects, "by_recording": by_recording, "warnings": warnings}

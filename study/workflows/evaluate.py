@@ -15,11 +15,11 @@ from pipelines.datasets.recording import Dataset
 from pipelines.datasets.selection import requested_channels
 from pipelines.datasets.source import Source
 from pipelines.errors import InputError
-from pipelines.evaluation.applying import Applier
-from pipelines.evaluation.assessment import assess
+from pipelines.evaluation.applying import Predictor
+from pipelines.evaluation.assessment import score_test_set
 from pipelines.evaluation.episodes import episodes
 from pipelines.evaluation.prediction import PredictionTimes
-from pipelines.evaluation.protocol import EVERYONE, by_reason, check_dataset, segments_by_person
+from pipelines.evaluation.protocol import EVERYONE, by_reason, check_dataset, segments_by_subject
 from pipelines.evaluation.scoring import Parts
 from pipelines.hashing import digest
 from pipelines.ownership import OwnFolder
@@ -45,12 +45,12 @@ from study.workspace import Workspace
 ARTIFACTS = ("evaluation.json", "predictions.csv", "report.html", "figures")
 
 
-def _for_model(data: Data, saved: SavedModel, applier: Applier) -> Data:
+def _for_model(data: Data, saved: SavedModel, predictor: Predictor) -> Data:
     """The options with the model's task and, unless the user sets them, its study's lengths for prediction."""
-    if data.sampling_rate is not None or (data.channels and not applier.any_channels):
+    if data.sampling_rate is not None or (data.channels and not predictor.any_channels):
         option = "--sampling-rate" if data.sampling_rate is not None else "--channels"
         raise InputError(f"{option} is set by this model. Leave it out.")
-    if (clip_seconds := applier.first.clip_seconds) is None:
+    if (clip_seconds := predictor.first.clip_seconds) is None:
         if data.task == "prediction":
             raise InputError("--task is prediction, but this model detects seizures. Leave it out.")
         return data
@@ -61,63 +61,63 @@ def _for_model(data: Data, saved: SavedModel, applier: Applier) -> Data:
     return replace(data, task="prediction", clip_minutes=clip_seconds / 60)
 
 
-def _read(data: Data, applier: Applier, home: Workspace) -> Dataset:
-    models = [fitted.person for fitted in applier.first.fitted_models]
+def _read(data: Data, predictor: Predictor, home: Workspace) -> Dataset:
+    models = [fitted.subject for fitted in predictor.first.fits]
 
-    def montage_for(person: str, sources: Sequence[Source]) -> tuple[Sequence[str], float]:
-        if EVERYONE not in models and person not in models:
+    def montage_for(subject: str, sources: Sequence[Source]) -> tuple[Sequence[str], float]:
+        if EVERYONE not in models and subject not in models:
             raise InputError(
-                f"This study has a model for each of {listed(models)}, and none for {person}. Choose subjects with "
+                f"This study has a model for each of {listed(models)}, and none for {subject}. Choose subjects with "
                 "--subjects, or evaluate a study that was split by subject."
             )
-        channels, rate = applier.montage_for(person, sources)
+        channels, rate = predictor.montage_for(subject, sources)
         return requested_channels(names(data.channels), sources) or channels, rate
 
     return inputs.read_dataset(data, home, montage_for)
 
 
-def _scored(dataset: Dataset, data: Data, applier: Applier) -> tuple[Parts, list[str]]:
-    """Each person's examples with their decision, and what is to be said of those who have none."""
+def _scored(dataset: Dataset, data: Data, predictor: Predictor) -> tuple[Parts, list[str]]:
+    """Each subject's examples with their operating point, and what is to be said of those who have none."""
     rules = inputs.make_rules(data, Search(split="subject"))
     check_dataset(dataset, rules)
-    people, left_out = segments_by_person(dataset, rules)
+    subjects, left_out = segments_by_subject(dataset, rules)
     reasons = [f"Left out ({reason}): {', '.join(own)}." for reason, own in by_reason(left_out).items()]
-    if not people:
+    if not subjects:
         raise InputError(f"No subject in these data can be scored. {' '.join(reasons)}")
     parts = []
-    with bar("Scoring", len(people)) as progress:
-        for person, segments in people.items():
-            parts.append((applier.score(person, segments), applier.decision_for(person)))
+    with bar("Scoring", len(subjects)) as progress:
+        for subject, segments in subjects.items():
+            parts.append((predictor.score(subject, segments), predictor.operating_point_for(subject)))
             progress.advance()
     return parts, reasons
 
 
 def _joined(parts: Parts) -> Parts:
-    """As one table where all have one decision, which is quicker to score."""
-    if any(decision != parts[0][1] for _, decision in parts):
+    """As one table where all have one operating point, which is quicker to score."""
+    if any(operating_point != parts[0][1] for _, operating_point in parts):
         return parts
     return [(pd.concat([table for table, _ in parts], ignore_index=True), parts[0][1])]
 
 
-def _seen(dataset: Dataset, applier: Applier, files: dict[Path, str]) -> list[str]:
-    records = [fitted.training for fitted in applier.first.fitted_models if fitted.training]
+def _seen(dataset: Dataset, predictor: Predictor, files: dict[Path, str]) -> list[str]:
+    records = [fitted.training for fitted in predictor.first.fits if fitted.training]
     used = [recording for recording in dataset.recordings if recording.labelled]
     return [each.name for each in used if any(record.holds(source_files(each), files) for record in records)]
 
 
-def _leak_warnings(dataset: Dataset, seen: Sequence[str], saved: SavedModel, applier: Applier) -> Iterator[str]:
+def _leak_warnings(dataset: Dataset, seen: Sequence[str], saved: SavedModel, predictor: Predictor) -> Iterator[str]:
     if seen:
         yield (
             f"{count(len(seen), 'recording was', 'recordings were')} in the model's training data, so these figures "
             f"are inflated: {listed(seen)}. Choose other subjects with --subjects."
         )
-    elif not all(fitted.training for fitted in applier.first.fitted_models):
+    elif not all(fitted.training for fitted in predictor.first.fits):
         yield "This model does not record its training data, so no recording could be compared with them."
     protocol = saved.study.finished_result().protocol if saved.study else None
     if protocol and protocol.group == "person":
         trained = {name.rpartition("/")[2] for fold in protocol.folds for name in fold}
-        named = {each.person for each in dataset.recordings if each.name in seen}
-        if same := [each for each in dataset.people if each.rpartition("/")[2] in trained and each not in named]:
+        named = {each.subject for each in dataset.recordings if each.name in seen}
+        if same := [each for each in dataset.subjects if each.rpartition("/")[2] in trained and each not in named]:
             yield f"Subjects of these names were trained on, which may inflate the figures: {listed(same)}."
 
 
@@ -150,25 +150,25 @@ def validate_externally(
 ) -> tuple[ExternalValidation, Path]:
     """What `evaluate` does, with a typed result and its folder."""
     saved = find_model(name, model, home)
-    applier = saved.applier(trust_code)
+    predictor = saved.predictor(trust_code)
     if data.data is None and data.dataset is None:
         raise InputError("--data is missing. Name the recordings to evaluate on.")
-    if traces and applier.model.decision.events is None:
+    if traces and predictor.model.operating_point.events is None:
         raise InputError(NO_EPISODES)
-    data = _for_model(data, saved, applier)
+    data = _for_model(data, saved, predictor)
     home.create()
     check_tracking_uri(tracking_uri, home)
     check_tracking_writes(tracking_uri, home, saved.name)
-    read = _read(data, applier, home)
+    read = _read(data, predictor, home)
     dataset, timeline = with_signals(read)
-    files, summary = fingerprint_files(dataset.recordings, home.fingerprints), saved.summary(applier)
-    seen, fingerprint = _seen(dataset, applier, files), data_fingerprint(read, files)
+    files, summary = fingerprint_files(dataset.recordings, home.fingerprints), saved.summary(predictor)
+    seen, fingerprint = _seen(dataset, predictor, files), data_fingerprint(read, files)
     stem = re.sub(r"[^\w.+-]+", "_", f"{summary.name[:60]}-on-{dataset.name[:60]}")
     lengths = inputs.prediction_times(data) if data.task == "prediction" else None
     folder = home.evaluations / f"{stem}-{digest(summary.fingerprint, fingerprint, repr(lengths), length=6)}"
     OwnFolder(folder).check_all(ARTIFACTS)
-    parts, left_out = _scored(timeline, data, applier)
-    found = assess(_joined(parts), read.people_known, read.origins)
+    parts, left_out = _scored(timeline, data, predictor)
+    found = score_test_set(_joined(parts), read.subjects_known, read.origins)
     result = ExternalValidation(
         name=folder.name,
         model=summary,
@@ -177,17 +177,17 @@ def validate_externally(
         intervals=found.intervals,
         interval_note=found.interval_note,
         undefined=found.undefined | ({"clock_auroc": "It needs the training clips."} if lengths else {}),
-        threshold=applier.model.decision.threshold,
-        event_rule=applier.model.decision.events,
-        by_person=found.by_person,
+        threshold=predictor.model.operating_point.threshold,
+        event_rule=predictor.model.operating_point.events,
+        by_subject=found.by_subject,
         by_dataset={name: each.metrics for name, each in found.by_dataset.items()} or None,
         intervals_by_dataset={name: each.intervals for name, each in found.by_dataset.items()} or None,
         trained_on=seen,
         warnings=[
-            *_leak_warnings(dataset, seen, saved, applier),
+            *_leak_warnings(dataset, seen, saved, predictor),
             *["This model was trained on simulated data."] * (summary.simulated and not dataset.simulated),
             *signal_warnings(dataset.recordings, data.task == "detection"),
-            *applier.findings.warnings,
+            *predictor.findings.warnings,
             *dataset.label_warnings,
             *left_out,
         ],
@@ -198,7 +198,9 @@ def validate_externally(
     for warning in result.warnings:
         warn(warning)
     pages = None
-    table = pd.concat([own.assign(threshold=decision.threshold) for own, decision in parts], ignore_index=True)
+    table = pd.concat(
+        [own.assign(threshold=operating_point.threshold) for own, operating_point in parts], ignore_index=True
+    )
     OwnFolder(folder).write(
         {"evaluation.json": result.to_json(), "predictions.csv": csv_text(table[PREDICTION_COLUMNS])}
     )

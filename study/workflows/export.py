@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pipelines.errors import InputError
-from pipelines.evaluation.model import NOTICE, FittedModel
+from pipelines.evaluation.model import NOTICE, Fit
 from pipelines.evaluation.model_loading import load_model
 from pipelines.ownership import OwnFolder
 from study.analysis.markup import SIMULATED_NOTE, count, leak_note
@@ -54,7 +54,7 @@ def _trials_of(folder: StudyFolder, result: StudyResult, role: str) -> list[Tria
 
 def _fit_on_everyone(
     home: Workspace, folder: StudyFolder, trials: list[TrialRecord], study_data: StudyData, cluster: Cluster
-) -> list[list[FittedModel]]:
+) -> list[list[Fit]]:
     record, variants = folder.record(), [trial.configuration.params for trial in trials]
     cross_validation = make_cross_validation(folder, record, study_data, study_data.protocol.outer_splits[0])
     storage = inputs.storage_location(record.storage)
@@ -76,7 +76,7 @@ def export(
     cluster: Cluster = Cluster(),
     workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> dict[str, Any]:
-    """Fit a study's model on all its people, and write it to `out` with the study's threshold and event rule."""
+    """Fit a study's model on all its subjects, and write it to `out` with the study's threshold and event rule."""
     inputs.check_types(cluster=cluster)
     home, out = Workspace(workspace), Path(out).expanduser().resolve()
     folder = home.existing_study(name)
@@ -93,7 +93,7 @@ def export(
                 warn(warning)
             fitted = _fit_on_everyone(home, folder, _trials_of(folder, result, role), study_data, cluster)
             members = zip(saved.members, study_data.with_training_data(fitted, None), strict=True)
-            saved = saved.with_members([replace(member, fitted_models=each) for member, each in members])
+            saved = saved.with_members([replace(member, fits=each) for member, each in members])
     leak = [leak_note(record.settings.split)] * record.settings.leaky
     notes = [NO_TEST_FIGURE, *[SIMULATED_NOTE] * record.simulated, *leak, NOTICE]
     description = {"format": STUDY_FORMAT, "study": folder.name, "model": role, "members": len(saved.members)}

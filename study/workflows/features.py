@@ -21,7 +21,9 @@ from study.workspace import Workspace
 def store_locations(space: Space, study_data: StudyData, variants: Sequence[Params]) -> list[Location]:
     """The stores that these configurations read."""
     return [
-        cohort.store(view).location for cohort in study_data.cohorts for view in space.views(variants, cohort.montage)
+        population.store(view).location
+        for population in study_data.populations
+        for view in space.views(variants, population.montage)
     ]
 
 
@@ -31,7 +33,7 @@ def build_features(
     """Compute whatever the stores of these configurations still lack."""
     with contextlib.ExitStack() as stack:
         # Studies share stores, so two launches must not build or remove one at the same time.
-        root = study_data.cohorts[0].stores
+        root = study_data.populations[0].stores
         lock = stores_lock(workspace.stores if root.is_remote else Path(root.address))
         try:
             stack.enter_context(lock.acquire(timeout=2))
@@ -42,8 +44,8 @@ def build_features(
             used = store_locations(space, study_data, variants)
             claim_stores(workspace, Path(root.address), (store.name for store in used))
         build = StoreBuild(root, study_data.files)
-        for cohort in study_data.protocol.cohorts:
-            build.add(space.views(variants, cohort.montage), cohort.spans)
+        for population in study_data.protocol.populations:
+            build.add(space.views(variants, population.montage), population.spans)
         if not build.jobs:
             build.run(runtime.compute)
             return

@@ -8,9 +8,9 @@ import pandas as pd
 
 from pipelines.errors import StudyError
 from pipelines.evaluation.clock import with_clock_baseline
-from pipelines.evaluation.decision import Decision, choose_decision
+from pipelines.evaluation.decision import OperatingPoint, choose_operating_point
 from pipelines.evaluation.metrics import Metrics
-from pipelines.evaluation.model import FittedModel
+from pipelines.evaluation.model import Fit
 from pipelines.evaluation.scoring import score
 from pipelines.evaluation.streaming import stream
 from pipelines.learning.method import FitError
@@ -20,21 +20,21 @@ from study.execution.refit import refit_all
 from study.machines.runtime import Runtime
 from study.search.journal import TrialRecord
 from study.search.refit_plan import refit_of, trials_of
-from study.search.selection import ChosenModel, choose_ensemble
+from study.search.selection import Selection, select_ensemble
 from study.search.work import Refits
 from study.terminal import bar, warn
 from study.workflows.inputs import has_events
 from study.workflows.study_data import StudyData
 
-Refitted = dict[int, list[FittedModel]]  # by trial, a fitted model for each cohort
+Refitted = dict[int, list[Fit]]  # by trial, a fitted model for each population
 
 
 @dataclass(frozen=True)
 class EvaluatedModel:
     """A chosen model, with its threshold from cross-validation and its predictions for the test set."""
 
-    chosen: ChosenModel
-    decision: Decision
+    chosen: Selection
+    operating_point: OperatingPoint
     validation: Metrics
     validation_undefined: dict[str, str]
     refitted: Refitted
@@ -47,7 +47,7 @@ class EvaluatedModel:
 
 
 def _refit(
-    runtime: Runtime, objective: Objective, chosen: Sequence[Mapping[str, ChosenModel]], done: Refits | None
+    runtime: Runtime, objective: Objective, chosen: Sequence[Mapping[str, Selection]], done: Refits | None
 ) -> list[Refitted]:
     refits = [refit_of(trial, models["best"].trials[0]) for models in chosen for trial in trials_of(models)]
     outcomes = iter(refit_all(runtime, objective, refits, done))
@@ -65,8 +65,8 @@ def _refit(
 
 
 def _without_failures(
-    models: Mapping[str, ChosenModel], refitted: Refitted, objective: Objective
-) -> dict[str, ChosenModel]:
+    models: Mapping[str, Selection], refitted: Refitted, objective: Objective
+) -> dict[str, Selection]:
     """The models whose trials could be refitted. An ensemble that lost a member is chosen again from the rest."""
     usable = {}
     for role, model in models.items():
@@ -74,7 +74,7 @@ def _without_failures(
         if len(trials) == len(model.trials):
             usable[role] = model
         elif trials:
-            usable[role] = choose_ensemble(
+            usable[role] = select_ensemble(
                 trials, objective.cross_validations[trials[0].search].out_of_fold, objective.metric
             )
     return usable
@@ -90,7 +90,7 @@ def _predict_test_set(
     """Every test example of one search, with a column of probabilities for each trial."""
     outer_split = objective.cross_validations[trials[0].search].outer_split
     test_groups, tables = set(outer_split.test), []
-    for index, cohort in enumerate(study_data.protocol.cohorts):
+    for index, population in enumerate(study_data.protocol.populations):
         saved = {_column(trial): (refitted[trial.number][index], trial.configuration.params) for trial in trials}
         methods = PortableMethods(objective.space, saved)
         with contextlib.ExitStack() as stack:
@@ -100,12 +100,12 @@ def _predict_test_set(
 
             try:
                 table = stream(
-                    methods, cohort.segments, runtime.compute(), test_groups, study_data.rules.seed, progress
+                    methods, population.segments, runtime.compute(), test_groups, study_data.rules.seed, progress
                 )
             except FitError as error:
                 raise StudyError(f"A refitted model cannot score the test set. {error}") from error
         tables.append(
-            with_clock_baseline(cohort.examples[cohort.examples["group"].isin(outer_split.development)], table)
+            with_clock_baseline(population.examples[population.examples["group"].isin(outer_split.development)], table)
         )
     return pd.concat([table for table in tables if len(table)], ignore_index=True)
 
@@ -114,7 +114,7 @@ def refit_and_test(
     runtime: Runtime,
     objective: Objective,
     study_data: StudyData,
-    chosen: Sequence[Mapping[str, ChosenModel]],
+    chosen: Sequence[Mapping[str, Selection]],
     done: Refits | None = None,
 ) -> list[dict[str, EvaluatedModel]]:
     """For each outer split, refit its chosen models (`best`, `reference`, `ensemble`) and predict its test set.
@@ -128,10 +128,12 @@ def refit_and_test(
         by_trial = {trial.number: test_examples.pop(_column(trial)) for trial in trials_of(models)}
         by_role = {}
         for role, model in models.items():
-            decision = choose_decision(model.out_of_fold, has_events(study_data.rules), objective.decision_policy)
-            validation, undefined = score([(model.out_of_fold, decision)])
+            operating_point = choose_operating_point(
+                model.out_of_fold, has_events(study_data.rules), objective.operating_point_policy
+            )
+            validation, undefined = score([(model.out_of_fold, operating_point)])
             probabilities = model.combine([by_trial[trial.number] for trial in model.trials])
             predictions = test_examples.assign(probability=probabilities)
-            by_role[role] = EvaluatedModel(model, decision, validation, undefined, refitted, predictions)
+            by_role[role] = EvaluatedModel(model, operating_point, validation, undefined, refitted, predictions)
         evaluated.append(by_role)
     return evaluated

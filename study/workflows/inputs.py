@@ -184,13 +184,13 @@ def make_rules(data: Data, search: Search, version: int = RULES_VERSION) -> Rule
     background = search.background_minutes if search.background_minutes is not None else 600 if predicting else 30
     at_least("background-minutes", background, 1)
     times = prediction_times(data) if predicting else PredictionTimes()
-    people = tuple(sorted(names(search.test_subjects)))
+    subjects = tuple(sorted(names(search.test_subjects)))
     if (gap := search.gap_hours) is not None:
         at_least("gap-hours", gap, 0)
         if split != "within-subject":
             raise InputError(f"--gap-hours belongs to --split within-subject, and the split is {split}. Leave it out.")
     nested = search.nested or split == "dataset"
-    return Rules(data.task, split, search.folds, search.seed, people, nested, float(background), times, version, gap)
+    return Rules(data.task, split, search.folds, search.seed, subjects, nested, float(background), times, version, gap)
 
 
 def search_metric(search: Search, rules: Rules) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from pipelines.errors import InputError
 from pipelines.evaluation.events import why_no_rate
-from pipelines.evaluation.metrics import BY_PERSON, BY_PERSON_METRICS
+from pipelines.evaluation.metrics import BY_SUBJECT, BY_SUBJECT_METRICS
 from pipelines.evaluation.protocol import by_reason
 from pipelines.spaces.loading import load_space
 from pipelines.spaces.papers import comparison_of
@@ -45,10 +45,10 @@ OUTDATED = (
 
 def _describe_data(study_data: StudyData, search: Search) -> None:
     summary = study_data.dataset.summary()
-    people = f"{count(summary['subjects'], 'subject')}, " if summary["subjects"] else ""
+    subjects = f"{count(summary['subjects'], 'subject')}, " if summary["subjects"] else ""
     mark = " (simulated)" if summary["simulated"] and summary["name"] != "simulated" else ""
     say(
-        f"Data: {summary['name']}{mark}, {people}{count(summary['recordings'], 'recording')}, "
+        f"Data: {summary['name']}{mark}, {subjects}{count(summary['recordings'], 'recording')}, "
         f"{count(summary['seizures'], 'seizure')}, {summary['seconds'] / 3600:.1f} h"
     )
     for note in (*study_data.dataset.label_warnings, *study_data.signal_warnings):
@@ -59,7 +59,7 @@ def _describe_data(study_data: StudyData, search: Search) -> None:
         warn(f"Left out ({shortfall}): {', '.join(left_out)}.")
     if without_gap := study_data.protocol.without_gap:
         warn(f"{NO_GAP_NOTE}: {', '.join(without_gap)}.")
-    examples = pd.concat([cohort.examples for cohort in study_data.cohorts])
+    examples = pd.concat([population.examples for population in study_data.populations])
     background = examples[examples["label"] == 0]
     if (share := len(background) / max(background["weight"].sum(), 1)) < 0.995:
         say(
@@ -74,8 +74,8 @@ def _describe_data(study_data: StudyData, search: Search) -> None:
 
 
 def _check_metric(study_data: StudyData, metric: str) -> None:
-    if metric in BY_PERSON_METRICS:
-        examples = pd.concat([cohort.examples for cohort in study_data.cohorts])
+    if metric in BY_SUBJECT_METRICS:
+        examples = pd.concat([population.examples for population in study_data.populations])
         for outer_split in study_data.protocol.outer_splits:
             if (
                 examples[examples["group"].isin(outer_split.development)].groupby("subject")["label"].nunique().max()
@@ -83,7 +83,7 @@ def _check_metric(study_data: StudyData, metric: str) -> None:
             ):
                 raise InputError(
                     f"--metric {metric} needs subjects who each have both classes, and the search has none. "
-                    f"Use --metric {metric.removesuffix(BY_PERSON)}."
+                    f"Use --metric {metric.removesuffix(BY_SUBJECT)}."
                 )
 
 
@@ -133,7 +133,7 @@ def _find_studies(
         study = finder.find(method, space, name)
         check_windows(study.definition.space, study.definition.space.corners(), study.definition.study_data)
         study.check_unchanged(storage)
-        try_on_one_batch(study.definition.space, study.definition.study_data.protocol.cohorts[0])
+        try_on_one_batch(study.definition.space, study.definition.study_data.protocol.populations[0])
         _check_metric(study.definition.study_data, study.definition.settings.metric)
         studies.append(study)
     if search.preset and len({study.definition.study_data.rules for study in studies}) > 1:

@@ -14,7 +14,7 @@ from pipelines.datasets.formats.through_mne import source_of_raw
 from pipelines.datasets.load import open_recordings
 from pipelines.datasets.source import Entry
 from pipelines.errors import InputError
-from pipelines.evaluation.applying import Applier, flagged
+from pipelines.evaluation.applying import Predictor, flagged
 from study.options import DEFAULT_WORKSPACE, paths_in
 from study.terminal import warn
 from study.workflows.saved_models import find_model
@@ -43,8 +43,8 @@ def _entries(recording: Any, rate: float | None, channels: Sequence[str] | None,
 class LoadedModel:
     """What `load_model` returns."""
 
-    def __init__(self, applier: Applier) -> None:
-        self._model, self._compute = applier.model, applier.compute
+    def __init__(self, predictor: Predictor) -> None:
+        self._model, self._compute = predictor.model, predictor.compute
 
     def predict(
         self,
@@ -61,16 +61,16 @@ class LoadedModel:
         own threshold and event rule. A second without usable signal has no row. `attrs` has the `warnings`,
         and for each recording the `channels` that were read and the stretches `without_signal`.
         """
-        applier, tables, read = Applier(self._model, self._compute), [], {}
-        recordings, missing = applier.open(_entries(recording, sampling_rate, channels, unit), subject), {}
-        for each, table, decision in applier.score_each(recordings):
+        predictor, tables, read = Predictor(self._model, self._compute), [], {}
+        recordings, missing = predictor.open(_entries(recording, sampling_rate, channels, unit), subject), {}
+        for each, table, operating_point in predictor.score_each(recordings):
             missing[each.name] = list(map(list, each.without_signal))
-            tables.append(table.assign(flagged=flagged(table, decision))[COLUMNS])
+            tables.append(table.assign(flagged=flagged(table, operating_point))[COLUMNS])
             read[each.name] = list(each.channels)
-        for warning in applier.findings.warnings:
+        for warning in predictor.findings.warnings:
             warn(warning)
         scores = pd.concat(tables, ignore_index=True)
-        scores.attrs = {"channels": read, "without_signal": missing, "warnings": list(applier.findings.warnings)}
+        scores.attrs = {"channels": read, "without_signal": missing, "warnings": list(predictor.findings.warnings)}
         return scores
 
 
@@ -78,4 +78,4 @@ def load_model(
     name: str | Path, *, model: str | None = None, trust_code: bool = False, workspace: Path | str = DEFAULT_WORKSPACE
 ) -> LoadedModel:
     """The model of a study, or in a folder. `model` is best (the default), ensemble or recommended."""
-    return LoadedModel(find_model(name, model, Workspace(workspace)).applier(trust_code))
+    return LoadedModel(find_model(name, model, Workspace(workspace)).predictor(trust_code))

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from pipelines.datasets.recording import Dataset
-from pipelines.evaluation.assessment import UNDEFINED, assess
-from pipelines.evaluation.metrics import BY_PERSON_METRICS, CLOCK_METRICS, RANKING_METRICS, Metrics, mean_of_defined
+from pipelines.evaluation.assessment import UNDEFINED, score_test_set
+from pipelines.evaluation.metrics import BY_SUBJECT_METRICS, CLOCK_METRICS, RANKING_METRICS, Metrics, mean_of_defined
 from pipelines.evaluation.prediction import HOUR
-from pipelines.evaluation.segments import holds_out_people, scatters_examples
+from pipelines.evaluation.segments import holds_out_subjects, scatters_examples
 from pipelines.evaluation.splits import OuterSplit
 from pipelines.ownership import write_atomically
 from study.records.result import (
@@ -17,7 +17,7 @@ from study.records.result import (
     Evaluation,
     FailedEvaluation,
     OuterFoldResult,
-    OwnDecision,
+    OwnOperatingPoint,
     ProtocolSummary,
     UndefinedFigures,
 )
@@ -28,7 +28,7 @@ from study.workflows.study_data import StudyData
 from study.workspace import StudyFolder
 
 PREDICTION_COLUMNS = ["subject", "recording", "onset", "duration", "label", "probability"]
-TRIAL_METRICS = (*RANKING_METRICS, *BY_PERSON_METRICS)
+TRIAL_METRICS = (*RANKING_METRICS, *BY_SUBJECT_METRICS)
 
 
 def _mean_metrics(parts: Sequence[Metrics]) -> Metrics:
@@ -36,20 +36,24 @@ def _mean_metrics(parts: Sequence[Metrics]) -> Metrics:
 
 
 def leading(models: Sequence[EvaluatedModel]) -> EvaluatedModel:
-    """Of the outer folds' models with thresholds for the most people, the one with the highest validation score."""
-    return max(models, key=lambda model: (len(model.decision.by_person), model.trial.score or 0))
+    """Of the outer folds' models with thresholds for the most subjects, the one with the highest validation score."""
+    return max(models, key=lambda model: (len(model.operating_point.by_subject), model.trial.score or 0))
 
 
 def evaluation(models: Sequence[EvaluatedModel], dataset: Dataset | None) -> Evaluation:
     """The figures of one model, or the pooled figures of one from each outer fold.
 
-    With the `dataset`, they are also given for each person and each of its parts.
+    With the `dataset`, they are also given for each subject and each of its parts.
     """
-    lead, parts = leading(models), [(model.predictions, model.decision) for model in models]
-    test = assess(parts, dataset.people_known, dataset.origins) if dataset else assess(parts, people_known=False)
+    lead, parts = leading(models), [(model.predictions, model.operating_point) for model in models]
+    test = (
+        score_test_set(parts, dataset.subjects_known, dataset.origins)
+        if dataset
+        else score_test_set(parts, subjects_known=False)
+    )
     own = {
-        person: OwnDecision(threshold=decision.threshold, event_rule=decision.events)
-        for person, decision in lead.decision.by_person.items()
+        subject: OwnOperatingPoint(threshold=operating_point.threshold, event_rule=operating_point.events)
+        for subject, operating_point in lead.operating_point.by_subject.items()
     }
     return Evaluation(
         trial=lead.trial.number,
@@ -58,14 +62,14 @@ def evaluation(models: Sequence[EvaluatedModel], dataset: Dataset | None) -> Eva
         test=test.metrics,
         test_intervals=test.intervals,
         undefined=UndefinedFigures(validation=lead.validation_undefined, test=test.undefined),
-        threshold=lead.decision.threshold,
-        event_rule=lead.decision.events,
-        by_person={
-            person: figures | ({"threshold": own[person].threshold} if person in own else {})
-            for person, figures in test.by_person.items()
+        threshold=lead.operating_point.threshold,
+        event_rule=lead.operating_point.events,
+        by_subject={
+            subject: figures | ({"threshold": own[subject].threshold} if subject in own else {})
+            for subject, figures in test.by_subject.items()
         },
         interval_note=test.interval_note,
-        decisions_by_person=own or None,
+        operating_points_by_subject=own or None,
         by_dataset={name: each.metrics for name, each in test.by_dataset.items()} or None,
         intervals_by_dataset={name: each.intervals for name, each in test.by_dataset.items()} or None,
     )
@@ -94,8 +98,8 @@ def reference_evaluation(
 def protocol_summary(study_data: StudyData, times_tested: int, preset: str | None = None) -> ProtocolSummary:
     rules, outer_splits = study_data.rules, study_data.protocol.outer_splits
     folds = [outer_split.test for outer_split in outer_splits] if rules.nested else outer_splits[0].folds
-    group = "person" if study_data.dataset.people_known else "file"
-    if not holds_out_people(rules.split):
+    group = "person" if study_data.dataset.subjects_known else "file"
+    if not holds_out_subjects(rules.split):
         group = "random draw" if scatters_examples(rules.split) else "seizure or hour"
     return ProtocolSummary(
         split=rules.split,
@@ -106,7 +110,9 @@ def protocol_summary(study_data: StudyData, times_tested: int, preset: str | Non
         nested=rules.nested,
         seed=rules.seed,
         times_tested=times_tested,
-        background_sampled=any(bool((cohort.examples["weight"] != 1).any()) for cohort in study_data.cohorts),
+        background_sampled=any(
+            bool((population.examples["weight"] != 1).any()) for population in study_data.populations
+        ),
         left_out=study_data.protocol.left_out,
         gap_hours=None if rules.gap_seconds is None else rules.gap_seconds / HOUR,
         without_gap=list(study_data.protocol.without_gap) or None,

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipelines.errors import InputError
 from pipelines.evaluation.examples import lay_out, training_windows
-from pipelines.evaluation.protocol import Cohort
+from pipelines.evaluation.protocol import Population
 from pipelines.learning.adapters.base import UserMethod
 from pipelines.learning.method import Method
 from pipelines.spaces.space import Space
@@ -20,8 +20,8 @@ HINTS = {
 }
 
 
-def _two_windows(cohort: Cohort, method: Method[Any]) -> Windows:
-    segment = cohort.segments[0]
+def _two_windows(population: Population, method: Method[Any]) -> Windows:
+    segment = population.segments[0]
     weights = np.zeros(segment.seconds)
     weights[: None if segment.clip else 1] = 1
     spans, examples = lay_out([(replace(segment, follows=False), weights)])
@@ -29,12 +29,12 @@ def _two_windows(cohort: Cohort, method: Method[Any]) -> Windows:
     return training_windows(frames, examples, method.settings.window_seconds)[np.zeros(2, int)]
 
 
-def try_on_one_batch(space: Space, cohort: Cohort) -> None:
+def try_on_one_batch(space: Space, population: Population) -> None:
     """Build the reference, and pass two windows through it. Other configurations may fail as trials."""
-    method = space.build(space.reference(), cohort.montage)
+    method = space.build(space.reference(), population.montage)
     if not (isinstance(method, UserMethod) and method.uses_gpu):
         return
-    table = method.settings.table(_two_windows(cohort, method))
+    table = method.settings.table(_two_windows(population, method))
     try:
         method.try_on(table)
     except Exception as error:  # the user's code may raise any kind

@@ -13,7 +13,7 @@ from pipelines.datasets.load import open_recordings
 from pipelines.datasets.recording import Recording
 from pipelines.errors import InputError
 from pipelines.evaluation.applying import szcore_events
-from pipelines.evaluation.decision import Decision
+from pipelines.evaluation.decision import OperatingPoint
 from pipelines.evaluation.model import NOTICE
 from pipelines.ownership import OwnFolder
 from pipelines.store.fingerprints import fingerprint_files, source_files
@@ -62,14 +62,19 @@ def _mirrored(recording: Recording, out: OwnFolder) -> str | None:
 
 
 def _write(
-    out: OwnFolder, stem: str, recording: Recording, table: pd.DataFrame, decision: Decision, origin: dict[str, Any]
+    out: OwnFolder,
+    stem: str,
+    recording: Recording,
+    table: pd.DataFrame,
+    operating_point: OperatingPoint,
+    origin: dict[str, Any],
 ) -> dict[str, Any]:
     """Write one recording's outputs, and return its entry of the result."""
     entry: dict[str, Any] = {"recording": recording.name, "probabilities": str(out.path / f"{stem}{PROBABILITIES}")}
     files = {f"{stem}{PROBABILITIES}": csv_text(table[["onset", "duration", "probability"]])}
     missing = {"without_signal": list(map(list, recording.without_signal))}
-    if decision.events is not None:
-        events = szcore_events(recording, table, decision.events)
+    if operating_point.events is not None:
+        events = szcore_events(recording, table, operating_point.events)
         seizures = events.loc[events["eventType"] == "sz", ["onset", "duration"]].to_numpy().tolist()
         entry |= {"events": str(out.path / f"{stem}{EVENTS}"), "seizures": len(seizures) if len(table) else None}
         files[f"{stem}{EVENTS}"] = events.to_csv(sep="\t", index=False, float_format="%.2f", lineterminator="\n")
@@ -78,7 +83,7 @@ def _write(
             _check_free(out, [mirrored], origin["recordings"])
             files[mirrored], entry["bids_events"] = files[f"{stem}{EVENTS}"], str(out.path / mirrored)
     out.write(files, origin | missing)
-    return entry | {"threshold": decision.threshold, "channels": list(recording.channels)} | missing
+    return entry | {"threshold": operating_point.threshold, "channels": list(recording.channels)} | missing
 
 
 def predict(
@@ -99,8 +104,8 @@ def predict(
         raise InputError("No recording was given. Name one or more files after the model.")
     check_writable(out)
     saved, folder = find_model(name, model, Workspace(workspace)), OwnFolder(out)
-    applier = saved.applier(trust_code)
-    recordings, summary = applier.open(open_recordings(paths), subject), saved.summary(applier)
+    predictor = saved.predictor(trust_code)
+    recordings, summary = predictor.open(open_recordings(paths), subject), saved.summary(predictor)
     hashes, taken = fingerprint_files(recordings, None), set[str]()
     # As `sha256sum` prints it for a recording of one file.
     contents = {each.name: "+".join(hashes[path] for path in source_files(each)) for each in recordings}
@@ -111,24 +116,24 @@ def predict(
     for each, stem in stems.items():
         _check_free(
             folder,
-            [stem + PROBABILITIES, *[stem + EVENTS] * bool(applier.model.decision.events)],
+            [stem + PROBABILITIES, *[stem + EVENTS] * bool(predictor.model.operating_point.events)],
             {each: contents[each]},
         )
     _check_free(folder, [SUBMISSION] if clips else [], clips)
     origin = {"model": summary.to_dict()}
     entries, submission, thresholds = [], [], set()
-    for recording, table, decision in applier.score_each(recordings):
-        thresholds.add(decision.threshold)
+    for recording, table, operating_point in predictor.score_each(recordings):
+        thresholds.add(operating_point.threshold)
         if recording.name in clips:
             submission.append((Path(recording.name).name, table["probability"].mean()))
             continue
         own = origin | {"recordings": {recording.name: contents[recording.name]}}
-        entries.append(_write(folder, stems[recording.name], recording, table, decision, own))
+        entries.append(_write(folder, stems[recording.name], recording, table, operating_point, own))
         say(f"Scored {recording.name}")
     if submission:
         table = pd.DataFrame(submission, columns=["clip", "preictal"])
         folder.write({SUBMISSION: csv_text(table)}, origin | {"recordings": clips})
-    for warning in applier.findings.warnings:
+    for warning in predictor.findings.warnings:
         warn(warning)
     notice = NOTICE + (" This model was trained on simulated data." if summary.simulated else "")
     if objection := folder.objection("NOTICE.txt"):
@@ -138,8 +143,8 @@ def predict(
     return {
         "notice": notice,
         "model": summary.to_dict(),
-        "threshold": thresholds.pop() if len(thresholds) == 1 else applier.model.decision.threshold,
+        "threshold": thresholds.pop() if len(thresholds) == 1 else predictor.model.operating_point.threshold,
         "recordings": entries,
         "submission": str(out / SUBMISSION) if submission else None,
-        "warnings": list(applier.findings.warnings),
+        "warnings": list(predictor.findings.warnings),
     }

@@ -39,7 +39,7 @@ def prepare(
     with Runtime(cluster, storage, uses_gpu=False) as runtime:
         build_features(space, space.view_variants(), study_data, home, runtime)
     stores = store_locations(space, study_data, space.view_variants())
-    sizes = folder_sizes(study_data.cohorts[0].stores.sizes())
+    sizes = folder_sizes(study_data.populations[0].stores.sizes())
     return {
         "dataset": study_data.dataset.summary(),
         "stores": [

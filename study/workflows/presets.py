@@ -23,7 +23,7 @@ def with_preset_protocol(search: Search, space: Space, dataset: Dataset, task: s
     if preset is None or preset.task != task or search.split or search.test_subjects:
         return search
     split = preset.split
-    if split == "within-subject-windows" and not dataset.people_known:
+    if split == "within-subject-windows" and not dataset.subjects_known:
         split = "random-windows"
     options: dict[str, Any] = {"split": split, "nested": search.nested or preset.nested}
     return replace(search, **options)
@@ -49,11 +49,11 @@ def announce_time(runtime: Runtime, objective: Objective, queues: Sequence[Trial
     say("Timing a few steps")
     if (seconds := seconds_a_fit(runtime, objective)) is None:
         return
-    cohorts, slots = len(next(iter(objective.cross_validations.values())).cohorts), max(runtime.slots(), 1)
+    populations, slots = len(next(iter(objective.cross_validations.values())).populations), max(runtime.slots(), 1)
     trials = sum(queue.remaining for queue in queues)
-    folds, refits = trials * max(queue.folds for queue in queues), cohorts * len(queues)
-    total = seconds * (math.ceil(folds / slots) * cohorts + math.ceil(refits / slots))
+    folds, refits = trials * max(queue.folds for queue in queues), populations * len(queues)
+    total = seconds * (math.ceil(folds / slots) * populations + math.ceil(refits / slots))
     say(
-        f"Estimated time: {duration(total)} for {count(folds * cohorts + refits, 'fit')} of about "
+        f"Estimated time: {duration(total)} for {count(folds * populations + refits, 'fit')} of about "
         f"{duration(seconds)} each, without start-up and scoring. Ctrl-C stops it, and the same command resumes."
     )

@@ -8,7 +8,7 @@ from study.analysis import summary
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.importance import importance_table
 from study.analysis.markup import Table, markdown_table, markdown_text, marked, marks, metric_name
-from study.analysis.report_tables import people_table
+from study.analysis.report_tables import subjects_table
 from study.machines.examination import versions
 from study.records.definition import StudyRecord, flattened
 from study.records.result import OuterFoldResult, StudyResult
@@ -28,7 +28,7 @@ ARTIFACTS = (
     "model",
     "ensemble",
 )
-MOST_DESCRIBED_PEOPLE = 24
+MOST_DESCRIBED_SUBJECTS = 24
 
 
 def parent_run(folder: StudyFolder, record: StudyRecord, kind: str = "study") -> ParentRun:
@@ -84,16 +84,16 @@ def _tested_trials(result: StudyResult) -> dict[str, dict[str, float]]:
 
 
 def _details(study: FinishedStudy) -> str:
-    people = people_table(study)
-    tables = [Table(people.title, people.columns[:5], [row[:5] for row in people.rows[:MOST_DESCRIBED_PEOPLE]])]
-    more = ["by_person.json has them all."] * (len(people.rows) > MOST_DESCRIBED_PEOPLE)
+    subjects = subjects_table(study)
+    tables = [Table(subjects.title, subjects.columns[:5], [row[:5] for row in subjects.rows[:MOST_DESCRIBED_SUBJECTS]])]
+    more = ["by_person.json has them all."] * (len(subjects.rows) > MOST_DESCRIBED_SUBJECTS)
     tables.append(importance_table(study.importance))
     return "\n".join([*(markdown_table(table) for table in tables if table.rows), *more])
 
 
 def _tables(study: FinishedStudy) -> dict[str, dict[str, Any]]:
     records: dict[str, list[dict[str, Any]]] = {
-        "by_person.json": [{"person": person, **figures} for person, figures in study.model.by_person.items()],
+        "by_person.json": [{"person": subject, **figures} for subject, figures in study.model.by_subject.items()],
         "importance.json": [entry.to_dict() for entry in study.importance.parameters],
     }
     return {
@@ -113,7 +113,7 @@ def run_outcome(study: FinishedStudy) -> RunOutcome:
     sentences = [
         *summary.headline(study),
         *summary.clock_sentences(study),
-        summary.people_sentence(study),
+        summary.subjects_sentence(study),
         summary.importance_sentence(study),
     ]
     return RunOutcome(

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pipelines.errors import InputError
-from pipelines.evaluation.applying import Applier
+from pipelines.evaluation.applying import Predictor
 from pipelines.evaluation.model_loading import load_model
 from pipelines.hashing import digest
 from pipelines.store.compute import Compute
@@ -26,22 +26,22 @@ class SavedModel(NamedTuple):
     def name(self) -> str:
         return self.study.name if self.study else self.folder.resolve().name
 
-    def summary(self, applier: Applier) -> ModelSummary:
-        members = applier.model.members
-        state = [
-            fitted.files[name] for member in members for fitted in member.fitted_models for name in sorted(fitted.files)
-        ]
+    def summary(self, predictor: Predictor) -> ModelSummary:
+        members = predictor.model.members
+        state = [fitted.files[name] for member in members for fitted in member.fits for name in sorted(fitted.files)]
         return ModelSummary(
             name=self.name,
-            kind="model" if members[0] is applier.model else "ensemble",
+            kind="model" if members[0] is predictor.model else "ensemble",
             methods=list(dict.fromkeys(member.space.name for member in members)),
-            task=applier.first.task,
-            simulated=applier.first.simulated,
-            fingerprint=digest([hashlib.sha256(each).hexdigest() for each in state], applier.model.decision.to_json()),
+            task=predictor.first.task,
+            simulated=predictor.first.simulated,
+            fingerprint=digest(
+                [hashlib.sha256(each).hexdigest() for each in state], predictor.model.operating_point.to_json()
+            ),
         )
 
-    def applier(self, trust_code: bool) -> Applier:
-        return Applier(load_model(self.folder, trust_code), Compute(min(usable_cores(), MOST_THREADS)))
+    def predictor(self, trust_code: bool) -> Predictor:
+        return Predictor(load_model(self.folder, trust_code), Compute(min(usable_cores(), MOST_THREADS)))
 
 
 def find_model(name: str | Path, model: str | None, workspace: Workspace) -> SavedModel:

@@ -30,7 +30,7 @@ def make_cross_validation(
     if record.storage:
         root = Location(record.storage) / f"studies/{folder.name}-{digest(record.settings.to_dict(), length=8)}"
     sides = astuple(outer_split) if outer_split.fold_gaps else (outer_split.folds,)
-    return CrossValidation(study_data.cohorts, outer_split, root / f"folds/{digest(*sides, length=8)}")
+    return CrossValidation(study_data.populations, outer_split, root / f"folds/{digest(*sides, length=8)}")
 
 
 def make_objective(
@@ -38,7 +38,12 @@ def make_objective(
 ) -> Objective:
     settings = record.settings
     return Objective(
-        record.space, cross_validations, settings.metric, settings.decision_policy, settings.seed, runtime.on_cluster
+        record.space,
+        cross_validations,
+        settings.metric,
+        settings.operating_point_policy,
+        settings.seed,
+        runtime.on_cluster,
     )
 
 

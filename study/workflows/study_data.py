@@ -8,8 +8,8 @@ from pipelines.datasets.dropouts import places, signal_warnings
 from pipelines.datasets.recording import Dataset, Recording
 from pipelines.errors import InputError
 from pipelines.evaluation.familiarity import TrainingData
-from pipelines.evaluation.fitting import StoredCohort
-from pipelines.evaluation.model import FittedModel
+from pipelines.evaluation.fitting import StoredPopulation
+from pipelines.evaluation.model import Fit
 from pipelines.evaluation.protocol import Protocol, Rules, make_protocol
 from pipelines.hashing import digest
 from pipelines.spaces.parameter import Params
@@ -29,8 +29,8 @@ class StudyData:
 
     dataset: Dataset
     protocol: Protocol
-    cohorts: list[StoredCohort]
-    fingerprint: str  # of the signals, the labels and the people
+    populations: list[StoredPopulation]
+    fingerprint: str  # of the signals, the labels and the subjects
     files: dict[Path, str]  # the hash of each source file
     signal_warnings: list[str]
 
@@ -38,14 +38,14 @@ class StudyData:
     def rules(self) -> Rules:
         return self.protocol.rules
 
-    def with_training_data(
-        self, fitted: Sequence[Sequence[FittedModel]], groups: Collection[str] | None
-    ) -> list[list[FittedModel]]:
+    def with_training_data(self, fitted: Sequence[Sequence[Fit]], groups: Collection[str] | None) -> list[list[Fit]]:
         """Each member's models with a record of the `groups` that they were fitted on; None stands for all."""
         wanted = None if groups is None else {None, *groups}
         records = [
-            TrainingData.of([each for each in cohort.segments if wanted is None or each.group in wanted], self.files)
-            for cohort in self.protocol.cohorts
+            TrainingData.of(
+                [each for each in population.segments if wanted is None or each.group in wanted], self.files
+            )
+            for population in self.protocol.populations
         ]
         return [[replace(model, training=each) for model, each in zip(own, records, strict=True)] for own in fitted]
 
@@ -54,7 +54,7 @@ def data_fingerprint(dataset: Dataset, files: dict[Path, str]) -> str:
     return digest(
         [
             (
-                (recording.name, recording.person, recording.channels, recording.sampling_rate, recording.start),
+                (recording.name, recording.subject, recording.channels, recording.sampling_rate, recording.start),
                 [files[path] for path in source_files(recording)],
                 [(float(start), float(end)) for start, end in recording.seizures],
                 recording.labelled,
@@ -65,12 +65,12 @@ def data_fingerprint(dataset: Dataset, files: dict[Path, str]) -> str:
 
 
 def _check_no_copies(dataset: Dataset, files: dict[Path, str]) -> None:
-    """A recording in two datasets would be two people, and so could be trained on and tested."""
+    """A recording in two datasets would be two subjects, and so could be trained on and tested."""
     first: dict[tuple[str, ...], Recording] = {}
     for recording in dataset.recordings if dataset.origins else ():
         if content := tuple(files[path] for path in source_files(recording)):
             other = first.setdefault(content, recording)
-            if dataset.origins[other.person] != dataset.origins[recording.person]:
+            if dataset.origins[other.subject] != dataset.origins[recording.subject]:
                 raise InputError(
                     f"{other.name} and {recording.name} are the same recording. Give it in one --data only."
                 )
@@ -105,20 +105,24 @@ def make_study_data(dataset: Dataset, rules: Rules, workspace: Workspace, storag
     files = fingerprint_files(dataset.recordings, workspace.fingerprints)
     _check_no_copies(dataset, files)
     stores = storage / "stores" if storage else Location(str(workspace.stores))
-    cohorts = [
-        StoredCohort(cohort.name, cohort.montage, cohort.examples, stores, spans_key(cohort.spans, files))
-        for cohort in protocol.cohorts
+    populations = [
+        StoredPopulation(
+            population.name, population.montage, population.examples, stores, spans_key(population.spans, files)
+        )
+        for population in protocol.populations
     ]
-    return StudyData(present, protocol, cohorts, data_fingerprint(dataset, files), files, warnings)
+    return StudyData(present, protocol, populations, data_fingerprint(dataset, files), files, warnings)
 
 
 def check_windows(space: Space, variants: Sequence[Params], study_data: StudyData) -> None:
     """Refuse windows and frames that the task cannot serve, and channels that the method cannot."""
-    clips = {int(seconds) for cohort in study_data.cohorts for seconds in cohort.examples["duration"].unique()}
+    clips = {
+        int(seconds) for population in study_data.populations for seconds in population.examples["duration"].unique()
+    }
     longest = 0
     for params in variants:
-        method = space.build(params, study_data.cohorts[0].montage)
-        unlike = study_data.protocol.cohorts[0].unlike
+        method = space.build(params, study_data.populations[0].montage)
+        unlike = study_data.protocol.populations[0].unlike
         if unlike and not (method.any_channels and method.skips_flat_channels):
             raise InputError(
                 f"{' and '.join(unlike)} differ in channels, so they cannot share a model of "
@@ -140,4 +144,4 @@ def check_windows(space: Space, variants: Sequence[Params], study_data: StudyDat
 
 
 def uses_gpu(space: Space, variants: Sequence[Params], study_data: StudyData) -> bool:
-    return any(space.build(params, study_data.cohorts[0].montage).uses_gpu for params in variants)
+    return any(space.build(params, study_data.populations[0].montage).uses_gpu for params in variants)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from optuna.storages import BaseStorage
 
 from pipelines.spaces.space import Space
-from study.analysis.by_person import paired_gain
+from study.analysis.by_subject import paired_gain
 from study.analysis.recommendation import recommend
 from study.execution.objective import Objective
 from study.machines.examination import versions
@@ -33,7 +33,7 @@ from study.workspace import StudyFolder, Workspace
 
 def _caps_met(trials: Sequence[TrialRecord], models: Sequence[EvaluatedModel]) -> list[str]:
     """What cut the final fits' data short. They train on more than a fold does, so some of it is news."""
-    fitted = [each for model in models for cohorts in model.refitted.values() for each in cohorts]
+    fitted = [each for model in models for populations in model.refitted.values() for each in populations]
     caps = {cap: message for each in fitted for cap, message in each.caps.items()}
     for cap in caps.keys() - {cap for trial in trials for cap in trial.caps}:
         warn(caps[cap])
@@ -70,8 +70,8 @@ class StudyRun:
         if self.space.preset and any(queue.remaining for queue in queues):
             announce_time(self.runtime, objective, queues)
         deadline = timeout and time.monotonic() + timeout
-        # One slot would refit person after person, where the tasks that follow the search do so side by side.
-        refit_plan = chosen.refits if len(self.study_data.cohorts) == 1 else lambda queue, ended: ()
+        # One slot would refit subject after subject, where the tasks that follow the search do so side by side.
+        refit_plan = chosen.refits if len(self.study_data.populations) == 1 else lambda queue, ended: ()
         try:
             return run_remaining("Trials", self.runtime, objective, queues, self.tracker, deadline, refit_plan)
         finally:
@@ -97,16 +97,18 @@ class StudyRun:
         final = FinalEvaluation(self.workspace, folder, study_data, objective, self.runtime, journal)
         evaluated = final.test(list(map(chosen.of, queues)), refitted)
         winners, ensembles = ([by_role[role] for by_role in evaluated] for role in ("best", "ensemble"))
-        validated = [{role: (model.chosen, model.decision) for role, model in each.items()} for each in evaluated]
-        recommended = recommend(validated, objective.metric, dataset.people_known)
+        validated = [
+            {role: (model.chosen, model.operating_point) for role, model in each.items()} for each in evaluated
+        ]
+        recommended = recommend(validated, objective.metric, dataset.subjects_known)
         tested = [
-            [(each[role].predictions, each[role].decision) for each in evaluated if role in each]
+            [(each[role].predictions, each[role].operating_point) for each in evaluated if role in each]
             for role in (recommended.model, "reference")
         ]
         best = outputs.evaluation(winners, dataset)
         reference = outputs.reference_evaluation(searches, evaluated, dataset)
         outer_folds = outputs.outer_fold_results(study_data.protocol.outer_splits, evaluated) if rules.nested else None
-        by_person = final.split_by_person(outputs.leading(winners).trial) if rules.split == "random-windows" else None
+        by_subject = final.split_by_subject(outputs.leading(winners).trial) if rules.split == "random-windows" else None
         final.save_models(outputs.leading(winners), outputs.leading(ensembles))
         outputs.write_predictions(folder, evaluated)
         self._count_time(None)
@@ -127,7 +129,7 @@ class StudyRun:
             recommended=recommended,
             gain=paired_gain(tested[0], tested[1], objective.metric) if isinstance(reference, Evaluation) else None,
             outer_folds=outer_folds,
-            split_by_person=by_person,
+            split_by_subject=by_subject,
             seconds=SecondsWithFitting(**dict(self.record.seconds), fitting=fitting_seconds),
             warnings=[*study_data.signal_warnings, *dataset.warnings, *_caps_met(trials, winners)],
             command=self.record.command,

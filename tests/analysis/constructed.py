@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import expit
 
 from pipelines.datasets.recording import Dataset
-from pipelines.evaluation.decision import choose_decision
+from pipelines.evaluation.decision import choose_operating_point
 from pipelines.evaluation.protocol import RULES_VERSION
 from pipelines.evaluation.scoring import score
 from pipelines.evaluation.splits import OuterSplit
@@ -18,14 +18,14 @@ from study.records.definition import StudyRecord
 from study.records.result import StudyResult
 from study.search.journal import FoldReport, open_journal, search_name, trial_counts
 from study.search.search_queue import SearchPolicy, SearchQueue
-from study.search.selection import ChosenModel
+from study.search.selection import Selection
 from study.workflows import outputs
 from study.workspace import Workspace
 
 RELEASED_RECORD = Path(__file__).parents[1] / "releases/0.1.0/stored/studies/old/study.json"
 FOLDS = 5
 DIFFICULTY = np.array([-0.08, 0.05, 0.0, 0.06, -0.03])
-PEOPLE = tuple(f"p{number}" for number in range(8))
+SUBJECTS = tuple(f"p{number}" for number in range(8))
 SPACE = Space(
     name="known",
     target="pipelines.methods.band_boost:BandBoost",
@@ -64,14 +64,14 @@ def search(storage, trials, seed=0, index=0, space=SPACE, sampler="default", **o
     return run_queue(queue, seed, **options)
 
 
-def examples(people, rows, task, one_class):
+def examples(subjects, rows, task, one_class):
     tables = []
-    for index, person in enumerate(people):
+    for index, subject in enumerate(subjects):
         places = np.arange(rows)
-        labels = np.full(rows, index % 2) if person in one_class else (places >= rows // 2) & (places < rows // 2 + 30)
+        labels = np.full(rows, index % 2) if subject in one_class else (places >= rows // 2) & (places < rows // 2 + 30)
         duration = 600 if task == "prediction" else 1
-        columns = {"subject": person, "recording": f"{person}.edf", "onset": places * duration, "duration": duration}
-        columns |= {"label": labels.astype(int), "weight": 1.0, "group": person, "run": index}
+        columns = {"subject": subject, "recording": f"{subject}.edf", "onset": places * duration, "duration": duration}
+        columns |= {"label": labels.astype(int), "weight": 1.0, "group": subject, "run": index}
         clips = {"time": places * 600.0, "hour": 0, "clock": 0.5} if task == "prediction" else {}
         tables.append(pd.DataFrame(columns | {"stretch_seconds": rows, "seizure": 1} | clips))
     return pd.concat(tables, ignore_index=True)
@@ -81,12 +81,12 @@ def _tested(trial, table, separation, task, seed):
     noise = np.random.default_rng(seed).normal(size=len(table))
     table = table.assign(probability=expit(separation * (table["label"] - 0.7) + noise).astype(np.float32))
     sample = table.groupby("subject").nth(slice(None, 2000))
-    decision = choose_decision(sample, with_events=False)
-    validation, undefined = score([(sample, decision)])
+    operating_point = choose_operating_point(sample, with_events=False)
+    validation, undefined = score([(sample, operating_point)])
     return SimpleNamespace(
         trial=trial,
-        chosen=ChosenModel([trial], sample),
-        decision=decision,
+        chosen=Selection([trial], sample),
+        operating_point=operating_point,
         validation=validation,
         validation_undefined=undefined,
         predictions=table,
@@ -97,7 +97,7 @@ def make_study(
     workspace,
     name="known",
     *,
-    people=PEOPLE,
+    subjects=SUBJECTS,
     rows=120,
     one_class=(),
     separation=2.5,
@@ -105,7 +105,7 @@ def make_study(
     task="detection",
     split="subject",
     nested=False,
-    people_known=True,
+    subjects_known=True,
     simulated=False,
     explanations=(),
     changes=None,
@@ -114,7 +114,7 @@ def make_study(
     """A finished study's folder. `changes` are laid over its result."""
     folder = Workspace(workspace).study(name)
     folder.state.mkdir(parents=True)
-    sides = [people[::2], people[1::2]] if nested else [people]
+    sides = [subjects[::2], subjects[1::2]] if nested else [subjects]
     journal = open_journal(folder.journal)
     searches = [search(journal, trials, index, index, **search_options) for index in range(len(sides))]
     judged = []
@@ -125,16 +125,16 @@ def make_study(
             judged[-1]["reference"] = _tested(complete[0], table, 1.0, task, 2)
     judged = [roles | {"ensemble": roles["best"]} for roles in judged]
     outputs.write_predictions(folder, judged)
-    made = Dataset("made", (), people_known=people_known)
+    made = Dataset("made", (), subjects_known=subjects_known)
     entries = {"best": outputs.evaluation([roles["best"] for roles in judged], made)}
     entries["reference"] = outputs.reference_evaluation(searches, judged, made)
     if nested:
         entries["outer_folds"] = outputs.outer_fold_results([OuterSplit((), side) for side in sides], judged)
-    dataset = {"name": "made", "simulated": simulated, "subjects": 20 if people_known else None, "recordings": 20}
+    dataset = {"name": "made", "simulated": simulated, "subjects": 20 if subjects_known else None, "recordings": 20}
     dataset |= {"seizures": 20, "seizure_seconds": 600, "seconds": 7200.0, "channels": ["C3"]}
     dataset |= {"sampling_rate": 256.0, "fingerprint": "abc"}
     protocol = {"split": split, "folds": [list(side) for side in sides] if nested else [["x"], ["y"]], "seed": 0}
-    protocol |= {"test": list(people), "group": "person" if people_known else "file", "nested": nested}
+    protocol |= {"test": list(subjects), "group": "person" if subjects_known else "file", "nested": nested}
     protocol |= {"leaky": split == "random-windows", "times_tested": 1, "background_sampled": False, "left_out": {}}
     result = {"name": name, "method": "known", "task": task, "metric": "auprc", "finished": 0, **entries}
     result |= {"dataset": dataset, "protocol": protocol, "warnings": [], "versions": {}, "command": "study launch"}

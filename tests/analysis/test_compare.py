@@ -8,15 +8,15 @@ from scipy import stats
 from sklearn.metrics import average_precision_score
 
 from pipelines.errors import InputError
-from pipelines.evaluation.decision import Decision
+from pipelines.evaluation.decision import OperatingPoint
 from pipelines.evaluation.events import EventRule
-from study.analysis.by_person import scores_by_person
+from study.analysis.by_subject import scores_by_subject
 from study.analysis.markup import latex_text, markdown_text
 from study.analysis.paired import difference_interval
 from study.commands.compare import print_comparison
 from study.records.comparison import Comparison
 from study.workflows.compare import compare
-from tests.analysis.constructed import PEOPLE, examples, make_study
+from tests.analysis.constructed import SUBJECTS, examples, make_study
 from tests.running import run_json
 
 
@@ -46,8 +46,8 @@ def test_differences_intervals_and_corrected_p_values_follow_from_the_prediction
 
 
 @pytest.mark.parametrize("people", [1, 3])
-def test_with_few_people_it_says_that_no_test_can_succeed(tmp_path, capsys, people):
-    comparison = compared(tmp_path, people=PEOPLE[:people])
+def test_with_few_subjects_it_says_that_no_test_can_succeed(tmp_path, capsys, subjects):
+    comparison = compared(tmp_path, subjects=SUBJECTS[:subjects])
     print_comparison(Comparison(**comparison))
     printed = capsys.readouterr().out
     assert not comparison["pairs"][0]["significant"]
@@ -57,7 +57,7 @@ def test_with_few_people_it_says_that_no_test_can_succeed(tmp_path, capsys, peop
 
 def test_files_of_one_class_are_compared_by_accuracy_at_each_outer_folds_threshold(tmp_path):
     files = tuple(f"file{number}" for number in range(12))
-    comparison = compared(tmp_path, people=files, one_class=files, people_known=False, nested=True)
+    comparison = compared(tmp_path, subjects=files, one_class=files, subjects_known=False, nested=True)
     assert (comparison["metric"], comparison["unit"], comparison["compared"]) == ("accuracy", "file", 12)
     assert [study["mean"] for study in comparison["studies"]] == pytest.approx(
         [s["pooled"] for s in comparison["studies"]]
@@ -66,9 +66,9 @@ def test_files_of_one_class_are_compared_by_accuracy_at_each_outer_folds_thresho
         compare(["poor", "good"], metric="auroc", workspace=tmp_path)
 
 
-def test_a_person_without_seizures_is_left_out_by_name(tmp_path):
+def test_a_subject_without_seizures_is_left_out_by_name(tmp_path):
     comparison = compared(tmp_path, one_class=["p0"])
-    assert comparison["compared"] == len(PEOPLE) - 1
+    assert comparison["compared"] == len(SUBJECTS) - 1
     assert any("undefined: p0" in note for note in comparison["notes"])
 
 
@@ -77,7 +77,7 @@ def test_a_person_without_seizures_is_left_out_by_name(tmp_path):
     [
         ({"split": "random-windows"}, "--split: subject against random-windows"),
         ({"changes": {"dataset": {"fingerprint": "xyz"}}}, "fingerprint: abc against xyz"),
-        ({"people": PEOPLE[:2]}, r"the test set: .* against \['p0', 'p1'\]"),
+        ({"people": SUBJECTS[:2]}, r"the test set: .* against \['p0', 'p1'\]"),
         ({"changes": {"protocol": {"folds": [["x", "y"]]}}}, "the folds"),
     ],
 )
@@ -102,8 +102,8 @@ def test_mistaken_arguments_are_refused(tmp_path):
 
 
 def test_every_file_carries_the_marks_and_keeps_names_as_text(tmp_path):
-    people = ("=1+1", r"a_b&\c|<i>")
-    folder = Path(compared(tmp_path, people=people, simulated=True, split="random-windows")["folder"])
+    subjects = ("=1+1", r"a_b&\c|<i>")
+    folder = Path(compared(tmp_path, subjects=subjects, simulated=True, split="random-windows")["folder"])
     markdown, latex = ((folder / f"comparison.{suffix}").read_text() for suffix in ("md", "tex"))
     assert markdown.count("(SIMULATED DATA, LEAKY SPLIT)") == latex.count("(SIMULATED DATA, LEAKY SPLIT)") == 3
     assert r"| a\_b\&\\c\|\<i\> |" in markdown
@@ -117,10 +117,10 @@ def test_a_line_break_in_a_name_does_not_end_a_row():
     assert markdown_text("a\nb") == latex_text("a\nb") == "a b"
 
 
-def test_files_of_both_classes_are_compared_as_people_would_be(tmp_path):
-    files, people = (compared(tmp_path / str(known), people_known=known, nested=True) for known in (False, True))
+def test_files_of_both_classes_are_compared_as_subjects_would_be(tmp_path):
+    files, subjects = (compared(tmp_path / str(known), subjects_known=known, nested=True) for known in (False, True))
     assert (files["metric"], files["unit"]) == ("auprc", "file")
-    assert files["by_person"] == people["by_person"]
+    assert files["by_person"] == subjects["by_person"]
     assert not any("one class" in note for note in files["notes"])
 
 
@@ -132,20 +132,23 @@ def test_unequal_limits_on_false_alarms_are_noted(tmp_path):
     assert "The studies had different limits on false alarms: none, 2." in notes
 
 
-def test_models_of_single_people_are_said_to_be_so(tmp_path):
+def test_models_of_single_subjects_are_said_to_be_so(tmp_path):
     assert any("nothing about new subjects" in note for note in compared(tmp_path, split="within-subject")["notes"])
 
 
 @pytest.mark.parametrize("metric", ["event_f1", "f1", "precision"])
 def test_whether_someone_is_compared_does_not_depend_on_the_model(metric):
-    table, decision = examples(["free", "ill"], 600, "detection", ["free"]), Decision(0.5, EventRule(1, 0.5, 1))
+    table, operating_point = (
+        examples(["free", "ill"], 600, "detection", ["free"]),
+        OperatingPoint(0.5, EventRule(1, 0.5, 1)),
+    )
     silent, noisy = table.assign(probability=0.0), table.assign(probability=table["onset"].between(10, 20) * 1.0)
-    assert scores_by_person([(silent, decision)], metric) == {"free": 1, "ill": 0}
-    assert scores_by_person([(noisy, decision)], metric) == {"free": 0, "ill": 0}
+    assert scores_by_subject([(silent, operating_point)], metric) == {"free": 1, "ill": 0}
+    assert scores_by_subject([(noisy, operating_point)], metric) == {"free": 0, "ill": 0}
 
 
 def test_what_an_interval_rests_on_stays_with_it_in_every_file(tmp_path):
-    folder, note = Path(compared(tmp_path, people=PEOPLE[:3])["folder"]), "intervals rest on 3 subjects"
+    folder, note = Path(compared(tmp_path, subjects=SUBJECTS[:3])["folder"]), "intervals rest on 3 subjects"
     assert note in json.loads((folder / "comparison.json").read_text())["studies"][0]["interval_note"]
     assert note in json.loads((tmp_path / "studies/good/result.json").read_text())["best"]["interval_note"]
     assert note in pd.read_csv(folder / "studies.csv")["interval_note"][0]

@@ -32,9 +32,9 @@ def test_holm_steps_down_and_never_reverses_the_order():
 
 
 @pytest.mark.parametrize("tests", [1, 3, 10])
-def test_the_fewest_people_for_significance_suffice_and_one_less_does_not(tests):
-    people = fewest_for_significance(tests)
-    enough, too_few = (tests * stats.wilcoxon(np.arange(1, size + 1)).pvalue for size in (people, people - 1))
+def test_the_fewest_subjects_for_significance_suffice_and_one_less_does_not(tests):
+    subjects = fewest_for_significance(tests)
+    enough, too_few = (tests * stats.wilcoxon(np.arange(1, size + 1)).pvalue for size in (subjects, subjects - 1))
     assert enough < 0.05 <= too_few
 
 

@@ -8,21 +8,21 @@ import numpy as np
 import pytest
 
 from pipelines.errors import InputError
-from pipelines.evaluation.assessment import assess
-from pipelines.evaluation.decision import Decision
+from pipelines.evaluation.assessment import score_test_set
+from pipelines.evaluation.decision import OperatingPoint
 from pipelines.evaluation.events import EventRule
 from pipelines.evaluation.scoring import ranking_metrics
-from study.analysis.by_person import paired_gain
+from study.analysis.by_subject import paired_gain
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.report import write_report
 from study.analysis.sensitivity import curve_of, store_curves
 from study.analysis.summary import practical_sentences
 from study.analysis.sweeps import Centre, plan_sweeps
-from study.records.result import NoSplitByPerson
+from study.records.result import NoSplitBySubject
 from study.search.journal import SENSITIVITY, open_journal
 from study.search.trial_queue import TrialQueue
 from study.workflows.report import report
-from tests.analysis.constructed import FOLDS, PEOPLE, SPACE, examples, make_study, run_queue, search
+from tests.analysis.constructed import FOLDS, SPACE, SUBJECTS, examples, make_study, run_queue, search
 from tests.running import run_json
 
 ODD = "<b>$\\x{$ & 患者\x07"
@@ -51,7 +51,7 @@ def full(tmp_path_factory):
     """A study with every section, and awkward text wherever a user can put it."""
     folder = make_study(
         tmp_path_factory.mktemp("full"),
-        people=(ODD, "p1", "p2"),
+        subjects=(ODD, "p1", "p2"),
         trials=40,
         simulated=True,
         fails=lambda number, params: f"Diverged {ODD}" if number == 5 else None,
@@ -126,13 +126,13 @@ KINDS = {
         ["The reference failed, so there is nothing to compare with: Out of memory."],
     ),
     "nested": ({"nested": True}, ["Each of the 8 subjects was tested once", "AUPRC by outer fold"]),
-    "files": ({"people_known": False, "one_class": PEOPLE}, ["8 files", "no table by subject"]),
+    "files": ({"people_known": False, "one_class": SUBJECTS}, ["8 files", "no table by subject"]),
     "leaky": (
         {"split": "random-windows", "changes": {"split_by_person": HONEST}},
         ["AUPRC is 0.123 instead of", "By subject LEAKY SPLIT", "(not leaky)"],
     ),
     "leaky alone": (
-        {"split": "random-windows", "changes": {"split_by_person": NoSplitByPerson(error="Too few subjects.")}},
+        {"split": "random-windows", "changes": {"split_by_person": NoSplitBySubject(error="Too few subjects.")}},
         ["could not be split by subject: Too few subjects."],
     ),
     "prediction": (
@@ -158,7 +158,7 @@ def test_every_kind_of_study_is_explained(tmp_path, kind):
 
 
 def test_files_of_both_classes_get_a_lane_each(tmp_path):
-    write_report(folder := make_study(tmp_path, people=PEOPLE[:2], people_known=False))
+    write_report(folder := make_study(tmp_path, subjects=SUBJECTS[:2], subjects_known=False))
     assert "p1" in figure_texts(folder)["timeline"]
 
 
@@ -170,25 +170,25 @@ def test_the_latency_comes_with_the_share_of_seizures_that_it_covers(tmp_path):
 
 def test_a_rate_of_false_alarms_comes_with_its_count_hours_and_interval(tmp_path):
     study, table = FinishedStudy(make_study(tmp_path)), examples(["p0"], 3990, "detection", ())
-    test = assess([(table.assign(probability=table["label"]), Decision(0.5, EventRule(1, 0.5, 1)))], True)
+    test = score_test_set([(table.assign(probability=table["label"]), OperatingPoint(0.5, EventRule(1, 0.5, 1)))], True)
     study.model = study.model.model_copy(update={"test": test.metrics, "test_intervals": test.intervals})
     sentence = "It raised 0 false alarms in 1.1 hours: 0.0 a day on average over subjects (95% interval 0.0 to 79.9)."
     assert sentence in practical_sentences(study)
 
 
 def test_a_gain_that_only_pooling_shows_is_no_gain():
-    table = examples(PEOPLE[:3], 120, "detection", ())
+    table = examples(SUBJECTS[:3], 120, "detection", ())
     noise, offsets = np.random.default_rng(0).normal(size=len(table)), table["run"] * 4
     tuned, reference = (
         table.assign(probability=each) for each in (table["label"] + noise, 2 * table["label"] + noise + offsets)
     )
     assert ranking_metrics(tuned)["auroc"] > ranking_metrics(reference)["auroc"]
-    gain = paired_gain([(tuned, Decision(0.5))], [(reference, Decision(0.5))], "auroc")
+    gain = paired_gain([(tuned, OperatingPoint(0.5))], [(reference, OperatingPoint(0.5))], "auroc")
     assert (gain.mean < 0, gain.better, gain.worse) == (True, 0, 3)
 
 
 def test_its_size_does_not_grow_with_the_test_side(tmp_path):
-    assert write_report(make_study(tmp_path, people=PEOPLE[:2], rows=100_000)).stat().st_size < 600_000
+    assert write_report(make_study(tmp_path, subjects=SUBJECTS[:2], rows=100_000)).stat().st_size < 600_000
 
 
 def test_trials_of_an_unfinished_extension_are_left_out(tmp_path):

@@ -65,25 +65,25 @@ class _Original:
         return {label: self.electrodes[a] - self.electrodes[b] for label, (a, b) in zip(labels, ends, strict=True)}
 
 
-def _originals(people, seconds):
-    for person in range(1, people + 1):
+def _originals(subjects, seconds):
+    for subject in range(1, subjects + 1):
         for run in (1, 2):
             electrodes = {
-                name: noise(seconds, seed=[person, run, index])
+                name: noise(seconds, seed=[subject, run, index])
                 for index, name in enumerate(["FP1", "F7", "T7", "P7", "O1"])
             }
-            seizures = [(10 + person, 18 + person), (40, 47)] if run == 1 else []
+            seizures = [(10 + subject, 18 + subject), (40, 47)] if run == 1 else []
             for onset, end in seizures:
                 electrodes["F7"][onset * RATE : end * RATE] += np.rint(
                     400 * np.sin(np.arange((end - onset) * RATE) / 4)
                 )
-            yield _Original(f"chb{person:02d}", run, electrodes, seizures)
+            yield _Original(f"chb{subject:02d}", run, electrodes, seizures)
 
 
-def write_three_layouts(folder, people=6, seconds=60):
-    """Two recordings a person, each layout with its own channel spellings. Returns DataOptions by layout."""
+def write_three_layouts(folder, subjects=6, seconds=60):
+    """Two recordings a subject, each layout with its own channel spellings. Returns DataOptions by layout."""
     table = ["File name;Seizure start (s);Seizure end (s)"]
-    for original in _originals(people, seconds):
+    for original in _originals(subjects, seconds):
         _write_chbmit(folder / "chbmit" / original.case, original)
         _write_bids(folder / "bids" / f"sub-{original.case}", original)
         # Referential, with the old names and in another order, so the pairs have to be derived.

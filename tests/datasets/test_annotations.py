@@ -171,31 +171,31 @@ def test_a_workbook_with_a_title_excel_times_and_a_second_sheet(lab, tmp_path):
 
 def test_the_subject_column_also_claims_the_files_that_it_leaves_out(lab):
     dataset = with_table(lab, "patient id,file,onset,duration\nAnna,a,5,5\nANNA,a,50,5\np2,night,5,5")
-    assert {recording.name: recording.person for recording in dataset.recordings} == {
+    assert {recording.name: recording.subject for recording in dataset.recordings} == {
         "a.edf": "Anna", "p1/night.edf": "Anna", "Müller b.EDF": "p2", "p2/night.edf": "p2"
     }  # fmt: skip
-    assert with_table(lab, "file,onset,duration\na,5,5", subjects=("P2",)).people == ["p2"]
+    assert with_table(lab, "file,onset,duration\na,5,5", subjects=("P2",)).subjects == ["p2"]
 
 
 @pytest.mark.parametrize(
     "folders",
     [("train", "Test"), ("training_set", "eval"), ("seizure", "non-seizure"), ("dev/sz", "holdout/seizure_free")],
 )
-def test_a_folder_named_for_a_split_or_a_class_is_not_a_person(tmp_path, folders):
+def test_a_folder_named_for_a_split_or_a_class_is_not_a_subject(tmp_path, folders):
     for name in (f"{folders[0]}/anna/a", f"{folders[0]}/norman/b", f"{folders[1]}/Anna/c", f"{folders[1]}/sub-07_d"):
         write_edf(tmp_path / "eeg" / f"{name}.edf")
     dataset = with_table(tmp_path / "eeg", "file,onset,duration\na,5,5")
-    people = {each.name: each.person for each in dataset.recordings}
-    assert people["a.edf"] == people["c.edf"] in ("anna", "Anna")
-    assert (people["b.edf"], people["sub-07_d.edf"]) == ("norman", "sub-07")
+    subjects = {each.name: each.subject for each in dataset.recordings}
+    assert subjects["a.edf"] == subjects["c.edf"] in ("anna", "Anna")
+    assert (subjects["b.edf"], subjects["sub-07_d.edf"]) == ("norman", "sub-07")
     assert any("not taken as subjects" in warning for warning in dataset.warnings)
 
 
-def test_beside_other_people_val_is_a_person(tmp_path):
+def test_beside_other_subjects_val_is_a_subject(tmp_path):
     for name in ("Val/day1/a", "Val/day2/b", "anna/day1/c"):
         write_edf(tmp_path / "eeg" / f"{name}.edf")
     dataset = with_table(tmp_path / "eeg", "file,onset,duration\na,5,5")
-    assert sorted(each.person for each in dataset.recordings) == ["Val", "Val", "anna"]
+    assert sorted(each.subject for each in dataset.recordings) == ["Val", "Val", "anna"]
     assert any("despite its name" in warning for warning in dataset.warnings)
 
 
@@ -203,15 +203,15 @@ def test_the_table_can_tell_apart_folders_of_one_name_in_two_splits(tmp_path):
     for name in ("train/001/a", "test/001/b", "test/001/c"):
         write_edf(tmp_path / "eeg" / f"{name}.edf")
     dataset = with_table(tmp_path / "eeg", "subject,file,onset,duration\nx,a,5,5\ny,b,5,5")
-    assert {each.name: each.person for each in dataset.recordings} == {"a.edf": "x", "b.edf": "y", "c.edf": "y"}
+    assert {each.name: each.subject for each in dataset.recordings} == {"a.edf": "x", "b.edf": "y", "c.edf": "y"}
 
 
-def test_in_one_folder_people_come_from_the_table_or_are_unknown(tmp_path):
+def test_in_one_folder_subjects_come_from_the_table_or_are_unknown(tmp_path):
     for name in ("x_1", "x_2", "y_1"):
         write_edf(tmp_path / "eeg" / f"{name}.edf")
-    assert not with_table(tmp_path / "eeg", "file,onset,duration\nx_1,5,5").people_known
+    assert not with_table(tmp_path / "eeg", "file,onset,duration\nx_1,5,5").subjects_known
     dataset = with_table(tmp_path / "eeg", "subject,file,onset,duration\nx,x_1,5,5\ny,y_1,,")
-    assert [recording.person for recording in dataset.recordings] == ["x", "x", "y"]
+    assert [recording.subject for recording in dataset.recordings] == ["x", "x", "y"]
     with pytest.raises(InputError, match=r"not whose .*y_1\.edf is"):
         with_table(tmp_path / "eeg", "subject,file,onset,duration\nx,x_1,5,5")
 
@@ -289,7 +289,7 @@ def test_a_file_that_the_table_leaves_out_joins_the_subject_of_its_namesakes(tmp
     for name in ("sub-01_a", "sub-01_b", "sub-02_a"):
         write_edf(tmp_path / "eeg" / f"{name}.edf")
     dataset = with_table(tmp_path / "eeg", "subject,file,onset,duration\n1,sub-01_a,5,5")
-    assert [recording.person for recording in dataset.recordings] == ["1", "1", "sub-02"]
+    assert [recording.subject for recording in dataset.recordings] == ["1", "1", "sub-02"]
 
 
 def test_a_seizure_of_one_sample_is_doubted(tmp_path):
@@ -342,7 +342,7 @@ def test_a_mark_that_is_glued_to_its_records_time_stamp_keeps_its_own_time(tmp_p
     assert load(path).recordings[0].seizures == ((3.5, 8.5),)
 
 
-def test_a_start_and_an_end_are_paired_across_a_persons_files(tmp_path):
+def test_a_start_and_an_end_are_paired_across_a_subjects_files(tmp_path):
     write_edf(tmp_path / "p/a.edf", annotations=[(15, None, "sz onset"), (32, 4, "seizure")])
     write_edf(tmp_path / "p/b.edf", annotations=[(5, None, "sz end")], start=MORNING + timedelta(seconds=20))
     assert seizures_of(load(tmp_path)) == {"a.edf": [(15, 20)], "b.edf": [(0, 5), (12, 16)]}
@@ -358,7 +358,7 @@ def test_a_table_that_leaves_out_a_recording_with_seizures_of_its_own_stops(tmp_
         with_table(tmp_path / "chbmit", "file,onset,duration\na,5,5")
 
 
-def test_a_person_without_seizures_is_named(lab):
+def test_a_subject_without_seizures_is_named(lab):
     assert (
         "Among subjects with seizures, these have none: p2." in with_table(lab, "file,onset,end\na,5,9").label_warnings
     )
@@ -386,11 +386,11 @@ def test_a_seizures_csv_at_the_root_is_used_unless_the_files_have_seizures(tmp_p
         ("S001/a S002/b", "S001 S002"),
     ],
 )
-def test_visits_montages_and_sites_are_not_people(tmp_path, files, people):
+def test_visits_montages_and_sites_are_not_subjects(tmp_path, files, subjects):
     for name in files.split():
         write_edf(tmp_path / "eeg" / f"{name}.edf")
     found = sorted(load(tmp_path / "eeg").recordings, key=lambda each: each.name)
-    assert [each.person.replace("Anna", "anna") for each in found] == people.split()
+    assert [each.subject.replace("Anna", "anna") for each in found] == subjects.split()
 
 
 def test_a_workbooks_far_columns_are_read(tmp_path):

@@ -18,11 +18,11 @@ from tests.running import run_json
 
 @pytest.fixture(scope="module")
 def hospitals(tmp_path_factory):
-    """The same names of people in two layouts, and at two rates."""
+    """The same names of subjects in two layouts, and at two rates."""
     folder = tmp_path_factory.mktemp("hospitals")
-    for name, rate, people in (("north", 128, 4), ("south", 64, 3)):
+    for name, rate, subjects in (("north", 128, 4), ("south", 64, 3)):
         rows = ["file,onset,duration"]
-        for number in range(people):
+        for number in range(subjects):
             marks = [(5, 4, "seizure")] if name == "north" else []
             write_edf(folder / name / f"p{number}/r{number}.edf", rate=rate, seconds=20 + number, annotations=marks)
             rows.append(f"r{number}.edf,2,3")
@@ -31,7 +31,7 @@ def hospitals(tmp_path_factory):
     return [folder / "north", folder / "south"]
 
 
-def test_each_is_read_its_own_way_and_people_stay_apart(hospitals, tmp_path):
+def test_each_is_read_its_own_way_and_subjects_stay_apart(hospitals, tmp_path):
     found = run_json("describe", "--data", hospitals[0], "--data", hospitals[1], "--workspace", tmp_path)
     assert (found["name"], found["subjects"], found["sampling_rate"]) == ("north+south", 7, 64)
     assert found["by_recording"]["north/r0.edf"] | {"start": 0} == {
@@ -59,7 +59,7 @@ def test_a_dataset_is_held_out_whole(hospitals, tmp_path):
     dataset = read_dataset(api.Data(data=hospitals), Workspace(tmp_path))
     north, south = make_protocol(dataset, Rules(split="dataset", nested=True)).outer_splits
     assert (set(north.test), set(south.test)) == (set(south.development), set(north.development))
-    assert {person.split("/")[0] for person in north.test} == {"north"}
+    assert {subject.split("/")[0] for subject in north.test} == {"north"}
     with pytest.raises(InputError, match="needs several"):
         make_protocol(read_dataset(api.Data(data=hospitals[0]), Workspace(tmp_path)), Rules(split="dataset"))
 
@@ -67,13 +67,13 @@ def test_a_dataset_is_held_out_whole(hospitals, tmp_path):
 @pytest.mark.parametrize("seed", range(20))
 def test_every_fold_and_test_set_has_its_share_of_each_dataset(seed):
     origins = {f"{name}/{number}": name for name, size in (("a", 15), ("b", 8), ("c", 12)) for number in range(size)}
-    positive = {person: name != "c" for person, name in origins.items()}
+    positive = {subject: name != "c" for subject, name in origins.items()}
     (single,) = make_outer_splits([positive], 5, seed, (), False, False, origins)
     assert Counter(map(origins.get, single.test)) == {"a": 3, "b": 2, "c": 2}
     tests = [split.test for split in make_outer_splits([positive], 5, seed, (), True, False, origins)]
     for hands in (single.folds, tests):
         for name in "abc":
-            counts = [sum(origins[person] == name for person in hand) for hand in hands]
+            counts = [sum(origins[subject] == name for subject in hand) for hand in hands]
             assert 0 < max(counts) <= min(counts) + 1
 
 

@@ -38,7 +38,7 @@ class Handler(BaseHTTPRequestHandler):
 def mirror(tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr(transfer, "RETRY_SECONDS", ())
-    root = write_three_layouts(tmp_path / "source", people=2)["chbmit"].data
+    root = write_three_layouts(tmp_path / "source", subjects=2)["chbmit"].data
     files = {path.relative_to(root).as_posix(): path.read_bytes() for path in root.glob("*/*")}
     files["chb02/chb02_16+.edf"] = files["chb02/chb02_02.edf"]
     sums = "".join(f"{hashlib.sha256(content).hexdigest()} {name}\n" for name, content in files.items())
@@ -54,7 +54,7 @@ def mirror(tmp_path, monkeypatch):
 def test_chosen_subjects_are_fetched_once_and_a_missing_file_again(mirror, tmp_path):
     out = tmp_path / "out"
     assert download("chbmit", out=out, subjects="chb02", mirror=mirror.address)["fetched"] == 4
-    assert load(out).people == ["chb02"]
+    assert load(out).subjects == ["chb02"]
     (out / "chb02/chb02_01.edf").unlink()
     again = download("chbmit", out=out, subjects="chb02", mirror=mirror.address)
     assert (again["fetched"], again["kept"]) == (1, 3)

@@ -145,9 +145,9 @@ def test_only_a_study_of_an_earlier_release_keeps_its_examples_and_it_says_so(sp
     old, new = (
         make_study_data(read_dataset(api.Data(data=data), home), Rules(version=each), home, None) for each in (2, 3)
     )
-    assert len(old.cohorts[0].examples) - len(new.cohorts[0].examples) == 240 + stop - start
+    assert len(old.populations[0].examples) - len(new.populations[0].examples) == 240 + stop - start
     assert "still trains on and scores them" in old.signal_warnings[0]
-    spans = [span for span in new.protocol.cohorts[0].spans if span.recording.person == "sim01"]
+    spans = [span for span in new.protocol.populations[0].spans if span.recording.subject == "sim01"]
     assert [(span.first, span.last) for span in spans] == [(0, start), (stop, 240)]  # so no window reaches into it
 
 

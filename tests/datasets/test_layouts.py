@@ -35,10 +35,10 @@ def test_three_layouts_give_the_same_recordings(tmp_path):
     [("chbmit/chb02", 2), ("chbmit/chb02/chb02_01.edf", 1), ("bids/sub-chb02", 2),
      ("bids/sub-chb02/eeg/sub-chb02_task-monitoring_run-1_eeg.edf", 1)],
 )  # fmt: skip
-def test_one_person_or_one_file_keeps_its_labels(tmp_path, part, recordings):
+def test_one_subject_or_one_file_keeps_its_labels(tmp_path, part, recordings):
     write_three_layouts(tmp_path, 2)
     dataset = load(tmp_path / part)
-    assert (dataset.people, len(dataset.recordings), dataset.summary()["seizures"]) == (["chb02"], recordings, 2)
+    assert (dataset.subjects, len(dataset.recordings), dataset.summary()["seizures"]) == (["chb02"], recordings, 2)
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_chbmit_clocks_pass_midnight_and_admissions_lie_apart(tmp_path):
     write_summary(tmp_path / "chb01", ("chb01_16.edf", "23:30:00", "24:30:00"), ("chb01_16+.edf", "0:30:05", "1:30:05"))
     write_summary(tmp_path / "chb21", ("chb21_01.edf", "23:30:00", "00:30:00", (5, 9)))
     recordings = load(tmp_path).recordings
-    assert [(one.person, one.start, one.seconds, one.signal) for one in recordings] == [
+    assert [(one.subject, one.start, one.seconds, one.signal) for one in recordings] == [
         ("chb01", start, 3600, None) for start in (0, 3605, 365 * 86_400)
     ]
 
@@ -132,7 +132,7 @@ def test_bids_leaves_out_derivatives_and_follows_channels_tsv(tmp_path):
     (tmp_path / "sub-01/sub-01_task-x_channels.tsv").write_text("name\ttype\tunits\nC3\tEEG\tmV\nX1\tECG\tmV")
     shutil.copytree(tmp_path / "sub-01", tmp_path / "derivatives/clean/sub-01")
     (recording,) = load(tmp_path, subjects=("01",)).recordings
-    assert (recording.person, recording.channels, recording.seizures) == ("sub-01", ("C3",), ((1.234, 3.234),))
+    assert (recording.subject, recording.channels, recording.seizures) == ("sub-01", ("C3",), ((1.234, 3.234),))
     assert np.array_equal(samples_of(recording)[0], noise() * 1000)
     (eeg / "sub-01_ses-1_task-x_events.tsv").write_text("onset\tduration\ttrial_type\n#REF!\t2\tseizure")
     with pytest.raises(InputError, match="line 2: the onset '#REF!'"):
@@ -185,7 +185,7 @@ def test_a_lost_bonn_sample_is_not_passed_over(tmp_path, line):
 def test_bonn_sets_are_chosen_in_either_alphabet(bonn_folder, sets, letters):
     dataset = load(bonn_folder, bonn_sets=sets)
     assert [(one.name[0], bool(one.seizures)) for one in dataset.recordings] == [(one, one == "S") for one in letters]
-    assert not dataset.people_known
+    assert not dataset.subjects_known
     assert [one.seizures for one in dataset.recordings if one.seizures] == [((0, 5 / 173.61),)]
 
 

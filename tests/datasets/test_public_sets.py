@@ -9,7 +9,7 @@ from scipy.io import savemat
 
 from pipelines.datasets.formats import through_mne
 from pipelines.datasets.layouts import files
-from pipelines.datasets.people import person_of
+from pipelines.datasets.subjects import subject_of
 from pipelines.errors import InputError
 from pipelines.evaluation.protocol import Rules, make_protocol
 from tests.datasets.layouts import MORNING, load, noise, samples_of, write_edf
@@ -29,7 +29,7 @@ def test_seizures_come_from_a_file_beside_the_recording(tmp_path, ending):
     path = write_edf(tmp_path / "train/01_tcp_ar/000/00000077/s002_2003_07_21/00000077_s002_t001.edf")
     path.with_name(path.stem + ending).write_text(SIDE_FILES[ending])
     for data in (tmp_path, path):
-        assert [(each.person, each.seizures) for each in load(data).recordings] == [("00000077", ((3, 8.5),))]
+        assert [(each.subject, each.seizures) for each in load(data).recordings] == [("00000077", ((3, 8.5),))]
 
 
 @pytest.mark.parametrize(
@@ -165,7 +165,7 @@ def test_other_formats_are_read_through_mne_a_range_at_a_time(tmp_path, suffix):
     samples = np.stack([noise(20, 100, seed) for seed in range(2)])
     write_other_format(path := tmp_path / f"p/r{suffix}", samples, 100)
     (recording,) = load(tmp_path).recordings
-    assert (recording.person, recording.channels, recording.seizures) == ("p", ("C3", "C4"), ((3, 8),))
+    assert (recording.subject, recording.channels, recording.seizures) == ("p", ("C3", "C4"), ((3, 8),))
     np.testing.assert_allclose(recording.signal.read(150, 900), samples[:, 150:900], atol=0.1)
     assert samples_of(recording).shape == samples.shape
     assert not through_mne._raw(path).preload
@@ -181,14 +181,14 @@ def test_without_mne_its_files_and_the_extra_are_named(tmp_path, monkeypatch):
     assert any("[formats]" in note and "p2/r.vhdr" in note for note in load(tmp_path).label_warnings)
 
 
-def test_people_with_different_channels_get_a_model_each(tmp_path):
+def test_subjects_with_different_channels_get_a_model_each(tmp_path):
     seizures = [(onset, 10, "seizure") for onset in (20, 100, 200)]
-    for person, labels in {"a": "LA1 LA2 ROC1 ROC2", "b": "G1 G2"}.items():
-        write_edf(tmp_path / person / "r.edf", {label: noise(300) for label in labels.split()}, annotations=seizures)
-    cohorts = make_protocol(load(tmp_path), Rules(split="within-subject")).cohorts
+    for subject, labels in {"a": "LA1 LA2 ROC1 ROC2", "b": "G1 G2"}.items():
+        write_edf(tmp_path / subject / "r.edf", {label: noise(300) for label in labels.split()}, annotations=seizures)
+    cohorts = make_protocol(load(tmp_path), Rules(split="within-subject")).populations
     assert [cohort.montage.channels for cohort in cohorts] == [("LA1", "LA2", "ROC1", "ROC2"), ("G1", "G2")]
     write_edf(tmp_path / "c/r.edf", {label: noise(300) for label in ("H1", "H2", "H3")}, annotations=seizures)
-    (shared,) = make_protocol(load(tmp_path), Rules()).cohorts
+    (shared,) = make_protocol(load(tmp_path), Rules()).populations
     assert len(shared.unlike) == 2
     assert [(span.read().samples.std(axis=1) > 0).tolist().count(True) for span in shared.spans] == [4, 2, 3]
     assert {len(span.read().samples) for span in shared.spans} == {4}
@@ -200,8 +200,8 @@ def test_a_pointer_to_a_file_that_was_not_downloaded_says_so(tmp_path):
         load(tmp_path)
 
 
-def test_a_folder_named_for_a_class_or_a_visit_is_not_taken_for_the_person(tmp_path):
-    assert {person_of(tmp_path / name / "a.edf") for name in ("anna", "anna/ictal", "anna/visit2/interictal")} == {
+def test_a_folder_named_for_a_class_or_a_visit_is_not_taken_for_the_subject(tmp_path):
+    assert {subject_of(tmp_path / name / "a.edf") for name in ("anna", "anna/ictal", "anna/visit2/interictal")} == {
         "anna"
     }
 
@@ -213,7 +213,7 @@ def test_a_side_file_goes_to_the_recording_whose_whole_name_it_has(tmp_path):
     assert seizures_of(load(tmp_path)) == {"data2.edf": [(3, 8.5)]}
 
 
-def test_a_table_that_may_hold_a_persons_only_seizures_stops(tmp_path):
+def test_a_table_that_may_hold_a_subjects_only_seizures_stops(tmp_path):
     write_edf(tmp_path / "p1/a.edf", annotations=[(3, 5, "seizure")])
     write_edf(tmp_path / "p2/b.edf").with_name("our seizures.txt").write_text("b: 3 to 8 s")
     with pytest.raises(InputError, match="may list the seizures of p2"):

@@ -38,15 +38,15 @@ def test_the_whole_of_chbmit_from_its_annotations(real_data):
         10_827,
     ]
     assert by_name["chb17b_57.edf"].start - by_name["chb17a_08.edf"].start > 300 * 86_400
-    assert {recording.person for recording in dataset.recordings if recording.start is None} == {"chb24"}
+    assert {recording.subject for recording in dataset.recordings if recording.start is None} == {"chb24"}
 
 
 def test_chb02_has_the_same_timeline_and_seizures_in_bids(real_data):
     original = load(real_data / "chbmit-annotations", subjects=("chb02",))
     bids = load(real_data / "bids-sidecars/chbmit")
     assert counts(bids) == (1, 36, 3)
-    assert [(one.person, one.start, one.seconds, one.seizures) for one in bids.recordings] == [
-        (one.person, one.start, one.seconds, one.seizures) for one in original.recordings
+    assert [(one.subject, one.start, one.seconds, one.seizures) for one in bids.recordings] == [
+        (one.subject, one.start, one.seconds, one.seizures) for one in original.recordings
     ]
 
 

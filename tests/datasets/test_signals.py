@@ -10,7 +10,7 @@ from pipelines.datasets.assemble import build_recording
 from pipelines.datasets.channels import BIPOLAR_PAIRS
 from pipelines.datasets.findings import Findings
 from pipelines.datasets.formats.wfdb_record import import_wfdb
-from pipelines.datasets.load import open_recordings, person_of
+from pipelines.datasets.load import open_recordings, subject_of
 from pipelines.errors import InputError
 from tests.datasets.layouts import RATE, load, noise, samples_of, write_edf
 
@@ -206,7 +206,7 @@ def test_single_recordings_get_the_samples_that_the_dataset_had(tmp_path):
     dataset = load(tmp_path, channels=("F7-T7",), sampling_rate=64)
     entries = open_recordings([tmp_path / "p1", tmp_path / "p2/a.edf"])
     recordings = [build_recording(entry, ["F7-T7"], 64, Findings()) for entry in entries]
-    assert [(one.name, one.person) for one in recordings] == [("p1/a.edf", "p1"), ("p2/a.edf", "p2")]
+    assert [(one.name, one.subject) for one in recordings] == [("p1/a.edf", "p1"), ("p2/a.edf", "p2")]
     for single, member in zip(recordings, dataset.recordings, strict=True):
         assert np.array_equal(samples_of(single), samples_of(member))
     with pytest.raises(InputError, match="lacks the channels CZ"):
@@ -218,5 +218,5 @@ def test_single_recordings_get_the_samples_that_the_dataset_had(tmp_path):
     [("x/chb21_03.edf", "chb01"), ("chb17/chb17b_57.edf", "chb17"), ("eeg/sub-07_run-1_eeg.edf", "sub-07"),
      ("x/Dog_1_test_segment_0001.mat", "Dog_1"), ("anna/night.edf", "anna")],
 )  # fmt: skip
-def test_the_person_is_guessed_from_the_path(tmp_path, path, person):
-    assert person_of(tmp_path / path) == person
+def test_the_subject_is_guessed_from_the_path(tmp_path, path, subject):
+    assert subject_of(tmp_path / path) == subject

@@ -32,7 +32,7 @@ def test_a_hole_in_the_signal_splits_no_seizure_and_is_no_quiet_time(hole):
     assert figures["hours"] == pytest.approx((4599 - hole) / 3600)
 
 
-def test_counts_are_added_within_a_person_and_then_averaged():
+def test_counts_are_added_within_a_subject_and_then_averaged():
     table = pd.concat(
         [
             run("a", 1, 3600, [(100, 150)], [(104, 140), (2000, 2010)]),
@@ -92,8 +92,8 @@ def test_a_limit_on_false_alarms_is_kept_at_the_cost_of_sensitivity():
     assert (limited["event_sensitivity"], limited["false_alarms_per_day"]) == (0.25, 0)
 
 
-def test_people_whose_runs_have_the_same_number_stay_apart():
-    table = pd.concat([run(person, 1, 100, [(40, 60)], [(40, 60)] * (person == "a")) for person in "abcd"])
+def test_subjects_whose_runs_have_the_same_number_stay_apart():
+    table = pd.concat([run(subject, 1, 100, [(40, 60)], [(40, 60)] * (subject == "a")) for subject in "abcd"])
     figures, _ = event_metrics([(table, PLAIN)])
     assert (figures["event_f1"], figures["event_sensitivity"]) == (0.25, 0.25)
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from sklearn import metrics
 
-from pipelines.evaluation.decision import Decision, DecisionPolicy, choose_decision
+from pipelines.evaluation.decision import OperatingPoint, OperatingPointPolicy, choose_operating_point
 from pipelines.evaluation.forewarning import warning_metrics
 from pipelines.evaluation.metrics import Curve, threshold_metrics
 from pipelines.evaluation.scoring import ranking_metrics, score
@@ -51,30 +51,32 @@ def test_undefined_figures_are_none():
     assert figures == {"f1": None, "accuracy": 1, "sensitivity": None, "specificity": 1, "precision": None}
 
 
-def table_of(people):
-    """From each person's (labels, probabilities)."""
+def table_of(subjects):
+    """From each subject's (labels, probabilities)."""
     tables = [
-        pd.DataFrame({"subject": person, "label": labels, "probability": scores})
-        for person, (labels, scores) in people.items()
+        pd.DataFrame({"subject": subject, "label": labels, "probability": scores})
+        for subject, (labels, scores) in subjects.items()
     ]
     return pd.concat(tables, ignore_index=True).assign(weight=1.0, duration=1)
 
 
-def test_means_over_people_equal_scikit_learns_and_leave_out_those_of_one_class():
-    people = {f"p{seed}": draw(seed)[:2] for seed in range(4)}
-    figures = ranking_metrics(table_of(people | {"healthy": ([0, 0], [0.1, 0.9])}))
+def test_means_over_subjects_equal_scikit_learns_and_leave_out_those_of_one_class():
+    subjects = {f"p{seed}": draw(seed)[:2] for seed in range(4)}
+    figures = ranking_metrics(table_of(subjects | {"healthy": ([0, 0], [0.1, 0.9])}))
     for name, function in (("auroc", metrics.roc_auc_score), ("auprc", metrics.average_precision_score)):
-        assert figures[f"{name}_by_person"] == pytest.approx(np.mean([function(*each) for each in people.values()]))
+        assert figures[f"{name}_by_person"] == pytest.approx(np.mean([function(*each) for each in subjects.values()]))
 
 
-def test_each_persons_model_gets_a_threshold_of_its_own():
+def test_each_subjects_model_gets_a_threshold_of_its_own():
     table = table_of({"low": ([0, 0, 1], [0.1, 0.2, 0.3]), "high": ([0, 0, 1], [0.6, 0.7, 0.8]), "free": ([0], [0.1])})
-    shared, own = (choose_decision(table, False, DecisionPolicy(per_person=each)) for each in (False, True))
-    assert [own.of(person).threshold for person in ("low", "high", "free")] == pytest.approx(
+    shared, own = (
+        choose_operating_point(table, False, OperatingPointPolicy(per_subject=each)) for each in (False, True)
+    )
+    assert [own.of(subject).threshold for subject in ("low", "high", "free")] == pytest.approx(
         [0.25, 0.75, shared.threshold]
     )
     assert score([(table, own)])[0]["accuracy"] == 1 > score([(table, shared)])[0]["accuracy"]
-    assert Decision.from_json(own.to_json()) == own
+    assert OperatingPoint.from_json(own.to_json()) == own
 
 
 def test_a_seizure_is_warned_of_by_any_of_its_clips():

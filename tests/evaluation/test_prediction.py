@@ -69,7 +69,7 @@ def test_no_clip_holds_an_earlier_seizure():
 
 def test_whole_hours_are_held_out_and_overlap_is_added_on_the_training_side_only():
     protocol = make_protocol(dataset(stay([6, 18, 30, 42, 54], 60, pause=0, with_signal=False)), RULES)
-    (cohort,), (outer_split,) = protocol.cohorts, protocol.outer_splits
+    (cohort,), (outer_split,) = protocol.populations, protocol.outer_splits
     assert {group.split()[1] for group in outer_split.test} == {"seizure", "hour"}
     for fold in range(len(outer_split.folds)):
         training, _ = sides(cohort.examples, outer_split, fold)
@@ -88,7 +88,7 @@ def test_a_missing_files_seizure_still_keeps_its_surroundings_from_being_interic
     study_data = make_study_data(
         dataset(recordings), Rules(task="prediction", split="random-windows"), Workspace(tmp_path), None
     )
-    examples = study_data.cohorts[0].examples
+    examples = study_data.populations[0].examples
     assert set(examples.loc[examples["label"] == 0, "recording"]) <= {"h5", "h6", "h7", "h8"}
     assert "h1" not in set(examples["recording"])
 

@@ -43,13 +43,17 @@ def frames_of(cohort):
     return Frames(lambda view: compute_frames(view, [span.read() for span in cohort.spans]))
 
 
-def people(seed, with_signal=False):
+def subjects(seed, with_signal=False):
     random = np.random.default_rng(seed)
     return dataset(
         recording(
-            f"p{person}_{number}", f"p{person}", 400, [(40, 70), (250, 300)][: 2 - number % 3], with_signal=with_signal
+            f"p{subject}_{number}",
+            f"p{subject}",
+            400,
+            [(40, 70), (250, 300)][: 2 - number % 3],
+            with_signal=with_signal,
         )
-        for person in range(random.integers(5, 20))
+        for subject in range(random.integers(5, 20))
         for number in range(random.integers(2, 5))
     )
 
@@ -57,32 +61,32 @@ def people(seed, with_signal=False):
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("nested", [False, True])
 def test_nobody_is_on_both_sides(seed, nested):
-    data = people(seed)
+    data = subjects(seed)
     protocol = make_protocol(data, Rules(seed=seed, nested=nested))
-    (cohort,) = protocol.cohorts
+    (cohort,) = protocol.populations
     for outer_split in protocol.outer_splits:
-        assert sorted(outer_split.development + outer_split.test) == sorted(data.people)
+        assert sorted(outer_split.development + outer_split.test) == sorted(data.subjects)
         for fold in range(len(outer_split.folds)):
             training, scored = (set(side["subject"]) for side in sides(cohort.examples, outer_split, fold))
             assert training
             assert scored
             assert not training & scored
             assert not (training | scored) & set(outer_split.test)
-    tested = sorted(person for outer_split in protocol.outer_splits for person in outer_split.test)
-    assert tested == sorted(data.people) if nested else len(tested) == round(len(data.people) / 5)
+    tested = sorted(subject for outer_split in protocol.outer_splits for subject in outer_split.test)
+    assert tested == sorted(data.subjects) if nested else len(tested) == round(len(data.subjects) / 5)
 
 
 def test_chb21_is_chb01(real_data, tmp_path):
     protocol = make_protocol(load_dataset(DataOptions(data=real_data / "chbmit-excerpts"), tmp_path), Rules())
-    examples = protocol.cohorts[0].examples
+    examples = protocol.populations[0].examples
     assert set(examples.loc[examples["recording"].str.startswith("chb21"), "group"]) == {"chb01"}
     assert (len(examples), examples["label"].sum(), examples["group"].nunique()) == (8441, 5027, 15)
 
 
-def test_within_a_person_whole_seizures_are_held_out_and_no_window_touches_both_sides():
-    protocol = make_protocol(people(0), Rules(split="within-subject"))
+def test_within_a_subject_whole_seizures_are_held_out_and_no_window_touches_both_sides():
+    protocol = make_protocol(subjects(0), Rules(split="within-subject"))
     (outer_split,) = protocol.outer_splits
-    for cohort in protocol.cohorts:
+    for cohort in protocol.populations:
         examples = cohort.examples
         assert set(examples["subject"]) == {cohort.name}
         assert set(examples[examples["label"] == 1].groupby("group").size()) == {30, 50}
@@ -96,21 +100,21 @@ def test_within_a_person_whole_seizures_are_held_out_and_no_window_touches_both_
 def test_a_seizure_that_runs_over_two_files_stays_on_one_side(pause, groups):
     first = recording("a", "p", 400, [(40, 70), (380, 400)], start=0.0)
     second = recording("b", "p", 400, [(0, 25), (200, 230)], start=400.0 + pause)
-    (cohort,) = make_protocol(dataset([first, second]), Rules(split="within-subject")).cohorts
+    (cohort,) = make_protocol(dataset([first, second]), Rules(split="within-subject")).populations
     seizures = cohort.examples.query("label == 1").set_index(["recording", "onset"])["group"]
     assert seizures.nunique() == groups
     assert (seizures["a", 399] == seizures["b", 0]) == (groups == 3)
 
 
-def test_people_with_too_few_seizures_are_listed_with_the_reason():
+def test_subjects_with_too_few_seizures_are_listed_with_the_reason():
     few = recording("few_0", "few", 400, [(40, 70)], with_signal=False)
-    protocol = make_protocol(dataset([*people(0).recordings, few]), Rules(split="within-subject"))
+    protocol = make_protocol(dataset([*subjects(0).recordings, few]), Rules(split="within-subject"))
     assert protocol.left_out == {"few": "too few seizures: 1, where 3 are needed"}
 
 
 def test_every_window_length_is_scored_on_the_same_seconds():
     recordings = [recording(f"r{n}", f"p{n % 4}", seconds, [(1, 2)]) for n, seconds in enumerate([3, 7, 25.6, 130] * 2)]
-    (cohort,) = make_protocol(dataset(recordings), Rules()).cohorts
+    (cohort,) = make_protocol(dataset(recordings), Rules()).populations
     assert cohort.examples.groupby("recording").size().tolist() == [3, 7, 25, 130] * 2
     for seconds in (1, 4, 30, 60):
         values = probabilities(WindowMean(seconds), frames_of(cohort), cohort.examples)
@@ -120,7 +124,7 @@ def test_every_window_length_is_scored_on_the_same_seconds():
 
 def test_gaps_are_neither_scored_nor_bridged():
     gapped = [recording(f"r{n}", f"p{n}", 100, [(5, 15)], gaps=(Interval(30.5, 60.2),)) for n in range(4)]
-    examples = make_protocol(dataset(gapped), Rules()).cohorts[0].examples
+    examples = make_protocol(dataset(gapped), Rules()).populations[0].examples
     first = examples[examples["recording"] == "r0"]
     assert first["onset"].tolist() == [*range(30), *range(61, 100)]
     assert set(first["last"] - first["first"]) == {30, 39}
@@ -133,7 +137,7 @@ def test_sampled_blocks_and_streamed_pieces_give_the_probabilities_of_the_whole(
     method = WindowMean(seconds)
     tables = []
     for minutes in (1000, 6):
-        (cohort,) = make_protocol(data, Rules(background_minutes=minutes)).cohorts
+        (cohort,) = make_protocol(data, Rules(background_minutes=minutes)).populations
         tables.append(cohort.examples.assign(value=probabilities(method, frames_of(cohort), cohort.examples)))
     whole, sampled = (table.set_index(["recording", "onset"])["value"] for table in tables)
     streamed = stream({"value": method}, cohort.segments, Compute(2))
@@ -158,11 +162,13 @@ def test_a_files_last_second_is_never_a_block_of_its_own():
 
 def test_weighted_metrics_on_sampled_background_estimate_those_on_all_of_it():
     data = dataset(
-        recording(f"p{person}_{hour}", f"p{person}", 3600, [(1000, 1080)] * (hour == 2), with_signal=False)
-        for person in range(10)
+        recording(f"p{subject}_{hour}", f"p{subject}", 3600, [(1000, 1080)] * (hour == 2), with_signal=False)
+        for subject in range(10)
         for hour in range(8)
     )
-    whole, sampled = (make_protocol(data, Rules(background_minutes=each)).cohorts[0].examples for each in (10_000, 30))
+    whole, sampled = (
+        make_protocol(data, Rules(background_minutes=each)).populations[0].examples for each in (10_000, 30)
+    )
     whole["probability"] = np.random.default_rng(0).normal(2.5 * whole["label"], 1)
     sampled = sampled.merge(whole[["recording", "onset", "probability"]])
     assert len(sampled) < len(whole) / 10
@@ -174,8 +180,8 @@ def test_weighted_metrics_on_sampled_background_estimate_those_on_all_of_it():
 
 
 def test_random_windows_put_everyone_on_every_side_and_stream_the_same_test_seconds():
-    protocol = make_protocol(people(1, with_signal=True), Rules(split="random-windows"))
-    (cohort,), (outer_split,) = protocol.cohorts, protocol.outer_splits
+    protocol = make_protocol(subjects(1, with_signal=True), Rules(split="random-windows"))
+    (cohort,), (outer_split,) = protocol.populations, protocol.outer_splits
     test = cohort.examples[cohort.examples["group"].isin(outer_split.test)].reset_index()
     assert len(test) / len(cohort.examples) == pytest.approx(0.2, abs=0.02)
     assert set(test["subject"]) == set(sides(cohort.examples, outer_split, 0)[0]["subject"])

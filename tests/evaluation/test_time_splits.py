@@ -21,8 +21,8 @@ SHUFFLED = replace(RULES, split="within-subject-shuffled")
 
 
 @cache
-def simulated(seed, rules=RULES, people=4):
-    return make_protocol(data := stays(seed, people), rules), data
+def simulated(seed, rules=RULES, subjects=4):
+    return make_protocol(data := stays(seed, subjects), rules), data
 
 
 def mean_auroc(tables, metric="auroc_by_person"):
@@ -38,7 +38,7 @@ def share_significant(tables):
 def test_nothing_within_the_gap_of_a_test_set_or_a_fold_is_trained_on(seed, nested):
     protocol, _ = simulated(seed, replace(RULES, nested=nested))
     for split in protocol.outer_splits:
-        for cohort in protocol.cohorts:
+        for cohort in protocol.populations:
             examples = cohort.examples
             training, test = (examples[examples["group"].isin(groups)] for groups in (split.development, split.test))
             if len(test):
@@ -65,7 +65,7 @@ def test_a_drift_is_at_chance_in_the_folds_too():
     assert mean_auroc(tables) == pytest.approx(0.5, abs=0.1)
 
 
-def test_the_p_value_holds_its_level_for_one_person():
+def test_the_p_value_holds_its_level_for_one_subject():
     tables = [predictions(*simulated(seed % 10), "linear", seed) for seed in range(30)]
     assert share_significant([rows for table in tables for _, rows in table.groupby("subject")]) <= 0.08
 
@@ -87,7 +87,7 @@ def test_shuffled_hours_leak_and_are_marked_so_as_are_those_of_the_first_rules()
 def test_on_chbmits_own_timeline_the_clock_and_a_drift_test_at_chance(real_data, tmp_path):
     data = load_dataset(DataOptions(data=real_data / "chbmit-annotations", task="prediction"), tmp_path)
     protocol = make_protocol(data, RULES)
-    assert len(protocol.cohorts) == 9
+    assert len(protocol.populations) == 9
     clock = predictions(protocol, data, "clock", 0)
     assert (ranking_metrics(clock)["auroc_by_person"], chance_p_value([clock])) == (0.5, 1)
     tables = [predictions(protocol, data, "neighbours", seed) for seed in range(20)]
@@ -130,10 +130,10 @@ def test_clips_without_times_are_tested_by_swapping_whole_hours():
     assert chance_p_value([table.assign(probability=-hours)]) == pytest.approx(1 / 28, abs=0.015)
 
 
-def test_random_windows_with_a_model_a_person_put_each_person_on_every_side():
+def test_random_windows_with_a_model_a_subject_put_each_subject_on_every_side():
     data = dataset(recording(f"r{n}", f"p{n}", 900, [(100, 200)], with_signal=False) for n in range(2))
     protocol = make_protocol(data, Rules(split="within-subject-windows"))
-    assert [cohort.name for cohort in protocol.cohorts] == ["p0", "p1"]
-    for cohort in protocol.cohorts:
+    assert [cohort.name for cohort in protocol.populations] == ["p0", "p1"]
+    for cohort in protocol.populations:
         assert cohort.examples["group"].isin(protocol.outer_splits[0].test).mean() == pytest.approx(0.2, abs=0.05)
     assert protocol.rules.leaky

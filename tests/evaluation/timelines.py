@@ -14,16 +14,16 @@ DRIFT_SECONDS = 7200
 STEP_SECONDS = 300
 
 
-def stays(seed, people=4, hours=96, clusters=6):
+def stays(seed, subjects=4, hours=96, clusters=6):
     """Unbroken files of an hour. Seizures come in clusters of one to three, as real ones do."""
     random, recordings = np.random.default_rng(seed), []
-    for person in range(people):
+    for subject in range(subjects):
         firsts = random.choice(hours - 3, clusters, replace=False)
         with_seizure = {first + later for first in firsts for later in range(random.integers(1, 4))}
         recordings += [
             recording(
-                f"p{person}_{hour}",
-                f"p{person}",
+                f"p{subject}_{hour}",
+                f"p{subject}",
                 3600,
                 [(1800, 1860)] * (hour in with_seizure),
                 start=3600.0 * hour,
@@ -54,10 +54,10 @@ def _predicted(training, scored, values, model):
 
 
 def predictions(protocol, data, model, seed, planted=0.0, validation=False):
-    """The test predictions, or the out-of-fold ones, of a model a person."""
+    """The test predictions, or the out-of-fold ones, of a model a subject."""
     random, tables = np.random.default_rng(seed), []
     starts = {each.name: each.start for each in data.recordings}
-    for cohort in protocol.cohorts:
+    for cohort in protocol.populations:
         examples = cohort.examples if protocol.rules.task == "prediction" else cohort.examples[::20]
         examples = examples.assign(time=examples["recording"].map(starts) + examples["onset"]).reset_index(drop=True)
         values = drift(examples["time"].to_numpy(), random)

@@ -98,7 +98,7 @@ def test_each_dataset_is_read_with_its_own_options_and_the_written_file_repeats_
     home.create()
     dataset = read_dataset(read["data"], home)
     assert list(dataset.origins.values()) == ["first"] * 3 + ["second"] * 4
-    assert {tuple(each.seizures[0]) for each in dataset.recordings if each.person.startswith("second")} == {(10, 15)}
+    assert {tuple(each.seizures[0]) for each in dataset.recordings if each.subject.startswith("second")} == {(10, 15)}
 
     found = StudyFinder(home, dataset, read["data"], Search(folds=2), None).find("band_boost", None, "two")
     record = record_launch(found.folder, found.definition, 1, read["data"], Search(folds=2), Cluster())

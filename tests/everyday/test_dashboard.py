@@ -60,8 +60,8 @@ def test_the_runs_say_where_they_came_from_and_pruned_ones_do_not_pass_for_compl
         assert run.data.tags["mlflow.source.name"] == "seizure-study"
     (top,) = [run for run in runs if run.data.tags["kind"] == "study"]
     table = client.load_table(top.info.experiment_id, "by_person.json", [top.info.run_id])
-    by_person = finished_study.result[finished_study.result["recommended"]["model"]]["by_person"]
-    expected = {person: figures["auroc"] for person, figures in by_person.items()}
+    by_subject = finished_study.result[finished_study.result["recommended"]["model"]]["by_person"]
+    expected = {subject: figures["auroc"] for subject, figures in by_subject.items()}
     assert dict(zip(table["person"], table["auroc"], strict=True)) == pytest.approx(expected)
     assert "SIMULATED DATA" in client.get_experiment(top.info.experiment_id).tags[NOTE_TAG]
 

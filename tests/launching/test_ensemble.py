@@ -86,16 +86,16 @@ def test_a_comparison_says_which_models_it_compares(auto, tmp_path):
         assert words in " ".join(api.compare("a,b", model=model, workspace=workspace)["notes"])
 
 
-def test_the_test_peoples_signals_and_labels_change_no_member_weight_or_recommendation(auto, cohort, tmp_path):
+def test_the_test_subjectss_signals_and_labels_change_no_member_weight_or_recommendation(auto, cohort, tmp_path):
     before = result_of(auto)
     write_cohort(
         tmp_path / "other",
         Cohort(people=8, recordings=1, seconds=240, channels=4, sampling_rate=128, seed=9, seizures=2),
     )
     shutil.copytree(cohort, tmp_path / "data")
-    for person in before["protocol"]["test"]:
-        shutil.rmtree(tmp_path / "data" / person)
-        shutil.copytree(tmp_path / "other" / person, tmp_path / "data" / person)
+    for subject in before["protocol"]["test"]:
+        shutil.rmtree(tmp_path / "data" / subject)
+        shutil.copytree(tmp_path / "other" / subject, tmp_path / "data" / subject)
     after = run_json("launch", *AUTO, "--data", tmp_path / "data", "--workspace", tmp_path)
     assert after["ensemble"]["test"]["auroc"] != before["ensemble"]["test"]["auroc"]
     assert after["recommended"] == before["recommended"]

@@ -21,8 +21,8 @@ def test_the_result_has_the_documented_shape(finished_study):
     assert result["dataset"]["simulated"] is True
     assert result["reference"]["trial"] == 0
     assert result["reference"]["params"]["depth"] == 5
-    people = [person for side in (*result["protocol"]["folds"], result["protocol"]["test"]) for person in side]
-    assert len(people) == len(set(people)) == result["dataset"]["subjects"] == 8
+    subjects = [subject for side in (*result["protocol"]["folds"], result["protocol"]["test"]) for subject in side]
+    assert len(subjects) == len(set(subjects)) == result["dataset"]["subjects"] == 8
     assert set(result["seconds"]) == {"total", "features", "search", "fitting"}
     assert all((folder / name).exists() for name in ("trials.csv", "report.html", "model/model.json"))
     complete = pd.read_csv(folder / "trials.csv").query("state == 'complete'")
@@ -62,13 +62,13 @@ def test_mlflow_holds_the_study_its_trials_and_their_folds(finished_study):
     )
 
 
-def test_the_test_peoples_signals_and_labels_change_no_trials_score(finished_study, cohort, tmp_path):
+def test_the_test_subjectss_signals_and_labels_change_no_trials_score(finished_study, cohort, tmp_path):
     other = Cohort(people=8, recordings=1, seconds=240, channels=4, sampling_rate=128, seed=9, seizures=2)
     write_cohort(tmp_path / "other", other)
     shutil.copytree(cohort, tmp_path / "data")
-    for person in finished_study.result["protocol"]["test"]:
-        shutil.rmtree(tmp_path / "data" / person)
-        shutil.copytree(tmp_path / "other" / person, tmp_path / "data" / person)
+    for subject in finished_study.result["protocol"]["test"]:
+        shutil.rmtree(tmp_path / "data" / subject)
+        shutil.copytree(tmp_path / "other" / subject, tmp_path / "data" / subject)
     changed = run_json(
         "launch",
         *QUICK,
@@ -118,7 +118,7 @@ def test_labels_unrelated_to_the_signal_score_near_chance_in_a_nested_study(tmp_
     assert table.groupby("subject").size().tolist() == [900] * 10
     assert len(result["outer_folds"]) == 5
     for outer in result["outer_folds"]:
-        assert not set(outer["test"]) & {person for fold in outer["folds"] for person in fold}
+        assert not set(outer["test"]) & {subject for fold in outer["folds"] for subject in fold}
 
 
 def test_repeats_are_not_trained_and_divergence_fails_a_trial_alone(cohort, tmp_path):
@@ -144,7 +144,7 @@ def test_repeats_are_not_trained_and_divergence_fails_a_trial_alone(cohort, tmp_
     assert os.listdir(tmp_path) == ["workspace"]  # noqa: PTH208
 
 
-def test_random_windows_are_marked_leaky_and_shown_beside_the_split_by_person(real_data, tmp_path):
+def test_random_windows_are_marked_leaky_and_shown_beside_the_split_by_subject(real_data, tmp_path):
     options = (
         "--split",
         "random-windows",

@@ -12,7 +12,7 @@ import pytest
 
 from pipelines.datasets.simulated import Cohort, write_cohort
 from pipelines.errors import InputError
-from pipelines.evaluation.decision import Decision
+from pipelines.evaluation.decision import OperatingPoint
 from pipelines.evaluation.episodes import episodes
 from pipelines.evaluation.events import EventRule
 from study import api
@@ -28,21 +28,21 @@ def workspace(finished_study, tmp_path):
     return tmp_path / "workspace"
 
 
-def own_test_people(result, data):
+def own_test_subjects(result, data):
     return api.Data(data=data, subjects=",".join(result["protocol"]["test"]))
 
 
 def assert_same_figures(found, expected):
     assert found["metrics"] == pytest.approx(expected["test"], abs=1e-4)
     assert found["by_person"].keys() == expected["by_person"].keys()
-    for person, figures in expected["by_person"].items():
-        assert found["by_person"][person] == pytest.approx(figures, abs=1e-4)
+    for subject, figures in expected["by_person"].items():
+        assert found["by_person"][subject] == pytest.approx(figures, abs=1e-4)
 
 
-def test_on_a_studys_test_people_it_gives_the_studys_figures(finished_study, workspace, cohort):
+def test_on_a_studys_test_subjects_it_gives_the_studys_figures(finished_study, workspace, cohort):
     result = finished_study.result
     for model in ("best", "ensemble"):
-        found = api.evaluate("first", own_test_people(result, cohort), model=model, workspace=workspace)
+        found = api.evaluate("first", own_test_subjects(result, cohort), model=model, workspace=workspace)
         assert_same_figures(found, result[model])
         assert found["trained_on"] == []
         assert not any("inflate" in warning or "training" in warning for warning in found["warnings"])
@@ -59,9 +59,9 @@ def test_training_recordings_are_known_under_any_name_and_traces_stay_out_of_mlf
     finished_study, workspace, cohort, tmp_path
 ):
     trained, tested = finished_study.result["protocol"]["folds"][0][0], finished_study.result["protocol"]["test"][0]
-    for person, name in ((trained, "anna/old.edf"), (tested, "ben/new.edf")):
+    for subject, name in ((trained, "anna/old.edf"), (tested, "ben/new.edf")):
         (tmp_path / "lab" / name).parent.mkdir(parents=True)
-        shutil.copy(next((cohort / person).glob("*.edf")), tmp_path / "lab" / name)
+        shutil.copy(next((cohort / subject).glob("*.edf")), tmp_path / "lab" / name)
     (tmp_path / "lab/seizures.csv").write_text("file,onset,duration\nold.edf,20,30\nnew.edf,,\n")
     model = shutil.copytree(finished_study.folder / "model", tmp_path / "sent")
     done = run_study("evaluate", model, "--data", tmp_path / "lab", "--traces", "--workspace", workspace)
@@ -95,7 +95,7 @@ def test_episodes_are_what_szcore_counts():
     label[100:130] = label[700:720] = 1
     probability[110:140], probability[1500:1520], probability[1510] = 0.9, 0.7, 1
     table = pd.DataFrame({"subject": "a", "recording": "r", "run": 1, "onset": np.arange(2000) + 50, "label": label})
-    found = episodes([(table.assign(probability=probability), Decision(0.5, EventRule(1, 0.5, 1)))])
+    found = episodes([(table.assign(probability=probability), OperatingPoint(0.5, EventRule(1, 0.5, 1)))])
     assert [(each.kind, each.onset, each.end) for each in found] == [
         ("found", 150, 180),
         ("missed", 750, 770),
@@ -171,9 +171,9 @@ def test_hospitals_with_different_channels_train_one_model_that_scores_any(tmp_p
     options = ("--method", "invariant_cnn", "--trials", 2, "--folds", 2, "--set", "steps=100", "--workspace", tmp_path)
     options += ("--data", wide, "--data", narrow)
     result = run_json("launch", *options, "--name", "both")
-    assert [person.split("/")[0] for person in result["protocol"]["test"]] == ["narrow", "wide"]
+    assert [subject.split("/")[0] for subject in result["protocol"]["test"]] == ["narrow", "wide"]
     assert result["best"]["by_dataset"]["wide"]["auroc"] > 0.8
-    found = api.evaluate("both", own_test_people(result, both.data), workspace=tmp_path)
+    found = api.evaluate("both", own_test_subjects(result, both.data), workspace=tmp_path)
     assert_same_figures(found, result["best"])
     assert found["by_dataset"]["narrow"] == pytest.approx(result["best"]["by_dataset"]["narrow"], abs=1e-4)
 
@@ -190,6 +190,6 @@ def test_hospitals_with_different_channels_train_one_model_that_scores_any(tmp_p
     assert "Each of 2 datasets was tested by a search that saw only the others." in done.stdout
     result = json.loads((tmp_path / "studies/across/result.json").read_text())
     for fold in result["outer_folds"]:
-        (name,) = {person.split("/")[0] for person in fold["test"]}
-        assert not any(person.startswith(name) for hand in fold["folds"] for person in hand)
+        (name,) = {subject.split("/")[0] for subject in fold["test"]}
+        assert not any(subject.startswith(name) for hand in fold["folds"] for subject in hand)
         assert result["best"]["by_dataset"][name]["auroc"] == pytest.approx(fold["best"]["test"]["auroc"])

@@ -46,7 +46,7 @@ def test_the_mlflow_model_gives_them_too(finished_study, cohort):
 def test_event_scores_equal_timescorings_on_the_written_files(tmp_path):
     shape = {"people": 8, "recordings": 2, "seconds": 1200, "channels": 4, "sampling_rate": 64, "seizure_share": 0.04}
     data = write_cohort(tmp_path / "data", Cohort(**shape, seizure_strength=2))
-    # This person's signal is flat, so nothing is detected in it.
+    # This subject's signal is flat, so nothing is detected in it.
     for file in (data / "sim01").glob("*.edf"):
         content = file.read_bytes()
         header = int(content[184:192])
@@ -57,15 +57,15 @@ def test_event_scores_equal_timescorings_on_the_written_files(tmp_path):
     assert result["best"]["validation"]["false_alarms_per_day"] <= 30
 
     figures, detections = [], {}
-    for person, seconds in pd.read_csv(tmp_path / "studies/a/predictions.csv").groupby("subject"):
+    for subject, seconds in pd.read_csv(tmp_path / "studies/a/predictions.csv").groupby("subject"):
         found = false = seizures = 0
-        for each in api.predict("a", [data / person], tmp_path / person, workspace=tmp_path)["recordings"]:
+        for each in api.predict("a", [data / subject], tmp_path / subject, workspace=tmp_path)["recordings"]:
             events = pd.read_csv(each["events"], sep="\t")
             alarms = [(row.onset, row.onset + row.duration) for row in events.itertuples() if row.eventType == "sz"]
             truth = Annotation(seconds.loc[seconds["recording"] == each["recording"], "label"].to_numpy(), 1)
             scoring = EventScoring(truth, Annotation(alarms, 1, int(events["recordingDuration"][0])))
             found, false, seizures = found + scoring.tp, false + scoring.fp, seizures + scoring.refTrue
-        detections[person] = found + false
+        detections[subject] = found + false
         figures.append((2 * found / (seizures + found + false), found / seizures, false * 86_400 / len(seconds)))
     assert detections["sim01"] == 0
     assert sum(detections.values()) > 0

@@ -18,7 +18,7 @@ OPTIONS += ("--set", "window_seconds=150")
 
 
 @pytest.mark.parametrize("layout", ["chbmit", "kaggle"])
-def test_a_planted_change_is_found_by_one_model_a_person(layout, tmp_path):
+def test_a_planted_change_is_found_by_one_model_a_subject(layout, tmp_path):
     data = write_prediction_cohort(tmp_path / "data", PredictionCohort(people=2, test_clips=2), layout)
     result = run_json("launch", *QUICK, *OPTIONS, "--data", data, "--workspace", tmp_path)
     assert (result["metric"], result["protocol"]["split"]) == ("auroc", "within-subject")
@@ -27,7 +27,7 @@ def test_a_planted_change_is_found_by_one_model_a_person(layout, tmp_path):
     assert result["best"]["test"]["clock_auroc_by_person"] == (0.5 if layout == "chbmit" else None)
     assert result["best"]["test"]["chance_p_value"] < 0.1
     assert not result["protocol"]["leaky"]
-    thresholds = {person: figures["threshold"] for person, figures in result["best"]["by_person"].items()}
+    thresholds = {subject: figures["threshold"] for subject, figures in result["best"]["by_person"].items()}
     assert len(set(thresholds.values())) == 2
     table = pd.read_csv(tmp_path / "studies/a/predictions.csv")
     assert set(table["duration"]) == {600}
@@ -46,7 +46,7 @@ def test_a_planted_change_is_found_by_one_model_a_person(layout, tmp_path):
         )
 
 
-def write_drifting_person(folder, seed, hours=60, rate=32):
+def write_drifting_subject(folder, seed, hours=60, rate=32):
     """Unbroken hours whose rhythms wander with a time constant of two hours, and say nothing of the seizures."""
     random = np.random.default_rng(seed)
     levels = np.exp(0.5 * drift(np.arange(12 * hours) * 300.0, random, features=4))
@@ -62,8 +62,8 @@ def write_drifting_person(folder, seed, hours=60, rate=32):
 
 
 def test_files_that_only_drift_test_at_chance_and_shuffled_hours_are_marked(tmp_path):
-    for person in range(4):
-        write_drifting_person(tmp_path / f"data/chb0{person + 1}", person)
+    for subject in range(4):
+        write_drifting_subject(tmp_path / f"data/chb0{subject + 1}", subject)
     options = ("--method", "band_boost", "--task", "prediction", "--trials", 1, "--set", "trees=20")
     options += ("--data", tmp_path / "data", "--workspace", tmp_path)
     test = run_json("launch", *options)["best"]["test"]

@@ -18,7 +18,7 @@ space_of = cache(load_space)
 
 
 class Cohort:
-    """The second half of each recording has a rhythm. Those in TRAINING alternate with those of other people."""
+    """The second half of each recording has a rhythm. Those in TRAINING alternate with those of other subjects."""
 
     def __init__(self, channels, rate, gain=1):
         self.montage = Montage(tuple(f"C{number}" for number in range(channels)), rate)
@@ -36,7 +36,7 @@ class Cohort:
         self.unseen = Windows(self.frames, centres, firsts, firsts + SECONDS)[~self.is_training]
         self.unseen_labels = labels[~self.is_training]
 
-    def training_among_other_people(self):
+    def training_among_other_subjects(self):
         """The same training windows, in a store where everyone else's frames are different."""
 
         def load(view):

@@ -24,7 +24,7 @@ def test_a_fit_depends_on_its_seed_and_windows_alone_and_survives_saving(name, c
     assert_probabilities(expected, len(cohort.unseen))
 
     torch.rand(1)
-    again = reloaded(fitted(name, cohort, cohort.training_among_other_people()))
+    again = reloaded(fitted(name, cohort, cohort.training_among_other_subjects()))
     np.testing.assert_array_equal(again.predict(cohort.unseen), expected)
     assert again.explain() == method.explain()
     assert all(len(row) == len(table.columns) for table in method.explain() for row in table.rows)

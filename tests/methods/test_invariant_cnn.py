@@ -63,10 +63,10 @@ def test_an_unusable_channel_changes_no_score(fault):
     assert not rescored(method, cohort, lambda samples: 0 * samples).any()
 
 
-def test_made_up_normal_eeg_keeps_a_model_of_patients_quiet_on_healthy_people(real_data, tmp_path):
+def test_made_up_normal_eeg_keeps_a_model_of_patients_quiet_on_healthy_subjects(real_data, tmp_path):
     space, flagged = space_of("invariant_cnn"), {}
     parts = {name: DataOptions(data=real_data / name) for name in ("chbmit-excerpts", "healthy")}
-    (cohort,) = make_protocol(load_together(parts, (), tmp_path), Rules()).cohorts
+    (cohort,) = make_protocol(load_together(parts, (), tmp_path), Rules()).populations
     examples, frames = cohort.examples, frames_of(cohort, space.views([space.reference()], cohort.montage), 1)
     healthy = examples["subject"].str.startswith("healthy")
     for share in (0, 0.15):

@@ -79,7 +79,7 @@ def test_the_examples_learn_repeat_and_reload(path, changes):
     cohort = cohort_of(3, 256)
     expected = fitted(path, cohort, **changes).predict(cohort.unseen)
     assert roc_auc_score(cohort.unseen_labels, expected) > 0.9
-    again = reloaded(fitted(path, cohort, cohort.training_among_other_people(), **changes))
+    again = reloaded(fitted(path, cohort, cohort.training_among_other_subjects(), **changes))
     np.testing.assert_array_equal(again.predict(cohort.unseen), expected)
 
 

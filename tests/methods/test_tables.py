@@ -99,7 +99,7 @@ def test_the_svm_equals_libsvms_own_rbf_kernel():
     svm = Svm(SvmSettings(window_seconds=1, svm_c=3, svm_gamma=0.5))
     svm.fit(TABLE, LABELS, FitContext(0))
     expected = SVC(C=3, gamma=0.5 / TABLE.var(axis=0).sum(), class_weight="balanced").fit(TABLE, LABELS)
-    np.testing.assert_allclose(svm.decision(TABLE + 0.3), expected.decision_function(TABLE + 0.3), atol=5e-3)
+    np.testing.assert_allclose(svm.operating_point(TABLE + 0.3), expected.decision_function(TABLE + 0.3), atol=5e-3)
 
 
 def test_an_svm_refuses_more_rows_than_it_can_finish():

@@ -13,8 +13,8 @@ import pandas as pd
 
 from benchmarks.in_memory import fit, frames_of, protocol_of
 from pipelines.datasets.simulated import Cohort, write_cohort
-from pipelines.evaluation.decision import Decision
-from pipelines.evaluation.model import FittedModel, Model
+from pipelines.evaluation.decision import OperatingPoint
+from pipelines.evaluation.model import Fit, Model
 from pipelines.evaluation.protocol import EVERYONE, Rules
 from pipelines.ownership import OwnFolder
 from pipelines.spaces.loading import load_space
@@ -66,7 +66,7 @@ def leave_out_this_machine():
 
 
 def record_models(scratch):
-    (cohort,) = protocol_of(Path("data").absolute(), Rules(), scratch).cohorts
+    (cohort,) = protocol_of(Path("data").absolute(), Rules(), scratch).populations
     expected = {}
     for method in METHODS:
         space = load_space(method)
@@ -74,9 +74,9 @@ def record_models(scratch):
             name: min(value, LIMITS[name]) if name in LIMITS else value for name, value in space.reference().items()
         }
         frames = frames_of(cohort, space.views([params], cohort.montage), 1)
-        fitted = FittedModel.of(EVERYONE, fit(space, params, cohort, frames, cohort.examples, 0))
+        fitted = Fit.of(EVERYONE, fit(space, params, cohort, frames, cohort.examples, 0))
         folder = Path("models", space.name).absolute()
-        OwnFolder(folder).write(Model(space, params, "detection", None, Decision(0.5), True, [fitted]).files())
+        OwnFolder(folder).write(Model(space, params, "detection", None, OperatingPoint(0.5), True, [fitted]).files())
         (written,) = api.predict(folder, "data/sim01", scratch / space.name, trust_code=True)["recordings"]
         expected[space.name] = pd.read_csv(written["probabilities"])["probability"]
     pd.DataFrame(expected).to_csv("models/sim01.csv", index=False, float_format="%.6f")

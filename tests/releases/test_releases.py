@@ -44,8 +44,8 @@ def release(request, tmp_path, monkeypatch):
     return request.param
 
 
-def predicted(name, person, **options):
-    (written,) = api.predict(name, f"data/{person}", f"out/{Path(name).name}", **options)["recordings"]
+def predicted(name, subject, **options):
+    (written,) = api.predict(name, f"data/{subject}", f"out/{Path(name).name}", **options)["recordings"]
     return pd.read_csv(written["probabilities"])["probability"]
 
 
@@ -181,15 +181,15 @@ def test_the_background_sample_is_the_one_that_stored_folds_were_scored_on():
 
 def test_a_studys_model_gives_its_predictions(release):
     expected = pd.read_csv("stored/studies/old/predictions.csv")
-    (person,) = set(expected["subject"])
-    np.testing.assert_allclose(predicted("old", person, workspace="stored"), expected["probability"], atol=1e-4)
+    (subject,) = set(expected["subject"])
+    np.testing.assert_allclose(predicted("old", subject, workspace="stored"), expected["probability"], atol=1e-4)
 
 
 @later_releases
 def test_an_ensemble_and_an_exported_model_give_their_predictions(release):
     expected = pd.read_csv("stored/studies/old/predictions_ensemble.csv")
-    (person,) = set(expected["subject"])
-    found = predicted("old", person, workspace="stored", model="ensemble")
+    (subject,) = set(expected["subject"])
+    found = predicted("old", subject, workspace="stored", model="ensemble")
     np.testing.assert_allclose(found, expected["probability"], atol=1e-4)
     (evaluation,) = Path("stored/evaluations").iterdir()
     expected = pd.read_csv(evaluation / "predictions.csv").query("subject == 'sim01'")

@@ -8,18 +8,18 @@ from scipy.special import expit, log_expit, logit
 from sklearn.metrics import roc_auc_score
 
 from pipelines.evaluation.blending import PENALTY, Calibration, blend, weigh_members
-from pipelines.evaluation.decision import Decision
+from pipelines.evaluation.decision import OperatingPoint
 from study.analysis.recommendation import recommend
 from study.search.journal import Configuration, TrialRecord
-from study.search.selection import MOST_MEMBERS, choose_models
+from study.search.selection import MOST_MEMBERS, select_models
 
-PEOPLE, ROWS = 12, 200
+SUBJECTS, ROWS = 12, 200
 
 
 def examples(random):
-    labels = (random.random(PEOPLE * ROWS) < 0.3).astype(int)
-    people = np.repeat(np.arange(PEOPLE), ROWS)
-    return pd.DataFrame({"subject": people, "fold": people % 4, "label": labels, "weight": 1.0, "duration": 1})
+    labels = (random.random(SUBJECTS * ROWS) < 0.3).astype(int)
+    subjects = np.repeat(np.arange(SUBJECTS), ROWS)
+    return pd.DataFrame({"subject": subjects, "fold": subjects % 4, "label": labels, "weight": 1.0, "duration": 1})
 
 
 def outputs(table, skills, random, scales=None):
@@ -37,7 +37,7 @@ def chosen(table, probabilities, states=None):
             zip(probabilities, states or ["complete"] * len(probabilities), strict=True)
         )
     ]
-    return choose_models(trials, lambda each: table.assign(probability=probabilities[each.params["n"]]), "auroc")
+    return select_models(trials, lambda each: table.assign(probability=probabilities[each.params["n"]]), "auroc")
 
 
 def auroc_on(model, table, probabilities):
@@ -115,16 +115,16 @@ def test_only_complete_trials_join_and_a_constant_one_does_no_harm():
     assert np.isfinite(ensemble.out_of_fold["probability"]).all()
 
 
-def recommendation(models, people_known=True):
-    return recommend([{role: (model, Decision(0.5)) for role, model in models.items()}], "auroc", people_known)
+def recommendation(models, subjects_known=True):
+    return recommend([{role: (model, OperatingPoint(0.5)) for role, model in models.items()}], "auroc", subjects_known)
 
 
-def test_a_real_gain_is_told_from_the_reference_by_person_or_by_fold():
+def test_a_real_gain_is_told_from_the_reference_by_subject_or_by_fold():
     random = np.random.default_rng(0)
     table = examples(random)
     models = chosen(table, outputs(table, [1] * 5, random))
     found = recommendation(models)
-    assert (found.model, found.compared, found.differs_from_reference) == ("ensemble", PEOPLE, True)
+    assert (found.model, found.compared, found.differs_from_reference) == ("ensemble", SUBJECTS, True)
     ours, theirs = (
         np.mean(
             [
@@ -135,7 +135,7 @@ def test_a_real_gain_is_told_from_the_reference_by_person_or_by_fold():
         for role in ("ensemble", "reference")
     )
     assert found.validation_gain == pytest.approx(ours - theirs)
-    assert recommendation(models, people_known=False).compared == 4
+    assert recommendation(models, subjects_known=False).compared == 4
 
 
 def test_the_reference_alone_is_recommended_as_the_best_trial():

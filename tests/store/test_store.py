@@ -125,8 +125,8 @@ def test_the_parts_of_a_stopped_build_are_kept_for_its_study(finished_study, coh
 
 def test_adding_a_recording_computes_it_alone_and_the_smaller_store_can_go(tmp_path, cohort, capsys):
     data, workspace = shutil.copytree(cohort, tmp_path / "data"), tmp_path / "workspace"
-    people = load_dataset(DataOptions(data=data), tmp_path).people
-    before = api.prepare("multiview_cnn", data=api.Data(data=data, subjects=people[:-1]), workspace=workspace)
+    subjects = load_dataset(DataOptions(data=data), tmp_path).subjects
+    before = api.prepare("multiview_cnn", data=api.Data(data=data, subjects=subjects[:-1]), workspace=workspace)
     capsys.readouterr()
     after = api.prepare("multiview_cnn", data=data, workspace=workspace)
     assert "features of 1 recording:" in capsys.readouterr().err
@@ -223,7 +223,7 @@ def test_a_window_slides_inwards_and_is_mirrored_only_when_too_long(centre, seco
 def test_the_same_recordings_in_three_layouts_give_identical_features_and_labels(tmp_path):
     found = []
     for options in write_three_layouts(tmp_path / "data").values():
-        (cohort,) = make_protocol(load_dataset(options, tmp_path), Rules()).cohorts
+        (cohort,) = make_protocol(load_dataset(options, tmp_path), Rules()).populations
         excerpts = [span.read() for span in cohort.spans]
         features = [compute_frames(view, excerpts).tobytes() for view in (BandView(), PcaView())]
         found.append((features, cohort.examples[["subject", "onset", "label"]].to_numpy().tolist()))

@@ -19,7 +19,7 @@ _EXCEL_EPOCH = datetime(1899, 12, 31)
 Cell = str | float | timedelta  # a workbook's numbers and times need no parsing
 
 
-class Grid(NamedTuple):
+class Sheet(NamedTuple):
     place: str  # for messages; a row's number follows it
     separator: str | None
     rows: Iterator[tuple[int, list[Cell]]]
@@ -36,11 +36,11 @@ def is_workbook(path: Path) -> bool:
     return magic == b"PK\x03\x04"
 
 
-def text_grids(path: Path) -> Iterator[Grid]:
+def text_grids(path: Path) -> Iterator[Sheet]:
     """One reading for each separator; only the right one will have a header."""
     lines = read_text(path).split("\n")
     for separator in "\t;,| ":
-        yield Grid(f"{path}, line", separator, _text_rows(lines, separator))
+        yield Sheet(f"{path}, line", separator, _text_rows(lines, separator))
 
 
 def _text_rows(lines: list[str], separator: str) -> Iterator[tuple[int, list[Cell]]]:
@@ -61,7 +61,7 @@ def _text_rows(lines: list[str], separator: str) -> Iterator[tuple[int, list[Cel
         yield first_line, cast(list[Cell], row)
 
 
-def workbook_grids(path: Path) -> list[Grid]:
+def workbook_grids(path: Path) -> list[Sheet]:
     import openpyxl
 
     try:
@@ -72,7 +72,7 @@ def workbook_grids(path: Path) -> list[Grid]:
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             return [
-                Grid(f"{path}, sheet {sheet.title!r}, row", None, iter(_sheet_rows(sheet)))
+                Sheet(f"{path}, sheet {sheet.title!r}, row", None, iter(_sheet_rows(sheet)))
                 for sheet in book.worksheets
                 if sheet.sheet_state == "visible"
             ]

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pipelines.datasets.annotations.seizure_table import time_columns
-from pipelines.datasets.annotations.table import Table, read_tables
+from pipelines.datasets.annotations.table import AnnotationTable, read_tables
 from pipelines.datasets.annotations.vocabulary import NON_EPILEPTIC, Vocabulary, words_of
 from pipelines.datasets.source import Event
 from pipelines.errors import InputError
@@ -12,7 +12,7 @@ NO_LABEL = "(no label)"
 _ORDER = ("seizure", "hedged", "edge", "denied", "remark", "other")
 
 
-def read_event_tables(path: Path) -> list[Table]:
+def read_event_tables(path: Path) -> list[AnnotationTable]:
     return read_tables(path, lambda roles: "onset" in roles and len(roles) > 1, "the columns onset and duration")
 
 
@@ -31,7 +31,7 @@ def _deciding(labels: tuple[str, ...], notes: tuple[str, ...], vocabulary: Vocab
     return text
 
 
-def events_of(table: Table, vocabulary: Vocabulary) -> list[Event]:
+def events_of(table: AnnotationTable, vocabulary: Vocabulary) -> list[Event]:
     labels = [table.texts(each) for role in ("label", "seizure type", "description") for each in table.positions(role)]
     notes = [
         [text if text[:1].isalpha() else "" for text in table.texts(each)]

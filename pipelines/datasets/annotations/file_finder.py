@@ -50,15 +50,15 @@ class FileFinder:
     def only_file(self) -> Path:
         return self._files[0]
 
-    def find(self, name: str, person: str, place: str) -> Path | None:
+    def find(self, name: str, subject: str, place: str) -> Path | None:
         """None for another recording's row when --data is a single file."""
-        subject = person.casefold()
+        folder = subject.casefold()
         if not name:
             raise InputError(f"{place}: the file is missing. Name it in every row.")
         found = self.candidates(name)
-        if subject in self._folders and len(_parts(name)) == 1:
+        if folder in self._folders and len(_parts(name)) == 1:
             found = [
-                path for path in found if subject in self._below_root(path)[:-1] or len(self._below_root(path)) == 1
+                path for path in found if folder in self._below_root(path)[:-1] or len(self._below_root(path)) == 1
             ]
         if len(found) > 1:
             choices = listed(path.relative_to(self._root).as_posix() for path in found)
@@ -67,6 +67,6 @@ class FileFinder:
             paths = [path.relative_to(self._root).as_posix() for path in self._files]
             hint = "".join(f" Did you mean {near!r}?" for near in get_close_matches(name, paths, n=1))
             hint += "" if name.isascii() else " If its letters look wrong here, save the table as UTF-8."
-            whose = f" of {person}" if subject else ""
+            whose = f" of {subject}" if subject else ""
             raise InputError(f"{place}: {name!r} is no recording{whose} in {self._root}.{hint}")
         return found[0] if found else None

@@ -74,13 +74,13 @@ def check_left_out(
 ) -> None:
     """A recording that the table leaves out is free of seizures, unless its `own` annotations say otherwise."""
     # Rows that are deleted from a table that `study annotations` wrote are corrections.
-    corrected = {entry.person for entry in entries if entry.path in table.notes} if table.is_own else set()
+    corrected = {entry.subject for entry in entries if entry.path in table.notes} if table.is_own else set()
     for entry in entries:
         if entry.path is None or entry.path in table.notes:
             continue
         if not (marks := own.get(entry.path)):
             findings.note("Not in the table, so taken as free of seizures", entry.name)
-        elif entry.person in corrected:
+        elif entry.subject in corrected:
             findings.note("Not in the table, so taken as free of seizures despite their own annotations", entry.name)
         else:
             cure = "Add its seizures, or a row with its file and no times if it has none."

@@ -1,4 +1,4 @@
-"""Giving recordings the seizures that their marks describe, over each person's whole timeline."""
+"""Giving recordings the seizures that their marks describe, over each subject's whole timeline."""
 
 import re
 from bisect import bisect_right
@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from pipelines.datasets.annotations.pairing import Mark, Reading, pair_marks
+from pipelines.datasets.annotations.pairing import Mark, MarkedSeizure, pair_marks
 from pipelines.datasets.annotations.vocabulary import Vocabulary, is_background
 from pipelines.datasets.findings import Doubt, Findings, listed
 from pipelines.datasets.formats.edf_header import patient_words
@@ -29,10 +29,10 @@ def _masked(text: str, private: Sequence[str]) -> str:
 
 def _timelines(entries: Sequence[Entry]) -> Iterator[list[Entry]]:
     """The recordings that share a clock, in order; one whose time is unknown stands alone."""
-    by_person: dict[str, list[Entry]] = {}
+    by_subject: dict[str, list[Entry]] = {}
     for entry in entries:
-        by_person.setdefault(entry.person, []).append(entry)
-    for own in by_person.values():
+        by_subject.setdefault(entry.subject, []).append(entry)
+    for own in by_subject.values():
         timed = sorted((entry for entry in own if entry.start is not None), key=lambda entry: entry.start or 0)
         if timed and not clocks_overlap([(entry.start or 0, entry.seconds) for entry in timed]):
             yield timed
@@ -73,7 +73,7 @@ class _Timeline:
     def quote(self, marks: Sequence[Mark]) -> str:
         return "; ".join(f"{mark.text!r} at {self._onset(mark):.10g} s" for mark in marks)
 
-    def doubt(self, reading: Reading, problem: str) -> Doubt:
+    def doubt(self, reading: MarkedSeizure, problem: str) -> Doubt:
         index, place = self._origins[reading.marks[0].origin]
         onset, end = (None if time is None else round(time - self.offsets[index], 6) for time in reading[:2])
         message = f"{place}: {self.quote(reading.marks[:1])} {problem}. Correct it, or see --seizure-labels."
@@ -99,7 +99,7 @@ class _Timeline:
         return Interval(round(start, 6), end if end >= self.entries[index].seconds else round(end, 6))
 
 
-def _problem(timeline: _Timeline, reading: Reading, pieces: int, trusts_bare_edges: bool) -> str:
+def _problem(timeline: _Timeline, reading: MarkedSeizure, pieces: int, trusts_bare_edges: bool) -> str:
     if reading.problem or reading.end is None:
         return reading.problem
     if not trusts_bare_edges and all(mark.meaning.sense == "edge" for mark in reading.marks):
@@ -112,7 +112,9 @@ def _problem(timeline: _Timeline, reading: Reading, pieces: int, trusts_bare_edg
     return ""
 
 
-def _note_marks(timeline: _Timeline, readings: Sequence[Reading], vocabulary: Vocabulary, findings: Findings) -> None:
+def _note_marks(
+    timeline: _Timeline, readings: Sequence[MarkedSeizure], vocabulary: Vocabulary, findings: Findings
+) -> None:
     used = {mark.text for reading in readings for mark in reading.marks}
     for mark in timeline.marks:
         if mark.text not in used and not mark.meaning.vague:
@@ -130,7 +132,7 @@ def with_marked_seizures(entries: Sequence[Entry], vocabulary: Vocabulary, findi
     """The entries with their `events` turned into seizures, or into doubts."""
     timelines = [_Timeline(own, vocabulary, findings) for own in _timelines(entries)]
     naming = {
-        line.entries[0].person for line in timelines if any(mark.meaning.sense == "seizure" for mark in line.marks)
+        line.entries[0].subject for line in timelines if any(mark.meaning.sense == "seizure" for mark in line.marks)
     }
     if vocabulary.patterns and not naming and not any(entry.seizures for entry in entries):
         texts = sorted(text for line in timelines for text in line.texts)
@@ -141,8 +143,8 @@ def with_marked_seizures(entries: Sequence[Entry], vocabulary: Vocabulary, findi
         )
     found: dict[str, dict[Interval, str]] = {entry.name: {} for entry in entries}
     for line in timelines:
-        # Sites word their marks differently. Beside a person's own "sz onset", a bare "onset" may be something else.
-        trusts_bare_edges = bool(naming) and line.entries[0].person not in naming
+        # Sites word their marks differently. Beside a subject's own "sz onset", a bare "onset" may be something else.
+        trusts_bare_edges = bool(naming) and line.entries[0].subject not in naming
         _note_marks(line, readings := pair_marks(line.marks), vocabulary, findings)
         for reading in readings:
             pieces = [] if reading.end is None else line.pieces(reading.start, reading.end)

@@ -25,7 +25,7 @@ class Mark(NamedTuple):
     origin: int = 0  # for the caller
 
 
-class Reading(NamedTuple):
+class MarkedSeizure(NamedTuple):
     """A seizure and the marks that it rests on; with a `problem`, it may or may not be one."""
 
     start: float
@@ -37,7 +37,7 @@ class Reading(NamedTuple):
 class _Seizures:
     """Answers whether any of some seizures lies near a time."""
 
-    def __init__(self, readings: Sequence[Reading]) -> None:
+    def __init__(self, readings: Sequence[MarkedSeizure]) -> None:
         spans = sorted((each.start, each.start if each.end is None else each.end) for each in readings)
         self._starts, self._reach = [start for start, _ in spans], list(accumulate((end for _, end in spans), max))
 
@@ -102,28 +102,32 @@ def _rivals(mark: Mark, end: Mark) -> bool:
     return abs(mark.time - end.time) > SAME_START
 
 
-def _paired(episode: _Episode) -> Iterator[Reading]:
+def _paired(episode: _Episode) -> Iterator[MarkedSeizure]:
     starts, (start, end) = episode.starts, map(_best, (episode.starts, episode.ends))
     peers = [mark for mark in starts if mark.meaning.rank != CLINICAL] or starts
     if peers[-1].time - peers[0].time > SAME_START or not (
         start.time - OTHER_OBSERVER <= starts[0].time and starts[-1].time <= start.time + SAME_EPISODE
     ):
         last = [mark for mark in starts if starts[-1].time - mark.time <= SAME_START]
-        yield Reading(starts[0].time, None, (starts[0],), "has no duration and no end mark before the next start")
-        yield Reading(_best(last).time, end.time, (*last, *episode.ends), "may start a new seizure or repeat a start")
+        yield MarkedSeizure(starts[0].time, None, (starts[0],), "has no duration and no end mark before the next start")
+        yield MarkedSeizure(
+            _best(last).time, end.time, (*last, *episode.ends), "may start a new seizure or repeat a start"
+        )
         return
     marks = (start, *(mark for mark in starts if mark is not start), *episode.ends)
     if end.time <= start.time:
-        yield Reading(start.time, None, marks, "does not come before its end mark")
+        yield MarkedSeizure(start.time, None, marks, "does not come before its end mark")
     elif end.meaning.vague and end.time - start.time > LONGEST_GUESS:
-        yield Reading(start.time, end.time, marks, f"has no end mark but {end.text!r}, which may end something else")
+        yield MarkedSeizure(
+            start.time, end.time, marks, f"has no end mark but {end.text!r}, which may end something else"
+        )
     elif rival := next((mark for mark in episode.ends if _rivals(mark, end)), None):
-        yield Reading(start.time, end.time, marks, f"has two end marks, {end.text!r} and {rival.text!r}")
+        yield MarkedSeizure(start.time, end.time, marks, f"has two end marks, {end.text!r} and {rival.text!r}")
     else:
-        yield Reading(start.time, end.time, marks)
+        yield MarkedSeizure(start.time, end.time, marks)
 
 
-def _sorted_out(marks: Sequence[Mark]) -> tuple[list[Reading], list[Mark], list[Mark]]:
+def _sorted_out(marks: Sequence[Mark]) -> tuple[list[MarkedSeizure], list[Mark], list[Mark]]:
     """The seizures that one mark gives whole, the starts and ends, and the marks that only say "seizure"."""
     edges = [mark for mark in marks if mark.meaning.edge]
     ended = {mark for mark, later in pairwise(edges) if later.meaning.edge == "end" and not later.meaning.vague}
@@ -134,7 +138,7 @@ def _sorted_out(marks: Sequence[Mark]) -> tuple[list[Reading], list[Mark], list[
         and mark.duration > INSTANT
         and (mark.meaning.edge is None or (mark.meaning.edge == "start" and mark not in ended))
     }
-    spans = [Reading(mark.time, mark.time + mark.duration, (mark,)) for mark in marks if mark in whole]
+    spans = [MarkedSeizure(mark.time, mark.time + mark.duration, (mark,)) for mark in marks if mark in whole]
     within = _Seizures(spans)
     edges = [
         mark
@@ -144,7 +148,9 @@ def _sorted_out(marks: Sequence[Mark]) -> tuple[list[Reading], list[Mark], list[
     return spans, edges, [mark for mark in marks if mark.meaning[:2] == ("seizure", None) and mark not in whole]
 
 
-def _from_edges(spans: Sequence[Reading], edges: Sequence[Mark], instants: Sequence[Mark]) -> Iterator[Reading]:
+def _from_edges(
+    spans: Sequence[MarkedSeizure], edges: Sequence[Mark], instants: Sequence[Mark]
+) -> Iterator[MarkedSeizure]:
     within, times, previous = _Seizures(spans), [mark.time for mark in instants], -float("inf")
     for episode in _episodes(edges):
         if not episode.starts:  # with no start mark, a bare "seizure" is one
@@ -154,32 +160,32 @@ def _from_edges(spans: Sequence[Reading], edges: Sequence[Mark], instants: Seque
             yield from _paired(episode)
             previous = episode.ends[-1].time
         elif episode.starts:
-            yield Reading(episode.starts[0].time, None, tuple(episode.starts), "has no duration and no end mark")
+            yield MarkedSeizure(episode.starts[0].time, None, tuple(episode.starts), "has no duration and no end mark")
         elif not all(end.meaning.vague or within.hold(end.time, end.time) for end in episode.ends):
-            yield Reading(episode.ends[0].time, None, tuple(episode.ends), "ends a seizure that never began")
+            yield MarkedSeizure(episode.ends[0].time, None, tuple(episode.ends), "ends a seizure that never began")
 
 
-def _rank(reading: Reading) -> int:
+def _rank(reading: MarkedSeizure) -> int:
     return reading.marks[0].meaning.rank
 
 
-def _left_over(mark: Mark, seizures: _Seizures, paired: _Seizures) -> Reading | None:
+def _left_over(mark: Mark, seizures: _Seizures, paired: _Seizures) -> MarkedSeizure | None:
     """What becomes of a mark that bounds no seizure; None if one that is known explains it."""
     sense, end = mark.meaning.sense, mark.time + mark.duration
     if mark.duration > INSTANT:
         if seizures.hold(mark.time, end) or (sense == "remark" and seizures.touch(mark.time, end)):
             return None
-        return Reading(mark.time, end, (mark,), "may or may not be a seizure")
+        return MarkedSeizure(mark.time, end, (mark,), "may or may not be a seizure")
     if sense == "seizure" and mark.duration:
         explained = seizures.hold(mark.time, end) or paired.touch(mark.time, end, SAME_SEIZURE)
-        return None if explained else Reading(mark.time, end, (mark,))
+        return None if explained else MarkedSeizure(mark.time, end, (mark,))
     if seizures.touch(mark.time, end, SAME_EPISODE if sense == "remark" else SAME_SEIZURE):
         return None
     problem = "has no duration and no end mark" if sense == "seizure" else "may speak of a seizure that has no marks"
-    return Reading(mark.time, None, (mark,), problem)
+    return MarkedSeizure(mark.time, None, (mark,), problem)
 
 
-def pair_marks(marks: Sequence[Mark]) -> list[Reading]:
+def pair_marks(marks: Sequence[Mark]) -> list[MarkedSeizure]:
     """The seizures that the marks give, and those that they leave in doubt, in order of time."""
     distinct = {(round(mark.time, 3), round(mark.duration, 3), mark.meaning): mark for mark in reversed(marks)}
     # Where one seizure ends as the next begins, the end comes first.

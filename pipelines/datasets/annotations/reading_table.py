@@ -33,7 +33,7 @@ def _seconds(value: float | None) -> str:
 def _rows(entry: Entry, root: Path, doubts: Sequence[Doubt]) -> Iterator[ReadingRow]:
     folder = root if root.is_dir() else root.parent
     row = ReadingRow(
-        "" if entry.person == entry.name else entry.person, (entry.path or root).relative_to(folder).as_posix()
+        "" if entry.subject == entry.name else entry.subject, (entry.path or root).relative_to(folder).as_posix()
     )
 
     def in_folder(text: str) -> str:
@@ -59,6 +59,6 @@ def reading_rows(entries: Sequence[Entry], root: Path, doubts: Sequence[Doubt]) 
     some_labelled = any(entry.labelled for entry in entries)
     return [
         row._replace(label="unlabelled") if some_labelled and not entry.labelled else row
-        for entry in sorted(entries, key=lambda entry: (natural_order(entry.person), natural_order(entry.name)))
+        for entry in sorted(entries, key=lambda entry: (natural_order(entry.subject), natural_order(entry.name)))
         for row in _rows(entry, root, by_recording.get(entry.name, []))
     ]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from pipelines.datasets.annotations.table import Table
+from pipelines.datasets.annotations.table import AnnotationTable
 from pipelines.datasets.annotations.vocabulary import (
     KINDS,
     NON_EPILEPTIC,
@@ -41,7 +41,9 @@ class RowJudge:
     With `fixed_labels`, as in a table that `study annotations` wrote, an unknown label is a slip and not another event.
     """
 
-    def __init__(self, table: Table, vocabulary: Vocabulary, number: int = 0, fixed_labels: bool = False) -> None:
+    def __init__(
+        self, table: AnnotationTable, vocabulary: Vocabulary, number: int = 0, fixed_labels: bool = False
+    ) -> None:
         self.vocabulary, self.fixed_labels = vocabulary, fixed_labels
 
         def filled(role: str) -> list[list[str]]:

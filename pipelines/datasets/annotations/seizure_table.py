@@ -11,7 +11,7 @@ from pipelines.datasets.annotations.clock_times import DAY, ClockRow, ClockTime,
 from pipelines.datasets.annotations.file_finder import FileFinder
 from pipelines.datasets.annotations.headers import TIME_ROLES
 from pipelines.datasets.annotations.row_verdicts import RowJudge, RowVerdict
-from pipelines.datasets.annotations.table import Table, Time, read_tables
+from pipelines.datasets.annotations.table import AnnotationTable, Time, read_tables
 from pipelines.datasets.annotations.vocabulary import Vocabulary, is_background, words_of
 from pipelines.datasets.findings import Doubt, Findings, listed
 from pipelines.datasets.recording import Interval
@@ -39,7 +39,7 @@ class FileNotes:
     labelled: bool = True
 
 
-def read_seizure_tables(path: Path, one_file: bool) -> list[Table]:
+def read_seizure_tables(path: Path, one_file: bool) -> list[AnnotationTable]:
     def is_header(roles: Collection[str]) -> bool:
         said = not {"duration", "end", "label", "description"}.isdisjoint(roles)
         return "onset" in roles and said and ("file" in roles or one_file)
@@ -47,12 +47,12 @@ def read_seizure_tables(path: Path, one_file: bool) -> list[Table]:
     return read_tables(path, is_header, "the columns file, onset, and duration or end (seconds or h:mm:ss)")
 
 
-def is_own_table(tables: Sequence[Table]) -> bool:
+def is_own_table(tables: Sequence[AnnotationTable]) -> bool:
     """Whether `study annotations` wrote it."""
     return any(table.positions("marks") and table.positions("problem") for table in tables)
 
 
-def time_columns(table: Table) -> dict[int, TimeColumns]:
+def time_columns(table: AnnotationTable) -> dict[int, TimeColumns]:
     """The columns of each seizure that a row can hold, by its number."""
     groups: dict[int, dict[str, int]] = {}
     repeats: Counter[str] = Counter()
@@ -68,7 +68,7 @@ def time_columns(table: Table) -> dict[int, TimeColumns]:
     return {number: tuple(map(group.get, TIME_ROLES)) for number, group in groups.items()}
 
 
-def _check_other_columns(table: Table, groups: Collection[int]) -> None:
+def _check_other_columns(table: AnnotationTable, groups: Collection[int]) -> None:
     """Refuse a column that is not read and may hold further seizures."""
     for position, header in table.headers.items():
         column, words = table.columns.get(position), words_of(header)
@@ -83,7 +83,7 @@ def _check_other_columns(table: Table, groups: Collection[int]) -> None:
                 )
 
 
-def _without_footnotes(table: Table, finder: FileFinder, findings: Findings) -> Table:
+def _without_footnotes(table: AnnotationTable, finder: FileFinder, findings: Findings) -> AnnotationTable:
     """Without totals and remarks. Only a row that names no recording can be one."""
     names = table.texts("file")
     known = {name for name in set(names) if finder.candidates(name)}
@@ -105,7 +105,12 @@ class SeizureTable:
     """A table's rows, gathered by recording in `notes`."""
 
     def __init__(
-        self, path: Path, tables: Sequence[Table], finder: FileFinder, vocabulary: Vocabulary, findings: Findings
+        self,
+        path: Path,
+        tables: Sequence[AnnotationTable],
+        finder: FileFinder,
+        vocabulary: Vocabulary,
+        findings: Findings,
     ) -> None:
         self.path, self.is_own, self.findings = path, is_own_table(tables), findings
         # Our own labels are fixed, whatever --seizure-labels helped to write them.
@@ -131,7 +136,7 @@ class SeizureTable:
                 f"--seizure-labels matches no row of {path}. Its labels are {listed(map(repr, texts), 30)}.{hint}"
             )
 
-    def _owners(self, table: Table) -> Iterator[FileNotes | None]:
+    def _owners(self, table: AnnotationTable) -> Iterator[FileNotes | None]:
         """Each row's recording; None for another recording's row when --data is a single file."""
         found: dict[tuple[str, str], FileNotes | None] = {}
         above, has_files = ("", ""), bool(table.positions("file"))
@@ -165,7 +170,7 @@ class SeizureTable:
                 )
 
     def _read_seizures(
-        self, table: Table, owners: Sequence[FileNotes | None], number: int, columns: TimeColumns
+        self, table: AnnotationTable, owners: Sequence[FileNotes | None], number: int, columns: TimeColumns
     ) -> None:
         verdicts = RowJudge(table, self.vocabulary, number, self.is_own).verdicts()
         rows = list(zip(*map(table.times, columns), strict=True))
@@ -202,7 +207,7 @@ class SeizureTable:
         ends = {each.text for each in set(verdicts) if self.vocabulary.meaning(each.text).edge == "end"}
         return bool(ends) and any(each.text in ends and times[0] for each, times in zip(verdicts, rows, strict=True))
 
-    def _doubt(self, table: Table, row: int, text: str, times: tuple[Time, ...]) -> Doubt:
+    def _doubt(self, table: AnnotationTable, row: int, text: str, times: tuple[Time, ...]) -> Doubt:
         cure = "Name those that are with --seizure-labels ('*' for every row)."
         if self.is_own:
             cure = "Change it to seizure or to no seizure."
@@ -212,7 +217,7 @@ class SeizureTable:
         return Doubt(message, "", onset, end, repr(text[:60]))
 
 
-def _event(table: Table, row: int, text: str, times: tuple[Time, ...]) -> Event:
+def _event(table: AnnotationTable, row: int, text: str, times: tuple[Time, ...]) -> Event:
     onset, end = table.span(row, *times)
     if onset is None:
         raise InputError(f"{table.place(row)}: the onset is missing. Fill it in.")
@@ -230,7 +235,7 @@ def _plain_interval(onset: Time, duration: Time, end: Time) -> Interval | None:
     return Interval(onset, end) if type(end) is float and end > onset else None
 
 
-def _interval(table: Table, row: int, times: tuple[Time, ...]) -> Interval:
+def _interval(table: AnnotationTable, row: int, times: tuple[Time, ...]) -> Interval:
     onset, end = table.span(row, *times)
     if onset is None or end is None:
         missing = "onset" if onset is None else "duration or end"
@@ -245,7 +250,7 @@ def _interval(table: Table, row: int, times: tuple[Time, ...]) -> Interval:
 class _ClockContext:
     """The columns that help to tell a time of day from an elapsed time."""
 
-    def __init__(self, table: Table, columns: TimeColumns) -> None:
+    def __init__(self, table: AnnotationTable, columns: TimeColumns) -> None:
         self.table, self.times = table, None if columns[0] is None else table.columns[columns[0]].times
         self.dates, self.starts = table.texts("date"), table.times(next(iter(table.positions("recording start")), None))
 

@@ -12,7 +12,7 @@ from pipelines.datasets.annotations.cells import (
     MAX_ROWS,
     UNCLOSED_QUOTE,
     Cell,
-    Grid,
+    Sheet,
     is_workbook,
     text_grids,
     workbook_grids,
@@ -45,7 +45,7 @@ def _text(cell: Cell) -> str:
 
 
 @dataclass(frozen=True)
-class Table:
+class AnnotationTable:
     """The rows below one header. Columns go by their position."""
 
     source: str  # the file and sheet, for messages
@@ -154,7 +154,7 @@ def _header(cells: list[Cell]) -> dict[int, str]:
     return {at: text for at in filled if len(filled) <= MAX_COLUMNS and (text := str(cells[at]).strip())}
 
 
-def read_tables(path: Path, is_header: Callable[[Collection[str]], bool], needs: str) -> list[Table]:
+def read_tables(path: Path, is_header: Callable[[Collection[str]], bool], needs: str) -> list[AnnotationTable]:
     """The rows below the first line whose roles satisfy `is_header`; in a workbook, of every sheet that has one."""
     workbook = is_workbook(path)
     tables, first, too_wide = [], "", ""
@@ -170,7 +170,7 @@ def read_tables(path: Path, is_header: Callable[[Collection[str]], bool], needs:
             known = [column.role for column in columns.values()]
             # Split at spaces, a title or a header of several words can look like a header.
             if is_header(known) and (grid.separator != " " or len(known) >= len(headers) - 1):
-                tables.append(Table(grid.place, grid.separator, headers, columns, *_rows(grid, cells)))
+                tables.append(AnnotationTable(grid.place, grid.separator, headers, columns, *_rows(grid, cells)))
                 break
         if tables and not workbook:
             break
@@ -190,7 +190,7 @@ def _is_filler(cells: list[Cell]) -> bool:
     return not text or is_comment(str(cells[0])) or bool(_RULE.fullmatch(text))
 
 
-def _rows(grid: Grid, header: list[Cell]) -> tuple[list[int], list[list[Cell]]]:
+def _rows(grid: Sheet, header: list[Cell]) -> tuple[list[int], list[list[Cell]]]:
     lines, rows, width = [], [], len(header)
     for number, cells in grid.rows:
         if cells == header or _is_filler(cells):

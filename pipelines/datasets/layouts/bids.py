@@ -10,15 +10,15 @@ from pathlib import Path
 from pipelines.datasets.annotations.detections import detections_among
 from pipelines.datasets.annotations.event_table import events_of, read_event_tables
 from pipelines.datasets.annotations.marks import with_marked_seizures
-from pipelines.datasets.annotations.table import Table, read_tables
+from pipelines.datasets.annotations.table import AnnotationTable, read_tables
 from pipelines.datasets.annotations.vocabulary import Vocabulary
 from pipelines.datasets.channels import microvolts_per
 from pipelines.datasets.findings import Findings
 from pipelines.datasets.folders import find_files, short_names
 from pipelines.datasets.formats.any_file import UNSUPPORTED_SUFFIXES, is_placeholder, open_source, own_events
 from pipelines.datasets.options import DataOptions
-from pipelines.datasets.people import choose_people, person_of
 from pipelines.datasets.source import MAX_SAMPLING_RATE, MAX_SECONDS, Entry, Source
+from pipelines.datasets.subjects import choose_subjects, subject_of
 from pipelines.errors import InputError
 from pipelines.text import read_text
 
@@ -34,7 +34,7 @@ def is_bids_recording(path: Path) -> bool:
 def _entry(path: Path, name: str, sidecars: "_Sidecars", vocabulary: Vocabulary, findings: Findings) -> Entry | None:
     """None if the recording is skipped."""
     events_file = sidecars.nearest(path, "events.tsv")
-    entry, tables = Entry(name, person_of(path), None, (), str(events_file or path), path=path), []
+    entry, tables = Entry(name, subject_of(path), None, (), str(events_file or path), path=path), []
     with findings.doubting(name):
         tables = read_event_tables(events_file) if events_file else []
         entry = replace(entry, events=tuple(event for table in tables for event in events_of(table, vocabulary)))
@@ -50,8 +50,8 @@ def _entry(path: Path, name: str, sidecars: "_Sidecars", vocabulary: Vocabulary,
 
 def read_bids(root: Path, options: DataOptions, findings: Findings) -> list[Entry]:
     files = _recordings(root)
-    people = choose_people(map(person_of, files), options.subjects)
-    files = [path for path in files if person_of(path) in people]
+    subjects = choose_subjects(map(subject_of, files), options.subjects)
+    files = [path for path in files if subject_of(path) in subjects]
     names = {
         path: str(Path(name).with_suffix(".edf")) if path.suffix == ".json" else name
         for path, name in short_names(files, root).items()
@@ -60,8 +60,8 @@ def read_bids(root: Path, options: DataOptions, findings: Findings) -> list[Entr
     entries = [entry for path in files if (entry := _entry(path, names[path], sidecars, vocabulary, findings))]
     acquired = {names[path]: sidecars.acquisition_time(path) for path in files}
     # Dates in scans.tsv are often shifted, so they are not mixed with a header's.
-    scanned = {entry.person for entry in entries if acquired[entry.name] is not None}
-    entries = [replace(entry, start=acquired[entry.name]) if entry.person in scanned else entry for entry in entries]
+    scanned = {entry.subject for entry in entries if acquired[entry.name] is not None}
+    entries = [replace(entry, start=acquired[entry.name]) if entry.subject in scanned else entry for entry in entries]
     entries = with_marked_seizures(entries, vocabulary, findings)
     with_events = {names[path] for path in files if sidecars.nearest(path, "events.tsv")}
     for entry in entries:
@@ -163,11 +163,11 @@ def _typed(source: Source, channels_file: Path | None, findings: Findings) -> So
     return replace(source, traces=tuple(traces), files=(*source.files, channels_file) if rescaled else source.files)
 
 
-def _stated_length(events: Table) -> float | None:
+def _stated_length(events: AnnotationTable) -> float | None:
     return events.seconds(0, events.times(events.positions("recording duration")[0])[0])
 
 
-def _without_signal(entry: Entry, path: Path, description: Path | None, events: Sequence[Table]) -> Entry:
+def _without_signal(entry: Entry, path: Path, description: Path | None, events: Sequence[AnnotationTable]) -> Entry:
     try:
         stated = json.loads(read_text(description)) if description else {}
         rate = float(stated["SamplingFrequency"])

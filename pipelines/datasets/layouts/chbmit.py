@@ -11,9 +11,9 @@ from pipelines.datasets.formats.any_file import is_placeholder, open_source
 from pipelines.datasets.formats.wfdb_record import read_wfdb_events
 from pipelines.datasets.layouts.chbmit_summary import PUBLISHED_RATE, SummaryRecord, read_summary
 from pipelines.datasets.options import DataOptions
-from pipelines.datasets.people import choose_people, person_named
 from pipelines.datasets.recording import Interval
 from pipelines.datasets.source import Entry
+from pipelines.datasets.subjects import choose_subjects, subject_named
 from pipelines.errors import InputError
 from pipelines.text import read_text
 
@@ -38,11 +38,11 @@ def read_chbmit(root: Path, options: DataOptions, findings: Findings) -> list[En
     files = find_files(folder)
     cases = _cases(files)
     indexed, with_seizures = (_index(folder, files, name) for name in ("RECORDS", "RECORDS-WITH-SEIZURES"))
-    people = choose_people(map(person_named, cases), options.subjects)
+    subjects = choose_subjects(map(subject_named, cases), options.subjects)
     only = root.name.casefold() if root.suffix.lower() in (".edf", ".bdf") else None
     entries: dict[Path, Entry] = {}
     for case, own in cases.items():
-        if person_named(case) in people:
+        if subject_named(case) in subjects:
             entries |= _read_case(case, own, indexed.get(case.casefold(), []), with_seizures, only, findings)
     if not options.subjects and not only and not any(is_summary(path) and path.parent == folder for path in files):
         for case in sorted(indexed.keys() - {case.casefold() for case in cases}):
@@ -121,7 +121,7 @@ def _read_case(
             findings.note("Nothing says whether these hold seizures, so they are left out of studies", name)
         entry = Entry(
             path.name,
-            person_named(case),
+            subject_named(case),
             None,
             seizures,
             str(summary if record else marks),

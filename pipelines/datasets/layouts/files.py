@@ -14,10 +14,10 @@ from pipelines.datasets.folders import find_files, short_names
 from pipelines.datasets.formats.any_file import UNSUPPORTED_SUFFIXES, open_source, own_events, recordings_among
 from pipelines.datasets.formats.edf_header import holds_only_annotations
 from pipelines.datasets.formats.through_mne import MNE_SUFFIXES, NEEDS_EXTRA, has_mne
-from pipelines.datasets.layouts.folder_people import people_of
+from pipelines.datasets.layouts.folder_subjects import subjects_of
 from pipelines.datasets.options import DataOptions
-from pipelines.datasets.people import choose_people, is_tuh_recording
 from pipelines.datasets.source import Entry, Event
+from pipelines.datasets.subjects import choose_subjects, is_tuh_recording
 from pipelines.errors import InputError
 
 DEFAULT_TABLE = "seizures.csv"
@@ -33,9 +33,9 @@ def recording_paths(root: Path) -> list[Path]:
 
 
 def open_files(
-    root: Path, files: Sequence[Path], subjects: Mapping[Path, str], options: DataOptions, findings: Findings
+    root: Path, files: Sequence[Path], stated: Mapping[Path, str], options: DataOptions, findings: Findings
 ) -> list[Entry]:
-    """The chosen people's recordings, without labels. `subjects` are those that a table states."""
+    """The chosen subjects's recordings, without labels. `stated` are the subjects that a table gives."""
     for path in find_files(root):
         if path.name.lower().endswith(UNSUPPORTED_SUFFIXES) and path.with_suffix(".edf") not in files:
             findings.note("Left out because their format is not read; export them as EDF", _below(root, path))
@@ -43,9 +43,9 @@ def open_files(
     if len(through_mne) == len(files) and not has_mne():
         raise InputError(f"The format of {listed(_below(root, path) for path in files)} {NEEDS_EXTRA}.")
     names = short_names(files, root)
-    people = people_of(names, root, subjects, findings)
-    chosen, entries = choose_people(people.values(), options.subjects), []
-    for path in (path for path in files if people[path] in chosen):
+    subjects = subjects_of(names, root, stated, findings)
+    chosen, entries = choose_subjects(subjects.values(), options.subjects), []
+    for path in (path for path in files if subjects[path] in chosen):
         # These suffixes are also other programs', so beside EDF files one that fails does not stop the run.
         is_optional = path in through_mne and len(through_mne) < len(files)
         if is_optional and not has_mne():
@@ -53,7 +53,7 @@ def open_files(
             continue
         with findings.reading(names[path], is_optional):
             source = open_source(path)
-            entries.append(Entry(names[path], people[path], source, (), str(path), source.clock, path=path))
+            entries.append(Entry(names[path], subjects[path], source, (), str(path), source.clock, path=path))
     return entries
 
 
@@ -104,14 +104,14 @@ def _events(entry: Entry, beside: Sequence[Path], vocabulary: Vocabulary, findin
 
 
 def _check_stray_tables(entries: Sequence[Entry], root: Path, claimed: set[Path], findings: Findings) -> None:
-    """A table that belongs to no recording may be all that marks a person's seizures."""
+    """A table that belongs to no recording may be all that marks a subject's seizures."""
     with_seizures = {folder for entry in entries if entry.seizures and entry.path for folder in entry.path.parents}
     for path in find_files(root):
         if path in claimed or path == root / DEFAULT_TABLE or is_siena_list(path) or not may_list_seizures(path):
             continue
         below = [entry for entry in entries if entry.path and entry.path.is_relative_to(path.parent)]
         if with_seizures and below and path.parent not in with_seizures:
-            message = f"{path} is not read, and may list the seizures of {below[0].person}, who has none without it."
+            message = f"{path} is not read, and may list the seizures of {below[0].subject}, who has none without it."
             findings.doubts.append(Doubt(message, below[0].name))
         elif below or not with_seizures:
             findings.note(

@@ -10,9 +10,9 @@ from pipelines.datasets.findings import Findings
 from pipelines.datasets.folders import find_files
 from pipelines.datasets.formats.kaggle_mat import ClipHeader, open_mat, read_clip_header
 from pipelines.datasets.options import DataOptions
-from pipelines.datasets.people import KAGGLE_CLIP, choose_people
 from pipelines.datasets.recording import Clip
 from pipelines.datasets.source import Entry
+from pipelines.datasets.subjects import KAGGLE_CLIP, choose_subjects
 from pipelines.errors import InputError
 from pipelines.hashing import digest, file_state
 from pipelines.ownership import write_atomically
@@ -26,16 +26,16 @@ def read_kaggle(root: Path, options: DataOptions, findings: Findings, scratch: P
     clips: dict[tuple[str, str, int], Path] = {}
     for path in find_files(root):
         if named := KAGGLE_CLIP.fullmatch(path.name):
-            first = clips.setdefault((named["person"], named["state"].lower(), int(named["number"])), path)
+            first = clips.setdefault((named["subject"], named["state"].lower(), int(named["number"])), path)
             if first != path:
                 raise InputError(f"{first} and {path} are the same clip twice. Remove one.")
         elif path.suffix.lower() == ".mat":
             findings.note("Not named like Dog_1_preictal_segment_0001.mat, so left out", path.name)
-    people = choose_people((person for person, _, _ in clips), options.subjects)
+    subjects = choose_subjects((subject for subject, _, _ in clips), options.subjects)
     entries = []
     latest: dict[tuple[str, str], tuple[int, int, int]] = {}
-    for (person, state, number), path in sorted(clips.items()):
-        if person not in people:
+    for (subject, state, number), path in sorted(clips.items()):
+        if subject not in subjects:
             continue
         with findings.reading(path.name):
             header = _remembered_header(path, scratch)
@@ -45,20 +45,20 @@ def read_kaggle(root: Path, options: DataOptions, findings: Findings, scratch: P
             elif header.sequence is None or header.sequence < 1:
                 raise InputError(f"{path} has no sequence (1 to 6), so its hour is unknown. Use the contest's file.")
             else:
-                hour, last_number, last_sequence = latest.get((person, state), (-1, 0, sys.maxsize))
+                hour, last_number, last_sequence = latest.get((subject, state), (-1, 0, sys.maxsize))
                 # Within an hour the sequence counts up with the file numbers, even when some clips are missing.
                 if header.sequence - last_sequence < number - last_number:
                     hour += 1
-                latest[person, state] = (hour, number, header.sequence)
+                latest[subject, state] = (hour, number, header.sequence)
                 clip = Clip("preictal" if state == "preictal" else "interictal", hour, header.sequence)
-            entries.append(Entry(path.name, person, open_mat(path, header), labelled=clip is not None, clip=clip))
+            entries.append(Entry(path.name, subject, open_mat(path, header), labelled=clip is not None, clip=clip))
     if options.task != "prediction":
         findings.warn("These clips hold no seizures: they are labelled for --task prediction.")
     return entries
 
 
 def working_rate(entries: Sequence[Entry]) -> float:
-    """One person's rate: the dogs' 399.6 Hz is kept, and the humans' 5000 Hz is far more than any method uses."""
+    """One subject's rate: the dogs' 399.6 Hz is kept, and the humans' 5000 Hz is far more than any method uses."""
     return min(_HIGHEST_RATE, *(entry.source.traces[0].rate for entry in entries if entry.source))
 
 

@@ -8,7 +8,7 @@ from pipelines.datasets.formats.any_file import RECORDING_SUFFIXES
 from pipelines.datasets.formats.through_mne import MNE_SUFFIXES
 from pipelines.datasets.layouts import bids, bonn, chbmit
 from pipelines.datasets.layouts.files import DEFAULT_TABLE
-from pipelines.datasets.people import KAGGLE_CLIP
+from pipelines.datasets.subjects import KAGGLE_CLIP
 from pipelines.errors import InputError
 
 

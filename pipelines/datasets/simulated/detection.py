@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pipelines.datasets.recording import Interval
-from pipelines.datasets.simulated.waveforms import Person, add_artefacts, add_seizure, background, in_microvolts
+from pipelines.datasets.simulated.waveforms import Subject, add_artefacts, add_seizure, background, in_microvolts
 from pipelines.datasets.simulated.writing import SimulatedFile, mark_simulated, write_chbmit_case
 
 
@@ -16,7 +16,7 @@ class Cohort:
     """The size and difficulty of a simulated detection dataset."""
 
     people: int = 15
-    recordings: int = 3  # of each person
+    recordings: int = 3  # of each subject
     seconds: int = 480  # of each recording
     channels: int = 18
     sampling_rate: int = 256
@@ -37,17 +37,17 @@ def write_cohort(folder: Path, cohort: Cohort) -> Path:
 def _files(cohort: Cohort, number: int) -> Iterator[SimulatedFile]:
     random = np.random.default_rng([cohort.seed, number])
     rate = cohort.sampling_rate
-    person = Person.draw(random, cohort.channels, rate)
+    subject = Subject.draw(random, cohort.channels, rate)
     for recording in range(cohort.recordings):
-        signal = background(random, person, cohort.seconds * rate)
-        add_artefacts(random, person, signal)
+        signal = background(random, subject, cohort.seconds * rate)
+        add_artefacts(random, subject, signal)
         seizures = _place_seizures(random, cohort)
         for onset, end in seizures:
             stretch = signal[:, int(onset) * rate : int(end) * rate]
             discharge = np.zeros_like(stretch)
-            add_seizure(random, person, discharge)
+            add_seizure(random, subject, discharge)
             stretch += cohort.seizure_strength * discharge
-        yield SimulatedFile(recording * (cohort.seconds + 10), in_microvolts(person, signal), seizures)
+        yield SimulatedFile(recording * (cohort.seconds + 10), in_microvolts(subject, signal), seizures)
 
 
 def _place_seizures(random: np.random.Generator, cohort: Cohort) -> list[Interval]:

@@ -9,7 +9,7 @@ MICROVOLTS = (3, 30)  # RMS of a bipolar channel
 
 
 def normal_eeg(random: np.random.Generator, channels: int, samples: int, rate: float) -> Samples:
-    """A few seconds of one person, in microvolts. Each call draws another person."""
+    """A few seconds of one subject, in microvolts. Each call draws another subject."""
     hz = np.fft.rfftfreq(samples, 1 / rate)
 
     def spread(sources: Samples) -> NDArray[np.float64]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from pipelines.datasets.recording import Interval
 from pipelines.datasets.simulated.waveforms import (
-    Person,
+    Subject,
     add_artefacts,
     add_seizure,
     background,
@@ -31,12 +31,12 @@ class PredictionCohort:
     """The size and difficulty of a simulated prediction dataset."""
 
     people: int = 3
-    seizures: int = 5  # of each person, each with its pre-ictal hour
-    interictal_hours: int = 6  # of each person
+    seizures: int = 5  # of each subject, each with its pre-ictal hour
+    interictal_hours: int = 6  # of each subject
     channels: int = 4
     sampling_rate: int = 64
     preictal_strength: float = 1.0  # 0 plants no change
-    test_clips: int = 0  # unlabelled clips of each person, in Kaggle's layout only
+    test_clips: int = 0  # unlabelled clips of each subject, in Kaggle's layout only
     seed: int = 0
 
 
@@ -58,25 +58,25 @@ def write_prediction_cohort(
 def _files(cohort: PredictionCohort, number: int) -> Iterator[SimulatedFile]:
     random = np.random.default_rng([cohort.seed, number])
     rate = cohort.sampling_rate
-    person = Person.draw(random, cohort.channels, rate)
+    subject = Subject.draw(random, cohort.channels, rate)
     preictal_hz = min(random.uniform(14, 22), 0.4 * rate)
     start = 0
     # The two kinds of hour come in random order, so time says nothing about the label.
     for has_seizure in random.permutation([True] * cohort.seizures + [False] * cohort.interictal_hours):
         samples = (_SEIZURE_FILE_SECONDS if has_seizure else _HOUR) * rate
-        signal = background(random, person, samples)
-        add_artefacts(random, person, signal)
+        signal = background(random, subject, samples)
+        add_artefacts(random, subject, signal)
         # Spectrum and gain drift slowly, whether or not a seizure follows.
         slow_waves = band_noise(random, cohort.channels, samples, rate, 2, 1.5)
         signal += 0.3 * np.exp(0.4 * wander(random, samples, 900 * rate)) * slow_waves
         seizures = []
         if has_seizure:
             rhythm = band_noise(random, 1, _ONSET * rate, rate, preictal_hz, 2) * np.linspace(0.25, 0.45, _ONSET * rate)
-            signal[:, : _ONSET * rate] += cohort.preictal_strength * person.field(person.focus, 1.0) * rhythm
+            signal[:, : _ONSET * rate] += cohort.preictal_strength * subject.field(subject.focus, 1.0) * rhythm
             seizures.append(Interval(_ONSET, _ONSET + int(random.integers(25, 55))))
-            add_seizure(random, person, signal[:, _ONSET * rate : int(seizures[0].end) * rate])
+            add_seizure(random, subject, signal[:, _ONSET * rate : int(seizures[0].end) * rate])
         signal *= np.exp(0.12 * wander(random, samples, 1200 * rate))
-        yield SimulatedFile(start, in_microvolts(person, signal), seizures)
+        yield SimulatedFile(start, in_microvolts(subject, signal), seizures)
         start += 6 * _HOUR + _CLIP_SECONDS * int(random.integers(12))
 
 

@@ -1,4 +1,4 @@
-"""A simulated person's EEG: background, seizures, and what is mistaken for them."""
+"""A simulated subject's EEG: background, seizures, and what is mistaken for them."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ _PLACES = np.array(
 
 
 @dataclass(frozen=True)
-class Person:
+class Subject:
     channels: int
     rate: int
     microvolts: float
@@ -31,7 +31,7 @@ class Person:
     restlessness: float
 
     @classmethod
-    def draw(cls, random: np.random.Generator, channels: int, rate: int) -> "Person":
+    def draw(cls, random: np.random.Generator, channels: int, rate: int) -> "Subject":
         if not 1 <= channels <= len(BIPOLAR_PAIRS) or rate < 32:
             raise ValueError(f"A cohort needs 1 to 18 channels and at least 32 Hz, not {channels} at {rate} Hz")
         return cls(
@@ -75,67 +75,67 @@ def wander(random: np.random.Generator, samples: int, step: float) -> NDArray[np
     return np.interp(np.arange(samples) / step + random.random(), np.arange(len(knots)), knots)
 
 
-def background(random: np.random.Generator, person: Person, samples: int) -> Samples:
+def background(random: np.random.Generator, subject: Subject, samples: int) -> Samples:
     """Ongoing activity of about unit size, shared between neighbours, with a waxing and waning alpha rhythm."""
-    frequencies = np.fft.rfftfreq(samples, 1 / person.rate)
-    amplitudes = (frequencies + 1) ** -person.slope * np.minimum(frequencies / 0.5, 1)
-    mixing = np.hstack([person.field(channel, 0.4) for channel in range(person.channels)])
+    frequencies = np.fft.rfftfreq(samples, 1 / subject.rate)
+    amplitudes = (frequencies + 1) ** -subject.slope * np.minimum(frequencies / 0.5, 1)
+    mixing = np.hstack([subject.field(channel, 0.4) for channel in range(subject.channels)])
     mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
-    signal = mixing.astype(np.float32) @ coloured_noise(random, person.channels, samples, amplitudes)
-    signal *= np.exp(0.15 * wander(random, samples, 40 * person.rate)).astype(np.float32)
-    alpha = band_noise(random, 1, samples, person.rate, person.alpha_hz, 0.8)
-    alpha *= person.alpha_strength * np.exp(0.5 * wander(random, samples, 10 * person.rate))
-    signal += (0.6 - 0.6 * _PLACES[: person.channels, 1:]).astype(np.float32) * alpha
+    signal = mixing.astype(np.float32) @ coloured_noise(random, subject.channels, samples, amplitudes)
+    signal *= np.exp(0.15 * wander(random, samples, 40 * subject.rate)).astype(np.float32)
+    alpha = band_noise(random, 1, samples, subject.rate, subject.alpha_hz, 0.8)
+    alpha *= subject.alpha_strength * np.exp(0.5 * wander(random, samples, 10 * subject.rate))
+    signal += (0.6 - 0.6 * _PLACES[: subject.channels, 1:]).astype(np.float32) * alpha
     return signal
 
 
-def add_seizure(random: np.random.Generator, person: Person, stretch: Samples) -> None:
+def add_seizure(random: np.random.Generator, subject: Subject, stretch: Samples) -> None:
     """A sharp rhythm that starts faintly at the focus, then grows, slows and spreads."""
     samples = stretch.shape[1]
     progress = np.linspace(0, 1, samples)
-    hz = person.seizure_hz * random.uniform(0.85, 1.15) * (1 - 0.55 * progress)
-    phase = 2 * np.pi * np.cumsum(hz * (1 + 0.06 * wander(random, samples, person.rate / 2))) / person.rate
-    lagged = phase + random.uniform(-1, 1, (person.channels, 1))
-    harmonics = [order for order in range(1, 6) if order * hz[0] < 0.45 * person.rate] or [1]
-    wave = sum(person.spikiness ** (order - 1) * np.cos(order * lagged) for order in harmonics)
+    hz = subject.seizure_hz * random.uniform(0.85, 1.15) * (1 - 0.55 * progress)
+    phase = 2 * np.pi * np.cumsum(hz * (1 + 0.06 * wander(random, samples, subject.rate / 2))) / subject.rate
+    lagged = phase + random.uniform(-1, 1, (subject.channels, 1))
+    harmonics = [order for order in range(1, 6) if order * hz[0] < 0.45 * subject.rate] or [1]
+    wave = sum(subject.spikiness ** (order - 1) * np.cos(order * lagged) for order in harmonics)
     envelope = np.interp(progress, [0, 0.35, 0.9, 1], [0.35, 1, 1, 0.4])
-    envelope *= np.exp(0.25 * wander(random, samples, 2 * person.rate))
-    reach = person.field(person.focus, 0.55) * (1 - progress) + person.field(person.focus, 1.3) * progress
-    stretch += person.seizure_strength * random.uniform(0.75, 1.25) * envelope * reach * wave
+    envelope *= np.exp(0.25 * wander(random, samples, 2 * subject.rate))
+    reach = subject.field(subject.focus, 0.55) * (1 - progress) + subject.field(subject.focus, 1.3) * progress
+    stretch += subject.seizure_strength * random.uniform(0.75, 1.25) * envelope * reach * wave
 
 
-def add_artefacts(random: np.random.Generator, person: Person, signal: Samples) -> None:
+def add_artefacts(random: np.random.Generator, subject: Subject, signal: Samples) -> None:
     """Blinks, muscle, electrode pops and harmless rhythmic bursts, during seizures as often as outside them."""
-    rate, samples = person.rate, signal.shape[1]
+    rate, samples = subject.rate, signal.shape[1]
     kinds = ((_blink, 6, 0.25, 0.5), (_muscle, 1.2, 1, 8), (_pop, 0.5, 1, 3), (_rhythmic_burst, 0.7, 2, 7))
     for make, per_minute, shortest, longest in kinds:
-        for _ in range(random.poisson(per_minute * person.restlessness * samples / rate / 60)):
+        for _ in range(random.poisson(per_minute * subject.restlessness * samples / rate / 60)):
             length = min(int(random.uniform(shortest, longest) * rate), samples)
             start = random.integers(samples - length + 1)
-            signal[:, start : start + length] += make(random, person, length)
+            signal[:, start : start + length] += make(random, subject, length)
 
 
-def _blink(random: np.random.Generator, person: Person, samples: int) -> NDArray[np.float64]:
-    frontal = np.maximum(_PLACES[: person.channels, 1:], 0) ** 2
+def _blink(random: np.random.Generator, subject: Subject, samples: int) -> NDArray[np.float64]:
+    frontal = np.maximum(_PLACES[: subject.channels, 1:], 0) ** 2
     return random.uniform(4, 10) * frontal * np.hanning(samples)
 
 
-def _muscle(random: np.random.Generator, person: Person, samples: int) -> NDArray[np.float64]:
-    noise = band_noise(random, person.channels, samples, person.rate, min(45, 0.4 * person.rate), 20)
-    field = person.field(int(random.integers(person.channels)), 0.9)
+def _muscle(random: np.random.Generator, subject: Subject, samples: int) -> NDArray[np.float64]:
+    noise = band_noise(random, subject.channels, samples, subject.rate, min(45, 0.4 * subject.rate), 20)
+    field = subject.field(int(random.integers(subject.channels)), 0.9)
     return random.uniform(0.5, 2.5) * field * noise * np.hanning(samples) ** 0.5
 
 
-def _pop(random: np.random.Generator, person: Person, samples: int) -> NDArray[np.float64]:
-    field = person.field(int(random.integers(person.channels)), 0.1)
+def _pop(random: np.random.Generator, subject: Subject, samples: int) -> NDArray[np.float64]:
+    field = subject.field(int(random.integers(subject.channels)), 0.1)
     return random.choice([-1, 1]) * random.uniform(4, 12) * field * np.exp(-np.linspace(0, 6, samples))
 
 
-def _rhythmic_burst(random: np.random.Generator, person: Person, samples: int) -> NDArray[np.float64]:
-    wave = np.sin(2 * np.pi * random.uniform(2, 7) * np.arange(samples) / person.rate)
-    field = person.field(int(random.integers(person.channels)), 0.9)
+def _rhythmic_burst(random: np.random.Generator, subject: Subject, samples: int) -> NDArray[np.float64]:
+    wave = np.sin(2 * np.pi * random.uniform(2, 7) * np.arange(samples) / subject.rate)
+    field = subject.field(int(random.integers(subject.channels)), 0.9)
     return random.uniform(1, 2.5) * field * wave * np.hanning(samples) ** 0.5
 
 
-def in_microvolts(person: Person, signal: Samples) -> Samples:
-    return signal * (person.microvolts * person.channel_gains).astype(np.float32)
+def in_microvolts(subject: Subject, signal: Samples) -> Samples:
+    return signal * (subject.microvolts * subject.channel_gains).astype(np.float32)

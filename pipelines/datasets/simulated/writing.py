@@ -16,7 +16,7 @@ _FIRST_MORNING = datetime(2000, 1, 1, 9)
 
 
 class SimulatedFile(NamedTuple):
-    start: int  # seconds after the person's first recording began
+    start: int  # seconds after the subject's first recording began
     microvolts: NDArray[np.float32]
     seizures: Sequence[Interval]
 
@@ -27,7 +27,7 @@ def mark_simulated(folder: Path, cohort: object) -> None:
 
 
 def is_simulated(path: Path) -> bool:
-    """Also true of one person's folder and of one file."""
+    """Also true of one subject's folder and of one file."""
     return any((folder / MARKER).is_file() for folder in (path, *path.parents[:2]))
 
 

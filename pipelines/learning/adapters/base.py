@@ -9,7 +9,7 @@ from pydantic import Field
 from pipelines.learning.tables.inputs import InputSettings
 from pipelines.learning.tables.method import InputSettingsType, TableMethod
 from pipelines.learning.tables.reducers import Projection
-from pipelines.learning.tables.rows import Labels, Table
+from pipelines.learning.tables.rows import FeatureTable, Labels
 
 SHAPE_ARGUMENT = "input_shape"
 # braindecode's names. With the raw view they are filled in, unless the space sets them.
@@ -26,7 +26,7 @@ class UserMethod(TableMethod[InputSettingsType]):
 
     user_class: ClassVar[type[Any]]
 
-    def fit_projection(self, table: Table, labels: Labels, seed: int) -> Projection:
+    def fit_projection(self, table: FeatureTable, labels: Labels, seed: int) -> Projection:
         if self.settings.view != "raw":
             return super().fit_projection(table, labels, seed)
         # One scale for all, so that the samples still make a signal. The median is not moved by artefacts.
@@ -34,7 +34,7 @@ class UserMethod(TableMethod[InputSettingsType]):
         scale = np.full(table.shape[1], 1 / size if size > 1e-5 else 0, np.float32)
         return Projection(np.zeros_like(scale), scale)
 
-    def try_on(self, table: Table) -> None:
+    def try_on(self, table: FeatureTable) -> None:
         """Raise whatever the user's class would on such windows, where that can be found without a fit."""
 
     def construct(self) -> Any:

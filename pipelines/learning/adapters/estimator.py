@@ -4,11 +4,11 @@ from pipelines.learning.adapters.base import UserMethod, UserSettings
 from pipelines.learning.method import FitContext, FitError
 from pipelines.learning.tables.classifier import Classifier
 from pipelines.learning.tables.estimators import Estimator
-from pipelines.learning.tables.rows import Labels, Table
+from pipelines.learning.tables.rows import FeatureTable, Labels
 
 
 class UserEstimator(Estimator):
-    def fit(self, table: Table, labels: Labels, context: FitContext) -> None:
+    def fit(self, table: FeatureTable, labels: Labels, context: FitContext) -> None:
         try:
             super().fit(table, labels, context)
         except ValueError as error:  # how scikit-learn refuses a setting

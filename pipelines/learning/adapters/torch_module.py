@@ -12,7 +12,7 @@ from pipelines.learning.layers import load_weights
 from pipelines.learning.method import FitContext, FitError, State
 from pipelines.learning.tables.classifier import Classifier
 from pipelines.learning.tables.networks import apply_to_rows, train_on_labels
-from pipelines.learning.tables.rows import Labels, Table
+from pipelines.learning.tables.rows import FeatureTable, Labels
 from pipelines.learning.training import Schedule, seed_stage
 from pipelines.learning.training_settings import StepSettings
 
@@ -45,12 +45,12 @@ class ModuleClassifier(Classifier):
     def __init__(self, build: Callable[[], nn.Module], schedule: Schedule) -> None:
         self.build, self.schedule = build, schedule
 
-    def fit(self, table: Table, labels: Labels, context: FitContext) -> None:
+    def fit(self, table: FeatureTable, labels: Labels, context: FitContext) -> None:
         seed_stage(context, "network")
         self.network = self.build()
         train_on_labels("network", self.network, table, labels, self.schedule, context)
 
-    def predict(self, table: Table) -> Table:
+    def predict(self, table: FeatureTable) -> FeatureTable:
         return apply_to_rows(lambda rows: self.network(rows).softmax(dim=1)[:, 1], table, device_of(self.network))
 
     def state(self) -> State:
@@ -70,7 +70,7 @@ class ModuleMethod(UserMethod[ModuleSettings]):
     def uses_gpu(self) -> bool:
         return True
 
-    def try_on(self, table: Table) -> None:
+    def try_on(self, table: FeatureTable) -> None:
         self.row_shape = table.shape[1:]
         with torch.no_grad():
             TwoLogits(self.construct(), self.row_shape)(torch.from_numpy(table).flatten(1))

@@ -6,17 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipelines.learning.method import FitContext, State
-from pipelines.learning.tables.rows import Labels, Table
+from pipelines.learning.tables.rows import FeatureTable, Labels
 
 
 class Classifier(ABC):
     """A model of rows of features, which gives each row a probability."""
 
     @abstractmethod
-    def fit(self, table: Table, labels: Labels, context: FitContext) -> None: ...
+    def fit(self, table: FeatureTable, labels: Labels, context: FitContext) -> None: ...
 
     @abstractmethod
-    def predict(self, table: Table) -> NDArray[np.floating]: ...
+    def predict(self, table: FeatureTable) -> NDArray[np.floating]: ...
 
     @abstractmethod
     def state(self) -> State: ...

@@ -9,7 +9,7 @@ from scipy.special import expit
 from pipelines.hashing import derived_seed
 from pipelines.learning.method import FitContext, State
 from pipelines.learning.tables.classifier import Classifier
-from pipelines.learning.tables.rows import Labels, Table
+from pipelines.learning.tables.rows import FeatureTable, Labels
 from pipelines.learning.tables.settings import NeighbourAndTreeSettings
 
 
@@ -19,12 +19,12 @@ class Estimator(Classifier):
     def __init__(self, estimator: Any) -> None:
         self.estimator = estimator
 
-    def fit(self, table: Table, labels: Labels, context: FitContext) -> None:
+    def fit(self, table: FeatureTable, labels: Labels, context: FitContext) -> None:
         if self.estimator.get_params().get("random_state", 0) is None:
             self.estimator.set_params(random_state=derived_seed(context.seed, "estimator"))
         self.estimator.fit(table, labels)
 
-    def predict(self, table: Table) -> NDArray[np.floating]:
+    def predict(self, table: FeatureTable) -> NDArray[np.floating]:
         if hasattr(self.estimator, "predict_proba"):
             return self.estimator.predict_proba(table)[:, 1]
         return expit(self.estimator.decision_function(table))
@@ -37,18 +37,18 @@ class Estimator(Classifier):
 
 
 class NearestNeighbours(Estimator):
-    def fit(self, table: Table, labels: Labels, context: FitContext) -> None:
+    def fit(self, table: FeatureTable, labels: Labels, context: FitContext) -> None:
         self.estimator.set_params(n_neighbors=min(self.estimator.n_neighbors, len(table)))
         super().fit(table, labels, context)
 
 
 class NaiveBayes(Estimator):
-    def fit(self, table: Table, labels: Labels, context: FitContext) -> None:
+    def fit(self, table: FeatureTable, labels: Labels, context: FitContext) -> None:
         super().fit(table, labels, context)
         # scikit-learn's own smoothing is a share of the largest variance, which is zero on a flat signal.
         self.estimator.var_ += 1e-6
 
-    def predict(self, table: Table) -> NDArray[np.floating]:
+    def predict(self, table: FeatureTable) -> NDArray[np.floating]:
         # Over many correlated features its probabilities round to 0 or 1. Compressing the odds keeps their order.
         joint = self.estimator.predict_joint_log_proba(table)
         return expit(np.arcsinh(joint[:, 1] - joint[:, 0]))

@@ -18,7 +18,7 @@ from pipelines.features.view import View
 from pipelines.features.waveform import WaveformView
 from pipelines.features.wavelet_packets import WaveletPacketView
 from pipelines.learning.method import FitContext
-from pipelines.learning.tables.rows import Table, flat, pooled, training_sample
+from pipelines.learning.tables.rows import FeatureTable, flat, pooled, training_sample
 from pipelines.learning.tables.settings import SampleSettings
 from pipelines.store.windows import Windows
 
@@ -62,7 +62,7 @@ class InputSettings(SampleSettings):
         }
         return views[self.view]
 
-    def table(self, windows: Windows) -> Table:
+    def table(self, windows: Windows) -> FeatureTable:
         """(windows, columns, channels, features). Two views become one channel, since their channels can differ.
 
         The raw view is (windows, channels, samples).

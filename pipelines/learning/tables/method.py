@@ -11,7 +11,7 @@ from pipelines.learning.method import FitContext, Method, State
 from pipelines.learning.tables.classifier import Classifier
 from pipelines.learning.tables.inputs import InputSettings
 from pipelines.learning.tables.reducers import Projection, standard_scores
-from pipelines.learning.tables.rows import Labels, Table, flat, in_chunks
+from pipelines.learning.tables.rows import FeatureTable, Labels, flat, in_chunks
 from pipelines.store.windows import Windows
 
 InputSettingsType = TypeVar("InputSettingsType", bound=InputSettings)
@@ -28,7 +28,7 @@ class TableMethod(Method[InputSettingsType]):
     @abstractmethod
     def new_classifier(self) -> Classifier: ...
 
-    def fit_projection(self, table: Table, labels: Labels, seed: int) -> Projection:
+    def fit_projection(self, table: FeatureTable, labels: Labels, seed: int) -> Projection:
         return standard_scores(table)
 
     def views(self) -> list[View]:

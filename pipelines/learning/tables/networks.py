@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from pipelines.learning.method import FitContext
-from pipelines.learning.tables.rows import Labels, Table
+from pipelines.learning.tables.rows import FeatureTable, Labels
 from pipelines.learning.training import Schedule, class_balanced, train
 
 BATCH_ROWS = 128
@@ -15,7 +15,7 @@ BATCH_ROWS = 128
 def train_on_labels(
     stage: str,
     network: nn.Module,
-    table: Table,
+    table: FeatureTable,
     labels: Labels,
     schedule: Schedule,
     context: FitContext,
@@ -30,7 +30,9 @@ def train_on_labels(
     train(stage, network, batch_loss, class_balanced(labels), schedule, context, decayed)
 
 
-def apply_to_rows(function: Callable[[Tensor], Tensor], table: Table, device: torch.device | str) -> Table:
+def apply_to_rows(
+    function: Callable[[Tensor], Tensor], table: FeatureTable, device: torch.device | str
+) -> FeatureTable:
     with torch.inference_mode():
         outputs = [function(rows.to(device)) for rows in torch.from_numpy(table).split(BATCH_ROWS)]
         return torch.cat(outputs).float().cpu().numpy()

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipelines.hashing import derived_seed
 from pipelines.learning.method import STANDARD_SCORE_LIMIT, State
-from pipelines.learning.tables.rows import Labels, Table
+from pipelines.learning.tables.rows import FeatureTable, Labels
 
 ReducerName = Literal["none", "pca", "lda", "ratios"]
 LDA_COMPONENTS = 128
@@ -18,11 +18,11 @@ HISTOGRAM_BINS = 16
 class Projection:
     """Standard scores, then an optional matrix."""
 
-    mean: Table
-    scale: Table
-    matrix: Table | None = None
+    mean: FeatureTable
+    scale: FeatureTable
+    matrix: FeatureTable | None = None
 
-    def __call__(self, table: Table) -> Table:
+    def __call__(self, table: FeatureTable) -> FeatureTable:
         scores = table - self.mean
         scores *= self.scale
         np.clip(scores, -STANDARD_SCORE_LIMIT, STANDARD_SCORE_LIMIT, out=scores)
@@ -32,13 +32,13 @@ class Projection:
         return {name: array for name, array in vars(self).items() if array is not None}
 
 
-def standard_scores(table: Table) -> Projection:
+def standard_scores(table: FeatureTable) -> Projection:
     mean = table.mean(axis=0, dtype=np.float64).astype(np.float32)
     deviation = np.sqrt(np.square(table - mean).mean(axis=0))
     return Projection(mean, np.divide(1, deviation, out=np.zeros_like(deviation), where=deviation > 1e-5))
 
 
-def principal_components(table: Table, components: int, seed: int) -> Projection:
+def principal_components(table: FeatureTable, components: int, seed: int) -> Projection:
     from sklearn.utils.extmath import randomized_svd
 
     scores = standard_scores(table)
@@ -47,7 +47,7 @@ def principal_components(table: Table, components: int, seed: int) -> Projection
     return replace(scores, matrix=np.ascontiguousarray(directions.T))
 
 
-def discriminant(table: Table, labels: Labels, seed: int) -> Projection:
+def discriminant(table: FeatureTable, labels: Labels, seed: int) -> Projection:
     """Fisher's one direction for two classes, among the leading components, where the scatter can be inverted."""
     components = principal_components(table, LDA_COMPONENTS, seed)
     classes = [components(table[labels == label]).astype(np.float64) for label in (0, 1)]
@@ -57,7 +57,7 @@ def discriminant(table: Table, labels: Labels, seed: int) -> Projection:
     return replace(components, matrix=(components.matrix @ direction[:, None]).astype(np.float32))
 
 
-def histogram_overlap(table: Table, labels: Labels) -> Table:
+def histogram_overlap(table: FeatureTable, labels: Labels) -> FeatureTable:
     """For each column, the area that the two classes' unit-sum histograms share."""
     shares = (table - table.min(axis=0)) / np.maximum(np.ptp(table, axis=0), 1e-6)
     cells = np.minimum((shares * HISTOGRAM_BINS).astype(np.int64), HISTOGRAM_BINS - 1)
@@ -69,7 +69,7 @@ def histogram_overlap(table: Table, labels: Labels) -> Table:
     return np.minimum(*histograms).reshape(-1, HISTOGRAM_BINS).sum(axis=1)
 
 
-def best_ratios(logarithms: Table, labels: Labels, count: int) -> Projection:
+def best_ratios(logarithms: FeatureTable, labels: Labels, count: int) -> Projection:
     """Bandarabadi-style selection: the ratios of two columns whose classes overlap least."""
     width = logarithms.shape[1]
     overlaps = [
@@ -82,7 +82,7 @@ def best_ratios(logarithms: Table, labels: Labels, count: int) -> Projection:
     return Projection(logarithms.mean(axis=0), np.ones(width, np.float32), matrix)
 
 
-def fit_reducer(name: ReducerName, table: Table, labels: Labels, components: int, seed: int) -> Projection:
+def fit_reducer(name: ReducerName, table: FeatureTable, labels: Labels, components: int, seed: int) -> Projection:
     match name:
         case "none":
             return standard_scores(table)

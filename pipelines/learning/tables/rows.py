@@ -12,14 +12,14 @@ from pipelines.learning.method import FitContext, FitError
 from pipelines.learning.tables.settings import SampleSettings
 from pipelines.store.windows import Windows
 
-Table = NDArray[np.float32]
+FeatureTable = NDArray[np.float32]
 Labels = NDArray[np.int64]
 CHUNK_WINDOWS = 512
 CHUNK_FRAMES = 8192
 VALUES_A_MEGABYTE = 250_000
 
 
-def pooling_matrix(steps: int, columns: int) -> Table:
+def pooling_matrix(steps: int, columns: int) -> FeatureTable:
     """(columns, steps): each column is the mean over its equal share of the time."""
     edges = np.arange(columns + 1)[:, None] * steps
     starts = np.arange(steps) * columns
@@ -39,12 +39,12 @@ def in_chunks(
     return results
 
 
-def pooled(windows: Windows, view: View, seconds: int, columns: int) -> Table:
+def pooled(windows: Windows, view: View, seconds: int, columns: int) -> FeatureTable:
     """(windows, columns, channels, features), with time averaged down to at most the steps that the window has."""
     steps = view.steps
     frames = windows.frames[view]
 
-    def pool(chunk: Windows) -> Table:
+    def pool(chunk: Windows) -> FeatureTable:
         # Overlapping windows share frames, so each is converted once and a sparse product does the averaging.
         positions = chunk.positions(view, seconds)
         needed, places = np.unique(positions, return_inverse=True)
@@ -62,7 +62,7 @@ def pooled(windows: Windows, view: View, seconds: int, columns: int) -> Table:
     return in_chunks(pool, windows, min(CHUNK_WINDOWS, 1 + CHUNK_FRAMES * view.frame_seconds // seconds))
 
 
-def flat(table: Table) -> Table:
+def flat(table: FeatureTable) -> FeatureTable:
     return table.reshape(len(table), -1)
 
 

@@ -14,7 +14,7 @@ from pipelines.learning.losses import correntropy, sparsity_divergence, to_unit_
 from pipelines.learning.method import FitContext, State
 from pipelines.learning.tables.classifier import Classifier
 from pipelines.learning.tables.networks import BATCH_ROWS, apply_to_rows, train_on_labels
-from pipelines.learning.tables.rows import Labels, Table
+from pipelines.learning.tables.rows import FeatureTable, Labels
 from pipelines.learning.tables.settings import StackClassifierSettings, StackSettings
 from pipelines.learning.training import Schedule, seed_stage, train
 
@@ -88,7 +88,7 @@ class Stack(nn.Module):
         return self.layer_input(rows, 2).transpose(0, 1).flatten(1)
 
     def pretrain(
-        self, table: Table, context: FitContext, spread: float | None = None, later: Collection[str] = ()
+        self, table: FeatureTable, context: FitContext, spread: float | None = None, later: Collection[str] = ()
     ) -> None:
         """With `spread`, the inputs keep their sizes relative to each other, as principal components should.
 
@@ -106,7 +106,9 @@ class Stack(nn.Module):
                 fit = partial(self._pretrain_layer, stage, layer, depth, table, context)
                 layer.load_state_dict(context.reuse(stage, fit, self.settings, unused))
 
-    def _pretrain_layer(self, stage: str, layer: GroupedLinear, depth: int, table: Table, context: FitContext) -> State:
+    def _pretrain_layer(
+        self, stage: str, layer: GroupedLinear, depth: int, table: FeatureTable, context: FitContext
+    ) -> State:
         # In batches, the values between the layers stay in the cache.
         batches = torch.from_numpy(table).to(context.device).split(BATCH_ROWS)
         with torch.no_grad():
@@ -133,7 +135,7 @@ class StackClassifier(Classifier):
         self.network = nn.Sequential(stack, glorot_linear(self.settings.feature_count, 2))
         return stack
 
-    def fit(self, table: Table, labels: Labels, context: FitContext) -> None:
+    def fit(self, table: FeatureTable, labels: Labels, context: FitContext) -> None:
         settings = self.settings
         seed_stage(context, "stack")
         stack = self._build(table.shape[1])
@@ -145,7 +147,7 @@ class StackClassifier(Classifier):
             "softmax", self.network, table[:, None], labels, schedule, context, decayed=lambda name: name == "1.weight"
         )
 
-    def predict(self, table: Table) -> Table:
+    def predict(self, table: FeatureTable) -> FeatureTable:
         return apply_to_rows(lambda rows: self.network(rows).softmax(1)[:, 1], table[:, None], device_of(self.network))
 
     def state(self) -> State:

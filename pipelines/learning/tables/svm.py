@@ -6,7 +6,7 @@ from scipy.special import expit
 
 from pipelines.learning.method import FitContext, FitError, State
 from pipelines.learning.tables.classifier import Classifier
-from pipelines.learning.tables.rows import Labels, Table
+from pipelines.learning.tables.rows import FeatureTable, Labels
 from pipelines.learning.tables.settings import SvmSettings
 
 # The kernel matrix takes 12 bytes a pair of rows while it is handed to the solver.
@@ -21,7 +21,7 @@ class Svm(Classifier):
     def __init__(self, settings: SvmSettings, linear: bool = False) -> None:
         self.settings, self.linear = settings, linear
 
-    def _kernel(self, rows: Table, others: Table, gamma: float) -> Table:
+    def _kernel(self, rows: FeatureTable, others: FeatureTable, gamma: float) -> FeatureTable:
         kernel = rows @ others.T
         if self.linear:
             return kernel * gamma
@@ -30,13 +30,13 @@ class Svm(Classifier):
         kernel -= gamma * np.einsum("ij,ij->i", others, others)
         return np.exp(kernel.clip(-60, 0, out=kernel), out=kernel)
 
-    def fit(self, table: Table, labels: Labels, context: FitContext) -> None:
+    def fit(self, table: FeatureTable, labels: Labels, context: FitContext) -> None:
         from sklearn.svm import SVC
 
         if len(table) > MOST_ROWS:
             raise FitError(f"An SVM takes at most {MOST_ROWS:,} rows, not {len(table):,}. Lower max_rows.")
 
-        def with_kernel() -> tuple[float, Table]:
+        def with_kernel() -> tuple[float, FeatureTable]:
             gamma = self.settings.svm_gamma / max(float(table.var(axis=0).sum()), 1e-6)
             return gamma, self._kernel(table, table, gamma)
 
@@ -49,13 +49,13 @@ class Svm(Classifier):
             "gamma": np.array([gamma]),
         }
 
-    def decision(self, table: Table) -> NDArray[np.float64]:
+    def operating_point(self, table: FeatureTable) -> NDArray[np.float64]:
         fitted = self.fitted
         return self._kernel(table, fitted["vectors"], float(fitted["gamma"][0])) @ fitted["weights"] + fitted["bias"]
 
-    def predict(self, table: Table) -> NDArray[np.float64]:
+    def predict(self, table: FeatureTable) -> NDArray[np.float64]:
         # Platt's scaling would cost five more fits, and thresholds come from out-of-fold predictions anyway.
-        return expit(2 * self.decision(table))
+        return expit(2 * self.operating_point(table))
 
     def state(self) -> State:
         return self.fitted

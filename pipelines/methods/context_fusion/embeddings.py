@@ -9,14 +9,14 @@ from torch import Tensor, nn
 
 from pipelines.learning.batches import look_up
 from pipelines.learning.method import FitContext
-from pipelines.learning.tables.rows import Table
+from pipelines.learning.tables.rows import FeatureTable
 from pipelines.learning.training import Schedule, seed_stage, train
 
 Words = NDArray[np.int64]
 NO_WORD = -1
 
 
-def huffman_paths(counts: NDArray[np.integer]) -> tuple[Words, Table]:
+def huffman_paths(counts: NDArray[np.integer]) -> tuple[Words, FeatureTable]:
     """For each word, the inner nodes on its path and the turn at each: 1 or -1, and 0 beyond the path's end."""
     paths: list[list[tuple[int, int]]] = [[] for _ in counts]
     heap = [(int(count), word, [word]) for word, count in enumerate(counts)]
@@ -54,7 +54,9 @@ class BagOfWords(nn.Module):
         return (nn.functional.logsigmoid(turns * scores) * turns.abs()).sum(dim=1)
 
 
-def learn_embeddings(sentences: Words, vocabulary: int, size: int, schedule: Schedule, context: FitContext) -> Table:
+def learn_embeddings(
+    sentences: Words, vocabulary: int, size: int, schedule: Schedule, context: FitContext
+) -> FeatureTable:
     """A vector for each word, from rows that hold a word and then its context. A word never seen gets zeros."""
     present = sentences != NO_WORD
     seen, numbers = np.unique(sentences[present], return_inverse=True)
@@ -74,7 +76,7 @@ def learn_embeddings(sentences: Words, vocabulary: int, size: int, schedule: Sch
     return vectors
 
 
-def sentence_vectors(sentences: Words, vectors: Table) -> Table:
+def sentence_vectors(sentences: Words, vectors: FeatureTable) -> FeatureTable:
     """The mean vector of each row's words."""
     present = sentences != NO_WORD
     return (vectors[sentences] * present[..., None]).sum(axis=1) / present.sum(axis=1, keepdims=True, dtype=np.float32)

@@ -15,7 +15,7 @@ from pipelines.learning.layers import load_weights
 from pipelines.learning.method import Explanation, FitContext, Method, State
 from pipelines.learning.tables.networks import apply_to_rows
 from pipelines.learning.tables.reducers import Projection, principal_components
-from pipelines.learning.tables.rows import Labels, Table, flat, in_chunks, pooled, training_sample
+from pipelines.learning.tables.rows import FeatureTable, Labels, flat, in_chunks, pooled, training_sample
 from pipelines.learning.tables.settings import StackSettings, SvmSettings
 from pipelines.learning.tables.stack import Stack
 from pipelines.learning.tables.svm import Svm
@@ -67,17 +67,17 @@ class ContextFusion(Method[ContextFusionSettings]):
     def views(self) -> list[View]:
         return [WaveformView() if self.settings.domain == "time" else ScalogramView(wavelet=self.settings.wavelet)]
 
-    def _fragments(self, windows: Windows) -> Table:
+    def _fragments(self, windows: Windows) -> FeatureTable:
         """(windows, autoencoder stacks, inputs)."""
         settings = self.settings
         columns = settings.window_seconds if settings.domain == "time" else settings.columns
         table = pooled(windows, self.views()[0], settings.window_seconds, columns).swapaxes(1, 2)
         return table.reshape(len(table), table.shape[1] if settings.per_channel else 1, -1)
 
-    def _codes(self, fragments: Table) -> Table:
+    def _codes(self, fragments: FeatureTable) -> FeatureTable:
         return apply_to_rows(self.stack, fragments, device_of(self.stack))
 
-    def sentences(self, windows: Windows, codes: Table) -> Words:
+    def sentences(self, windows: Windows, codes: FeatureTable) -> Words:
         """Each window's word, then those of its neighbours; NO_WORD where a neighbour is beyond its limits."""
         reach = self.settings.context_words
         neighbours = [windows.shifted(shift) for shift in (0, *range(-reach, 0), *range(1, reach + 1))]
@@ -93,15 +93,15 @@ class ContextFusion(Method[ContextFusionSettings]):
         exists = np.column_stack([exists for _, exists in neighbours])
         return np.where(exists, words[which.reshape(len(neighbours), -1).T], NO_WORD)
 
-    def _blocks(self, fragments: Table, codes: Table, sentences: Words) -> list[Table]:
+    def _blocks(self, fragments: FeatureTable, codes: FeatureTable, sentences: Words) -> list[FeatureTable]:
         """The temporal features, the channel-wise ones and any global ones."""
         blocks = [sentence_vectors(sentences, self.fitted["vectors"]), codes]
         return blocks if self.projection is None else [*blocks, self.projection(flat(fragments))]
 
-    def _fused(self, blocks: list[Table]) -> Table:
+    def _fused(self, blocks: list[FeatureTable]) -> FeatureTable:
         return (np.hstack(blocks) - self.fitted["mean"]) * self.fitted["scale"]
 
-    def _fit_features(self, windows: Windows, context: FitContext) -> tuple[State, Table, Labels]:
+    def _fit_features(self, windows: Windows, context: FitContext) -> tuple[State, FeatureTable, Labels]:
         """The state of every stage before the SVM, and the rows and labels for that."""
         settings = self.settings
         sample = training_sample(windows, settings, self._fragments(windows[:1]).size, context)

@@ -10,7 +10,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.special import expit, softmax
 
 from pipelines.learning.method import State
-from pipelines.learning.tables.rows import Labels, Table
+from pipelines.learning.tables.rows import FeatureTable, Labels
 from pipelines.methods.multiview_tsk.settings import TskSettings
 
 Matrix = NDArray[np.float64]
@@ -28,7 +28,7 @@ class Antecedents:
     widths: Matrix
 
     @classmethod
-    def fit(cls, table: Table, rules: int) -> "Antecedents":
+    def fit(cls, table: FeatureTable, rules: int) -> "Antecedents":
         low, span = table.min(axis=0).astype(np.float64), np.maximum(np.ptp(table, axis=0).astype(np.float64), 1e-6)
         points = (table[:: -(-len(table) // CLUSTERED_ROWS)] - low) / span
         numbers = fcluster(linkage(points, "average"), rules, "maxclust")
@@ -36,10 +36,10 @@ class Antecedents:
         deviations = [(cluster if len(cluster) > 1 else points).std(axis=0, ddof=1) for cluster in clusters]
         return cls(low, span, np.array([cluster.mean(axis=0) for cluster in clusters]), np.array(deviations) + 1e-6)
 
-    def scaled(self, table: Table) -> Matrix:
+    def scaled(self, table: FeatureTable) -> Matrix:
         return np.clip((table - self.low) / self.span, 0, 1)
 
-    def strengths(self, table: Table) -> Matrix:
+    def strengths(self, table: FeatureTable) -> Matrix:
         """Each rule's share of the firing. A softmax over the exponents cannot underflow as their ratio would."""
         points, precision = self.scaled(table), 1 / self.widths
         distances = points**2 @ precision.T - 2 * points @ (self.centres * precision).T
@@ -47,7 +47,7 @@ class Antecedents:
         # Their products would be denormal numbers, on which a processor is a hundred times slower.
         return np.where(strengths > 1e-30, strengths, 0)
 
-    def design(self, table: Table) -> Matrix:
+    def design(self, table: FeatureTable) -> Matrix:
         """g(x): the features and a one, weighted by each rule in turn."""
         extended = np.column_stack([self.scaled(table), np.ones(len(table))])
         return (self.strengths(table)[:, :, None] * extended[:, None]).reshape(len(table), -1)
@@ -92,7 +92,7 @@ class FuzzySystem:
     coverage: list[Matrix]  # each rule's firing summed over the training rows of each class, (rules, 2)
 
     @classmethod
-    def fit(cls, tables: Sequence[Table], labels: Labels, settings: TskSettings) -> "FuzzySystem":
+    def fit(cls, tables: Sequence[FeatureTable], labels: Labels, settings: TskSettings) -> "FuzzySystem":
         views = [(Antecedents.fit(table, settings.rules), table) for table in tables]
         targets = np.eye(2)[labels]
         designs = [rules.design(table) for rules, table in views]
@@ -101,7 +101,7 @@ class FuzzySystem:
         coverage = [rules.strengths(table).T @ targets for rules, table in views]
         return cls([rules for rules, _ in views], consequents, weights, coverage)
 
-    def predict(self, tables: Sequence[Table]) -> Matrix:
+    def predict(self, tables: Sequence[FeatureTable]) -> Matrix:
         views = zip(self.weights, self.antecedents, self.consequents, tables, strict=True)
         scores = np.sum([weight * rules.design(table) @ consequent for weight, rules, consequent, table in views], 0)
         # The scores can leave [0, 1]. This keeps their order and the paper's decision, with a slope of one there.

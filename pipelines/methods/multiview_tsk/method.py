@@ -20,7 +20,7 @@ from pipelines.learning.tables.classifier import Classifier
 from pipelines.learning.tables.estimators import simple_classifier
 from pipelines.learning.tables.networks import apply_to_rows, train_on_labels
 from pipelines.learning.tables.reducers import Projection, fit_reducer
-from pipelines.learning.tables.rows import Labels, Table, flat, in_chunks, pooled, sampled_rows
+from pipelines.learning.tables.rows import FeatureTable, Labels, flat, in_chunks, pooled, sampled_rows
 from pipelines.learning.tables.svm import Svm
 from pipelines.learning.training import seed_stage
 from pipelines.methods.multiview_tsk.fuzzy import FuzzySystem
@@ -76,13 +76,13 @@ class MultiviewTsk(Method[TskSettings]):
         copies = self.settings.copies if self.settings.oversampling == "sliding" else 1
         return [self._shifted(view, copy) for copy in range(copies) for view, _ in self._inputs().values()]
 
-    def _tables(self, windows: Windows, copy: int = 0) -> list[Table]:
+    def _tables(self, windows: Windows, copy: int = 0) -> list[FeatureTable]:
         seconds = self.settings.window_seconds
         return [
             pooled(windows, self._shifted(view, copy), seconds, columns) for view, columns in self._inputs().values()
         ]
 
-    def _training_tables(self, windows: Windows, context: FitContext) -> tuple[list[Table], Labels]:
+    def _training_tables(self, windows: Windows, context: FitContext) -> tuple[list[FeatureTable], Labels]:
         """The sample is drawn after oversampling. Drawn before, it would be even already and leave nothing to do."""
         settings = self.settings
         if settings.oversampling != "sliding":
@@ -105,7 +105,7 @@ class MultiviewTsk(Method[TskSettings]):
         return tables, sample.labels
 
     def _fit_reducer(
-        self, name: ViewName, table: Table, labels: Labels, context: FitContext
+        self, name: ViewName, table: FeatureTable, labels: Labels, context: FitContext
     ) -> ViewNetwork | Projection:
         settings = self.settings
         if settings.reducer == "none" and settings.classifier == "tsk" and table[0].size > MOST_FUZZY_INPUTS:
@@ -119,7 +119,7 @@ class MultiviewTsk(Method[TskSettings]):
         fit = partial(self._fit_network, name, table, labels, context)
         return context.reuse(name, fit, settings, {*self.later_parameters, "classifier"})
 
-    def _fit_network(self, name: ViewName, table: Table, labels: Labels, context: FitContext) -> ViewNetwork:
+    def _fit_network(self, name: ViewName, table: FeatureTable, labels: Labels, context: FitContext) -> ViewNetwork:
         settings = self.settings
         seed_stage(context, name)
         network = ViewNetwork(name, self.row_shapes[name], settings)
@@ -129,7 +129,7 @@ class MultiviewTsk(Method[TskSettings]):
         train_on_labels(name, network, table, labels, replace(schedule, steps=steps, epochs=None), context)
         return network
 
-    def _features(self, tables: list[Table]) -> list[Table]:
+    def _features(self, tables: list[FeatureTable]) -> list[FeatureTable]:
         return [
             reducer(flat(table))
             if isinstance(reducer, Projection)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pipelines.hashing import derived_seed
-from pipelines.learning.tables.rows import Labels, Table, flat
+from pipelines.learning.tables.rows import FeatureTable, Labels, flat
 from pipelines.store.windows import Indices, Windows
 
 SMOTE_NEIGHBOURS = 5
@@ -34,8 +34,8 @@ def with_copies(labels: Labels, copies: int) -> tuple[Indices, Indices]:
 
 
 def _between_neighbours(
-    tables: Sequence[Table], pool: Indices, bases: Indices, random: np.random.Generator
-) -> list[Table]:
+    tables: Sequence[FeatureTable], pool: Indices, bases: Indices, random: np.random.Generator
+) -> list[FeatureTable]:
     """SMOTE's new rows: each of the rows `bases`, moved some way towards one of its nearest in `pool`.
 
     Neighbours are found in the last view and shared by all, so that the views of a new row describe the same pair.
@@ -49,7 +49,7 @@ def _between_neighbours(
     return [table[bases] + shares * (table[partners] - table[bases]) for table in tables]
 
 
-def smote_copies(tables: Sequence[Table], pool: Indices, copied: Indices, seed: int) -> None:
+def smote_copies(tables: Sequence[FeatureTable], pool: Indices, copied: Indices, seed: int) -> None:
     """Make the rows `copied` new ones, in place. `pool` has a row for each distinct window of their class."""
     if len(pool) > 1 and len(copied):
         random = np.random.default_rng(derived_seed(seed, "smote"))
@@ -57,7 +57,7 @@ def smote_copies(tables: Sequence[Table], pool: Indices, copied: Indices, seed: 
             table[copied] = rows
 
 
-def smote(tables: Sequence[Table], labels: Labels, seed: int) -> tuple[list[Table], Labels]:
+def smote(tables: Sequence[FeatureTable], labels: Labels, seed: int) -> tuple[list[FeatureTable], Labels]:
     """Add rows between rare ones and their neighbours, until the classes are even."""
     label = _rarer(labels)
     rare = np.flatnonzero(labels == label)

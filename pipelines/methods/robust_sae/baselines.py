@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from pipelines.learning.tables.classifier import Classifier
-from pipelines.learning.tables.rows import Table
+from pipelines.learning.tables.rows import FeatureTable
 from pipelines.learning.tables.settings import SvmSettings
 from pipelines.learning.tables.svm import Svm
 from pipelines.methods.robust_sae.cross_power import CrossPowerMethod, CrossPowerSettings
@@ -20,7 +20,7 @@ class CrossPowerSvm(CrossPowerMethod[CrossPowerSvmSettings]):
     def new_classifier(self) -> Classifier:
         return Svm(self.settings)
 
-    def features(self, cells: Table) -> Table:
+    def features(self, cells: FeatureTable) -> FeatureTable:
         if not self.settings.singular_values:
             return self.compressed(cells)
         channels = len(self.montage.channels)

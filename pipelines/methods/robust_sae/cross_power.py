@@ -12,7 +12,7 @@ from pipelines.features.view import View
 from pipelines.learning.method import Explanation, FitContext, Method, State
 from pipelines.learning.tables.classifier import Classifier
 from pipelines.learning.tables.reducers import Projection, standard_scores
-from pipelines.learning.tables.rows import Labels, Table, every, in_chunks, pooled, training_sample
+from pipelines.learning.tables.rows import FeatureTable, Labels, every, in_chunks, pooled, training_sample
 from pipelines.learning.tables.settings import SampleSettings
 from pipelines.store.windows import Windows
 
@@ -26,7 +26,7 @@ class CrossPowerSettings(SampleSettings):
 CrossPowerSettingsType = TypeVar("CrossPowerSettingsType", bound=CrossPowerSettings)
 
 
-def fisher_ratio(table: Table, labels: Labels) -> float:
+def fisher_ratio(table: FeatureTable, labels: Labels) -> float:
     """Equation 2, with the squared differences and the variances each summed over the cells."""
     others, seizures = (table[labels == label].astype(np.float64) for label in (0, 1))
     spread = seizures.var(axis=0).sum() + others.var(axis=0).sum()
@@ -41,11 +41,11 @@ class CrossPowerMethod(Method[CrossPowerSettingsType]):
     @abstractmethod
     def new_classifier(self) -> Classifier: ...
 
-    def features(self, cells: Table) -> Table:
+    def features(self, cells: FeatureTable) -> FeatureTable:
         """What the classifier gets of each matrix's upper triangle."""
         return self.compressed(cells)
 
-    def compressed(self, powers: Table) -> Table:
+    def compressed(self, powers: FeatureTable) -> FeatureTable:
         return np.arcsinh(powers) if self.settings.compression == "log" else powers
 
     def views(self) -> list[View]:
@@ -56,7 +56,7 @@ class CrossPowerMethod(Method[CrossPowerSettingsType]):
         band = self.settings.band
         return int(self.ratios.argmax()) if band == "fisher" else list(BANDS_HZ).index(band)
 
-    def _bands(self, windows: Windows) -> Table:
+    def _bands(self, windows: Windows) -> FeatureTable:
         return pooled(windows, CrossPowerView(), self.settings.window_seconds, 1)[:, 0]
 
     def fit(self, windows: Windows, context: FitContext) -> None:

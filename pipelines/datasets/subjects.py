@@ -7,7 +7,7 @@ from pathlib import Path
 from pipelines.datasets.folders import absolute
 from pipelines.errors import unknown_name
 
-KAGGLE_CLIP = re.compile(r"(?P<person>.+)_(?P<state>preictal|interictal|test)_segment_(?P<number>\d+)\.mat", re.I)
+KAGGLE_CLIP = re.compile(r"(?P<subject>.+)_(?P<state>preictal|interictal|test)_segment_(?P<number>\d+)\.mat", re.I)
 _CHBMIT_CASE = re.compile(r"(?:sub-)?(chb\d\d)[a-c]?", re.I)
 _TUH_RECORDING = re.compile(r"([a-z]{8}|\d{8})_s\d{3}_t\d{3}", re.I)
 
@@ -34,7 +34,7 @@ _NUMBERED_PATIENT = re.compile(r"(sub|subj|subject|pat|patient|pt|pn|case|chb)[\
 
 
 def sorts_recordings(folder: str) -> bool:
-    """Whether a folder is named for a side of a split or for a class, so that one person can be in several."""
+    """Whether a folder is named for a side of a split or for a class, so that one subject can be in several."""
     return bool(_SORTING_FOLDER.fullmatch(folder))
 
 
@@ -60,41 +60,41 @@ def is_tuh_recording(path: Path) -> bool:
     return bool(_TUH_RECORDING.fullmatch(path.stem))
 
 
-def person_named(label: str) -> str:
-    """The person behind a folder name or subject label. CHB-MIT's cases are known in any layout."""
+def subject_named(label: str) -> str:
+    """The subject behind a folder name or subject label. CHB-MIT's cases are known in any layout."""
     if case := _CHBMIT_CASE.fullmatch(label):
         return {"chb21": "chb01"}.get(case[1].lower(), case[1].lower())
     return label
 
 
-def person_of(path: Path) -> str:
+def subject_of(path: Path) -> str:
     """The best guess from the path alone."""
     folders = absolute(path).parent.parts[::-1][:4]
     own = (name for name in folders if not (sorts_recordings(name) or is_container(name) or is_visit(name)))
-    return person_in_name(path) or person_named(next(own, folders[0]))
+    return subject_in_name(path) or subject_named(next(own, folders[0]))
 
 
-def person_in_name(path: Path) -> str | None:
-    """The person where the file is named as in Kaggle's contest, BIDS, CHB-MIT or the TUH corpus."""
+def subject_in_name(path: Path) -> str | None:
+    """The subject where the file is named as in Kaggle's contest, BIDS, CHB-MIT or the TUH corpus."""
     if clip := KAGGLE_CLIP.fullmatch(path.name):
-        return clip["person"]
+        return clip["subject"]
     prefix = path.stem.split("_")[0]
     if prefix.startswith("sub-") or _CHBMIT_CASE.fullmatch(prefix) or is_tuh_recording(path):
-        return person_named(prefix)
+        return subject_named(prefix)
     return None
 
 
-def choose_people(people: Iterable[str], subjects: Sequence[str]) -> set[str]:
-    """The people that --subjects names, or everyone."""
-    everyone = set(people)
+def choose_subjects(subjects: Iterable[str], wanted: Sequence[str]) -> set[str]:
+    """The subjects that --subjects names, or everyone."""
+    everyone = set(subjects)
 
     def key(label: str) -> str:
-        return person_named(label.strip()).casefold().removeprefix("sub-")
+        return subject_named(label.strip()).casefold().removeprefix("sub-")
 
     chosen: set[str] = set()
-    for subject in subjects:
-        matches = {subject} & everyone or {person for person in everyone if key(person) == key(subject)}
+    for name in wanted:
+        matches = {name} & everyone or {subject for subject in everyone if key(subject) == key(name)}
         if not matches:
-            raise unknown_name("subject in --subjects", subject, everyone)
+            raise unknown_name("subject in --subjects", name, everyone)
         chosen |= matches
     return chosen or everyone
