@@ -20,8 +20,8 @@ from torch.utils.flop_counter import FlopCounterMode
 
 from benchmarks.in_memory import fit, frames_of, protocol_of
 from benchmarks.processes import timed
-from pipelines.evaluation.fitting import checked_probabilities
-from pipelines.evaluation.protocol import Protocol, Rules, sides
+from pipelines.models.fitting import checked_probabilities
+from pipelines.protocol.rules import Protocol, Rules, sides
 from pipelines.spaces.loading import load_space
 
 METHODS = "multiview_cnn,multiview_conva,multiview_ssda,context_fusion,multiview_tsk,robust_sae,invariant_cnn"

@@ -1,7 +1,7 @@
 """What a live contestant would have handed over after each trial. It is refitted and tested outside the timing."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import pandas as pd
@@ -9,13 +9,14 @@ import pandas as pd
 from benchmarks.problem import Problem
 from benchmarks.progress import Handover, refit_seconds
 from benchmarks.rival_trials import METRIC
-from pipelines.evaluation.scoring import curve_of
+from pipelines.metrics.curve import curve_of
+from pipelines.models.calibration import blend
 from pipelines.store.location import Location
 from study.analysis.recommendation import recommended_role
 from study.execution.cross_validation import CrossValidation
+from study.execution.refit_plan import refit_of
 from study.machines.local_ray import usable_cores
 from study.search.journal import Configuration, TrialRecord, searched_trials
-from study.search.refit_plan import refit_of
 from study.search.selection import OutOfFold, Selection, select_models
 from study.workspace import StudyFolder
 
@@ -63,7 +64,7 @@ def studys_progress(problem: Problem, folder: StudyFolder, started: float) -> li
             problem,
             trials[place].finished - started,
             [refit_of(member, model.trials[0]).configuration for member in model.trials],
-            model.combine,
+            partial(blend, model.calibrations),
         )
         for place, model in recommended_models(trials, lambda configuration: tables(configuration.key))
     ]

@@ -11,10 +11,10 @@ import torch
 
 from pipelines.datasets.load import load_dataset
 from pipelines.datasets.options import DataOptions
-from pipelines.evaluation.examples import training_windows
-from pipelines.evaluation.protocol import Population, Protocol, Rules, make_protocol
 from pipelines.features.view import Excerpt, View
 from pipelines.learning.method import FitContext, Method
+from pipelines.protocol.examples import training_windows
+from pipelines.protocol.rules import Population, Protocol, Rules, make_protocol
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
 from pipelines.store.compute import Compute, Job

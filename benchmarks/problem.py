@@ -12,12 +12,13 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.in_memory import fit, frames_of, protocol_of
 from benchmarks.processes import timed
-from pipelines.evaluation.fitting import checked_probabilities
-from pipelines.evaluation.protocol import Protocol, Rules, sides
-from pipelines.evaluation.scoring import curve_of
-from pipelines.evaluation.streaming import stream
 from pipelines.hashing import derived_seed
 from pipelines.learning.method import Method
+from pipelines.metrics.curve import curve_of
+from pipelines.models.fitting import checked_probabilities
+from pipelines.models.model import Fit, Member
+from pipelines.models.streaming import RestoredMembers, stream
+from pipelines.protocol.rules import Protocol, Rules, sides
 from pipelines.spaces.loading import load_space
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
@@ -84,10 +85,10 @@ class Problem:
             training = population.examples[population.examples["group"].isin(outer_split.development)]
             with threadpool_limits(1):
                 seconds, method = timed(lambda: self._fit(configuration, training, "refit"))
-            table = stream(
-                {"probability": method}, population.segments, Compute(self.cores), set(outer_split.test), self.seed
-            )
-            self._tested[configuration.key] = table, seconds
+            member = Member.of(self.space, configuration.params, [Fit.of(population.name, method)])
+            restored, tested = RestoredMembers([member], population.name), set(outer_split.test)
+            table, (probabilities,) = stream(restored, population.segments, Compute(self.cores), tested, self.seed)
+            self._tested[configuration.key] = table.assign(probability=probabilities), seconds
         return self._tested[configuration.key]
 
     def test_auroc(self, params: Params) -> float | None:

@@ -9,7 +9,7 @@ import pandas as pd
 from optuna.storages import BaseStorage
 from optuna.trial import TrialState
 
-from pipelines.evaluation.scoring import curve_of
+from pipelines.metrics.curve import curve_of
 
 METRIC = "auprc"
 RIVALS = ("stock", "expert", "gp")

@@ -25,7 +25,7 @@ from pipelines.learning.method import FitError
 from pipelines.spaces.space import Space
 from study.machines.local_ray import local_ray, usable_cores
 from study.machines.network import silence_libraries
-from study.search.suggestion import suggest
+from study.search.axis import suggest
 
 
 def _stock_trial(config: dict[str, Any], arguments: tuple[str, Path, int, Path]) -> dict[str, float]:

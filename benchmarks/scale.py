@@ -20,10 +20,10 @@ import pandas as pd
 from benchmarks.processes import cost_of
 from pipelines.datasets.simulated import Cohort, write_cohort
 from pipelines.datasets.simulated.writing import MARKER
-from pipelines.evaluation.protocol import make_protocol
-from pipelines.evaluation.scoring import curve_of
+from pipelines.metrics.curve import curve_of
+from pipelines.protocol.rules import make_protocol
+from study.inputs import make_rules, read_dataset
 from study.options import Data, Search
-from study.workflows.inputs import make_rules, read_dataset
 from study.workspace import Workspace
 
 HOUR = 3600
@@ -78,7 +78,7 @@ def write_long_cohort(folder: Path, hours: int, subjects: int) -> Path:
 
 
 def _sampled_against_whole(data: Path, workspace: Workspace) -> dict[str, Any]:
-    """The test subjects's figures from every second, and from the blocks that searches with several seeds would read."""
+    """The test subjects' figures from every second, and from the blocks that searches with several seeds would read."""
     options = Data(data=data)
     dataset = read_dataset(options, workspace)
     whole = pd.read_parquet(workspace.study("scale").test_table).rename(columns={"best": "probability"})

@@ -19,7 +19,7 @@ from study.records.result import StudyResult
 NAME_PATTERN = re.compile(r"\w[\w.+ -]{0,99}")
 WORKING_FILES = (
     r"study\.json|state/(lock|optuna\.log(\.lock.*)?|test\.parquet|"
-    r"folds/[0-9a-f]{8}/([0-9a-f]{16}-\d+\.npz|checkpoints-[0-9a-f]{16}-[0-9a-f]{16}/[^/]+\.pt))"
+    r"folds/[0-9a-f]{8}/([0-9a-f]{16}-\d+\.(npz|zip)|checkpoints-[0-9a-f]{16}-[0-9a-f]{16}/[^/]+\.pt))"
 )
 
 
@@ -96,6 +96,10 @@ class StudyFolder:
         if result is None:
             raise InputError(f"The study {self.name!r} has no result yet. Run its `study launch` command to the end.")
         return result
+
+    def role(self, model: str | None = None) -> str:
+        """`best` or `ensemble`: the model that --model names, or that a command means without it."""
+        return self.finished_result().role(model or self.record().settings.default_model)
 
     def _lock(self) -> FileLock:
         # The system releases this lock when its holder dies, so a killed launch leaves nothing stale.

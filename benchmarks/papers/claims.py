@@ -20,11 +20,11 @@ from benchmarks.in_memory import fit, frames_of, protocol_of
 from benchmarks.papers.plan import Plan, Tables, title
 from pipelines.datasets.simulated.waveforms import band_noise
 from pipelines.errors import InputError
-from pipelines.evaluation.fitting import checked_probabilities
-from pipelines.evaluation.protocol import Rules
-from pipelines.evaluation.scoring import ranking_of_subjects
 from pipelines.features.view import Excerpt
 from pipelines.hashing import derived_seed
+from pipelines.metrics.curve import ranking_of_subjects
+from pipelines.models.fitting import checked_probabilities
+from pipelines.protocol.rules import Rules
 from pipelines.spaces.loading import load_space
 from pipelines.store.spans import Span
 from study.analysis.markup import Table, number, p_value, span

@@ -17,10 +17,10 @@ from benchmarks.progress import Handover, refit_seconds
 from benchmarks.replay.search import TableQueue, TableSplit, Untried
 from benchmarks.rival_trials import RIVALS, RivalTrial, open_study
 from pipelines.spaces.space import Space
-from study.search.dispatch import Dispatcher
+from study.execution.dispatch import Dispatcher
+from study.search.axis import optuna_params, suggest
 from study.search.journal import Configuration
 from study.search.search_queue import SearchPolicy
-from study.search.suggestion import optuna_params, suggest
 
 Job = Generator[float, None, None]  # it yields the seconds that each of its steps takes
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,9 @@ from optuna.trial import Trial
 
 from benchmarks.replay.tables import RecordedFits
 from benchmarks.rival_trials import METRIC
-from pipelines.evaluation.scoring import curve_of, fold_scores
+from pipelines.metrics.curve import curve_of
+from pipelines.metrics.scores import fold_scores
+from pipelines.models.calibration import blend
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
 from study.analysis.recommendation import recommended_role
@@ -60,7 +62,9 @@ class TableSplit:
         )
 
     def test_auroc(self, model: Selection) -> float:
-        return self.test_auroc_of([self.row(trial.configuration) for trial in model.trials], model.combine)
+        return self.test_auroc_of(
+            [self.row(trial.configuration) for trial in model.trials], partial(blend, model.calibrations)
+        )
 
     def refit_seconds(self, trials: Sequence[TrialRecord]) -> float:
         return float(

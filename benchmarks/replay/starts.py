@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from benchmarks.replay.tables import RecordedFits
-from pipelines.evaluation.scoring import curve_of
+from pipelines.metrics.curve import curve_of
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
 

@@ -21,11 +21,11 @@ from benchmarks.in_memory import fit, frames_of
 from pipelines.datasets.load import load_dataset
 from pipelines.datasets.options import DataOptions
 from pipelines.errors import InputError
-from pipelines.evaluation.fitting import checked_probabilities
-from pipelines.evaluation.protocol import Rules, make_protocol
 from pipelines.hashing import derived_seed
 from pipelines.learning.method import FitError
+from pipelines.models.fitting import checked_probabilities
 from pipelines.ownership import write_atomically
+from pipelines.protocol.rules import Rules, make_protocol
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
 from study.search.axis import Axes

@@ -91,7 +91,8 @@ def _recipes(source: Source, channels: Sequence[str]) -> tuple[Recipe, ...]:
     if missing := [channel for channel, recipe in zip(channels, recipes, strict=True) if recipe is None]:
         raise InputError(
             f"{source.files[0]} lacks the channels {listed(missing)}, and they cannot be derived from those it has "
-            f"({listed(channel_map.eeg or channel_map.other, most=24)}). One subject's recordings need the same channels."
+            f"({listed(channel_map.eeg or channel_map.other, most=24)}). "
+            "One subject's recordings need the same channels."
         )
     return tuple(filter(None, recipes))
 
@@ -136,7 +137,7 @@ class _PaddedSignal:
 
 
 def padded(recording: Recording, channels: int) -> Recording:
-    """With flat channels after its own, so that its frames have the shape of other subjects's."""
+    """With flat channels after its own, so that its frames have the shape of other subjects'."""
     if not (added := channels - len(recording.channels)) or recording.signal is None:
         return recording
     return replace(

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pipelines.evaluation.metrics import BY_SUBJECT, EVENT_METRICS
-from pipelines.evaluation.scoring import Parts, parts_by_subject, score
+from pipelines.metrics.curve import BY_SUBJECT
+from pipelines.metrics.scores import EVENT_METRICS, Parts, parts_by_subject, score
 from study.analysis.paired import DIGITS, difference_interval
 from study.records.result import Gain
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from pipelines.errors import InputError, unknown_name
-from pipelines.evaluation.metrics import BY_SUBJECT_METRICS, RANKING_METRICS, THRESHOLD_METRICS
+from pipelines.metrics.curve import BY_SUBJECT_METRICS, RANKING_METRICS
+from pipelines.metrics.scores import THRESHOLD_METRICS
 from study.analysis.by_subject import own_metric, scores_by_subject
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.markup import SIMULATED_NOTE, WITHIN_SUBJECT_NOTE, count, leak_note, metric_name, number, value_text
@@ -138,10 +139,15 @@ def _notes(
         yield SIMULATED_NOTE
     if first.result.protocol.leaky:
         yield leak_note(first.result.protocol.split)
+    singles = [study.name for study in studies if study.role == "best"]
+    if len(singles) == len(studies):
+        yield "These are the best trials."
+    else:
+        yield "These are the studies' ensembles" + (
+            f", and the best trial of {', '.join(singles)}." if singles else "."
+        )
     if any(study.role == "best" != study.result.role("recommended") for study in studies):
-        yield "These are the best trials. `study compare --model recommended` compares the recommended models."
-    elif any(study.role == "ensemble" for study in studies):
-        yield "These are the studies' ensembles."
+        yield "`study compare --model recommended` compares the recommended models."
     if first.result.protocol.per_subject:
         yield WITHIN_SUBJECT_NOTE
     if (clock := first.model.test.get("clock_auroc_by_person")) is not None:

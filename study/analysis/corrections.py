@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
-from pipelines.evaluation.assessment import score_test_set
-from pipelines.evaluation.metrics import BY_SUBJECT_METRICS
-from pipelines.evaluation.scoring import Parts
+from pipelines.metrics.curve import BY_SUBJECT_METRICS
+from pipelines.metrics.scores import Parts, score_test_set
 from study.records.definition import StudyRecord
 from study.records.result import Evaluation, StudyResult
 

@@ -20,7 +20,7 @@ def marks_of(result: ExternalValidation) -> list[str]:
 
 
 def title_of(result: ExternalValidation) -> str:
-    return f"The {result.model.kind} of {result.model.name} on {result.dataset.name}"
+    return f"The {result.model.title} on {result.dataset.name}"
 
 
 def sentences(result: ExternalValidation) -> Iterator[str]:
@@ -76,7 +76,7 @@ def null_reasons(result: ExternalValidation) -> list[str]:
 def write_report(folder: Path, result: ExternalValidation, table: pd.DataFrame, traces: Pictures | None) -> Path:
     """`table` has the examples, with their `probability` and `threshold`."""
     known, kind, labels = result.dataset.subjects is not None, result.model.kind, marks_of(result)
-    tested = outcome.Tested(
+    tested = outcome.Plotted(
         table.assign(**{kind: table["probability"]}),
         {kind: BLUE},
         "subjects" if known else "files",

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pipelines.errors import InputError
-from pipelines.evaluation.scoring import Parts
 from pipelines.learning.method import Explanation
+from pipelines.metrics.scores import Parts
 from pipelines.spaces.space import Space
 from study.analysis.by_subject import all_of_one_class, paired_gain
 from study.analysis.corrections import corrected, known_faults
@@ -24,13 +24,13 @@ from study.workspace import StudyFolder
 class FinishedStudy:
     """A study's result, trials and test predictions, for reports and comparisons."""
 
-    def __init__(self, folder: StudyFolder, model: str = "best") -> None:
-        """`model` is the one that is described: best, ensemble or recommended."""
+    def __init__(self, folder: StudyFolder, model: str | None = None) -> None:
+        """`model` is the one that is described, as --model names it."""
         self.folder, self.name = folder, folder.name
         self._stored, record = folder.finished_result(), folder.record()
         self.result = corrected(self._stored, record, self.test_parts)
         self.faults = list(known_faults(self._stored, record))
-        self.role = self.result.role(model)
+        self.role = self.result.role(model or record.settings.default_model)
         self.model = self.result.evaluation(self.role)
         self.settings, self.space = record.settings, record.space
         self.metric = self.result.metric

@@ -7,7 +7,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from pipelines.evaluation.model import NOTICE
+from pipelines.models.model import NOTICE
 from pipelines.ownership import OwnFolder
 from study.analysis.figures.canvas import Picture
 from study.analysis.markup import duration, number

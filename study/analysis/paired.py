@@ -39,7 +39,7 @@ def _skewness(values: NDArray[np.float64]) -> float:
 def difference_interval(differences: ArrayLike) -> list[float] | None:
     """The 95% interval of a mean difference over subjects; none unless two of them differ.
 
-    Most subjects gain little and a few gain much. Student's interval then falls short on the side of those few, so it is
+    Most subjects gain little and a few gain much. Student's interval falls short on the side of those few, so it is
     stretched to Hall's, which allows for skewness.
     """
     values = np.round(np.asarray(differences, float), DIGITS)
@@ -70,7 +70,7 @@ def holm(p_values: Sequence[float]) -> list[float]:
 
 
 def fewest_for_significance(tests: int) -> int:
-    """The subjects that the signed-rank test needs, even if every one of them agrees: its least p is 2 / 2**subjects."""
+    """The subjects that the signed-rank test needs, even if all of them agree: its least p is 2 / 2**subjects."""
     return math.floor(math.log2(2 * tests / SIGNIFICANCE)) + 1
 
 

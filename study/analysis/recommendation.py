@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pipelines.evaluation.decision import OperatingPoint
+from pipelines.metrics.operating_point import OperatingPoint
 from study.analysis.by_subject import differences, own_metric, scores_by_subject
 from study.analysis.markup import count, metric_name, number
 from study.analysis.paired import difference_interval
@@ -26,7 +26,7 @@ def _scores_by(unit: str, model: Selection, operating_point: OperatingPoint, met
 
 
 def recommend(searches: Sequence[Models], metric: str, subjects_known: bool) -> Recommendation:
-    """Choose a model, and compare it with the reference on each validation subject (or fold, if subjects are unknown)."""
+    """Choose a model, and compare it with the reference on each validation subject (or fold, if none is known)."""
     role, unit = (
         recommended_role([models["ensemble"][0] for models in searches]),
         "subject" if subjects_known else "fold",

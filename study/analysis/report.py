@@ -16,14 +16,14 @@ from study.records.sensitivity import Importance, SensitivityCurve, SensitivityG
 from study.workspace import StudyFolder
 
 
-def _tested(study: FinishedStudy) -> outcome.Tested:
+def _tested(study: FinishedStudy) -> outcome.Plotted:
     table, protocol = study.test_table, study.result.protocol
     table = table.assign(threshold=study.thresholds, probability=table[study.role])
     if protocol.nested and not study.one_class_files:
         table = table.sort_values(["subject", "recording", "onset"], ignore_index=True)
     colours = ({"reference": ORANGE} if study.reference else {}) | {"best": GREY, study.role: BLUE}
     colours |= {"clock": INK} if study.model.test.get("clock_auroc") is not None else {}
-    return outcome.Tested(table, colours, study.units[1], study.one_class_files, study.predicts, protocol.scattered)
+    return outcome.Plotted(table, colours, study.units[1], study.one_class_files, study.predicts, protocol.scattered)
 
 
 def _pictures(

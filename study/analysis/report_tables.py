@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from pipelines.evaluation.metrics import PREDICTION_METRICS
+from pipelines.metrics.scores import PREDICTION_METRICS
 from pipelines.spaces.space import METHOD
 from study.analysis.by_subject import own_metric
 from study.analysis.finished_study import FinishedStudy

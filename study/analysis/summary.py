@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pipelines.evaluation.events import LATENCY_LIMIT_SECONDS
-from pipelines.evaluation.metrics import BY_SUBJECT, RANKING_METRICS
+from pipelines.metrics.curve import BY_SUBJECT, RANKING_METRICS
+from pipelines.metrics.events import LATENCY_LIMIT_SECONDS
 from pipelines.spaces.parameter import Params
 from study.analysis.by_subject import own_metric
 from study.analysis.finished_study import FinishedStudy

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from pipelines.evaluation.metrics import PREDICTION_METRICS
+from pipelines.metrics.scores import PREDICTION_METRICS
 from study.analysis import summary
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.markup import (

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from study.commands.shared import JsonOption, WorkspaceOption, print_json
+from study.commands.shared import JsonOption, ModelOption, WorkspaceOption, print_json
 from study.commands.tables import print_table
-from study.options import DEFAULT_WORKSPACE, ModelName
+from study.options import DEFAULT_WORKSPACE
 from study.terminal import show
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def print_comparison(comparison: "Comparison") -> None:
 def compare(
     *names: Annotated[str, Parameter(help="Two or more finished studies of the same data and split.")],
     metric: Annotated[str | None, Parameter(help="The score compared. By default what the searches maximised.")] = None,
-    model: Annotated[ModelName, Parameter(help="Which of each study's models.")] = "best",
+    model: ModelOption = None,
     out: Annotated[Path | None, Parameter(help="A folder for the tables. By default in WORKSPACE/comparisons.")] = None,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     json: JsonOption = False,

@@ -5,7 +5,7 @@ from cyclopts import Parameter
 from study.commands.shared import (
     DataOptions,
     JsonOption,
-    SavedModelOption,
+    ModelOption,
     TracesOption,
     TrustCodeOption,
     WorkspaceOption,
@@ -21,7 +21,7 @@ def evaluate(
     /,
     *,
     data_options: DataOptions = Data(),
-    model: SavedModelOption = None,
+    model: ModelOption = None,
     traces: TracesOption = False,
     trust_code: TrustCodeOption = False,
     tracking_uri: Annotated[str | None, Parameter(help="An MLflow server. By default SQLite in the workspace.")] = None,

@@ -5,7 +5,7 @@ from cyclopts import Parameter
 
 from study.commands.shared import (
     JsonOption,
-    SavedModelOption,
+    ModelOption,
     TrustCodeOption,
     WorkspaceOption,
     print_json,
@@ -20,13 +20,14 @@ def predict(
     /,
     *files: Annotated[Path, Parameter(help="Recordings, or folders of them.")],
     out: Annotated[Path, Parameter(help="The folder to write to.")],
-    model: SavedModelOption = None,
+    model: ModelOption = None,
     subject: Annotated[str | None, Parameter(help="Whose part of a within-subject model to use.")] = None,
     trust_code: TrustCodeOption = False,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     json: JsonOption = False,
 ) -> None:
     """Apply a study's model to new recordings."""
+    from study.records.external_validation import ModelSummary
     from study.workflows.predict import predict
 
     result = predict(name, files, out, model=model, subject=subject, trust_code=trust_code, workspace=workspace)
@@ -47,4 +48,4 @@ def predict(
         print_table(["recording", "seizures found", *["seconds without signal"] * any(missing), "written to"], rows)
     if result["submission"]:
         print(f"Submission: {result['submission']}")
-    show("Model: the {kind} of {name} ({fingerprint})".format(**result["model"]), result["notice"])
+    show(f"Model: the {ModelSummary(**result['model']).title}", result["notice"])

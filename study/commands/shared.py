@@ -17,7 +17,7 @@ MovedAnnotations = Annotated[Paths, Parameter(help="The study's table of seizure
 TracesOption = Annotated[
     bool, Parameter(help="Draw the EEG of false alarms, misses and hits. The report then holds patients' signal.")
 ]
-SavedModelOption = Annotated[ModelName | None, Parameter(help="Which of a study's models. By default the best trial.")]
+ModelOption = Annotated[ModelName | None, Parameter(help="Which of a study's models. By default the recommended one.")]
 TrustCodeOption = Annotated[bool, Parameter(help="Run the user-written class that the model carries.")]
 ConfigOption = Annotated[Path | None, Parameter(help="A TOML file of options. Flags override it.")]
 JsonOption = Annotated[bool, Parameter(help="Print the result alone, as JSON.")]

@@ -38,13 +38,14 @@ def status(
                 study["name"],
                 study["state"],
                 progress,
+                scores["model"],
                 metric_name(study["metric"]),
                 scores["validation"],
                 scores["test"],
                 ", ".join(marks),
             ]
         )
-    print_table(["study", "state", "trials", "metric", "validation", "test", "note"], rows)
+    print_table(["study", "state", "trials", "model", "metric", "validation", "test", "note"], rows)
     if name is not None:
         best = studies[0]["best_params"]
         show(f"\nBest trial: {settings_line(best)}" if best else "\nNo trial has finished every fold yet.")

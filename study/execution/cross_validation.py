@@ -1,9 +1,13 @@
-"""The folds that trials run on, and what each fitted fold leaves in the study's storage."""
+"""What a worker is told of a study, and what each fitted fold leaves in the study's storage."""
 
 import io
 import json
 import os
-from dataclasses import dataclass
+import re
+import uuid
+import zipfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,10 +15,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pipelines.errors import StudyError
-from pipelines.evaluation.clock import with_clock_baseline
-from pipelines.evaluation.fitting import StoredPopulation
-from pipelines.evaluation.protocol import sides
-from pipelines.evaluation.splits import OuterSplit
+from pipelines.metrics.forewarning import with_clock_baseline
+from pipelines.metrics.operating_point import OperatingPointPolicy
+from pipelines.models.fitting import StoredPopulation
+from pipelines.models.model import PLAIN_MODEL_FORMAT, Member
+from pipelines.protocol.rules import sides
+from pipelines.protocol.splits import OuterSplit
+from pipelines.spaces.space import Space
 from pipelines.store.location import Location
 from study.search.journal import Configuration
 
@@ -57,6 +64,28 @@ class CrossValidation:
         with np.load(io.BytesIO(content)) as saved:
             return FoldResult(saved["probabilities"], json.loads(saved["notes"].item()))
 
+    def _model_file(self, configuration: Configuration, fold: int) -> Location:
+        return self.results / f"{configuration.key}-{fold}.zip"
+
+    def save_fold_model(self, configuration: Configuration, fold: int, member: Member) -> None:
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w") as archive:
+            for name, each in member.files({"format": PLAIN_MODEL_FORMAT}).items():
+                archive.writestr(name, each)
+        self._model_file(configuration, fold).write(content.getvalue())
+
+    def fold_model(self, configuration: Configuration, fold: int) -> Member | None:
+        """What gave a complete trial's predictions for this fold. Releases 0.1.0 and 0.2.0 kept none."""
+        content = self._model_file(configuration, fold).read()
+        return Member.read(zipfile.Path(io.BytesIO(content))) if content else None
+
+    def keep_fold_models_of(self, configurations: Sequence[Configuration]) -> None:
+        """Remove the others'. A worker stores each, since it cannot know whether its trial will complete."""
+        keys = {configuration.key for configuration in configurations}
+        for name in self.results.sizes():
+            if (found := re.fullmatch(r"([0-9a-f]{16})-\d+\.zip", name)) and found[1] not in keys:
+                (self.results / name).remove()
+
     def out_of_fold(self, configuration: Configuration) -> pd.DataFrame:
         """Every validation example, with its `fold` and the `probability` that the fold's model gave it."""
         tables = []
@@ -81,3 +110,18 @@ class StoredCheckpoints:
 
     def save(self, stage: str, content: bytes) -> None:
         (self.folder / f"{stage}.pt").write(content)
+
+
+@dataclass(frozen=True)
+class Objective:
+    """All that is needed to score a configuration: the method, the folds and the metric."""
+
+    space: Space
+    cross_validations: Mapping[str, CrossValidation]  # by the name of the search
+    metric: str
+    operating_point_policy: OperatingPointPolicy
+    seed: int
+    on_cluster: bool
+    varies_few: bool = False  # its configurations differ in a parameter or two, and so share most stages
+    keeps_fold_models: bool = False
+    id: str = field(default_factory=lambda: uuid.uuid4().hex)

@@ -12,20 +12,19 @@ import ray
 import torch
 from threadpoolctl import threadpool_limits
 
-from pipelines.evaluation.fitting import StoredPopulation, checked_probabilities
-from pipelines.evaluation.model import Fit
-from pipelines.evaluation.protocol import sides
 from pipelines.hashing import derived_seed, digest
 from pipelines.learning.method import FitContext, FitError, Method
+from pipelines.models.fitting import StoredPopulation, checked_probabilities
+from pipelines.models.model import Fit, Member
+from pipelines.protocol.rules import sides
 from pipelines.store.windows import KEPT_BYTES, Frames
-from study.execution.cross_validation import CrossValidation, FoldResult, StoredCheckpoints
-from study.execution.objective import Objective
+from study.execution.cross_validation import CrossValidation, FoldResult, Objective, StoredCheckpoints
+from study.execution.dispatch import Refit
 from study.execution.stage_cache import StageCache
 from study.machines.gpus import GpuError, check_gpu, why_no_cuda
 from study.machines.ray_internals import session_folder
 from study.machines.retired import Device
 from study.search.journal import Configuration
-from study.search.work import Refit
 
 
 def assigned_device() -> Device:
@@ -140,7 +139,7 @@ class Fitter:
 
     def _train_fold(self, cross_validation: CrossValidation, configuration: Configuration, fold: int) -> FoldResult:
         started = time.perf_counter()
-        probabilities, caps = [], dict[str, str]()
+        probabilities, fits, caps = [], [], dict[str, str]()
         curves: dict[str, list[tuple[int, float]]] = {}
         for population in cross_validation.populations:
             training, scored = sides(population.examples, cross_validation.outer_split, fold)
@@ -148,7 +147,12 @@ class Fitter:
                 method, context = self.fit(cross_validation, population, configuration, set(training["group"]), fold)
                 probabilities.append(checked_probabilities(method, self.frames(population), scored))
                 caps |= context.caps
+                fits += [Fit.of(population.name, method, explained=False)] if self.objective.keeps_fold_models else []
                 curves |= {f"{population.name} {stage}".strip(): curve for stage, curve in context.curves.items()}
+        if fits:
+            cross_validation.save_fold_model(
+                configuration, fold, Member.of(self.objective.space, configuration.params, fits)
+            )
         notes = {
             "seconds": time.perf_counter() - started,
             "fits": len(probabilities),

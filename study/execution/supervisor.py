@@ -4,10 +4,10 @@ from collections.abc import Hashable
 from typing import Any
 
 from pipelines.errors import StudyError
+from study.execution.dispatch import Dispatcher
 from study.execution.failures import may_be_the_machines, spoils_process
 from study.machines.retired import Device, Fault
 from study.machines.runtime import Runtime
-from study.search.dispatch import Dispatcher
 
 LOST_WORKER_RETRIES = 3
 

@@ -14,13 +14,12 @@ from ray.tune.search import Searcher
 from threadpoolctl import threadpool_limits
 
 from pipelines.errors import StudyError
-from study.execution.objective import Objective
+from study.execution.cross_validation import Objective
+from study.execution.dispatch import Dispatcher, RefitPlan, Refits
 from study.execution.supervisor import LOST_WORKER_RETRIES, Supervisor
 from study.execution.worker import FoldTrainable
 from study.machines.runtime import Runtime
-from study.search.dispatch import Dispatcher, RefitPlan
 from study.search.trial_queue import TrialQueue
-from study.search.work import Refits
 from study.terminal import say
 
 

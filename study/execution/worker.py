@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 from ray import tune
 
-from pipelines.evaluation.scoring import fold_scores
+from pipelines.metrics.scores import fold_scores
+from study.execution.cross_validation import Objective
+from study.execution.dispatch import Refit
 from study.execution.failures import failure, may_be_the_machines, spoils_process
-from study.execution.objective import Objective
 from study.garbage_collection import collect_rarely
 from study.search.journal import Configuration, FoldReport
-from study.search.work import Refit
 
 HEARTBEAT_SECONDS = 0.5
 

@@ -53,7 +53,7 @@ def _gpu(device: str) -> Check:
 
 
 def _methods(device: str) -> Iterator[Check]:
-    from pipelines.evaluation.device_comparison import compare_devices
+    from pipelines.models.device_comparison import compare_devices
     from pipelines.spaces.loading import load_space
     from study.machines.gpus import first_line
 

@@ -87,22 +87,16 @@ def _start(folder: Path, workers: int) -> None:
 
 
 @contextlib.contextmanager
-def _private_variables() -> Iterator[None]:
-    # The token stays afterwards, because Ray reads it once a process.
-    os.environ["RAY_AUTH_TOKEN"] = os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32)
-    with mock.patch.dict(os.environ, PRIVATE):
-        for name in IGNORED:
-            os.environ.pop(name, None)
-        yield
-
-
-@contextlib.contextmanager
 def local_ray(workers: int = 0) -> Iterator[None]:
     """Run a private Ray on this machine, and afterwards leave no process or file of it behind.
 
     `workers` start at once, and more when they are needed.
     """
-    with _private_variables():
+    # The token stays afterwards, because Ray reads it once a process.
+    os.environ["RAY_AUTH_TOKEN"] = os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32)
+    with mock.patch.dict(os.environ, PRIVATE):
+        for name in IGNORED:
+            os.environ.pop(name, None)
         import ray
 
         if ray.is_initialized():

@@ -7,14 +7,14 @@ from typing import Any
 from pydantic import Field
 
 from pipelines.datasets.options import Task
-from pipelines.evaluation.decision import OperatingPointPolicy
-from pipelines.evaluation.prediction import PredictionTimes
-from pipelines.evaluation.protocol import is_leaky
-from pipelines.evaluation.segments import Split, has_a_model_a_subject
+from pipelines.metrics.operating_point import OperatingPointPolicy
 from pipelines.ownership import write_atomically
+from pipelines.protocol.clips import PredictionTimes
+from pipelines.protocol.rules import is_leaky
+from pipelines.protocol.segments import Split, has_a_model_a_subject
 from pipelines.spaces.documents import Documents
 from pipelines.spaces.space import Space
-from study.options import SamplerName
+from study.options import ModelName, SamplerName
 from study.records.record import Record, RecordFile, omitted_if_none
 from study.records.result import Seconds
 
@@ -67,6 +67,11 @@ class StudySettings(Record):
         first_rules = self.rules_version == 1
         per_subject = has_a_model_a_subject(self.split) and not first_rules
         return OperatingPointPolicy(self.max_false_alarms, per_subject, fixed_grid=first_rules)
+
+    @property
+    def default_model(self) -> ModelName:
+        """Programs that were written for a study of release 0.1.0 or 0.2.0 expect its best trial."""
+        return "recommended" if self.rules_version >= 3 else "best"
 
     def changes_since(self, earlier: "StudySettings") -> list[str]:
         old, new = dict(flattened(earlier.to_dict())), dict(flattened(self.to_dict()))

@@ -1,7 +1,7 @@
 """evaluation.json: how a saved model did on other recordings."""
 
 from pipelines.datasets.options import Task
-from pipelines.evaluation.events import EventRule
+from pipelines.metrics.events import EventRule
 from study.records.record import Record, RecordFile, omitted_if_none
 from study.records.result import DatasetSummary, Figures, Intervals
 
@@ -15,6 +15,10 @@ class ModelSummary(Record):
     task: Task
     simulated: bool
     fingerprint: str
+
+    @property
+    def title(self) -> str:
+        return f"{'ensemble' if self.kind == 'ensemble' else 'best trial'} of {self.name}"
 
 
 class ExternalValidation(RecordFile):

@@ -4,9 +4,9 @@ from typing import get_args
 
 from pipelines.datasets.options import Task
 from pipelines.errors import InputError, unknown_name
-from pipelines.evaluation.decision import OperatingPoint
-from pipelines.evaluation.events import EventRule
-from pipelines.evaluation.segments import Split, has_a_model_a_subject, scatters_examples
+from pipelines.metrics.events import EventRule
+from pipelines.metrics.operating_point import OperatingPoint
+from pipelines.protocol.segments import Split, has_a_model_a_subject, scatters_examples
 from pipelines.spaces.parameter import Params
 from study.options import ModelName
 from study.records.record import ConfidenceInterval, Record, RecordFile, omitted_if_none

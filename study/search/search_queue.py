@@ -12,10 +12,10 @@ from pipelines.hashing import derived_seed
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
 from study.options import SamplerName
+from study.search.axis import optuna_params, suggest
 from study.search.journal import FIRST_FOLD, FoldReport, TrialRecord
 from study.search.racing import FEWEST_LEADERS, PairedPruner
 from study.search.sampler import DefaultSampler
-from study.search.suggestion import optuna_params, suggest
 from study.search.trial_queue import TrialQueue
 
 OPTUNA_SAMPLERS = {"tpe": "TPESampler", "gp": "GPSampler", "random": "RandomSampler"}

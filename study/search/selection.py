@@ -6,12 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
 
 from pipelines.errors import StudyError
-from pipelines.evaluation.blending import Calibration, blend, weigh_members
-from pipelines.evaluation.metrics import BY_SUBJECT_METRICS, RANKING_METRICS
-from pipelines.evaluation.scoring import ranking_metrics
+from pipelines.metrics.curve import BY_SUBJECT_METRICS, RANKING_METRICS, ranking_metrics
+from pipelines.models.calibration import Calibration, blend, weigh_members
 from study.search.journal import Configuration, TrialRecord, ranked_trials
 
 MOST_MEMBERS = 10
@@ -24,16 +22,12 @@ OutOfFold = Callable[[Configuration], pd.DataFrame]
 
 @dataclass(frozen=True)
 class Selection:
-    """One trial, or an ensemble of trials with the best first."""
+    """The trials that are to be a model's members, with the best first, and what they predict together."""
 
     trials: list[TrialRecord]
     out_of_fold: pd.DataFrame
     calibrations: Sequence[Calibration] = ()  # of an ensemble's members
     weights: Sequence[float] = (1.0,)  # each member's share of the spread of the calibrated outputs
-
-    def combine(self, probabilities: Sequence[ArrayLike]) -> NDArray[np.float32]:
-        """Its output, given that of each of its trials."""
-        return blend(self.calibrations, probabilities) if self.calibrations else np.asarray(probabilities[0])
 
 
 def _error(out_of_fold: pd.DataFrame, metric: str) -> float:

@@ -18,9 +18,19 @@ from filelock import FileLock
 
 from pipelines.errors import InputError, StudyError
 from study.machines.network import silence_libraries
-from study.tracking.relocation import relocate
 from study.workspace import Workspace
 
+# MLflow stores where each artifact lies as an absolute path, which is wrong once a workspace is moved or copied.
+# table -> its columns that hold a place, and how its rows belong to an experiment
+PLACES = {
+    "experiments": (("artifact_location",), "experiment_id = :experiment"),
+    "runs": (("artifact_uri",), "experiment_id = :experiment"),
+    "logged_models": (("artifact_location",), "experiment_id = :experiment"),
+    "model_versions": (
+        ("source", "storage_location"),
+        "run_id IN (SELECT run_uuid FROM runs WHERE experiment_id = :experiment)",
+    ),
+}
 # A call that fails is repeated by the tracker, which first checks what has arrived.
 IMPATIENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "10"}
 UPLOAD_SECONDS = 600
@@ -32,6 +42,29 @@ OTHER_SCHEMA = "out-of-date database schema|Can't locate revision"
 DAMAGED = "file is not a database|database disk image is malformed|no such (table|column)"
 FULL = "database or disk is full|No space left on device|Disk quota exceeded"
 START_AFRESH = "move the file away: `study ui NAME` then writes that study's runs to a new one."
+
+
+def relocate(workspace: Workspace, database: str, experiment: str | None = None) -> None:
+    """Point the database at this workspace's artifacts. A database that others share is changed for one experiment."""
+    import sqlalchemy
+    from sqlalchemy import text
+
+    root = workspace.mlflow_artifacts.as_uri()
+    old_root = re.compile(rf"file://.*/{re.escape(workspace.mlflow_artifacts.name)}(?=/|$)")
+    engine = sqlalchemy.create_engine(database, connect_args={"timeout": 20} if database.startswith("sqlite") else {})
+    try:
+        with engine.begin() as connection:
+            query = "SELECT experiment_id, name, artifact_location FROM experiments"
+            for experiment_id, name, place in connection.execute(text(query)).all():
+                old = old_root.match(place or "")
+                if old is None or old[0] == root or experiment not in (None, name):
+                    continue
+                for table, (columns, belongs) in PLACES.items():
+                    for column in columns:
+                        change = f"UPDATE {table} SET {column} = REPLACE({column}, :old, :new) WHERE {belongs}"
+                        connection.execute(text(change), {"old": old[0], "new": root, "experiment": experiment_id})
+    finally:
+        engine.dispose()
 
 
 def without_secrets(text: str) -> str:

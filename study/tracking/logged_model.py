@@ -35,7 +35,6 @@ found = importlib.util.find_spec("study")
 if not (found and found.origin and (Path(found.origin).parent / "tracking" / "logged_model.py").exists()):
     sys.path.insert(0, str(Path(__file__).absolute().with_name("seizure_study.zip")))
 
-from study.tracking.logged_model import _load_pyfunc
 '''
 
 
@@ -48,12 +47,12 @@ def _signature() -> Any:
     return ModelSignature(Schema([ColSpec("string")]), Schema([ColSpec(kind, name) for name, kind in outputs.items()]))
 
 
-def _open_model(client: Any, experiment_id: str, run_id: str, step: int) -> str:
+def _open_model(client: Any, experiment_id: str, run_id: str, step: int, role: str) -> str:
     """The id of the model of this test of the study. An upload that was cut off has made it already."""
     key = f"{run_id}-{step}"
     if begun := client.search_logged_models([experiment_id], f"tags.`{KEY_TAG}` = '{key}'"):
         return str(begun[0].model_id)
-    return str(client.create_logged_model(experiment_id, "model", run_id, {KEY_TAG: key}).model_id)
+    return str(client.create_logged_model(experiment_id, "model", run_id, {KEY_TAG: key, "role": role}).model_id)
 
 
 def _save_code(code: Path) -> None:
@@ -68,7 +67,10 @@ def _save_code(code: Path) -> None:
 
 def _requirements(folder: Path) -> list[str]:
     """With the extras that are installed and could be needed. A suffix such as +cpu is on no public index."""
-    extras = ["mne", *["braindecode"] * (b"braindecode." in (folder / "model.json").read_bytes())]
+    extras = [
+        "mne",
+        *["braindecode"] * any(b"braindecode." in each.read_bytes() for each in folder.rglob("model.json")),
+    ]
     names = [*REQUIREMENTS, *filter(importlib.util.find_spec, extras)]
     return [f"{name}=={importlib.metadata.version(name).partition('+')[0]}" for name in names]
 
@@ -98,7 +100,7 @@ def log_model(client: Any, experiment_id: str, run_id: str, folder: Path, step: 
 
     with temporary_folder("study-model-") as draft:
         _save_model(draft / "model", folder)
-        model_id = _open_model(client, experiment_id, run_id, step)
+        model_id = _open_model(client, experiment_id, run_id, step, "ensemble" if folder.name == "ensemble" else "best")
         client.log_model_artifacts(model_id, str(draft / "model"))
     client.finalize_logged_model(model_id, "READY")
     if model_id not in [each.model_id for each in client.get_run(run_id).outputs.model_outputs]:
@@ -108,23 +110,19 @@ def log_model(client: Any, experiment_id: str, run_id: str, folder: Path, step: 
 
 class _FileScorer:
     def __init__(self, folder: Path) -> None:
-        from pipelines.evaluation.model_loading import load_model
+        from pipelines.models.model import read_model
+        from pipelines.models.predictor import Predictor
+        from pipelines.store.compute import Compute
 
-        self.model = load_model(folder, trust_code=os.environ.get("STUDY_TRUST_CODE") == "1")
+        model = read_model(folder, trust_code=os.environ.get("STUDY_TRUST_CODE") == "1")
+        self.predictor = Predictor(model, folder.name, Compute(1), warn)
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
         """The probabilities of the recordings at these paths: a list, or the first column of a table."""
-        from pipelines.evaluation.applying import Predictor
-        from pipelines.store.compute import Compute
-
         paths = model_input
         if isinstance(model_input, pd.DataFrame):
             paths = model_input.get("path", model_input.iloc[:, 0])
-        predictor = Predictor(self.model, Compute(1))
-        tables = [table for _, table, _ in predictor.score_files([Path(path) for path in paths], None)]
-        for warning in predictor.findings.warnings:
-            warn(warning)
-        return pd.concat(tables)[["recording", "onset", "duration", "probability"]]
+        return self.predictor.predict(list(map(Path, paths))).drop(columns="flagged")
 
 
 def _load_pyfunc(data_path: str) -> _FileScorer:

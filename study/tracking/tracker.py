@@ -7,21 +7,47 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import dataclass
 from types import TracebackType
 
 from pipelines.errors import InputError, StudyError
-from study.search.journal import TrialRecord
+from study.search.journal import TrialRecord, best_trial
 from study.terminal import warn
 from study.tracking.client import FULL, explaining_database, without_secrets, without_sql
-from study.tracking.progress import Progress
-from study.tracking.runs import ParentRun, RunOutcome, RunWriter, open_writer
+from study.tracking.runs import WINNER, ParentRun, RunOutcome, RunWriter, open_writer, trial_key
 from study.workspace import Workspace
 
+MOST_NAMED = 8
 RETRY_SECONDS = 2
 PATIENCE_SECONDS = 20
 # Opening MLflow takes seconds of a core, so it waits for the first finished trial, or this long.
 START_SECONDS = 20
 PROGRESS_SECONDS = 3
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A search's trials at one moment."""
+
+    trials: list[TrialRecord]  # the latest record of each
+    target: int
+    score_name: str  # with the marks that its figures need
+
+    @property
+    def roles(self) -> dict[str, str]:
+        leader = best_trial(self.trials)
+        return {trial_key(leader.search, leader.number): f"{WINNER} so far"} if leader else {}
+
+    def headline(self, stopped: bool) -> str:
+        running = [trial_key(each.search, each.number) for each in self.trials if each.state == "unfinished"]
+        state, finished = "Stopped" if stopped else "Running", len(self.trials) - len(running)
+        text = f"**{state}.** Trials finished: {finished} of {self.target}."
+        if running and not stopped:
+            text += f" Now: {', '.join(running) if len(running) <= MOST_NAMED else f'{len(running)} trials'}."
+        if leader := best_trial(self.trials):
+            name = trial_key(leader.search, leader.number)
+            text += f" Best so far: {name}, with {leader.score:.3f} in {self.score_name}."
+        return text
 
 
 def _in_plain_words(error: Exception) -> str:

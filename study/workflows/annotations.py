@@ -12,9 +12,9 @@ from pipelines.datasets.folders import absolute
 from pipelines.datasets.load import read_entries
 from pipelines.errors import InputError
 from pipelines.ownership import write_atomically
+from study import inputs
 from study.options import DEFAULT_WORKSPACE, Data
 from study.tables import csv_text
-from study.workflows import inputs
 from study.workspace import Workspace
 
 

@@ -16,7 +16,11 @@ from study.workspace import Workspace
 
 
 def compare_and_write(
-    names: str | Sequence[str], metric: str | None, out: Path | str | None, workspace: Path | str, model: str = "best"
+    names: str | Sequence[str],
+    metric: str | None,
+    out: Path | str | None,
+    workspace: Path | str,
+    model: str | None = None,
 ) -> Comparison:
     """What `compare` does, with a typed result."""
     distinct = list(dict.fromkeys(options.names(names if isinstance(names, str) else ",".join(names))))
@@ -25,8 +29,9 @@ def compare_and_write(
         distinct = list(dict.fromkeys(home.existing_study(name).name for name in distinct))
     if len(distinct) < 2:
         raise InputError(f"A comparison needs two different studies, and got {distinct}. `study status` lists them.")
-    comparison = compare_studies([FinishedStudy(home.existing_study(name), model) for name in distinct], metric)
-    stem = comparison.metric if model == "best" else f"{comparison.metric}-{model}"
+    studies = [FinishedStudy(home.existing_study(name), model) for name in distinct]
+    comparison, asked = compare_studies(studies, metric), {model or each.settings.default_model for each in studies}
+    stem = comparison.metric if asked == {"best"} else f"{comparison.metric}-{max(asked)}"
     default = home.path / "comparisons" / f"{stem}-{digest(sorted(distinct), length=8)}"
     folder = Path(out).expanduser().absolute() if out else default
     try:
@@ -40,7 +45,7 @@ def compare(
     names: str | Sequence[str],
     *,
     metric: str | None = None,
-    model: str = "best",
+    model: str | None = None,
     out: Path | str | None = None,
     workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> dict[str, Any]:

@@ -6,13 +6,13 @@ from typing import Any
 
 from pipelines.datasets.findings import listed
 from pipelines.errors import InputError, StudyError
+from study.launch.features import claim_stores
 from study.options import DEFAULT_WORKSPACE
 from study.records.definition import StudyRecord
 from study.terminal import say, warn
 from study.tracking.checks import check_tracking_uri
 from study.tracking.client import explaining_database, open_client, without_secrets
 from study.tracking.experiments import ID_TAG, contents_of, delete_runs, erase_experiment, local_artifacts, runs_of
-from study.workflows.stores import claim_stores
 from study.workspace import Workspace
 
 

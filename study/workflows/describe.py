@@ -5,10 +5,10 @@ from typing import Any
 
 from pipelines.datasets.dropouts import signal_warnings
 from pipelines.datasets.recording import Dataset
-from pipelines.evaluation.prediction import prediction_segments
-from pipelines.evaluation.protocol import segments_by_subject
+from pipelines.protocol.clips import prediction_segments
+from pipelines.protocol.rules import segments_by_subject
+from study import inputs
 from study.options import DEFAULT_WORKSPACE, Data, Search
-from study.workflows import inputs
 from study.workspace import Workspace
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from pipelines.errors import InputError, StudyError
 from pipelines.store.location import Location
+from study import inputs
 from study.machines import examination
 from study.machines.capacity import Node, live_nodes
 from study.machines.inspection import Inspection, make_inspection, marked_storage
@@ -20,7 +21,6 @@ from study.records.diagnosis import Check, Diagnosis, NodeDiagnosis
 from study.terminal import say
 from study.tracking.checks import check_tracking_uri, check_tracking_writes
 from study.tracking.client import without_secrets
-from study.workflows import inputs
 from study.workspace import Workspace
 
 EXPERIMENT = "study doctor"

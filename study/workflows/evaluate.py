@@ -15,54 +15,52 @@ from pipelines.datasets.recording import Dataset
 from pipelines.datasets.selection import requested_channels
 from pipelines.datasets.source import Source
 from pipelines.errors import InputError
-from pipelines.evaluation.applying import Predictor
-from pipelines.evaluation.assessment import score_test_set
-from pipelines.evaluation.episodes import episodes
-from pipelines.evaluation.prediction import PredictionTimes
-from pipelines.evaluation.protocol import EVERYONE, by_reason, check_dataset, segments_by_subject
-from pipelines.evaluation.scoring import Parts
 from pipelines.hashing import digest
+from pipelines.metrics.scores import Parts, episodes, score_test_set
+from pipelines.models.predictor import Predictor
 from pipelines.ownership import OwnFolder
+from pipelines.protocol.clips import PredictionTimes
+from pipelines.protocol.rules import EVERYONE, by_reason, check_dataset, segments_by_subject
 from pipelines.store.fingerprints import fingerprint_files, source_files
+from study import inputs
 from study.analysis import external_validation
 from study.analysis.markup import count
+from study.launch.save import PREDICTION_COLUMNS
+from study.launch.study_data import data_fingerprint, with_signals
 from study.machines.examination import versions
 from study.options import DEFAULT_WORKSPACE, Data, Search, names
-from study.records.external_validation import ExternalValidation
+from study.records.external_validation import ExternalValidation, ModelSummary
 from study.records.result import DatasetSummary
 from study.tables import csv_text
 from study.terminal import bar, warn
 from study.tracking.checks import check_tracking_uri, check_tracking_writes
 from study.tracking.runs import ParentRun, RunOutcome
 from study.tracking.tracker import Tracker
-from study.workflows import inputs
-from study.workflows.outputs import PREDICTION_COLUMNS
+from study.workflows.load_model import load_model, study_named
 from study.workflows.report import NO_EPISODES
-from study.workflows.saved_models import SavedModel, find_model
-from study.workflows.study_data import data_fingerprint, with_signals
-from study.workspace import Workspace
+from study.workspace import StudyFolder, Workspace
 
 ARTIFACTS = ("evaluation.json", "predictions.csv", "report.html", "figures")
 
 
-def _for_model(data: Data, saved: SavedModel, predictor: Predictor) -> Data:
+def _for_model(data: Data, study: StudyFolder | None, predictor: Predictor) -> Data:
     """The options with the model's task and, unless the user sets them, its study's lengths for prediction."""
     if data.sampling_rate is not None or (data.channels and not predictor.any_channels):
         option = "--sampling-rate" if data.sampling_rate is not None else "--channels"
         raise InputError(f"{option} is set by this model. Leave it out.")
-    if (clip_seconds := predictor.first.clip_seconds) is None:
+    if (clip_seconds := predictor.model.clip_seconds) is None:
         if data.task == "prediction":
             raise InputError("--task is prediction, but this model detects seizures. Leave it out.")
         return data
-    if inputs.prediction_times(data) == PredictionTimes() and saved.study and saved.study.record_file.exists():
-        stored = saved.study.record().data
+    if inputs.prediction_times(data) == PredictionTimes() and study and study.record_file.exists():
+        stored = study.record().data
         lengths = ("preictal_minutes", "horizon_minutes", "interictal_hours", "clip_minutes")
         data = replace(data, **{name: stored[name] for name in lengths})
     return replace(data, task="prediction", clip_minutes=clip_seconds / 60)
 
 
 def _read(data: Data, predictor: Predictor, home: Workspace) -> Dataset:
-    models = [fitted.subject for fitted in predictor.first.fits]
+    models = [fitted.subject for fitted in predictor.model.members[0].fits]
 
     def montage_for(subject: str, sources: Sequence[Source]) -> tuple[Sequence[str], float]:
         if EVERYONE not in models and subject not in models:
@@ -100,20 +98,22 @@ def _joined(parts: Parts) -> Parts:
 
 
 def _seen(dataset: Dataset, predictor: Predictor, files: dict[Path, str]) -> list[str]:
-    records = [fitted.training for fitted in predictor.first.fits if fitted.training]
+    records = [fitted.training for fitted in predictor.model.members[0].fits if fitted.training]
     used = [recording for recording in dataset.recordings if recording.labelled]
     return [each.name for each in used if any(record.holds(source_files(each), files) for record in records)]
 
 
-def _leak_warnings(dataset: Dataset, seen: Sequence[str], saved: SavedModel, predictor: Predictor) -> Iterator[str]:
+def _leak_warnings(
+    dataset: Dataset, seen: Sequence[str], study: StudyFolder | None, predictor: Predictor
+) -> Iterator[str]:
     if seen:
         yield (
             f"{count(len(seen), 'recording was', 'recordings were')} in the model's training data, so these figures "
             f"are inflated: {listed(seen)}. Choose other subjects with --subjects."
         )
-    elif not all(fitted.training for fitted in predictor.first.fits):
+    elif not all(fitted.training for fitted in predictor.model.members[0].fits):
         yield "This model does not record its training data, so no recording could be compared with them."
-    protocol = saved.study.finished_result().protocol if saved.study else None
+    protocol = study.finished_result().protocol if study else None
     if protocol and protocol.group == "person":
         trained = {name.rpartition("/")[2] for fold in protocol.folds for name in fold}
         named = {each.subject for each in dataset.recordings if each.name in seen}
@@ -149,19 +149,21 @@ def validate_externally(
     home: Workspace,
 ) -> tuple[ExternalValidation, Path]:
     """What `evaluate` does, with a typed result and its folder."""
-    saved = find_model(name, model, home)
-    predictor = saved.predictor(trust_code)
+    predictor, study = (
+        load_model(name, model=model, trust_code=trust_code, workspace=home.path),
+        study_named(name, home),
+    )
     if data.data is None and data.dataset is None:
         raise InputError("--data is missing. Name the recordings to evaluate on.")
     if traces and predictor.model.operating_point.events is None:
         raise InputError(NO_EPISODES)
-    data = _for_model(data, saved, predictor)
+    data = _for_model(data, study, predictor)
     home.create()
     check_tracking_uri(tracking_uri, home)
-    check_tracking_writes(tracking_uri, home, saved.name)
+    check_tracking_writes(tracking_uri, home, predictor.name)
     read = _read(data, predictor, home)
     dataset, timeline = with_signals(read)
-    files, summary = fingerprint_files(dataset.recordings, home.fingerprints), saved.summary(predictor)
+    files, summary = fingerprint_files(dataset.recordings, home.fingerprints), ModelSummary(**predictor.summary)
     seen, fingerprint = _seen(dataset, predictor, files), data_fingerprint(read, files)
     stem = re.sub(r"[^\w.+-]+", "_", f"{summary.name[:60]}-on-{dataset.name[:60]}")
     lengths = inputs.prediction_times(data) if data.task == "prediction" else None
@@ -184,7 +186,7 @@ def validate_externally(
         intervals_by_dataset={name: each.intervals for name, each in found.by_dataset.items()} or None,
         trained_on=seen,
         warnings=[
-            *_leak_warnings(dataset, seen, saved, predictor),
+            *_leak_warnings(dataset, seen, study, predictor),
             *["This model was trained on simulated data."] * (summary.simulated and not dataset.simulated),
             *signal_warnings(dataset.recordings, data.task == "detection"),
             *predictor.findings.warnings,

@@ -7,23 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from pipelines.errors import InputError
-from pipelines.evaluation.model import NOTICE, Fit
-from pipelines.evaluation.model_loading import load_model
+from pipelines.models.model import NOTICE, Member, read_model
 from pipelines.ownership import OwnFolder
+from study import inputs
 from study.analysis.markup import SIMULATED_NOTE, count, leak_note
-from study.execution.refit import refit_or_stop
+from study.launch.features import build_features
+from study.launch.fit import fit_on_everyone
+from study.launch.lookup import read_data_again, with_study_storage
+from study.launch.search import make_cross_validation, make_objective
+from study.launch.study_data import StudyData, uses_gpu
 from study.machines.runtime import Runtime
 from study.options import DEFAULT_WORKSPACE, Cluster, Paths
 from study.records.record import STUDY_FORMAT
 from study.records.result import StudyResult
 from study.search.journal import TrialRecord, searched_trials
-from study.search.refit_plan import refit_of
 from study.terminal import say, warn
-from study.workflows import inputs
-from study.workflows.features import build_features
-from study.workflows.reopening import read_data_again, with_study_storage
-from study.workflows.searching import make_cross_validation, make_objective
-from study.workflows.study_data import StudyData, uses_gpu
 from study.workspace import StudyFolder, Workspace
 
 DESCRIPTION = "export.json"
@@ -54,7 +52,7 @@ def _trials_of(folder: StudyFolder, result: StudyResult, role: str) -> list[Tria
 
 def _fit_on_everyone(
     home: Workspace, folder: StudyFolder, trials: list[TrialRecord], study_data: StudyData, cluster: Cluster
-) -> list[list[Fit]]:
+) -> list[Member]:
     record, variants = folder.record(), [trial.configuration.params for trial in trials]
     cross_validation = make_cross_validation(folder, record, study_data, study_data.protocol.outer_splits[0])
     storage = inputs.storage_location(record.storage)
@@ -63,7 +61,7 @@ def _fit_on_everyone(
         say(f"Fitting {count(len(trials), 'configuration')} on all subjects")
         runtime.start()
         objective = make_objective(record, {trials[0].search: cross_validation}, runtime)
-        return refit_or_stop(runtime, objective, [refit_of(trial, trials[0], with_test_set=True) for trial in trials])
+        return fit_on_everyone(runtime, objective, study_data, trials)
 
 
 def export(
@@ -84,16 +82,15 @@ def export(
     with folder.locked():
         result, record = folder.finished_result(), folder.record()
         role = result.role(model)
-        saved = load_model(folder.model_of(role), trust_code=True)  # the study has run this code already
+        saved = read_model(folder.model_of(role), trust_code=True)  # the study has run this code already
         if not result.protocol.nested:  # a nested study's models are fitted on everyone as they are
             cluster = with_study_storage(cluster, record.storage)
             inputs.check_cluster_options(cluster)
             study_data = read_data_again(record, {"data": data, "annotations": annotations}, home)
             for warning in study_data.signal_warnings:
                 warn(warning)
-            fitted = _fit_on_everyone(home, folder, _trials_of(folder, result, role), study_data, cluster)
-            members = zip(saved.members, study_data.with_training_data(fitted, None), strict=True)
-            saved = saved.with_members([replace(member, fits=each) for member, each in members])
+            members = _fit_on_everyone(home, folder, _trials_of(folder, result, role), study_data, cluster)
+            saved = replace(saved, members=members)
     leak = [leak_note(record.settings.split)] * record.settings.leaky
     notes = [NO_TEST_FIGURE, *[SIMULATED_NOTE] * record.simulated, *leak, NOTICE]
     description = {"format": STUDY_FORMAT, "study": folder.name, "model": role, "members": len(saved.members)}

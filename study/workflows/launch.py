@@ -11,13 +11,19 @@ from typing import Any
 import pandas as pd
 
 from pipelines.errors import InputError
-from pipelines.evaluation.events import why_no_rate
-from pipelines.evaluation.metrics import BY_SUBJECT, BY_SUBJECT_METRICS
-from pipelines.evaluation.protocol import by_reason
+from pipelines.metrics.curve import BY_SUBJECT, BY_SUBJECT_METRICS
+from pipelines.metrics.events import why_no_rate
+from pipelines.protocol.rules import by_reason
 from pipelines.spaces.loading import load_space
 from pipelines.spaces.papers import comparison_of
 from pipelines.spaces.space import Space
+from study import inputs
 from study.analysis.markup import NO_GAP_NOTE, count
+from study.launch.definition import record_launch
+from study.launch.lookup import FoundStudy, StudyFinder
+from study.launch.presets import protocol_sentence
+from study.launch.steps import StudyRun
+from study.launch.study_data import StudyData, check_windows, try_on_one_batch, uses_gpu
 from study.machines.runtime import Runtime
 from study.machines.shared_runtime import SharedRuntime
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search, names
@@ -27,13 +33,6 @@ from study.terminal import say, warn
 from study.tracking.checks import check_tracking_uri, check_tracking_writes
 from study.tracking.client import as_stored
 from study.tracking.tracker import Tracker
-from study.workflows import inputs
-from study.workflows.definition import record_launch
-from study.workflows.lookup import FoundStudy, StudyFinder
-from study.workflows.own_classes import try_on_one_batch
-from study.workflows.presets import protocol_sentence
-from study.workflows.study_data import StudyData, check_windows, uses_gpu
-from study.workflows.study_run import StudyRun
 from study.workspace import Workspace
 
 DEFAULT_TRIALS = 50

@@ -1,81 +1,41 @@
-"""A saved model as a Python object."""
+"""Opening the model that a command names."""
 
 import os
-import sys
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from pipelines.datasets.formats.array import source_of_array
-from pipelines.datasets.formats.through_mne import source_of_raw
-from pipelines.datasets.load import open_recordings
-from pipelines.datasets.source import Entry
 from pipelines.errors import InputError
-from pipelines.evaluation.applying import Predictor, flagged
-from study.options import DEFAULT_WORKSPACE, paths_in
+from pipelines.models.model import read_model
+from pipelines.models.predictor import Predictor
+from pipelines.store.compute import Compute
+from study.machines.local_ray import usable_cores
+from study.options import DEFAULT_WORKSPACE
 from study.terminal import warn
-from study.workflows.saved_models import find_model
-from study.workspace import Workspace
+from study.workspace import StudyFolder, Workspace
 
-COLUMNS = ["recording", "onset", "duration", "probability", "flagged"]
-
-
-def _entries(recording: Any, rate: float | None, channels: Sequence[str] | None, unit: str | None) -> list[Entry]:
-    if isinstance(recording, np.ndarray):
-        return [Entry("array", "", source_of_array(recording, rate, channels, unit or "uV"), labelled=False)]
-    is_raw = "mne" in sys.modules and isinstance(recording, sys.modules["mne"].io.BaseRaw)
-    paths = recording if isinstance(recording, list | tuple) else [recording]
-    if not is_raw and not (paths and all(isinstance(each, str | os.PathLike) for each in paths)):
-        raise InputError(
-            f"{type(recording).__name__} cannot be scored. Give a path or a list of paths, an MNE Raw, or a NumPy "
-            "array of (channels, samples)."
-        )
-    if any(each is not None for each in (rate, channels, unit)):
-        raise InputError("sampling_rate, channels and unit describe an array. A file or a Raw states its own.")
-    if is_raw:
-        return [Entry("raw", "", source_of_raw(recording), labelled=False)]
-    return open_recordings(paths_in(paths, "recording"))
+# Each thread holds a piece of signal and its features.
+MOST_THREADS = 4
 
 
-class LoadedModel:
-    """What `load_model` returns."""
-
-    def __init__(self, predictor: Predictor) -> None:
-        self._model, self._compute = predictor.model, predictor.compute
-
-    def predict(
-        self,
-        recording: Any,
-        sampling_rate: float | None = None,
-        channels: Sequence[str] | None = None,
-        *,
-        unit: str | None = None,
-        subject: str | None = None,
-    ) -> pd.DataFrame:
-        """Score paths, an MNE Raw, or an array of (channels, samples), which is in microvolts unless `unit` differs.
-
-        There is a row for each second, or for each clip of a prediction model. `flagged` is the model's answer, by its
-        own threshold and event rule. A second without usable signal has no row. `attrs` has the `warnings`,
-        and for each recording the `channels` that were read and the stretches `without_signal`.
-        """
-        predictor, tables, read = Predictor(self._model, self._compute), [], {}
-        recordings, missing = predictor.open(_entries(recording, sampling_rate, channels, unit), subject), {}
-        for each, table, operating_point in predictor.score_each(recordings):
-            missing[each.name] = list(map(list, each.without_signal))
-            tables.append(table.assign(flagged=flagged(table, operating_point))[COLUMNS])
-            read[each.name] = list(each.channels)
-        for warning in predictor.findings.warnings:
-            warn(warning)
-        scores = pd.concat(tables, ignore_index=True)
-        scores.attrs = {"channels": read, "without_signal": missing, "warnings": list(predictor.findings.warnings)}
-        return scores
+def study_named(name: str | Path, workspace: Workspace) -> StudyFolder | None:
+    """The study of this name or folder; None if it is a model's folder."""
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"The model must be a study's name or a folder, and not {type(name).__name__}.")
+    path = Path(name).expanduser()
+    if str(name) in [folder.name for folder in workspace.studies()] or not path.is_dir():
+        return workspace.existing_study(str(name))
+    return study if (study := StudyFolder(path.absolute())).result_file.exists() else None
 
 
 def load_model(
     name: str | Path, *, model: str | None = None, trust_code: bool = False, workspace: Path | str = DEFAULT_WORKSPACE
-) -> LoadedModel:
-    """The model of a study, or in a folder. `model` is best (the default), ensemble or recommended."""
-    return LoadedModel(find_model(name, model, Workspace(workspace)).predictor(trust_code))
+) -> Predictor:
+    """The model of a study, or in a folder. `model` is recommended, best or ensemble."""
+    if study := study_named(name, Workspace(workspace)):
+        folder, called = study.model_of(study.role(model)), study.name
+    elif model is None:
+        path = Path(name).expanduser()
+        folder = path / "model" if (path / "model").is_dir() else path
+        called = folder.resolve().name
+    else:
+        raise InputError(f"--model chooses among a study's models, and {name} is not a study. Leave it out.")
+    return Predictor(read_model(folder, trust_code), called, Compute(min(usable_cores(), MOST_THREADS)), warn)

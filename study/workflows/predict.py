@@ -12,17 +12,16 @@ from pipelines.datasets.layouts.bids import is_bids_recording
 from pipelines.datasets.load import open_recordings
 from pipelines.datasets.recording import Recording
 from pipelines.errors import InputError
-from pipelines.evaluation.applying import szcore_events
-from pipelines.evaluation.decision import OperatingPoint
-from pipelines.evaluation.model import NOTICE
+from pipelines.metrics.operating_point import OperatingPoint
+from pipelines.models.model import NOTICE
+from pipelines.models.predictor import szcore_events
 from pipelines.ownership import OwnFolder
 from pipelines.store.fingerprints import fingerprint_files, source_files
+from study.inputs import check_writable
 from study.options import DEFAULT_WORKSPACE, paths_in
 from study.tables import csv_text
 from study.terminal import say, warn
-from study.workflows.inputs import check_writable
-from study.workflows.saved_models import find_model
-from study.workspace import Workspace
+from study.workflows.load_model import load_model
 
 SUBMISSION = "submission.csv"
 
@@ -103,14 +102,15 @@ def predict(
     ):
         raise InputError("No recording was given. Name one or more files after the model.")
     check_writable(out)
-    saved, folder = find_model(name, model, Workspace(workspace)), OwnFolder(out)
-    predictor = saved.predictor(trust_code)
-    recordings, summary = predictor.open(open_recordings(paths), subject), saved.summary(predictor)
+    predictor, folder = load_model(name, model=model, trust_code=trust_code, workspace=workspace), OwnFolder(out)
+    recordings = predictor.open(open_recordings(paths), subject)
     hashes, taken = fingerprint_files(recordings, None), set[str]()
     # As `sha256sum` prints it for a recording of one file.
     contents = {each.name: "+".join(hashes[path] for path in source_files(each)) for each in recordings}
     clips = {
-        name: each for name, each in contents.items() if name.lower().endswith(".mat") and summary.task == "prediction"
+        name: each
+        for name, each in contents.items()
+        if name.lower().endswith(".mat") and predictor.model.task == "prediction"
     }
     stems = {name: _stem(name, taken) for name in contents if name not in clips}
     for each, stem in stems.items():
@@ -120,7 +120,7 @@ def predict(
             {each: contents[each]},
         )
     _check_free(folder, [SUBMISSION] if clips else [], clips)
-    origin = {"model": summary.to_dict()}
+    origin = {"model": predictor.summary}
     entries, submission, thresholds = [], [], set()
     for recording, table, operating_point in predictor.score_each(recordings):
         thresholds.add(operating_point.threshold)
@@ -135,14 +135,14 @@ def predict(
         folder.write({SUBMISSION: csv_text(table)}, origin | {"recordings": clips})
     for warning in predictor.findings.warnings:
         warn(warning)
-    notice = NOTICE + (" This model was trained on simulated data." if summary.simulated else "")
+    notice = NOTICE + (" This model was trained on simulated data." if predictor.model.simulated else "")
     if objection := folder.objection("NOTICE.txt"):
         warn(f"{objection}, so it is left as it is.")
     elif "study" not in (folder.written("NOTICE.txt") or {}):  # an export's says more
         folder.write({"NOTICE.txt": notice + "\n"})
     return {
         "notice": notice,
-        "model": summary.to_dict(),
+        "model": predictor.summary,
         "threshold": thresholds.pop() if len(thresholds) == 1 else predictor.model.operating_point.threshold,
         "recordings": entries,
         "submission": str(out / SUBMISSION) if submission else None,

@@ -5,13 +5,13 @@ from typing import Any
 
 from pipelines.spaces.loading import load_space
 from pipelines.store.stores import Store
+from study import inputs
+from study.launch.features import build_features, store_locations
+from study.launch.presets import with_preset_protocol
+from study.launch.study_data import check_windows, make_study_data
 from study.machines.runtime import Runtime
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search
-from study.workflows import inputs
-from study.workflows.features import build_features, store_locations
-from study.workflows.presets import with_preset_protocol
 from study.workflows.stores import folder_sizes, folders_of
-from study.workflows.study_data import check_windows, make_study_data
 from study.workspace import Workspace
 
 

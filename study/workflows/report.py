@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pipelines.errors import InputError
-from pipelines.evaluation.episodes import episodes
+from pipelines.metrics.scores import episodes
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.page import Pictures
 from study.analysis.report import write_report
@@ -15,7 +15,7 @@ NO_EPISODES = "--traces draws detected and missed seizures, so it needs a detect
 
 def _traces(folder: StudyFolder, moved: dict[str, Paths], home: Workspace) -> Pictures:
     from study.analysis.figures.traces import trace_pages
-    from study.workflows.reopening import read_data_again
+    from study.launch.lookup import read_data_again
 
     study = FinishedStudy(folder, "recommended")
     if study.model.event_rule is None:

@@ -11,11 +11,17 @@ from pipelines.errors import InputError, unknown_name
 from pipelines.learning.method import FitError
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
+from study import inputs
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.markup import count
 from study.analysis.report import write_report
 from study.analysis.sensitivity import curve_of, scores_of_grid, store_curves, stored_curves, stored_file, widened
 from study.analysis.sweeps import Centre, Grid, Sweep, plan_grid, plan_sweeps
+from study.launch import publishing
+from study.launch.features import build_features, store_locations
+from study.launch.lookup import read_data_again, with_study_storage
+from study.launch.search import make_cross_validation, make_objective, run_remaining, start_workers
+from study.launch.study_data import StudyData, check_windows, uses_gpu
 from study.machines.runtime import Runtime
 from study.options import DEFAULT_WORKSPACE, Cluster, Paths, names
 from study.records.result import FailedEvaluation, StudyResult
@@ -26,11 +32,6 @@ from study.terminal import say, warn
 from study.tracking.checks import check_tracking_uri, check_tracking_writes
 from study.tracking.runs import RunOutcome
 from study.tracking.tracker import Tracker
-from study.workflows import inputs, publishing
-from study.workflows.features import build_features, store_locations
-from study.workflows.reopening import read_data_again, with_study_storage
-from study.workflows.searching import make_cross_validation, make_objective, run_remaining, start_workers
-from study.workflows.study_data import StudyData, check_windows, uses_gpu
 from study.workspace import StudyFolder, Workspace
 
 CENTRES = ("best", "reference")

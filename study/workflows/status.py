@@ -18,11 +18,11 @@ def _status(folder: StudyFolder) -> dict[str, Any]:
     counts = trial_counts(trials)
     settings, best = record.settings, best_trial(trials)
     target = max(record.trials * max(len(searches), 1), len(trials))
-    tested = result.best if result is not None and result.trials == counts else None
-    recommended = None
-    if result and tested:
-        model = result.evaluation(role := result.role("recommended"))
-        recommended = {"model": role} | {side: each[settings.metric] for side, each in model.figures_by_side.items()}
+    tested, role, recommended = None, "best", None
+    if result is not None and result.trials == counts:
+        tested, chosen = result.evaluation(role := folder.role()), result.role("recommended")
+        sides = result.evaluation(chosen).figures_by_side
+        recommended = {"model": chosen} | {side: each[settings.metric] for side, each in sides.items()}
     return {
         "name": folder.name,
         **{name: getattr(settings, name) for name in ("method", "dataset", "task", "split", "metric")},
@@ -30,6 +30,7 @@ def _status(folder: StudyFolder) -> dict[str, Any]:
         "leaky": settings.leaky,
         "state": "running" if folder.is_running() else "finished" if tested and len(trials) == target else "stopped",
         "trials": counts.to_dict() | {"target": target},
+        "model": role,
         "validation": tested.validation[settings.metric] if tested else best and best.score,
         "test": tested.test[settings.metric] if tested else None,
         "recommended": recommended,
@@ -42,7 +43,7 @@ def _status(folder: StudyFolder) -> dict[str, Any]:
 def status(name: str | None = None, *, workspace: Path | str = DEFAULT_WORKSPACE) -> list[dict[str, Any]]:
     """Every study of the workspace, or the one named.
 
-    `validation` and `test` are the best trial's scores. `recommended` has the recommended model's, once tested.
+    `validation` and `test` are the scores of its `model`, which is the best trial until the study has been tested.
     """
     home = Workspace(workspace)
     try:

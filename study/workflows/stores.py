@@ -1,27 +1,20 @@
 """Listing feature stores, and removing those that no study uses."""
 
 import contextlib
-import json
 import os
 from collections import Counter, defaultdict
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
-
 from pipelines.datasets.findings import listed
 from pipelines.errors import InputError
-from pipelines.hashing import digest
-from pipelines.ownership import OwnFolder, write_atomically
+from pipelines.ownership import OwnFolder
 from pipelines.store.location import Location
 from pipelines.store.stores import ALL_FILES, PARTS, Store
+from study.launch.features import CLAIMS, LOCK, read_claims, stores_lock
 from study.options import DEFAULT_WORKSPACE
 from study.terminal import warn
 from study.workspace import Workspace
-
-CLAIMS = ".workspaces"  # in a folder of stores: a file for each other workspace that uses it
-LOCK = ".stores.lock"
 
 
 def _folder_of(path: str) -> str:
@@ -41,35 +34,9 @@ def folders_of(store: Store) -> set[str]:
     return {store.location.name, *store.shared_parts()}
 
 
-def stores_lock(root: Path) -> FileLock:
-    """The same one for every workspace that shares this folder."""
-    root = root.resolve()
-    return FileLock((root.parent if not root.exists() or os.access(root.parent, os.W_OK) else root) / LOCK)
-
-
-def _claims(root: Path) -> dict[Path, list[str]]:
-    claims = {}
-    for path in root.glob(f"{CLAIMS}/*.json"):
-        with contextlib.suppress(ValueError, KeyError, TypeError):
-            claim = json.loads(path.read_bytes())
-            claims[Path(claim["workspace"])] = claim["stores"]
-    return claims
-
-
-def claim_stores(home: Workspace, root: Path, names: Iterable[str]) -> None:
-    """Tell a folder of stores that lies outside the workspace which of them the workspace has used."""
-    if root.resolve() != home.stores:
-        claim = {
-            "format": 1,
-            "workspace": str(home.path),
-            "stores": sorted({*names, *_claims(root).get(home.path, ())}),
-        }
-        write_atomically(root / CLAIMS / f"{digest(str(home.path))}.json", json.dumps(claim))
-
-
 def _users(home: Workspace) -> dict[str, list[str]]:
     """The studies that use each store, in every workspace that is known to share the folder."""
-    users, claims = defaultdict(list), _claims(home.stores)
+    users, claims = defaultdict(list), read_claims(home.stores)
     for path in dict.fromkeys((home.path, home.stores.resolve().parent, *claims)):
         for folder in Workspace(path).studies():
             for name in folder.record().stores:
@@ -85,7 +52,7 @@ def _listed(home: Workspace, own: OwnFolder, remove_unused: bool) -> list[dict[s
     sizes = folder_sizes({name: (own.path / name).stat().st_size for name in own.names() if name not in foreign})
     folders = {name: folders_of(Store(root / name)) for name in sizes if name.split("/")[0] != PARTS}
     # Behind a link, a store that this workspace never used may be that of a workspace which is not known.
-    claimed = _claims(home.stores).get(home.path, ()) if home.stores.is_symlink() else folders
+    claimed = read_claims(home.stores).get(home.path, ()) if home.stores.is_symlink() else folders
     stays = {name for name in folders if users[name] or name not in claimed}
     # A part counts for a store that stays, if there is one. Those of no store are listed together.
     in_order = sorted(folders, key=lambda name: (name not in stays, len(folders[name]), name))

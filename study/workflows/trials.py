@@ -6,9 +6,9 @@ import optuna
 import pandas as pd
 
 from pipelines.errors import InputError
+from study.launch.results import trials_table
 from study.options import DEFAULT_WORKSPACE
 from study.search.journal import copy_of_search, search_name, searched_trials
-from study.workflows.outputs import trials_table
 from study.workspace import Workspace
 
 

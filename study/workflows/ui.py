@@ -14,13 +14,13 @@ from typing import IO
 import psutil
 
 from pipelines.errors import InputError, StudyError
+from study.launch.publishing import parent_run, publish
 from study.machines.network import silence_libraries
 from study.options import DEFAULT_WORKSPACE
 from study.terminal import say, warn
 from study.tracking import dashboard
 from study.tracking.client import explaining_database, open_client, workspace_uri
 from study.tracking.experiments import open_experiment
-from study.workflows.publishing import parent_run, publish
 from study.workspace import StudyFolder, Workspace
 
 QUOTED_LINES = 10

@@ -9,17 +9,17 @@ import pandas as pd
 from scipy.special import expit
 
 from pipelines.datasets.recording import Dataset
-from pipelines.evaluation.decision import choose_operating_point
-from pipelines.evaluation.protocol import RULES_VERSION
-from pipelines.evaluation.scoring import score
-from pipelines.evaluation.splits import OuterSplit
+from pipelines.metrics.operating_point import choose_operating_point
+from pipelines.metrics.scores import score
+from pipelines.protocol.rules import RULES_VERSION
+from pipelines.protocol.splits import OuterSplit
 from pipelines.spaces.space import Space
+from study.launch import results as outputs
 from study.records.definition import StudyRecord
 from study.records.result import StudyResult
 from study.search.journal import FoldReport, open_journal, search_name, trial_counts
 from study.search.search_queue import SearchPolicy, SearchQueue
 from study.search.selection import Selection
-from study.workflows import outputs
 from study.workspace import Workspace
 
 RELEASED_RECORD = Path(__file__).parents[1] / "releases/0.1.0/stored/studies/old/study.json"

@@ -8,8 +8,8 @@ from scipy import stats
 from sklearn.metrics import average_precision_score
 
 from pipelines.errors import InputError
-from pipelines.evaluation.decision import OperatingPoint
-from pipelines.evaluation.events import EventRule
+from pipelines.metrics.events import EventRule
+from pipelines.metrics.operating_point import OperatingPoint
 from study.analysis.by_subject import scores_by_subject
 from study.analysis.markup import latex_text, markdown_text
 from study.analysis.paired import difference_interval

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from pipelines.errors import InputError
-from pipelines.evaluation.assessment import score_test_set
-from pipelines.evaluation.decision import OperatingPoint
-from pipelines.evaluation.events import EventRule
-from pipelines.evaluation.scoring import ranking_metrics
+from pipelines.metrics.curve import ranking_metrics
+from pipelines.metrics.events import EventRule
+from pipelines.metrics.operating_point import OperatingPoint
+from pipelines.metrics.scores import score_test_set
 from study.analysis.by_subject import paired_gain
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.report import write_report

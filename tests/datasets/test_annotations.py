@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipelines.datasets.annotations.cells import read_grids
+from pipelines.datasets.annotations.cells import workbook_grids
 from pipelines.errors import InputError
 from tests.datasets.layouts import MORNING, load, write_edf, write_three_layouts
 
@@ -397,5 +397,5 @@ def test_a_workbooks_far_columns_are_read(tmp_path):
     book = openpyxl.Workbook()
     book.active.append([*(f"x{number}" for number in range(300)), "type"])
     book.save(tmp_path / "t.xlsx")
-    (grid,) = read_grids(tmp_path / "t.xlsx")
+    (grid,) = workbook_grids(tmp_path / "t.xlsx")
     assert next(iter(grid.rows))[1][-1] == "type"

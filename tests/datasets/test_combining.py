@@ -6,11 +6,11 @@ from collections import Counter
 import pytest
 
 from pipelines.errors import InputError
-from pipelines.evaluation.protocol import Rules, make_protocol
-from pipelines.evaluation.splits import make_outer_splits
+from pipelines.protocol.rules import Rules, make_protocol
+from pipelines.protocol.splits import make_outer_splits
 from study import api
-from study.workflows.inputs import read_dataset
-from study.workflows.study_data import make_study_data
+from study.inputs import read_dataset
+from study.launch.study_data import make_study_data
 from study.workspace import Workspace
 from tests.datasets.layouts import write_edf
 from tests.running import run_json

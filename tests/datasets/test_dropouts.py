@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 
 from pipelines.datasets.recording import Clip, Interval
-from pipelines.evaluation.prediction import PredictionTimes, prediction_segments, unlabelled_clips
-from pipelines.evaluation.protocol import Rules
+from pipelines.protocol.clips import PredictionTimes, prediction_segments, unlabelled_clips
+from pipelines.protocol.rules import Rules
 from pipelines.store.fingerprints import with_dropouts
 from study import api
-from study.workflows.inputs import read_dataset
-from study.workflows.study_data import make_study_data
+from study.inputs import read_dataset
+from study.launch.study_data import make_study_data
 from study.workspace import Workspace
 from tests.datasets.layouts import RATE, load, noise, write_edf
 from tests.running import QUICK, run_study

@@ -11,7 +11,7 @@ from pipelines.datasets.formats import through_mne
 from pipelines.datasets.layouts import files
 from pipelines.datasets.subjects import subject_of
 from pipelines.errors import InputError
-from pipelines.evaluation.protocol import Rules, make_protocol
+from pipelines.protocol.rules import Rules, make_protocol
 from tests.datasets.layouts import MORNING, load, noise, samples_of, write_edf
 from tests.datasets.test_annotations import seizures_of
 

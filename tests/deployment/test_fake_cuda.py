@@ -11,7 +11,7 @@ from torch.optim.sgd import sgd
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves
 
-from pipelines.learning import batches, optimizers
+from pipelines.learning import batches
 from pipelines.spaces.documents import built_in_methods
 from tests.methods.cohort import assert_probabilities, cohort_of, fitted, reloaded, space_of
 
@@ -82,7 +82,9 @@ def gpu(request, monkeypatch):
     # A module that is on the device already would swap each fake parameter for itself, which torch refuses.
     monkeypatch.setattr(torch.utils, "swap_tensors", lambda first, second: None)
     # The fused step of SGD has no fake form.
-    monkeypatch.setattr(optimizers, "sgd", lambda *tensors, **options: sgd(*tensors, **options | {"fused": False}))
+    monkeypatch.setattr(
+        sys.modules[sgd.__module__], "sgd", lambda *tensors, **options: sgd(*tensors, **options | {"fused": False})
+    )
     monkeypatch.setattr(batches, "_on_device", {})
     device = FakeCuda()
     device.has_bfloat16 = request.param

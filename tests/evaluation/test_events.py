@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines.evaluation.events import EventRule, _detections, _runs, choose_event_rule, event_metrics
+from pipelines.metrics.events import EventRule, _detections, _runs, choose_event_rule, event_metrics
 
 PLAIN = EventRule(1, 0.5, 1)
 

@@ -5,12 +5,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from pipelines.evaluation import intervals
 from scipy import stats
 from sklearn.metrics import average_precision_score, roc_auc_score
 
-from pipelines.evaluation import intervals
-from pipelines.evaluation.intervals import ranking_intervals, rate_interval, resampled_ranking
-from pipelines.evaluation.scoring import ranking_metrics
+from pipelines.metrics.curve import ranking_metrics
+from pipelines.metrics.intervals import ranking_intervals, rate_interval, resampled_ranking
 from study.analysis.paired import difference_interval
 
 # How well a model separates one subject's classes, in deviations.

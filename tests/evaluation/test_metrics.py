@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from sklearn import metrics
 
-from pipelines.evaluation.decision import OperatingPoint, OperatingPointPolicy, choose_operating_point
-from pipelines.evaluation.forewarning import warning_metrics
-from pipelines.evaluation.metrics import Curve, threshold_metrics
-from pipelines.evaluation.scoring import ranking_metrics, score
+from pipelines.metrics.curve import Curve, ranking_metrics
+from pipelines.metrics.forewarning import warning_metrics
+from pipelines.metrics.operating_point import OperatingPoint, OperatingPointPolicy, choose_operating_point
+from pipelines.metrics.scores import score, threshold_metrics
 
 
 def draw(seed, size=300):

@@ -3,11 +3,11 @@ import pytest
 
 from pipelines.datasets.load import load_dataset
 from pipelines.datasets.options import DataOptions
-from pipelines.evaluation.examples import training_windows
-from pipelines.evaluation.prediction import PredictionTimes, prediction_segments
-from pipelines.evaluation.protocol import Rules, make_protocol, sides
 from pipelines.features.bands import BandView
-from study.workflows.study_data import make_study_data
+from pipelines.protocol.clips import PredictionTimes, prediction_segments
+from pipelines.protocol.examples import training_windows
+from pipelines.protocol.rules import Rules, make_protocol, sides
+from study.launch.study_data import make_study_data
 from study.workspace import Workspace
 from tests.signals import dataset, recording
 

@@ -9,14 +9,13 @@ from pipelines.datasets.load import load_dataset
 from pipelines.datasets.options import DataOptions
 from pipelines.datasets.recording import Interval
 from pipelines.errors import InputError
-from pipelines.evaluation.detection import detection_segments
-from pipelines.evaluation.examples import probabilities, training_windows
-from pipelines.evaluation.protocol import Rules, make_protocol, sides
-from pipelines.evaluation.sampling import sampled_weights
-from pipelines.evaluation.scoring import curve_of
-from pipelines.evaluation.streaming import stream
 from pipelines.features.view import View
 from pipelines.learning.method import Settings
+from pipelines.metrics.curve import curve_of
+from pipelines.models.streaming import stream
+from pipelines.protocol.examples import probabilities, sampled_weights, training_windows
+from pipelines.protocol.rules import Rules, make_protocol, sides
+from pipelines.protocol.segments import detection_segments
 from pipelines.store.compute import Compute
 from pipelines.store.spans import compute_frames
 from pipelines.store.windows import Frames

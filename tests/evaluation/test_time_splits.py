@@ -9,10 +9,9 @@ from sklearn.neighbors import KNeighborsClassifier
 from pipelines.datasets.load import load_dataset
 from pipelines.datasets.options import DataOptions
 from pipelines.errors import InputError
-from pipelines.evaluation.clock import with_clock_baseline
-from pipelines.evaluation.forewarning import chance_p_value
-from pipelines.evaluation.protocol import Rules, make_protocol, sides
-from pipelines.evaluation.scoring import ranking_metrics
+from pipelines.metrics.curve import ranking_metrics
+from pipelines.metrics.forewarning import chance_p_value, with_clock_baseline
+from pipelines.protocol.rules import Rules, make_protocol, sides
 from tests.evaluation.timelines import predictions, stays
 from tests.signals import dataset, recording
 

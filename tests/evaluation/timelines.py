@@ -6,8 +6,8 @@ from scipy.signal import lfilter
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 
-from pipelines.evaluation.clock import with_clock_baseline
-from pipelines.evaluation.protocol import sides
+from pipelines.metrics.forewarning import with_clock_baseline
+from pipelines.protocol.rules import sides
 from tests.signals import dataset, recording
 
 DRIFT_SECONDS = 7200

@@ -8,10 +8,10 @@ from pipelines.datasets.simulated import Cohort, write_cohort
 from pipelines.errors import InputError
 from study import api
 from study.cli import app
+from study.inputs import read_dataset
+from study.launch.definition import record_launch, stored_options
+from study.launch.lookup import StudyFinder
 from study.options import Cluster, Data, Search
-from study.workflows.definition import record_launch, stored_options
-from study.workflows.inputs import read_dataset
-from study.workflows.lookup import StudyFinder
 from study.workspace import Workspace
 from tests.running import run_json
 

@@ -154,7 +154,7 @@ def test_a_read_only_file_system_is_refused_with_the_path(tmp_path, cohort):
 
 def test_a_full_disk_is_reported_without_sql(tmp_path):
     done = on_small_disk(tmp_path, "size=4m", sys.executable, "-c", FILL_AND_TRACK, tmp_path)
-    assert done.returncode == 0 and done.stderr.count("its disk is full") == 2, done.stderr
+    assert done.returncode == 0 and done.stderr.count("its disk is full") == 1, done.stderr
     assert "sql" not in done.stderr.lower().replace(str(tmp_path).lower(), "")
 
 

@@ -13,7 +13,7 @@ import pytest
 
 from pipelines.errors import InputError
 from study import api
-from study.workflows.publishing import publish
+from study.launch.publishing import publish
 from study.workspace import Workspace
 from tests.running import assert_records_agree, mlflow_runs, run_json, run_study
 

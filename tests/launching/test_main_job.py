@@ -11,7 +11,7 @@ from sklearn import metrics
 from pipelines.datasets.simulated import Cohort, write_cohort
 from study import api
 from study.search.journal import searched_trials
-from study.search.optimizer import STARTUP_TRIALS
+from study.search.sampler import STARTUP_TRIALS
 from tests.running import QUICK, assert_records_agree, mlflow_runs, run_json, run_study
 
 

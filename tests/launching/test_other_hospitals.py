@@ -12,9 +12,9 @@ import pytest
 
 from pipelines.datasets.simulated import Cohort, write_cohort
 from pipelines.errors import InputError
-from pipelines.evaluation.decision import OperatingPoint
-from pipelines.evaluation.episodes import episodes
-from pipelines.evaluation.events import EventRule
+from pipelines.metrics.events import EventRule
+from pipelines.metrics.operating_point import OperatingPoint
+from pipelines.metrics.scores import episodes
 from study import api
 from tests.running import mlflow_runs, run_json, run_study
 

@@ -5,8 +5,8 @@ import json
 import pytest
 import torch
 
-from pipelines.evaluation.device_comparison import compare_devices
 from pipelines.methods.invariant_cnn import InvariantCnn
+from pipelines.models.device_comparison import compare_devices
 from pipelines.spaces.loading import load_space
 from study.execution.failures import failure
 from study.machines import gpus, local_ray

@@ -5,9 +5,9 @@ from scipy import stats
 from benchmarks.in_memory import fit, frames_of
 from pipelines.datasets.combining import load_together
 from pipelines.datasets.options import DataOptions
-from pipelines.evaluation.fitting import checked_probabilities
-from pipelines.evaluation.protocol import Rules, make_protocol
 from pipelines.features.rhythm import RATE, RhythmView, waveform_shape
+from pipelines.models.fitting import checked_probabilities
+from pipelines.protocol.rules import Rules, make_protocol
 from pipelines.store.windows import Frames, Windows
 from tests.features.signals import excerpt, noise
 from tests.methods.cohort import cohort_of, fitted, space_of

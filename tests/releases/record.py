@@ -13,10 +13,10 @@ import pandas as pd
 
 from benchmarks.in_memory import fit, frames_of, protocol_of
 from pipelines.datasets.simulated import Cohort, write_cohort
-from pipelines.evaluation.decision import OperatingPoint
-from pipelines.evaluation.model import Fit, Model
-from pipelines.evaluation.protocol import EVERYONE, Rules
+from pipelines.metrics.operating_point import OperatingPoint
+from pipelines.models.model import Fit, Member, Model
 from pipelines.ownership import OwnFolder
+from pipelines.protocol.rules import EVERYONE, Rules
 from pipelines.spaces.loading import load_space
 from study import __version__, api
 from tests.releases.surface import public_surface
@@ -76,7 +76,9 @@ def record_models(scratch):
         frames = frames_of(cohort, space.views([params], cohort.montage), 1)
         fitted = Fit.of(EVERYONE, fit(space, params, cohort, frames, cohort.examples, 0))
         folder = Path("models", space.name).absolute()
-        OwnFolder(folder).write(Model(space, params, "detection", None, OperatingPoint(0.5), True, [fitted]).files())
+        OwnFolder(folder).write(
+            Model([Member(space, params, [fitted])], (), OperatingPoint(0.5), "detection", None, True).files()
+        )
         (written,) = api.predict(folder, "data/sim01", scratch / space.name, trust_code=True)["recordings"]
         expected[space.name] = pd.read_csv(written["probabilities"])["probability"]
     pd.DataFrame(expected).to_csv("models/sim01.csv", index=False, float_format="%.6f")

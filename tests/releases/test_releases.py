@@ -9,15 +9,18 @@ import pandas as pd
 import pytest
 import yaml
 
-from pipelines.evaluation.detection import detection_segments
-from pipelines.evaluation.sampling import sampled_weights
 from pipelines.hashing import digest
+from pipelines.protocol.examples import sampled_weights
+from pipelines.protocol.segments import detection_segments
 from pipelines.spaces import documents
 from pipelines.spaces.documents import first_release_documents
 from pipelines.spaces.loading import load_space
 from pipelines.store.location import Location
 from pipelines.store.stores import Store
 from study import __version__, api
+from study.inputs import read_dataset
+from study.launch.definition import record_launch
+from study.launch.lookup import StudyFinder
 from study.records.comparison import Comparison
 from study.records.definition import StudyRecord
 from study.records.external_validation import ExternalValidation
@@ -25,9 +28,6 @@ from study.records.result import StudyResult
 from study.records.sensitivity import Sensitivity
 from study.search.journal import open_journal, search_name, searched_trials
 from study.search.search_queue import SearchQueue
-from study.workflows.definition import record_launch
-from study.workflows.inputs import read_dataset
-from study.workflows.lookup import StudyFinder
 from study.workspace import Workspace
 from tests.releases.surface import public_surface
 from tests.signals import recording

@@ -10,10 +10,9 @@ import pytest
 from optuna.storages import InMemoryStorage
 
 from pipelines.spaces.loading import load_space
-from study.search.dispatch import Dispatcher
+from study.execution.dispatch import Dispatcher, Refit
 from study.search.journal import FoldReport
 from study.search.search_queue import SearchPolicy, SearchQueue
-from study.search.work import Refit
 
 FOLDS = 5
 

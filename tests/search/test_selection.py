@@ -7,8 +7,8 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit, logit
 from sklearn.metrics import roc_auc_score
 
-from pipelines.evaluation.blending import PENALTY, Calibration, blend, weigh_members
-from pipelines.evaluation.decision import OperatingPoint
+from pipelines.metrics.operating_point import OperatingPoint
+from pipelines.models.calibration import PENALTY, Calibration, blend, weigh_members
 from study.analysis.recommendation import recommend
 from study.search.journal import Configuration, TrialRecord
 from study.search.selection import MOST_MEMBERS, select_models
@@ -41,7 +41,9 @@ def chosen(table, probabilities, states=None):
 
 
 def auroc_on(model, table, probabilities):
-    return roc_auc_score(table["label"], model.combine([probabilities[trial.number] for trial in model.trials]))
+    return roc_auc_score(
+        table["label"], blend(model.calibrations, [probabilities[trial.number] for trial in model.trials])
+    )
 
 
 def test_a_calibration_minimises_the_balanced_weighted_log_loss():
@@ -78,7 +80,7 @@ def test_a_hard_validation_subject_does_not_move_the_output_for_other_subjects()
     table = examples(random)
     easy, new = outputs(table, [2] * 3, random), outputs(table, [2] * 3, random)
     hard = expit(logit(easy) + 5 * (table["subject"] < 2).to_numpy())
-    first, second = (logit(chosen(table, each)["ensemble"].combine([new[0]] * 3)) for each in (easy, hard))
+    first, second = (logit(blend(chosen(table, each)["ensemble"].calibrations, [new[0]] * 3)) for each in (easy, hard))
     assert first == pytest.approx(second, abs=0.02)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from pipelines.errors import StudyError
 from pipelines.spaces.loading import load_space
-from study.search.dispatch import Dispatcher
+from study.execution.dispatch import Dispatcher
 from study.search.journal import FoldReport, best_trial, open_journal, read_trials
 from study.search.racing import LEADERS, estimated_scores
 from study.search.search_queue import SearchPolicy, SearchQueue

@@ -13,11 +13,11 @@ from pipelines.datasets import derived_signal
 from pipelines.datasets.load import load_dataset
 from pipelines.datasets.options import DataOptions
 from pipelines.errors import InputError, StudyError
-from pipelines.evaluation.protocol import Rules, make_protocol
 from pipelines.features.bands import BandView
 from pipelines.features.pca import PcaView
 from pipelines.features.view import View
 from pipelines.hashing import file_state
+from pipelines.protocol.rules import Rules, make_protocol
 from pipelines.store.build import StoreBuild, check_room
 from pipelines.store.compute import Compute, Job
 from pipelines.store.fingerprints import fingerprint_files
@@ -26,7 +26,7 @@ from pipelines.store.spans import Span, compute_frames, in_pieces
 from pipelines.store.stores import Store, spans_key
 from pipelines.store.windows import Frames, Windows
 from study import api
-from study.workflows import features, study_data
+from study.launch import features, study_data
 from tests.datasets.layouts import write_three_layouts
 from tests.signals import ArraySignal, recording
 

@@ -35,7 +35,7 @@ def recording_paths(root: Path) -> list[Path]:
 def open_files(
     root: Path, files: Sequence[Path], stated: Mapping[Path, str], options: DataOptions, findings: Findings
 ) -> list[Entry]:
-    """The chosen subjects's recordings, without labels. `stated` are the subjects that a table gives."""
+    """The chosen subjects' recordings, without labels. `stated` are the subjects that a table gives."""
     for path in find_files(root):
         if path.name.lower().endswith(UNSUPPORTED_SUFFIXES) and path.with_suffix(".edf") not in files:
             findings.note("Left out because their format is not read; export them as EDF", _below(root, path))

@@ -28,7 +28,7 @@ def _names_nobody(folder: str) -> bool:
 
 
 def _is_above_subjects(level: Sequence[str], below: Sequence[str]) -> bool:
-    """A level is passed over only if all its folders are of that kind, because Val and Dev are also subjects's names."""
+    """A level is passed over only if all its folders are of that kind, because Val and Dev are also subjects' names."""
     if all(map(_names_nobody, level)):
         return len(level) > 1 or bool(below)
     return bool(below) and all(map(names_a_patient, below)) and not any(map(names_a_patient, level))

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from pipelines.datasets.recording import runs_of
-from pipelines.evaluation.metrics import Curve
+from pipelines.metrics.curve import Curve
 from study.analysis.figures.canvas import (
     BLUE,
     GREY,
@@ -37,7 +37,7 @@ PALE_BLUE, PALE_ORANGE = "#b9d0ea", "#f8d9a8"
 
 
 @dataclass(frozen=True)
-class Tested:
+class Plotted:
     """What the figures show: examples with a model's `probability` and `threshold`."""
 
     table: pd.DataFrame
@@ -56,7 +56,7 @@ def _thinned(across: NDArray[np.float64], up: NDArray[np.float64]) -> tuple[NDAr
     return across[kept], up[kept]
 
 
-def ranking_curves(tested: Tested, marks: Sequence[str]) -> list[Picture]:
+def ranking_curves(tested: Plotted, marks: Sequence[str]) -> list[Picture]:
     """ROC and precision-recall; none where the test set holds one class."""
     table, colours = tested.table, tested.curves
     curves = {role: Curve.of(table["label"], table[role], table["weight"]) for role in colours}
@@ -115,7 +115,7 @@ def _add_legend(figure: Figure, positive: str, merged: bool) -> None:
     figure.legend(handles=handles, loc="upper right", ncols=4, fontsize=8, columnspacing=1.2)
 
 
-def _timeline(tested: Tested, marks: Sequence[str]) -> Picture:
+def _timeline(tested: Plotted, marks: Sequence[str]) -> Picture:
     table = tested.table
     if tested.one_class_files:
         lanes = [("seizure files" if value else "other files", rows) for value, rows in table.groupby("label")]
@@ -160,6 +160,6 @@ def _close_ups(table: pd.DataFrame, marks: Sequence[str]) -> list[Picture]:
     return [finish(figure, "onsets", f"Around {len(chosen)} of {len(onsets)} seizure onsets", marks)]
 
 
-def timelines(tested: Tested, marks: Sequence[str]) -> list[Picture]:
+def timelines(tested: Plotted, marks: Sequence[str]) -> list[Picture]:
     continuous = not (tested.predicts or tested.scattered)
     return [_timeline(tested, marks), *(_close_ups(tested.table, marks) if continuous else [])]

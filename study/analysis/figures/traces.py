@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from pipelines.datasets.recording import Recording
-from pipelines.evaluation.episodes import Episode, Kind
+from pipelines.metrics.events import Episode, Kind
 from study.analysis.figures.canvas import BLUE, INK, RED, WIDE_INCHES, Picture, blank, finish, house_style, label
 from study.analysis.figures.outcome import PALE_ORANGE
 from study.analysis.markup import count

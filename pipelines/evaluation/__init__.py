@@ -1,1 +1,0 @@
-"""Tasks, splits, metrics and events."""

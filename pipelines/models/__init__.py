@@ -1,0 +1,1 @@
+"""A model: fitting it, saving and loading it, and applying it to recordings."""

@@ -1,0 +1,222 @@
+"""Applying a model to new recordings."""
+
+import copy
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.datasets.assemble import build_recording
+from pipelines.datasets.dropouts import signal_warnings
+from pipelines.datasets.findings import Findings, listed
+from pipelines.datasets.formats.array import source_of_array
+from pipelines.datasets.formats.through_mne import source_of_raw
+from pipelines.datasets.load import open_recordings
+from pipelines.datasets.recording import Recording
+from pipelines.datasets.selection import channels_for_any, require_eeg
+from pipelines.datasets.source import Entry, Source
+from pipelines.errors import InputError
+from pipelines.metrics.events import EventRule
+from pipelines.metrics.operating_point import OperatingPoint
+from pipelines.models.calibration import blend
+from pipelines.models.data_shift import profile_of
+from pipelines.models.model import Fit, Model
+from pipelines.models.streaming import RestoredMembers, stream
+from pipelines.protocol.clips import unlabelled_clips
+from pipelines.protocol.segments import Segment, whole_segments
+from pipelines.store.compute import Compute
+from pipelines.store.fingerprints import with_dropouts
+
+# (seconds, share): it is implausible that more of a recording at least that long is seizure.
+PLAUSIBLE_SHARES = ((3600, 0.1), (600, 0.25), (60, 0.5))
+COLUMNS = ["recording", "onset", "duration", "probability", "flagged"]
+NO_SCORES = pd.DataFrame(columns=["recording", "onset", "duration", "run", "probability"]).astype(
+    {"recording": str, "onset": int, "duration": int, "run": int, "probability": np.float32}
+)
+
+
+def flagged(table: pd.DataFrame, operating_point: OperatingPoint) -> pd.Series:
+    """Whether each example lies in a detected seizure; without an event rule, whether it reaches the threshold."""
+    if operating_point.events is None:
+        return table["probability"].astype(float) >= operating_point.threshold
+    inside, probabilities = np.zeros(len(table), bool), table["probability"].to_numpy()
+    for rows in table.groupby("run").indices.values():
+        for start, stop in operating_point.events.events(probabilities[rows]):
+            inside[rows[start:stop]] = True
+    return pd.Series(inside, table.index)
+
+
+def _entries(recording: Any, rate: float | None, channels: Sequence[str] | None, unit: str | None) -> list[Entry]:
+    if isinstance(recording, np.ndarray):
+        return [Entry("array", "", source_of_array(recording, rate, channels, unit or "uV"), labelled=False)]
+    is_raw = "mne" in sys.modules and isinstance(recording, sys.modules["mne"].io.BaseRaw)
+    paths = recording if isinstance(recording, list | tuple) else [recording]
+    if not is_raw and not (paths and all(isinstance(each, str | os.PathLike) for each in paths)):
+        raise InputError(
+            f"{type(recording).__name__} cannot be scored. Give a path or a list of paths, an MNE Raw, or a NumPy "
+            "array of (channels, samples)."
+        )
+    if any(each is not None for each in (rate, channels, unit)):
+        raise InputError("sampling_rate, channels and unit describe an array. A file or a Raw states its own.")
+    if is_raw:
+        return [Entry("raw", "", source_of_raw(recording), labelled=False)]
+    return open_recordings(list(map(Path, paths)))
+
+
+class Predictor:
+    """Scores recordings with one model, and collects in `findings` the reasons to distrust the scores."""
+
+    def __init__(self, model: Model, name: str, compute: Compute, warn: Callable[[str], None]) -> None:
+        """`name` is that of the model's study or folder."""
+        self.model, self.name, self.compute, self.warn, self.findings = model, name, compute, warn, Findings()
+        self.any_channels = all(member.space.method_type.any_channels for member in model.members)
+        self._restored: dict[str, RestoredMembers] = {}
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """How outputs name the model."""
+        return {
+            "name": self.name,
+            "kind": "ensemble" if self.model.calibrations else "model",
+            "methods": list(dict.fromkeys(member.space.name for member in self.model.members)),
+            "task": self.model.task,
+            "simulated": self.model.simulated,
+            "fingerprint": self.model.fingerprint,
+        }
+
+    def fit_for(self, subject: str) -> Fit:
+        """That of the first member. The others' have the same channels, rate and training data."""
+        return self.model.members[0].fit_for(subject)
+
+    def _members(self, fit: Fit) -> RestoredMembers:
+        if fit.subject not in self._restored:
+            self._restored[fit.subject] = RestoredMembers(self.model.members, fit.subject)
+        return self._restored[fit.subject]
+
+    def operating_point_for(self, subject: str) -> OperatingPoint:
+        return self.model.operating_point.of(self.fit_for(subject).subject)
+
+    def montage_for(self, subject: str, sources: Sequence[Source]) -> tuple[Sequence[str], float]:
+        """The channels and the rate at which these files of a subject are scored."""
+        montage = self.fit_for(subject).montage
+        channels = channels_for_any(sources, montage.channels) if self.any_channels and sources else ()
+        return channels or montage.channels, montage.sampling_rate
+
+    def _check_signal(self, name: str, fit: Fit, segments: Sequence[Segment]) -> None:
+        note, channels = self.findings.minor, segments[0].recording.channels
+        if set(channels) != set(fit.montage.channels):
+            note(f"Scored on other channels than in training ({listed(channels, 32)})", name)
+        if (profile := profile_of(segments)) is None:
+            note("The signal is flat wherever it was sampled, in", name)
+            return
+        if profile.flat:
+            skips = all(method.skips_flat_channels for method in self._members(fit).methods)
+            note(f"Flat channels ({listed(profile.flat, 32)}) {'were left out of' if skips else 'were read in'}", name)
+        for remark in fit.training.differences(profile) if fit.training else ():
+            note(remark, name)
+
+    def _check_share(self, name: str, table: pd.DataFrame, operating_point: OperatingPoint) -> None:
+        background = flagged(table, operating_point)[table["label"] == 0]
+        limit = next((share for seconds, share in PLAUSIBLE_SHARES if len(background) >= seconds), 1)
+        if self.model.task == "detection" and background.mean() > limit:
+            self.findings.minor(
+                "An implausible share of the time is flagged as seizure. Unless these are cut-out seizures, the model "
+                "does not suit them",
+                f"{name} ({background.mean():.0%})",
+            )
+
+    def score(self, subject: str, segments: Sequence[Segment]) -> pd.DataFrame:
+        """Every example of one subject's segments, which share their channels, with its `probability`."""
+        fit = self.fit_for(subject)
+        table, probabilities = stream(self._members(fit), segments, self.compute)
+        table = table.assign(probability=blend(self.model.calibrations, list(probabilities)))
+        for name, own in groupby(segments, lambda each: each.clip.recording if each.clip else each.recording.name):
+            self._check_signal(name, fit, list(own))
+        for name, rows in table.groupby("recording", sort=False):
+            self._check_share(str(name), rows, self.operating_point_for(subject))
+        return table
+
+    def _opened(self, entry: Entry, subject: str) -> Recording:
+        sources = [entry.source] if entry.source else []
+        for source in sources if self.any_channels else ():
+            require_eeg(source)
+        recording = build_recording(entry, *self.montage_for(subject, sources), Findings())
+        if not self._segments(recording):
+            needed = self.model.clip_seconds or 1
+            raise InputError(f"{recording.name} has no {needed} s of continuous signal, which this model needs.")
+        return replace(recording, subject=subject)
+
+    def _segments(self, recording: Recording) -> list[Segment]:
+        clip_seconds = self.model.clip_seconds
+        return (
+            unlabelled_clips(recording, clip_seconds) if clip_seconds else whole_segments(recording, recording.subject)
+        )
+
+    def open(self, entries: Sequence[Entry], subject: str | None) -> list[Recording]:
+        """Unlabelled recordings at the model's channels and rate. Every one is checked before the first is scored."""
+        return [self._opened(entry, subject or entry.subject) for entry in entries]
+
+    def score_each(self, recordings: Sequence[Recording]) -> Iterator[tuple[Recording, pd.DataFrame, OperatingPoint]]:
+        """Each with its dropouts, its probabilities, and the operating point that holds for it."""
+        recordings = with_dropouts(recordings, None)
+        for warning in signal_warnings(recordings):
+            self.findings.warn(warning)
+        for recording in recordings:
+            segments = self._segments(recording)
+            if not segments:
+                self.findings.minor("Nothing could be scored in", recording.name)
+            table = self.score(recording.subject, segments) if segments else NO_SCORES
+            yield recording, table, self.operating_point_for(recording.subject)
+
+    def predict(
+        self,
+        recording: Any,
+        sampling_rate: float | None = None,
+        channels: Sequence[str] | None = None,
+        *,
+        unit: str | None = None,
+        subject: str | None = None,
+    ) -> pd.DataFrame:
+        """Score paths, an MNE Raw, or an array of (channels, samples), which is in microvolts unless `unit` differs.
+
+        There is a row for each second with usable signal, or for each clip of a prediction model. `flagged` is the
+        model's answer, by its own threshold and event rule. `attrs` has the `model` and the `warnings`, and for each
+        recording the `channels` that were read and the stretches `without_signal`.
+        """
+        call, tables, read, missing = copy.copy(self), [], {}, {}
+        call.findings = Findings()
+        for each, table, point in call.score_each(
+            call.open(_entries(recording, sampling_rate, channels, unit), subject)
+        ):
+            tables.append(table.assign(flagged=flagged(table, point))[COLUMNS])
+            read[each.name], missing[each.name] = list(each.channels), list(map(list, each.without_signal))
+        for warning in (warnings := list(call.findings.warnings)):
+            self.warn(warning)
+        scores = pd.concat(tables, ignore_index=True)
+        scores.attrs = {"model": self.summary, "channels": read, "without_signal": missing, "warnings": warnings}
+        return scores
+
+
+def szcore_events(recording: Recording, table: pd.DataFrame, rule: EventRule) -> pd.DataFrame:
+    """SzCORE's annotation table. Without a detection, each stretch that was scored has a row of background."""
+    runs = [(int(run["onset"].iloc[0]), run["probability"].to_numpy()) for _, run in table.groupby("run")]
+    last = int(recording.seconds)  # what is left over after the last whole second goes with it
+    rows: list[tuple[float, float, str, str]] = [
+        (onset + start, stop - start, "sz", f"{own[start:stop].mean():.2f}")
+        for onset, own in runs
+        for start, stop in rule.events(own)
+    ] or [
+        (onset, len(own) if onset + len(own) < last else recording.seconds - onset, "bckg", f"{1 - own.mean():.2f}")
+        for onset, own in runs
+    ]
+    events = pd.DataFrame(rows, columns=["onset", "duration", "eventType", "confidence"]).astype(
+        {"onset": float, "duration": float}
+    )
+    # The date stays out: with it, a recording could be traced to its patient.
+    return events.assign(channels="n/a", dateTime="n/a", recordingDuration=recording.seconds)

@@ -1,0 +1,94 @@
+"""Scoring whole recordings a piece at a time, so that memory does not grow with their length."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pipelines.features.view import Excerpt
+from pipelines.models.fitting import checked_probabilities
+from pipelines.models.model import Member
+from pipelines.protocol.examples import lay_out
+from pipelines.protocol.segments import Segment
+from pipelines.store.compute import Compute, Job
+from pipelines.store.spans import PART_SAMPLES, PART_SPANS, compute_frames
+from pipelines.store.windows import Frames
+
+PIECE_SECONDS = 900
+PLACE_COLUMNS = ["second", "first", "last"]
+Batch = list[tuple[Segment, NDArray[np.float64]]]
+
+
+class RestoredMembers:
+    """Members that are ready to score one subject. They are pickled as saved, since a user's class cannot be."""
+
+    def __init__(self, members: Sequence[Member], subject: str) -> None:
+        self.members, self.subject = members, subject
+        self.methods = [member.restore(subject) for member in members]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RestoredMembers, (self.members, self.subject)
+
+
+def _pieces(segment: Segment, wanted: NDArray[np.bool_]) -> Iterator[tuple[Segment, NDArray[np.float64]]]:
+    length = segment.seconds if segment.clip else PIECE_SECONDS
+    for start in range(0, segment.seconds, length):
+        weights = np.zeros(segment.seconds)
+        weights[start : start + length] = wanted[start : start + length]
+        if weights.any():
+            yield replace(segment, follows=False), weights
+
+
+def _batches(segments: Sequence[Segment], groups: Collection[str] | None, seed: int) -> Iterator[Batch]:
+    batch: Batch = []
+    samples = 0.0
+    for segment in segments:
+        if groups is not None and segment.group is not None and segment.group not in groups:
+            continue
+        wanted = (
+            np.ones(segment.seconds, bool)
+            if groups is None
+            else pd.Series(segment.groups(seed)).isin(groups).to_numpy()
+        )
+        for piece in _pieces(segment, wanted):
+            recording = segment.recording
+            size = min(segment.seconds, PIECE_SECONDS) * recording.sampling_rate * len(recording.channels)
+            if batch and (samples + size > PART_SAMPLES or len(batch) == PART_SPANS):
+                yield batch
+                batch, samples = [], 0.0
+            batch.append(piece)
+            samples += size
+    if batch:
+        yield batch
+
+
+def _score(restored: RestoredMembers, examples: pd.DataFrame, excerpts: list[Excerpt]) -> NDArray[np.float32]:
+    frames = Frames(lambda view: compute_frames(view, excerpts))
+    return np.array([checked_probabilities(method, frames, examples) for method in restored.methods])
+
+
+def stream(
+    restored: RestoredMembers,
+    segments: Sequence[Segment],
+    compute: Compute,
+    groups: Collection[str] | None = None,
+    seed: int = 0,
+    progress: Callable[[int], Callable[[int], None]] = lambda total: lambda count: None,
+) -> tuple[pd.DataFrame, NDArray[np.float32]]:
+    """Every example of the segments, or of their `groups`, and their probabilities as (members, examples)."""
+    jobs, tables = [], []
+    for batch in _batches(segments, groups, seed):
+        spans, examples = lay_out(batch, seed)
+        jobs.append(Job(spans, partial(_score, restored, examples[[*PLACE_COLUMNS, "duration", "label"]])))
+        tables.append(examples.drop(columns=PLACE_COLUMNS))
+    if not jobs:
+        return pd.DataFrame(), np.empty((len(restored.members), 0), np.float32)
+    scores = compute.run(jobs, progress(len(jobs)))
+    table = pd.concat(tables, ignore_index=True)
+    continues = table["onset"].diff().eq(1) & table["recording"].eq(table["recording"].shift())
+    table["run"] = (~(continues & table["group"].eq(table["group"].shift()))).cumsum()
+    return table, np.hstack(scores)

@@ -1,0 +1,1 @@
+"""Which examples there are, and who is trained on, validated and tested."""

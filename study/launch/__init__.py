@@ -1,0 +1,1 @@
+"""The inside of a launch. `steps.py` has its steps in order."""

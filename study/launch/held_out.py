@@ -1,0 +1,78 @@
+"""The only place where a test set is read."""
+
+import contextlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import StudyError
+from pipelines.learning.method import FitError
+from pipelines.metrics.curve import Metrics
+from pipelines.metrics.forewarning import with_clock_baseline
+from pipelines.metrics.operating_point import OperatingPoint
+from pipelines.metrics.scores import score
+from pipelines.models.calibration import blend
+from pipelines.models.model import Model
+from pipelines.models.streaming import RestoredMembers, stream
+from pipelines.protocol.splits import OuterSplit
+from pipelines.store.compute import Compute
+from study.launch.study_data import StudyData
+from study.search.journal import TrialRecord
+from study.search.selection import Selection
+from study.terminal import bar
+
+
+@dataclass(frozen=True)
+class Tested:
+    """A model, the trials that it came from, and its predictions for the test set."""
+
+    selection: Selection
+    model: Model
+    predictions: pd.DataFrame
+
+    @property
+    def trial(self) -> TrialRecord:
+        """Its own, or its best member's."""
+        return self.selection.trials[0]
+
+    @property
+    def operating_point(self) -> OperatingPoint:
+        return self.model.operating_point
+
+    @cached_property
+    def validation(self) -> tuple[Metrics, dict[str, str]]:
+        """Its figures out of fold, and the reasons for those that are null."""
+        return score([(self.selection.out_of_fold, self.operating_point)])
+
+
+def predict_test_set(
+    models: Mapping[str, Model], study_data: StudyData, outer_split: OuterSplit, compute: Compute
+) -> dict[str, pd.DataFrame]:
+    """Every test example with each model's probability. A member that models share is run once."""
+    members = list(dict.fromkeys(member for model in models.values() for member in model.members))
+    tables, outputs = [], []
+    for population in study_data.protocol.populations:
+        restored = RestoredMembers(members, population.name)
+        with contextlib.ExitStack() as stack:
+
+            def progress(total: int, stack: contextlib.ExitStack = stack) -> Callable[[int], None]:
+                return stack.enter_context(bar("Testing", total)).advance if total > 20 else lambda count: None
+
+            try:
+                table, probabilities = stream(
+                    restored, population.segments, compute, set(outer_split.test), study_data.rules.seed, progress
+                )
+            except FitError as error:
+                raise StudyError(f"A refitted model cannot score the test set. {error}") from error
+        training = population.examples[population.examples["group"].isin(outer_split.development)]
+        tables.append(with_clock_baseline(training, table))
+        outputs.append(probabilities)
+    examples = pd.concat([table for table in tables if len(table)], ignore_index=True)
+    by_member = dict(zip(members, np.hstack(outputs), strict=True))
+    return {
+        role: examples.assign(probability=blend(model.calibrations, [by_member[each] for each in model.members]))
+        for role, model in models.items()
+    }

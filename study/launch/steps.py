@@ -1,0 +1,244 @@
+"""The steps of a launch: search, fit, choose the operating point, test, save."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from optuna.storages import BaseStorage
+
+from pipelines.errors import InputError
+from pipelines.metrics.operating_point import choose_operating_point
+from pipelines.models.model import Model
+from pipelines.spaces.space import Space
+from study.execution.cross_validation import Objective
+from study.execution.dispatch import Refits
+from study.execution.refit_plan import RefitPlanner
+from study.inputs import has_events
+from study.launch import publishing, results
+from study.launch.features import build_features, store_locations
+from study.launch.fit import fit_without_test_set
+from study.launch.held_out import Tested, predict_test_set
+from study.launch.presets import announce_time, protocol_sentence
+from study.launch.save import save_models, write_predictions
+from study.launch.search import make_cross_validation, make_objective, run_remaining, start_workers
+from study.launch.study_data import StudyData, make_study_data
+from study.machines.examination import versions
+from study.machines.runtime import Runtime
+from study.records.definition import StudyRecord
+from study.records.result import (
+    DatasetSummary,
+    NoSplitBySubject,
+    Seconds,
+    SecondsWithFitting,
+    SplitBySubject,
+    StudyResult,
+)
+from study.search.journal import BY_SUBJECT, TrialRecord, distinct_folds, open_journal, search_name, trial_counts
+from study.search.search_queue import SearchPolicy, SearchQueue
+from study.search.selection import Selection
+from study.search.trial_queue import EarlyFailureError, TrialQueue
+from study.tables import csv_text
+from study.terminal import say, warn
+from study.tracking.tracker import Tracker
+from study.workspace import StudyFolder, Workspace
+
+
+def _caps_met(trials: Sequence[TrialRecord], tested: Sequence[Mapping[str, Tested]]) -> list[str]:
+    """What cut the final fits' data short. They train on more than a fold does, so some of it is news."""
+    members = [member for by_role in tested for each in by_role.values() for member in each.model.members]
+    caps = {cap: message for member in members for fit in member.fits for cap, message in fit.caps.items()}
+    for cap in caps.keys() - {cap for trial in trials for cap in trial.caps}:
+        warn(caps[cap])
+    return list(caps.values())
+
+
+@dataclass
+class StudyRun:
+    """One launch of one study. It does only what earlier launches have left undone."""
+
+    workspace: Workspace
+    folder: StudyFolder
+    space: Space
+    study_data: StudyData
+    runtime: Runtime
+    tracker: Tracker
+    record: StudyRecord
+    clock: float  # when the time not yet counted began
+    _new_result: StudyResult | None = None
+
+    def _count_time(self, stage: str | None) -> None:
+        """Add the time since the last call to the study's total, and to `stage`."""
+        spent, self.clock = time.monotonic() - self.clock, time.monotonic()
+        seconds = {name: round(value + spent * (name in ("total", stage)), 3) for name, value in self.record.seconds}
+        self.record = self.folder.update_record(seconds=Seconds(**seconds))
+
+    def run(self, trials: int, timeout: float | None) -> StudyResult:
+        """Search until each outer split has `trials` trials, and go through the steps that follow."""
+        journal = open_journal(self.folder.journal)
+        objective, queues = self._open_searches(journal, trials)
+        finished, result = [trial for queue in queues for trial in queue.finished], self.folder.result()
+        if result is None or result.trials != trial_counts(finished) or any(queue.remaining for queue in queues):
+            result = None
+            self.folder.files.check_all(publishing.ARTIFACTS)
+        self.tracker.begin(publishing.parent_run(self.folder, self.record), finished)
+        if result is None:
+            selections, refitted = self._search(objective, queues, timeout)
+            say("Testing the best trial, the reference and the ensemble")
+            tested = self._fit_and_test(objective, self.study_data, selections, refitted)
+            self._new_result = result = self._save(objective, [queue.finished for queue in queues], tested, journal)
+        from study.analysis.report import ensure_report  # its libraries would delay the first trial
+
+        self.tracker.outcome = publishing.run_outcome(ensure_report(self.folder))
+        return result
+
+    def _open_searches(self, journal: BaseStorage, trials: int) -> tuple[Objective, list[SearchQueue]]:
+        """There is one for each test set: five in a nested study, and otherwise one."""
+        cross_validations = {
+            search_name(index): make_cross_validation(self.folder, self.record, self.study_data, outer_split)
+            for index, outer_split in enumerate(self.study_data.protocol.outer_splits)
+        }
+        objective = replace(make_objective(self.record, cross_validations, self.runtime), keeps_fold_models=True)
+        # One trial at a time is how a search is made to repeat, and times never do.
+        may_weigh_time, settings = self.runtime.options.parallel_trials != 1, self.record.settings
+        policy = SearchPolicy(settings.sampler, not settings.no_racing, may_weigh_time)
+        queues = [
+            SearchQueue(
+                journal, name, objective.metric, len(each.outer_split.folds), self.space, objective.seed, policy
+            )
+            for name, each in cross_validations.items()
+        ]
+        for queue in queues:
+            queue.target = max(trials, queue.target)  # a trial that has begun is always finished
+        return objective, queues
+
+    def _search(
+        self, objective: Objective, queues: Sequence[TrialQueue], timeout: float | None
+    ) -> tuple[list[dict[str, Selection]], Refits]:
+        """Run the remaining trials. Return what each search selects, and the refits that idle workers have done."""
+        self.tracker.show_progress(sum(queue.target for queue in queues), publishing.score_name(self.record))
+        start_workers(self.runtime, queues)
+        self._count_time(None)
+        build_features(objective.space, objective.space.view_variants(), self.study_data, self.workspace, self.runtime)
+        self._count_time("features")
+        if self.space.preset and any(queue.remaining for queue in queues):
+            announce_time(self.runtime, objective, queues)
+        deadline = timeout and time.monotonic() + timeout
+        planner = RefitPlanner({name: each.out_of_fold for name, each in objective.cross_validations.items()})
+        # One slot would refit subject after subject, where the tasks that follow the search do so side by side.
+        refit_plan = planner.refits if len(self.study_data.populations) == 1 else lambda queue, ended: ()
+        try:
+            refitted = run_remaining("Trials", self.runtime, objective, queues, self.tracker, deadline, refit_plan)
+        finally:
+            self._count_time("search")
+        for queue in queues:
+            complete = [trial.configuration for trial in queue.finished if trial.state == "complete"]
+            objective.cross_validations[queue.name].keep_fold_models_of(complete)
+        table = results.trials_table([queue.finished for queue in queues], self.study_data.rules.task == "prediction")
+        self.folder.files.write({"trials.csv": csv_text(table)})
+        return list(map(planner.selections_of, queues)), refitted
+
+    def _fit_and_test(
+        self,
+        objective: Objective,
+        study_data: StudyData,
+        searches: Sequence[Mapping[str, Selection]],
+        done: Refits | None,
+    ) -> list[dict[str, Tested]]:
+        """For each search, its models by role: `best`, `reference` and `ensemble`."""
+        tested, rules = [], study_data.rules
+        about = rules.task, study_data.clip_seconds, study_data.dataset.simulated
+        for fitted in fit_without_test_set(self.runtime, objective, searches, done):
+            models = {}
+            for role, (selection, members) in fitted.items():
+                # From the out-of-fold predictions, so the test set chooses nothing.
+                point = choose_operating_point(
+                    selection.out_of_fold, has_events(rules), objective.operating_point_policy
+                )
+                models[role] = Model(members, selection.calibrations, point, *about)
+            outer_split = objective.cross_validations[fitted["best"][0].trials[0].search].outer_split
+            predictions = predict_test_set(models, study_data, outer_split, self.runtime.compute())
+            tested.append({role: Tested(fitted[role][0], models[role], predictions[role]) for role in models})
+        return tested
+
+    def _split_by_subject(
+        self, objective: Objective, best: TrialRecord, journal: BaseStorage
+    ) -> SplitBySubject | NoSplitBySubject:
+        """Evaluate the winner of a leaky search again, with nobody on both sides."""
+        rules, variants = replace(self.study_data.rules, split="subject", nested=False), [best.configuration.params]
+        try:
+            study_data = make_study_data(self.study_data.dataset, rules, self.workspace, self.runtime.storage)
+        except InputError as error:
+            return NoSplitBySubject(error=str(error))
+        (outer_split,) = study_data.protocol.outer_splits
+        record = self.folder.update_record(
+            stores=[each.name for each in store_locations(self.space, study_data, variants)]
+        )
+        build_features(self.space, variants, study_data, self.workspace, self.runtime)
+        cross_validation = make_cross_validation(self.folder, record, study_data, outer_split)
+        objective = replace(objective, cross_validations={BY_SUBJECT: cross_validation}, keeps_fold_models=False)
+        queue = TrialQueue(journal, BY_SUBJECT, objective.metric, len(outer_split.folds))
+        queue.enqueue([best.configuration])
+        queue.postpone_all_but([best.configuration])
+        try:
+            run_remaining("By subject", self.runtime, objective, [queue], None)
+        except EarlyFailureError as error:
+            return NoSplitBySubject(error=str(error))
+        trial = next(trial for trial in queue.finished if trial.configuration == best.configuration)
+        if trial.state != "complete":
+            return NoSplitBySubject(error=str(trial.error))
+        selection = Selection([trial], cross_validation.out_of_fold(trial.configuration))
+        (tested,) = self._fit_and_test(objective, study_data, [{"best": selection}], None)
+        figures = results.evaluation([tested["best"]], study_data.dataset).model_copy(update={"trial": best.number})
+        return SplitBySubject(**dict(figures), protocol=results.protocol_summary(study_data, 1))
+
+    def _save(
+        self,
+        objective: Objective,
+        searches: Sequence[Sequence[TrialRecord]],
+        tested: Sequence[Mapping[str, Tested]],
+        journal: BaseStorage,
+    ) -> StudyResult:
+        """Write the models, the predictions and result.json."""
+        folder, study_data, dataset, rules = (
+            self.folder,
+            self.study_data,
+            self.study_data.dataset,
+            self.study_data.rules,
+        )
+        figures = results.figures(searches, tested, study_data, objective.metric)
+        if rules.split == "random-windows":
+            winner = results.leading([by_role["best"] for by_role in tested]).trial
+            figures["split_by_subject"] = self._split_by_subject(objective, winner, journal)
+        save_models(folder, tested, study_data, self.runtime, objective)
+        write_predictions(folder, tested)
+        self._count_time(None)
+        trials, earlier = [trial for search in searches for trial in search], folder.result()
+        times_tested = earlier.protocol.times_tested + 1 if earlier else 1
+        fitting_seconds = round(sum(fold.seconds for fold in distinct_folds(trials)), 3)
+        result = StudyResult(
+            name=folder.name,
+            method=objective.space.name,
+            task=rules.task,
+            metric=objective.metric,
+            dataset=DatasetSummary(**dataset.summary(), fingerprint=study_data.fingerprint),
+            protocol=results.protocol_summary(study_data, times_tested, protocol_sentence(self.space, rules)),
+            trials=trial_counts(trials),
+            **figures,
+            seconds=SecondsWithFitting(**dict(self.record.seconds), fitting=fitting_seconds),
+            warnings=[*study_data.signal_warnings, *dataset.warnings, *_caps_met(trials, tested)],
+            command=self.record.command,
+            versions=versions(),
+            finished=time.time(),
+        )
+        folder.files.remove("report.html")
+        result.write(folder.result_file)
+        return result
+
+    def with_closing_time(self, result: StudyResult) -> StudyResult:
+        """Once Ray and MLflow are closed: the result with their time and the report's, if this launch wrote it."""
+        if result is self._new_result:
+            self._count_time(None)
+            seconds = result.seconds.model_copy(update={"total": self.record.seconds.total})
+            result = result.model_copy(update={"seconds": seconds})
+            result.write(self.folder.result_file)
+        return result
