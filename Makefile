@@ -1,15 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+PYTEST := $(BIN)/python -m pytest --ignore tests/cluster --ignore tests/deployment --numprocesses 2 --dist worksteal
 CUDA_TORCH := .venv/cuda-torch
 
-.PHONY: study test test-cluster test-gpu-faults test-mlflow test-slurm test-image test-fake-cuda lint install constraints
+.PHONY: study test test-quick test-cluster test-gpu-faults test-mlflow test-slurm test-image test-fake-cuda lint install constraints
 
 study: $(INSTALLED)
 	$(BIN)/python -m study.launch --method multiview_cnn --trials 200
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest --ignore tests/cluster --ignore tests/deployment --numprocesses 2 --dist worksteal
+	$(PYTEST)
+
+test-quick: $(INSTALLED)
+	$(PYTEST) -m "not slow"
 
 test-cluster: $(INSTALLED)
 	$(BIN)/python -m pytest tests/cluster --ignore tests/cluster/test_4_gpus.py

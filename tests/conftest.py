@@ -17,6 +17,12 @@ silence_libraries()
 collect_rarely()
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"finished_study", "auto"} & set(item.fixturenames):  # they launch a study
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(autouse=True, scope="session")
 def one_thread():
     """As in a trial. On arrays this small, more threads only wait for each other."""

@@ -37,6 +37,7 @@ def run_block(language, code, folder):
     return done
 
 
+@pytest.mark.slow
 def test_the_worked_example_leads_from_a_folder_to_an_external_validation(real_data, tmp_path):
     (tmp_path / "eeg").symlink_to(real_data / "siena-excerpts")
     (tmp_path / "other-hospital").symlink_to(real_data / "chbmit-excerpts")
@@ -51,6 +52,7 @@ def test_the_worked_example_leads_from_a_folder_to_an_external_validation(real_d
     assert "The signal is much larger" in done.stderr
 
 
+@pytest.mark.slow
 def test_getting_started_runs_from_top_to_bottom(tmp_path):
     for language, code in blocks(ROOT / "docs/getting-started.md"):
         if language in ("bash", "python"):

@@ -4,7 +4,6 @@ from pipelines.errors import InputError
 from study.options import Cluster
 from study.tracking.checks import check_tracking_uri
 from study.workflows.methods import methods
-from study.workflows.predict import predict
 from study.workflows.sensitivity import sensitivity
 from study.workspace import Workspace
 from tests.analysis.constructed import make_study
@@ -17,15 +16,6 @@ def test_sensitivity_on_a_cluster_takes_the_studys_storage(tmp_path):
     folder.update_record(storage=str(tmp_path / "shared"))
     with pytest.raises(InputError, match="Unknown parameter in --param"):  # the check after the cluster's options
         sensitivity("known", workspace=tmp_path, **options)
-
-
-def test_predict_overwrites_its_own_events_but_no_annotations(tmp_path):
-    (tmp_path / "sub-01_events.tsv").touch()
-    with pytest.raises(InputError, match="holds annotations"):
-        predict("absent", ["sub-01_eeg.edf"], tmp_path, workspace=tmp_path)
-    (tmp_path / "sub-01_probabilities.csv").touch()
-    with pytest.raises(InputError, match="no study 'absent'"):
-        predict("absent", ["sub-01_eeg.edf"], tmp_path, workspace=tmp_path)
 
 
 def test_methods_refuses_an_unknown_task():

@@ -96,6 +96,7 @@ def test_every_figure_is_valid_svg_that_is_marked_and_keeps_names_as_text(full):
     assert "strong: matters" in figures["sensitivity-reference-strong"]
 
 
+@pytest.mark.slow
 def test_in_a_browser_no_request_leaves_the_page_and_users_text_is_text(full):
     sync_api = pytest.importorskip("playwright.sync_api")
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):

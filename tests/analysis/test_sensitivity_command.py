@@ -14,6 +14,8 @@ from study.search.journal import SENSITIVITY, read_trials
 from study.workflows.sensitivity import sensitivity
 from tests.running import mlflow_runs, run_json, run_study
 
+pytestmark = pytest.mark.slow
+
 SMALL = """
 class: pipelines.methods.invariant_cnn:InvariantCnn
 parameters:

@@ -113,6 +113,7 @@ def spoilt(cohort, tmp_path):
     return data, int(onset) - 5, int(end) + 5
 
 
+@pytest.mark.slow
 def test_every_command_says_what_is_lost_and_none_scores_it(spoilt, tmp_path):
     (data, start, stop), home = spoilt, ("--workspace", tmp_path)
     place, kept = f"sim01_01.edf {start} to {stop} s, sim02_01.edf 0 to 240 s", [*range(start), *range(stop, 240)]

@@ -79,6 +79,7 @@ def test_saved_as_a_workbook_it_is_read_the_same(lab, tmp_path):
     assert found == described(tmp_path / "eeg", tmp_path)
 
 
+@pytest.mark.slow
 def test_a_doubt_stops_a_study_is_flagged_in_the_table_and_is_settled_there(tmp_path):
     write_edf(tmp_path / "eeg/p/a.edf", annotations=[(3, 5, "seizure"), (100, 9, "possible sz")], seconds=120)
     data, table = ("--data", tmp_path / "eeg", "--workspace", tmp_path), tmp_path / "seizures.csv"

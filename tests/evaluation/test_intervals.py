@@ -50,6 +50,7 @@ def ranking_coverage(kind, subjects, runs):
 
 @pytest.mark.parametrize("kind", SEPARATIONS)
 @pytest.mark.parametrize("people", SUBJECTS)
+@pytest.mark.slow
 def test_intervals_of_auroc_and_auprc_hold_their_level(kind, subjects, monkeypatch):
     monkeypatch.setattr(intervals, "RESAMPLES", 300)
     assert min(ranking_coverage(kind, subjects, 100).values()) >= 0.9

@@ -52,6 +52,7 @@ def test_nothing_within_the_gap_of_a_test_set_or_a_fold_is_trained_on(seed, nest
 
 
 @pytest.mark.parametrize("model", ["clock", "linear", "neighbours"])
+@pytest.mark.slow
 def test_a_model_of_the_clock_or_of_a_drift_tests_at_chance(model):
     tables = [predictions(*simulated(seed % 10), model, seed) for seed in range(40)]
     assert mean_auroc(tables) == pytest.approx(0.5, abs=0.1)
@@ -83,6 +84,7 @@ def test_shuffled_hours_leak_and_are_marked_so_as_are_those_of_the_first_rules()
     assert (SHUFFLED.leaky, first.rules.leaky, RULES.leaky) == (True, True, False)
 
 
+@pytest.mark.slow
 def test_on_chbmits_own_timeline_the_clock_and_a_drift_test_at_chance(real_data, tmp_path):
     data = load_dataset(DataOptions(data=real_data / "chbmit-annotations", task="prediction"), tmp_path)
     protocol = make_protocol(data, RULES)
@@ -94,6 +96,7 @@ def test_on_chbmits_own_timeline_the_clock_and_a_drift_test_at_chance(real_data,
     assert share_significant(tables) <= 0.1
 
 
+@pytest.mark.slow
 def test_in_detection_a_drift_tests_at_chance():
     rules = Rules(split="within-subject")
     assert mean_auroc([predictions(*simulated(n % 5, rules), "linear", n) for n in range(20)]) == pytest.approx(

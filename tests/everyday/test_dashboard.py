@@ -13,6 +13,8 @@ from study.workspace import Workspace
 from tests.analysis.test_report import QUIET_BROWSER
 from tests.running import mlflow_runs, start_study, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_printed_link_lists_the_trials_best_first_and_one_click_reaches_the_report(finished_study, tmp_path):
     sync_api = pytest.importorskip("playwright.sync_api")

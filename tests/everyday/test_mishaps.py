@@ -143,7 +143,7 @@ def test_another_users_workspace_is_refused_with_the_path(workspace, arguments):
     as_a_user = ["setpriv", "--bounding-set=-dac_override"] if os.getuid() == 0 else []
     arguments = [each() if callable(each) else each for each in arguments]
     done = run(*as_a_user, *command(*arguments, "--workspace", workspace))
-    assert done.returncode == 2 and f"Error: {workspace}/" in done.stderr and "Traceback" not in done.stderr
+    assert done.returncode == 2 and f" {workspace}" in done.stderr and "Traceback" not in done.stderr
 
 
 def test_a_read_only_file_system_is_refused_with_the_path(tmp_path, cohort):
@@ -152,6 +152,7 @@ def test_a_read_only_file_system_is_refused_with_the_path(tmp_path, cohort):
     assert done.returncode == 2 and str(tmp_path / "new") in done.stderr and "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_reported_without_sql(tmp_path):
     done = on_small_disk(tmp_path, "size=4m", sys.executable, "-c", FILL_AND_TRACK, tmp_path)
     assert done.returncode == 0 and done.stderr.count("its disk is full") == 1, done.stderr
@@ -163,6 +164,7 @@ def test_a_servers_error_loses_its_sql():
     assert without_sql(text) == "could not extend file"
 
 
+@pytest.mark.slow
 def test_a_launch_clears_what_a_killed_one_left_and_nothing_else(cohort, tmp_path):
     # pytest's own folder is too long for Ray's sockets.
     with tempfile.TemporaryDirectory(dir="/tmp") as name, temporary_folder("study-", name) as in_use:

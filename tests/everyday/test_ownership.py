@@ -134,6 +134,13 @@ def test_one_patients_output_is_not_replaced_by_anothers_and_says_where_it_came_
     assert len({each["events"] for each in api.predict(model, nights, out)["recordings"]}) == 2
 
 
+def test_predict_refuses_to_replace_annotations_even_beside_probabilities(finished_study, nights, tmp_path):
+    mine = [plant(tmp_path / "out/night1_events.tsv"), plant(tmp_path / "out/night1_probabilities.csv")]
+    with pytest.raises(InputError, match=r"night1_events\.tsv is not known to be"):
+        api.predict(finished_study.folder, nights[0], tmp_path / "out")
+    assert [path.read_bytes() for path in mine] == [b"mine"] * 2
+
+
 def test_detections_become_labels_only_by_being_corrected(finished_study, nights, tmp_path):
     folder, events = nights[0].parent, nights[0].with_name("night1_events.tsv")
 
@@ -229,7 +236,7 @@ def test_every_planted_byte_survives_any_commands(home, cohort, tmp_path, seed):
     slow = {
         "launch": lambda: api.launch(**config | {"trials": 9}),
         "export": lambda: api.export("first", out / "model", model="best", **options),
-        "sensitivity": lambda: api.sensitivity("first", param="dropout", values="0.1", seeds=1, **options),
+        "sensitivity": lambda: api.sensitivity("first", param="batch_size", values="16", seeds=1, **options),
     }
     order = [*commands.items(), *commands.items(), *slow.items()]
     chance.shuffle(order)

@@ -96,6 +96,7 @@ def test_the_closing_text_leads_with_the_result_and_shows_no_model_twice(
     assert [line.split() for line in printed() if "Reference" in line] == [["Reference"]]
 
 
+@pytest.mark.slow
 def test_a_reader_that_leaves_early_causes_no_traceback():
     with start_study("methods") as process:
         process.stdout.close()

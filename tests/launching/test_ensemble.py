@@ -1,3 +1,4 @@
+import itertools
 import json
 import shutil
 
@@ -8,7 +9,15 @@ from sklearn.metrics import roc_auc_score
 
 from pipelines.datasets.simulated import Cohort, write_cohort
 from pipelines.errors import InputError
+from pipelines.models.fitting import checked_probabilities
+from pipelines.protocol.rules import RULES_VERSION
 from study import api
+from study.analysis.finished_study import FinishedStudy
+from study.launch.lookup import read_data_again
+from study.launch.publishing import run_outcome
+from study.launch.search import make_cross_validation
+from study.search.journal import searched_trials
+from study.workspace import Workspace
 from tests.running import assert_records_agree, run_json, run_study
 
 AUTO = ("--method", "auto", "--set", "method=[robust_sae,invariant_cnn]", "--set", "steps=20", "--folds", 2)
@@ -68,7 +77,8 @@ def test_the_ensembles_folder_alone_gives_the_probabilities_that_were_tested(aut
     for name, model, table in (
         ("a", "ensemble", "predictions_ensemble"),
         (auto / "studies/a", "recommended", "predictions_ensemble"),
-        ("a", None, "predictions"),
+        ("a", None, "predictions_ensemble"),
+        ("a", "best", "predictions"),
     ):
         found = predicted(name, files, tmp_path / "out", model=model, workspace=auto)
         np.testing.assert_allclose(found, pd.read_csv(auto / f"studies/a/{table}.csv")["probability"], atol=1e-4)
@@ -77,6 +87,40 @@ def test_the_ensembles_folder_alone_gives_the_probabilities_that_were_tested(aut
     shutil.rmtree(folder / "member-1")
     with pytest.raises(InputError, match="not a whole model folder"):
         api.predict(folder, files, tmp_path / "out")
+
+
+def test_every_command_means_the_recommended_model_unless_an_earlier_release_began_the_study(auto, cohort, tmp_path):
+    home = Workspace(shutil.copytree(auto, tmp_path / "copy"))
+    shutil.copytree(home.study("a").path, home.study("b").path)
+    options, data = {"workspace": home.path}, api.Data(data=cohort, subjects="sim01")
+    for version, role, kind in ((RULES_VERSION, "ensemble", "ensemble"), (2, "best", "model")):
+        for folder in home.studies():
+            folder.update_record(settings=folder.record().settings.model_copy(update={"rules_version": version}))
+        named = [
+            api.predict("a", cohort / "sim01", tmp_path / "out", **options)["model"],
+            api.evaluate("a", data, **options)["model"],
+            api.load_model("a", **options).predict(cohort / "sim01").attrs["model"],
+        ]
+        assert [(each["kind"], each["fingerprint"]) for each in named] == [(kind, named[0]["fingerprint"])] * 3
+        assert [each["model"] for each in api.compare("a,b", **options)["studies"]] == [role] * 2
+        (status,) = api.status("a", **options)
+        assert (status["model"], status["test"]) == (role, result_of(auto)[role]["test"]["auprc"])
+        assert run_outcome(FinishedStudy(home.study("a"), "recommended")).model == home.study("a").model_of(role)
+
+
+def test_complete_trials_alone_keep_their_fold_models_and_those_give_the_stored_predictions(auto):
+    home = Workspace(auto)
+    folder, (trials,) = home.study("a"), searched_trials(home.study("a").journal)
+    study_data = read_data_again(folder.record(), {}, home)
+    folds = make_cross_validation(folder, folder.record(), study_data, study_data.protocol.outer_splits[0])
+    (population,) = folds.populations
+    assert {trial.state for trial in trials} == {"complete", "pruned"}
+    for trial, fold in itertools.product(trials, range(2)):
+        member = folds.fold_model(trial.configuration, fold)
+        assert (member is not None) == (trial.state == "complete")
+        if member:
+            found = checked_probabilities(member.restore(population.name), population.frames(), folds.scored(fold))
+            np.testing.assert_allclose(found, folds.load(trial.configuration, fold).probabilities, atol=1e-4)
 
 
 def test_a_comparison_says_which_models_it_compares(auto, tmp_path):

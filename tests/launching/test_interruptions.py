@@ -9,7 +9,7 @@ from study.machines.local_ray import usable_cores
 from study.search.journal import searched_trials
 from tests.running import QUICK, assert_records_agree, mlflow_runs, run_json, start_study, survivors, wait_until
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")]
 
 
 def test_a_study_killed_while_building_and_searching_and_then_interrupted_ends_whole(tmp_path):

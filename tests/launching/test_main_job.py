@@ -14,6 +14,8 @@ from study.search.journal import searched_trials
 from study.search.sampler import STARTUP_TRIALS
 from tests.running import QUICK, assert_records_agree, mlflow_runs, run_json, run_study
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_result_has_the_documented_shape(finished_study):
     result, folder = finished_study.result, finished_study.folder

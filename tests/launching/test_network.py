@@ -9,6 +9,8 @@ import pytest
 
 from tests.running import PATIENCE_SECONDS, QUICK, command
 
+pytestmark = pytest.mark.slow
+
 ADDRESS = re.compile(r'inet_addr\("([^"]+)"\)|inet_pton\(AF_INET6, "([^"]+)"')
 SWITCHES = ("RAY_", "MLFLOW_", "AWS_", "PYTEST_", "CI", "DO_NOT_TRACK")
 # With loopback alone, a fault in the guard is seen in the trace and still reaches nobody.

@@ -15,6 +15,7 @@ from pipelines.errors import InputError
 from pipelines.metrics.events import EventRule
 from pipelines.metrics.operating_point import OperatingPoint
 from pipelines.metrics.scores import episodes
+from pipelines.ownership import RECEIPT
 from study import api
 from tests.running import mlflow_runs, run_json, run_study
 
@@ -70,7 +71,7 @@ def test_training_recordings_are_known_under_any_name_and_traces_stay_out_of_mlf
     (report,) = workspace.glob("evaluations/*/report.html")
     assert "<img" in report.read_text().partition('<section id="traces">')[2]
     client, (run,) = mlflow_runs(f"sqlite:///{workspace / 'mlflow.db'}", "sent")
-    assert {each.path for each in client.list_artifacts(run.info.run_id)} == {
+    assert {each.path for each in client.list_artifacts(run.info.run_id)} - {RECEIPT} == {
         "evaluation.json",
         "predictions.csv",
         "figures",
@@ -95,7 +96,7 @@ def test_episodes_are_what_szcore_counts():
     label[100:130] = label[700:720] = 1
     probability[110:140], probability[1500:1520], probability[1510] = 0.9, 0.7, 1
     table = pd.DataFrame({"subject": "a", "recording": "r", "run": 1, "onset": np.arange(2000) + 50, "label": label})
-    found = episodes([(table.assign(probability=probability), OperatingPoint(0.5, EventRule(1, 0.5, 1)))])
+    found = episodes([(table.assign(probability=probability, seizure=0), OperatingPoint(0.5, EventRule(1, 0.5, 1)))])
     assert [(each.kind, each.onset, each.end) for each in found] == [
         ("found", 150, 180),
         ("missed", 750, 770),
@@ -162,6 +163,7 @@ def test_an_implausible_share_of_seizure_is_named(finished_study, recording, tmp
     assert any("implausible share" in each and "(100%)" in each for each in warnings) == (threshold == 0)
 
 
+@pytest.mark.slow
 def test_hospitals_with_different_channels_train_one_model_that_scores_any(tmp_path):
     wide = write_cohort(tmp_path / "wide", Cohort(**SMALL, recordings=2, channels=10, sampling_rate=128, seed=1))
     narrow = write_cohort(tmp_path / "narrow", Cohort(**SMALL, recordings=1, channels=3, sampling_rate=100, seed=2))

@@ -12,6 +12,7 @@ from timescoring.scoring import EventScoring
 from pipelines.datasets.simulated import Cohort, write_cohort
 from pipelines.errors import InputError
 from study import api
+from tests.datasets.test_dropouts import spoil
 from tests.running import QUICK, mlflow_runs, run_json
 
 
@@ -30,7 +31,8 @@ def test_a_model_folder_alone_gives_the_probabilities_of_predictions_csv(finishe
 def test_the_mlflow_model_gives_them_too(finished_study, cohort):
     uri = f"sqlite:///{finished_study.workspace / 'mlflow.db'}"
     (top,) = [run for run in mlflow_runs(uri, "first")[1] if run.data.tags["kind"] == "study"]
-    expected = pd.read_csv(finished_study.folder / "predictions.csv")
+    recommended = finished_study.result["recommended"]["model"]
+    expected = pd.read_csv(finished_study.folder / f"predictions{'_ensemble' * (recommended == 'ensemble')}.csv")
     program = (
         "import sys, mlflow; mlflow.set_tracking_uri(sys.argv[1])\n"
         "print(mlflow.pyfunc.load_model(sys.argv[2]).predict(sys.argv[3:])['probability'].tolist())"
@@ -43,14 +45,17 @@ def test_the_mlflow_model_gives_them_too(finished_study, cohort):
     np.testing.assert_allclose(json.loads(done.stdout), expected["probability"], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_event_scores_equal_timescorings_on_the_written_files(tmp_path):
     shape = {"people": 8, "recordings": 2, "seconds": 1200, "channels": 4, "sampling_rate": 64, "seizure_share": 0.04}
     data = write_cohort(tmp_path / "data", Cohort(**shape, seizure_strength=2))
-    # This subject's signal is flat, so nothing is detected in it.
+    # This subject's signal is faint noise, so nothing is detected in it.
+    faint = np.random.default_rng(0).integers(-20, 20, 2**20, dtype="<i2")
     for file in (data / "sim01").glob("*.edf"):
         content = file.read_bytes()
         header = int(content[184:192])
-        file.write_bytes(content[:header] + bytes(len(content) - header))
+        file.write_bytes(content[:header] + faint.tobytes()[: len(content) - header])
+    spoil(data / "sim02/sim02_01.edf", 300, 355)
     options = ("--metric", "event_f1", "--max-false-alarms", 30, "--test-subjects", "sim01,sim02,sim03", "--trials", 2)
     options += ("--set", "steps=80", "--set", "optimizer=adam", "--set", "learning_rate=0.002", "--set", "depth=2")
     result = run_json("launch", *QUICK, *options, "--name", "a", "--data", data, "--workspace", tmp_path)
@@ -62,7 +67,8 @@ def test_event_scores_equal_timescorings_on_the_written_files(tmp_path):
         for each in api.predict("a", [data / subject], tmp_path / subject, workspace=tmp_path)["recordings"]:
             events = pd.read_csv(each["events"], sep="\t")
             alarms = [(row.onset, row.onset + row.duration) for row in events.itertuples() if row.eventType == "sz"]
-            truth = Annotation(seconds.loc[seconds["recording"] == each["recording"], "label"].to_numpy(), 1)
+            labels = seconds[seconds["recording"] == each["recording"]].set_index("onset")["label"]
+            truth = Annotation(labels.reindex(range(1200), fill_value=0).to_numpy(), 1)
             scoring = EventScoring(truth, Annotation(alarms, 1, int(events["recordingDuration"][0])))
             found, false, seizures = found + scoring.tp, false + scoring.fp, seizures + scoring.refTrue
         detections[subject] = found + false

@@ -12,6 +12,8 @@ from study import api
 from tests.evaluation.timelines import drift
 from tests.running import QUICK, run_json, run_study
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = ("--task", "prediction", "--trials", 1, "--name", "a", "--set", "steps=40", "--set", "optimizer=adam")
 OPTIONS += ("--set", "learning_rate=0.002", "--set", "depth=2", "--set", "filters=16", "--set", "batch_size=32")
 OPTIONS += ("--set", "window_seconds=150")

@@ -107,6 +107,7 @@ def test_a_device_that_computes_wrongly_or_not_at_all_fails_its_check(monkeypatc
 
 
 @pytest.mark.skipif(local_ray.usable_cores() < 2, reason="needs a second worker")
+@pytest.mark.slow
 def test_a_study_stops_if_every_worker_is_faulty_and_loses_nothing_to_one(cohort, tmp_path, monkeypatch):
     (tmp_path / "faulty.py").write_text(FAULTY)
     (tmp_path / "faulty.yaml").write_text("extends: invariant_cnn\nclass: faulty.py:Faulty\nparameters: {steps: 5}\n")
@@ -121,6 +122,7 @@ def test_a_study_stops_if_every_worker_is_faulty_and_loses_nothing_to_one(cohort
     assert_records_agree(tmp_path, "a", 4)
 
 
+@pytest.mark.slow
 def test_the_doctor_fits_every_main_method(tmp_path):
     found = run_json("doctor", "--workspace", tmp_path, "--storage", tmp_path / "shared")
     (node,) = found["nodes"]

@@ -6,6 +6,8 @@ import pytest
 from pipelines.errors import StudyError
 from study.machines.ray_internals import check_private_names
 
+pytestmark = pytest.mark.slow
+
 PROGRAM = """
 import gc, threading, time
 from study.machines.network import silence_libraries

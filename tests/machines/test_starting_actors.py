@@ -1,7 +1,11 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.running import PATIENCE_SECONDS
+
+pytestmark = pytest.mark.slow
 
 # The second actor's start lasts until 20 trials have come and gone on the first.
 PROGRAM = """

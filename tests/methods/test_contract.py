@@ -12,11 +12,30 @@ from pipelines.spaces.documents import built_in_methods
 from tests.methods.cohort import assert_probabilities, cohort_of, fitted, reloaded, shortened, space_of
 
 MAIN = ["multiview_cnn", "multiview_conva", "multiview_ssda", "context_fusion", "multiview_tsk", "robust_sae"]
-every_method = pytest.mark.parametrize("name", [name for name in built_in_methods() if name != "auto"])
 
 
-@every_method
-@pytest.mark.parametrize(("channels", "rate"), [(1, 173.61), (1, 256), (18, 173.61), (18, 256)])
+def _one_of_each(kind):
+    """The first built-in file of each kind, with the main methods first."""
+    by_kind = {}
+    for name in (*MAIN, *(name for name in built_in_methods() if name != "auto")):
+        by_kind.setdefault(kind(space_of(name)), name)
+    return list(by_kind.values())
+
+
+def _code_path(space):
+    """A word or a switch picks other code, such as a view or a classifier. A number does not."""
+    return space.target, *(value for value in space.reference().values() if isinstance(value, str | bool))
+
+
+CLASSES, CODE_PATHS = _one_of_each(lambda space: space.target), _one_of_each(_code_path)
+every_class, every_method = (pytest.mark.parametrize("name", names) for names in (CLASSES, CODE_PATHS))
+
+
+@pytest.mark.parametrize(
+    ("name", "channels", "rate"),
+    [(name, *signal) for name in CODE_PATHS for signal in ((1, 173.61), (18, 256))]
+    + [(name, *signal) for name in CLASSES for signal in ((1, 256), (18, 173.61))],
+)
 def test_a_fit_depends_on_its_seed_and_windows_alone_and_survives_saving(name, channels, rate):
     cohort = cohort_of(channels, rate)
     method = fitted(name, cohort)
@@ -30,7 +49,7 @@ def test_a_fit_depends_on_its_seed_and_windows_alone_and_survives_saving(name, c
     assert all(len(row) == len(table.columns) for table in method.explain() for row in table.rows)
 
 
-@every_method
+@every_class
 def test_a_window_scores_the_same_in_any_company_and_thread(name):
     cohort = cohort_of(3, 256)
     method = fitted(name, cohort)

@@ -103,6 +103,7 @@ def test_the_kinds_of_oversampling_differ(max_rows):
 
 
 @pytest.mark.parametrize("name", METHODS)
+@pytest.mark.slow
 def test_every_reference_learns_an_obvious_rhythm(name):
     space, data = space_of(name), cohort(150, 16)
     assert roc_auc_score(data.unseen.labels, predictions(space, space.reference(), data)) > 0.95

@@ -63,6 +63,7 @@ def test_an_unusable_channel_changes_no_score(fault):
     assert not rescored(method, cohort, lambda samples: 0 * samples).any()
 
 
+@pytest.mark.slow
 def test_made_up_normal_eeg_keeps_a_model_of_patients_quiet_on_healthy_subjects(real_data, tmp_path):
     space, flagged = space_of("invariant_cnn"), {}
     parts = {name: DataOptions(data=real_data / name) for name in ("chbmit-excerpts", "healthy")}

@@ -70,6 +70,7 @@ def test_stores_are_found_again_and_hold_what_would_be_computed_today(release):
         np.testing.assert_allclose(*(Store(Location(store["path"])).read() for store in pair), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_study_is_resumed_and_reported_and_can_begin_another_trial(release):
     folder = Path("stored/studies/old")
     result = json.loads((folder / "result.json").read_text())
@@ -97,6 +98,7 @@ def changed_built_in(tmp_path, monkeypatch):
     return change
 
 
+@pytest.mark.slow
 def test_a_study_goes_on_under_its_own_space_after_the_built_in_one_changed(release, changed_built_in, capfd):
     folder, data = Path("stored/studies/old"), api.Data(data="data")
     stored, before = json.loads((folder / "study.json").read_text()), pd.read_csv(folder / "trials.csv")
@@ -110,7 +112,7 @@ def test_a_study_goes_on_under_its_own_space_after_the_built_in_one_changed(rele
     assert len(trials) == 6
     assert trials["params.dropout"].max() <= 0.7
     first_folds = {trial.folds[0].fold for trial in searched_trials(folder / "state/optuna.log")[0]}
-    assert first_folds == ({0} if release == "0.1.0" else {0, 1})
+    assert first_folds == {0, 1}
     assert extended["ensemble"]["trials"][0] == extended["best"]["trial"]
     assert json.loads((folder / "study.json").read_text())["settings"] == stored["settings"]
 
@@ -197,6 +199,7 @@ def test_an_ensemble_and_an_exported_model_give_their_predictions(release):
 
 
 @later_releases
+@pytest.mark.slow
 def test_a_studys_config_finds_it_again(release):
     result = json.loads(Path("stored/studies/old/result.json").read_text())
     assert api.launch(**api.read_config("stored/studies/old/study.toml")) == result
@@ -211,6 +214,7 @@ def test_a_comparison_and_an_evaluation_are_read_whole(release, record_type, nam
 
 
 @first_release
+@pytest.mark.slow
 def test_a_study_without_an_ensemble_exports_its_best_trial(release):
     with pytest.raises(api.InputError, match="before there were ensembles"):
         predicted("old", "sim01", workspace="stored", model="ensemble")
