@@ -2,7 +2,6 @@
 
 import json
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,11 +9,13 @@ from scipy.special import expit
 
 from pipelines.datasets.recording import Dataset
 from pipelines.metrics.operating_point import choose_operating_point
-from pipelines.metrics.scores import score
+from pipelines.models.model import Model
 from pipelines.protocol.rules import RULES_VERSION
 from pipelines.protocol.splits import OuterSplit
 from pipelines.spaces.space import Space
-from study.launch import results as outputs
+from study.launch import results
+from study.launch.held_out import Tested
+from study.launch.save import write_predictions
 from study.records.definition import StudyRecord
 from study.records.result import StudyResult
 from study.search.journal import FoldReport, open_journal, search_name, trial_counts
@@ -82,15 +83,7 @@ def _tested(trial, table, separation, task, seed):
     table = table.assign(probability=expit(separation * (table["label"] - 0.7) + noise).astype(np.float32))
     sample = table.groupby("subject").nth(slice(None, 2000))
     operating_point = choose_operating_point(sample, with_events=False)
-    validation, undefined = score([(sample, operating_point)])
-    return SimpleNamespace(
-        trial=trial,
-        chosen=Selection([trial], sample),
-        operating_point=operating_point,
-        validation=validation,
-        validation_undefined=undefined,
-        predictions=table,
-    )
+    return Tested(Selection([trial], sample), Model([], (), operating_point, task, None, False), table)
 
 
 def make_study(
@@ -124,12 +117,12 @@ def make_study(
         if complete[0].number == 0:
             judged[-1]["reference"] = _tested(complete[0], table, 1.0, task, 2)
     judged = [roles | {"ensemble": roles["best"]} for roles in judged]
-    outputs.write_predictions(folder, judged)
+    write_predictions(folder, judged)
     made = Dataset("made", (), subjects_known=subjects_known)
-    entries = {"best": outputs.evaluation([roles["best"] for roles in judged], made)}
-    entries["reference"] = outputs.reference_evaluation(searches, judged, made)
+    entries = {"best": results.evaluation([roles["best"] for roles in judged], made)}
+    entries["reference"] = results.reference_evaluation(searches, judged, made)
     if nested:
-        entries["outer_folds"] = outputs.outer_fold_results([OuterSplit((), side) for side in sides], judged)
+        entries["outer_folds"] = results.outer_fold_results([OuterSplit((), side) for side in sides], judged)
     dataset = {"name": "made", "simulated": simulated, "subjects": 20 if subjects_known else None, "recordings": 20}
     dataset |= {"seizures": 20, "seizure_seconds": 600, "seconds": 7200.0, "channels": ["C3"]}
     dataset |= {"sampling_rate": 256.0, "fingerprint": "abc"}

@@ -45,7 +45,7 @@ def test_differences_intervals_and_corrected_p_values_follow_from_the_prediction
     assert pd.read_csv(tmp_path / "out" / "studies.csv")["mean"][0] == pytest.approx(np.mean(scores["poor"]))
 
 
-@pytest.mark.parametrize("people", [1, 3])
+@pytest.mark.parametrize("subjects", [1, 3])
 def test_with_few_subjects_it_says_that_no_test_can_succeed(tmp_path, capsys, subjects):
     comparison = compared(tmp_path, subjects=SUBJECTS[:subjects])
     print_comparison(Comparison(**comparison))
@@ -77,7 +77,7 @@ def test_a_subject_without_seizures_is_left_out_by_name(tmp_path):
     [
         ({"split": "random-windows"}, "--split: subject against random-windows"),
         ({"changes": {"dataset": {"fingerprint": "xyz"}}}, "fingerprint: abc against xyz"),
-        ({"people": SUBJECTS[:2]}, r"the test set: .* against \['p0', 'p1'\]"),
+        ({"subjects": SUBJECTS[:2]}, r"the test set: .* against \['p0', 'p1'\]"),
         ({"changes": {"protocol": {"folds": [["x", "y"]]}}}, "the folds"),
     ],
 )

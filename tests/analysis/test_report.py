@@ -111,7 +111,7 @@ def test_in_a_browser_no_request_leaves_the_page_and_users_text_is_text(full):
         assert complaints == []
         assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 10
         assert page.locator("b, script").count() == 0
-        for section in ("summary", "people", "model", "failures", "data", "repeat"):
+        for section in ("summary", "subjects", "model", "failures", "data", "repeat"):
             assert ODD[:-1] in page.inner_text(f"#{section}")
         page.set_viewport_size({"width": 400, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= 400
@@ -120,14 +120,14 @@ def test_in_a_browser_no_request_leaves_the_page_and_users_text_is_text(full):
 HONEST = {"test": {"auprc": 0.123, "auroc": 0.456, "accuracy": 0.5}}
 KINDS = {
     "one trial": ({"trials": 1}, ["Only the reference was run", "Too few trials", "short training length"]),
-    "one person": ({"people": ["p0"]}, ["Only 1 subject was tested"]),
-    "one class": ({"people": ["p0"], "one_class": ["p0"]}, ["Test AUPRC undefined", "all of one class", "no curves"]),
+    "one subject": ({"subjects": ["p0"]}, ["Only 1 subject was tested"]),
+    "one class": ({"subjects": ["p0"], "one_class": ["p0"]}, ["Test AUPRC undefined", "all of one class", "no curves"]),
     "failed reference": (
         {"fails": lambda number, params: None if number else "Out of memory."},
         ["The reference failed, so there is nothing to compare with: Out of memory."],
     ),
     "nested": ({"nested": True}, ["Each of the 8 subjects was tested once", "AUPRC by outer fold"]),
-    "files": ({"people_known": False, "one_class": SUBJECTS}, ["8 files", "no table by subject"]),
+    "files": ({"subjects_known": False, "one_class": SUBJECTS}, ["8 files", "no table by subject"]),
     "leaky": (
         {"split": "random-windows", "changes": {"split_by_person": HONEST}},
         ["AUPRC is 0.123 instead of", "By subject LEAKY SPLIT", "(not leaky)"],

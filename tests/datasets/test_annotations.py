@@ -374,7 +374,7 @@ def test_a_seizures_csv_at_the_root_is_used_unless_the_files_have_seizures(tmp_p
 
 
 @pytest.mark.parametrize(
-    ("files", "people"),
+    ("files", "subjects"),
     [
         ("visit1/a visit2/b", "eeg eeg"),
         ("anna_visit1/a Anna_visit2/b ben_day1/c", "anna anna ben_day1"),

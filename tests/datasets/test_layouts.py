@@ -25,7 +25,7 @@ def test_three_layouts_give_the_same_recordings(tmp_path):
     ]
     for first, *others in zip(*(dataset.recordings for dataset in datasets.values()), strict=True):
         for other in others:
-            for field in ("person", "channels", "sampling_rate", "samples", "seizures", "start", "labelled"):
+            for field in ("subject", "channels", "sampling_rate", "samples", "seizures", "start", "labelled"):
                 assert getattr(other, field) == getattr(first, field)
             assert np.array_equal(samples_of(other), samples_of(first))
 

@@ -214,7 +214,7 @@ def test_single_recordings_get_the_samples_that_the_dataset_had(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("path", "person"),
+    ("path", "subject"),
     [("x/chb21_03.edf", "chb01"), ("chb17/chb17b_57.edf", "chb17"), ("eeg/sub-07_run-1_eeg.edf", "sub-07"),
      ("x/Dog_1_test_segment_0001.mat", "Dog_1"), ("anna/night.edf", "anna")],
 )  # fmt: skip

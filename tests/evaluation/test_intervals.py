@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from pipelines.evaluation import intervals
 from scipy import stats
 from sklearn.metrics import average_precision_score, roc_auc_score
 
+from pipelines.metrics import intervals
 from pipelines.metrics.curve import ranking_metrics
 from pipelines.metrics.intervals import ranking_intervals, rate_interval, resampled_ranking
 from study.analysis.paired import difference_interval
@@ -49,7 +49,7 @@ def ranking_coverage(kind, subjects, runs):
 
 
 @pytest.mark.parametrize("kind", SEPARATIONS)
-@pytest.mark.parametrize("people", SUBJECTS)
+@pytest.mark.parametrize("subjects", SUBJECTS)
 @pytest.mark.slow
 def test_intervals_of_auroc_and_auprc_hold_their_level(kind, subjects, monkeypatch):
     monkeypatch.setattr(intervals, "RESAMPLES", 300)
@@ -84,7 +84,7 @@ def difference_coverage(kind, subjects, runs):
 
 
 @pytest.mark.parametrize("kind", DIFFERENCES)
-@pytest.mark.parametrize("people", SUBJECTS)
+@pytest.mark.parametrize("subjects", SUBJECTS)
 def test_intervals_of_paired_differences_hold_their_level(kind, subjects):
     assert difference_coverage(kind, subjects, 600) >= 0.9
 
@@ -112,7 +112,7 @@ def rate_coverage(mean, spread, subjects, runs):
 
 
 @pytest.mark.parametrize(("mean", "spread"), [(1, 0), (1, 1), (50, 0), (50, 1), (50, 1.3)])
-@pytest.mark.parametrize("people", SUBJECTS)
+@pytest.mark.parametrize("subjects", SUBJECTS)
 def test_intervals_of_false_alarm_rates_hold_their_level(mean, spread, subjects):
     assert rate_coverage(mean, spread, subjects, 400) >= 0.9
 

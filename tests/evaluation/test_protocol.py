@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -139,10 +140,10 @@ def test_sampled_blocks_and_streamed_pieces_give_the_probabilities_of_the_whole(
         (cohort,) = make_protocol(data, Rules(background_minutes=minutes)).populations
         tables.append(cohort.examples.assign(value=probabilities(method, frames_of(cohort), cohort.examples)))
     whole, sampled = (table.set_index(["recording", "onset"])["value"] for table in tables)
-    streamed = stream({"value": method}, cohort.segments, Compute(2))
+    streamed, (values,) = stream(SimpleNamespace(methods=[method]), cohort.segments, Compute(2))
     assert len(sampled) < len(whole) / 2
     np.testing.assert_allclose(sampled, whole[sampled.index], atol=1e-6)
-    np.testing.assert_allclose(streamed["value"], whole, atol=1e-6)
+    np.testing.assert_allclose(values, whole, atol=1e-6)
     assert streamed["run"].nunique() == 3
 
 
@@ -184,7 +185,7 @@ def test_random_windows_put_everyone_on_every_side_and_stream_the_same_test_seco
     test = cohort.examples[cohort.examples["group"].isin(outer_split.test)].reset_index()
     assert len(test) / len(cohort.examples) == pytest.approx(0.2, abs=0.02)
     assert set(test["subject"]) == set(sides(cohort.examples, outer_split, 0)[0]["subject"])
-    streamed = stream({"value": WindowMean(3)}, cohort.segments, Compute(1), set(outer_split.test))
+    streamed, _ = stream(SimpleNamespace(methods=[WindowMean(3)]), cohort.segments, Compute(1), set(outer_split.test))
     pd.testing.assert_frame_equal(streamed[["recording", "onset", "label"]], test[["recording", "onset", "label"]])
 
 

@@ -103,9 +103,12 @@ def test_without_time_a_search_repeats():
 
 
 def test_a_region_that_fails_is_left():
+    def score(params):
+        return None if params["learning_rate"] > 0.011 else params["dropout"]
+
     def failures(sampler):
-        queue = searched(lambda params: None if params["learning_rate"] > 0.011 else params["dropout"], sampler=sampler)
-        return sum(trial.state == "failed" for trial in queue.finished[10:])
+        later = [trial for seed in range(4) for trial in searched(score, seed=seed, sampler=sampler).finished[10:]]
+        return sum(trial.state == "failed" for trial in later)
 
     assert failures("default") <= failures("random") / 2
 
