@@ -1,1 +1,1 @@
-"""Signal to frames: one pure function a view."""
+"""Signal to frames: each kind of feature is a subclass of `View`."""

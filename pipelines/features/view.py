@@ -42,7 +42,10 @@ class View(ABC):
 
     @abstractmethod
     def compute(self, excerpt: Excerpt) -> NDArray[np.floating]:
-        """Finite numbers shaped (frames, ...); float16 is stored as such, anything else as float32."""
+        """Finite numbers shaped (frames, ...); float16 is stored as such, anything else as float32.
+
+        Table methods need (frames, channels, features), or (frames, steps, channels, features).
+        """
 
     def description(self) -> dict[str, Any]:
         return {"name": self.name, "version": self.version, "settings": asdict(self)}

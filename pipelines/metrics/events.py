@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from pipelines.datasets.recording import runs_of
-from pipelines.metrics.curve import Curve, Metrics, mean_of_defined, ratio
+from pipelines.metrics.curve import Metrics, curve_of, mean_of_defined, ratio
 
 Events = tuple[tuple[int, int], ...]
 
@@ -179,7 +179,7 @@ def event_metrics(parts: Sequence[tuple[pd.DataFrame, EventRule]]) -> tuple[Metr
 
 def _thresholds(table: pd.DataFrame, fixed_grid: bool) -> list[float]:
     if not fixed_grid:
-        curve = Curve.of(table["label"], table["probability"], table["weight"])
+        curve = curve_of(table)
         return curve.thresholds_at(BACKGROUND_SHARES, SEIZURE_SHARES, MOST_BACKGROUND)
     background = table[table["label"] == 0]
     return [

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import gammaincinv
 
-from pipelines.metrics.curve import BY_SUBJECT, RANKING_METRICS, Curve, ranking_of_subjects
+from pipelines.metrics.curve import BY_SUBJECT, RANKING_METRICS, curve_of, ranking_of_subjects
 
 RESAMPLES = 1000
 TAIL = 0.025
@@ -62,7 +62,7 @@ def ranking_intervals(table: pd.DataFrame) -> dict[str, ConfidenceInterval | Non
     }
     subjects = min(table.loc[table["label"] == label, "subject"].nunique() for label in (0, 1))
     if subjects >= 2:
-        pooled = Curve.of(table["label"], table["probability"], table["weight"]).ranking_metrics()
+        pooled = curve_of(table).ranking_metrics()
         for name, samples in resampled_ranking(table).items():
             low, high = _with_an_unseen_subject(samples, subjects, REACH[name])
             intervals[name] = [min(low, pooled[name] or 0), max(high, pooled[name] or 0)]

@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.metrics.curve import Curve
+from pipelines.metrics.curve import curve_of
 from pipelines.metrics.events import EventRule, choose_event_rule
 
 
 @dataclass(frozen=True)
 class OperatingPoint:
-    """A threshold for single examples, and a rule for events."""
+    """A threshold for single examples, and a rule for events. The rule has its own threshold, and raises the alarms."""
 
     threshold: float
     events: EventRule | None = None
@@ -48,15 +48,15 @@ class OperatingPointPolicy:
 
 
 def choose_operating_point(
-    out_of_fold: pd.DataFrame, with_events: bool, policy: OperatingPointPolicy = OperatingPointPolicy()
+    out_of_fold: pd.DataFrame, policy: OperatingPointPolicy = OperatingPointPolicy(), *, with_events: bool
 ) -> OperatingPoint:
-    """Choose the threshold, and the event rule if wanted."""
-    threshold = Curve.of(out_of_fold["label"], out_of_fold["probability"], out_of_fold["weight"]).best_threshold()
+    """The threshold with the best Matthews correlation, and if wanted, the event rule with the best event F1."""
+    threshold = curve_of(out_of_fold).best_threshold()
     rule = (
         choose_event_rule(out_of_fold, threshold, policy.max_false_alarms, policy.fixed_grid) if with_events else None
     )
     own = {
-        str(subject): choose_operating_point(rows, with_events, replace(policy, per_subject=False))
+        str(subject): choose_operating_point(rows, replace(policy, per_subject=False), with_events=with_events)
         for subject, rows in (out_of_fold.groupby("subject") if policy.per_subject else ())
         if rows["label"].nunique() == 2
     }

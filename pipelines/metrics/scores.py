@@ -73,7 +73,7 @@ def score(parts: Parts) -> tuple[Metrics, dict[str, str]]:
 
 def validation_metrics(out_of_fold: pd.DataFrame, objective: str, policy: OperatingPointPolicy) -> dict[str, float]:
     """A trial's figures. Choosing an event rule is slow, so it is done only for an objective that needs one."""
-    operating_point = choose_operating_point(out_of_fold, objective in EVENT_METRICS, policy)
+    operating_point = choose_operating_point(out_of_fold, policy, with_events=objective in EVENT_METRICS)
     return {name: value for name, value in score([(out_of_fold, operating_point)])[0].items() if value is not None}
 
 

@@ -39,7 +39,7 @@ class Fit:
     files: dict[str, bytes]
     views: list[dict[str, Any]]
     explanations: list[dict[str, Any]]
-    caps: dict[str, str] = field(default_factory=dict)  # as in `FitContext`; not saved
+    caps: dict[str, str] = field(default_factory=dict)  # what cut its training data short; not saved
     training: TrainingData | None = None  # release 0.1.0 did not record it
 
     @classmethod
@@ -78,7 +78,7 @@ class Member:
         return method
 
     def files(self, more: Mapping[str, Any]) -> Files:
-        """Its folder. `more` goes into its model.json."""
+        """The content of its folder. `more` goes into model.json, whose `members` are the fits."""
         fits = [
             {"person": fit.subject, **asdict(fit.montage), "views": fit.views}
             | {"files": sorted(fit.files), "explanations": fit.explanations}
@@ -129,7 +129,7 @@ class Model:
         return digest([hashlib.sha256(each).hexdigest() for each in state], self.operating_point.to_json())
 
     def files(self) -> Files:
-        """Its folder. With calibrations, each member has a folder within it."""
+        """The content of its folder. With calibrations, each member has a folder within it."""
         head = {"format": MODEL_FORMAT, "notice": NOTICE, "decision": self.operating_point.to_json()}
         if not self.calibrations:
             head |= {"task": self.task, "clip_seconds": self.clip_seconds, "simulated": self.simulated}

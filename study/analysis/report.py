@@ -64,7 +64,7 @@ def write_report(folder: StudyFolder, traces: Pictures | None = None) -> Path:
 
 
 def ensure_report(folder: StudyFolder) -> FinishedStudy:
-    """The study's recommended model, after its report has been written if that is missing or out of date."""
+    """The study's recommended model, after its report has been written if that is missing or is release 0.1.0's."""
     study = FinishedStudy(folder, "recommended")
     if is_from_first_release(folder.finished_result()) or not (folder.path / "report.html").exists():
         _write(study, None)

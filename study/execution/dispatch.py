@@ -70,6 +70,10 @@ Refits = dict[Refit, list[Fit]]  # a fitted model for each population
 RefitPlan = Callable[[TrialQueue, bool], Sequence[Refit]]
 
 
+def no_refits(queue: TrialQueue, ended: bool) -> Sequence[Refit]:
+    return ()
+
+
 def _instructions(work: Work) -> dict[str, Any]:
     if isinstance(work, Refit):
         return {"search": work.search, "configuration": json.dumps(asdict(work.configuration)), "folds": []}
@@ -89,7 +93,7 @@ class Dispatcher:
         slots: Callable[[], int],
         deadline: float | None,
         ahead: int = 0,
-        refit_plan: RefitPlan = lambda queue, ended: (),
+        refit_plan: RefitPlan = no_refits,
     ) -> None:
         """`ahead` more trials are started than there are slots."""
         self.queues, self.slots, self.deadline, self.ahead, self.refit_plan = queues, slots, deadline, ahead, refit_plan

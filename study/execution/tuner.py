@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from pipelines.errors import StudyError
 from study.execution.cross_validation import Objective
-from study.execution.dispatch import Dispatcher, RefitPlan, Refits
+from study.execution.dispatch import Dispatcher, RefitPlan, Refits, no_refits
 from study.execution.supervisor import LOST_WORKER_RETRIES, Supervisor
 from study.execution.worker import FoldTrainable
 from study.machines.runtime import Runtime
@@ -137,7 +137,7 @@ def run_trials(
     queues: Sequence[TrialQueue],
     deadline: float | None = None,
     trainable: type = FoldTrainable,
-    refit_plan: RefitPlan = lambda queue, ended: (),
+    refit_plan: RefitPlan = no_refits,
 ) -> Refits:
     """Run the queues' remaining trials, and return those of the planned refits that worked.
 

@@ -1,13 +1,16 @@
 """Fitting the selected trials again on more data than a fold has, which makes them a model's members."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from pipelines.errors import StudyError
-from pipelines.models.model import Member
+from pipelines.models.model import Member, Model
 from study.execution.cross_validation import Objective
 from study.execution.dispatch import Refits
 from study.execution.refit_plan import refit_of, trials_of
 from study.execution.tasks import refit_all
+from study.launch.held_out import Tested
+from study.launch.results import leading
 from study.launch.study_data import StudyData
 from study.machines.runtime import Runtime
 from study.search.journal import TrialRecord
@@ -26,7 +29,7 @@ def _without_failures(
         if trials := [trial for trial in selection.trials if trial.number in members]:
             if len(trials) < len(selection.trials):
                 selection = select_ensemble(
-                    trials, objective.cross_validations[trials[0].search].out_of_fold, objective.metric
+                    trials, objective.cross_validations[selection.search].out_of_fold, objective.metric
                 )
             fitted[role] = selection, [members[trial.number] for trial in selection.trials]
     return fitted
@@ -62,3 +65,16 @@ def fit_on_everyone(
             raise StudyError(f"A configuration failed when it was fitted on all subjects. {outcome}")
         members.append(Member.of(objective.space, trial.configuration.params, outcome))
     return study_data.with_training_data(members, None)
+
+
+def final_models(
+    tested: Sequence[Mapping[str, Tested]], study_data: StudyData, runtime: Runtime, objective: Objective
+) -> dict[str, Model]:
+    """The `best` and the `ensemble` to hand over. A nested study has tested everyone, so it fits them on everyone."""
+    best, ensemble = leading(tested, "best"), leading(tested, "ensemble")
+    if study_data.rules.nested:
+        members = fit_on_everyone(runtime, objective, study_data, ensemble.selection.trials)
+    else:
+        members = study_data.with_training_data(ensemble.model.members, study_data.protocol.outer_splits[0].development)
+    # The best trial is the ensemble's first member.
+    return {"best": replace(best.model, members=members[:1]), "ensemble": replace(ensemble.model, members=members)}

@@ -1,4 +1,4 @@
-"""The only place where a test set is read."""
+"""The only place where a study's test set is predicted."""
 
 import contextlib
 from collections.abc import Callable, Mapping
@@ -17,8 +17,8 @@ from pipelines.metrics.scores import score
 from pipelines.models.calibration import blend
 from pipelines.models.model import Model
 from pipelines.models.streaming import RestoredMembers, stream
-from pipelines.protocol.splits import OuterSplit
 from pipelines.store.compute import Compute
+from study.execution.cross_validation import Objective
 from study.launch.study_data import StudyData
 from study.search.journal import TrialRecord
 from study.search.selection import Selection
@@ -49,10 +49,11 @@ class Tested:
 
 
 def predict_test_set(
-    models: Mapping[str, Model], study_data: StudyData, outer_split: OuterSplit, compute: Compute
-) -> dict[str, pd.DataFrame]:
-    """Every test example with each model's probability. A member that models share is run once."""
-    members = list(dict.fromkeys(member for model in models.values() for member in model.members))
+    models: Mapping[str, tuple[Selection, Model]], study_data: StudyData, objective: Objective, compute: Compute
+) -> dict[str, Tested]:
+    """Give every test example of one search each model's probability. A member that models share is run once."""
+    outer_split = objective.cross_validations[models["best"][0].search].outer_split
+    members = list(dict.fromkeys(member for _, model in models.values() for member in model.members))
     tables, outputs = [], []
     for population in study_data.protocol.populations:
         restored = RestoredMembers(members, population.name)
@@ -72,7 +73,8 @@ def predict_test_set(
         outputs.append(probabilities)
     examples = pd.concat([table for table in tables if len(table)], ignore_index=True)
     by_member = dict(zip(members, np.hstack(outputs), strict=True))
-    return {
-        role: examples.assign(probability=blend(model.calibrations, [by_member[each] for each in model.members]))
-        for role, model in models.items()
-    }
+    tested = {}
+    for role, (selection, model) in models.items():
+        blended = blend(model.calibrations, [by_member[each] for each in model.members])
+        tested[role] = Tested(selection, model, examples.assign(probability=blended))
+    return tested

@@ -33,17 +33,21 @@ def _mean_metrics(parts: Sequence[Metrics]) -> Metrics:
     return parts[0] if len(parts) == 1 else {name: mean_of_defined(part[name] for part in parts) for name in parts[0]}
 
 
-def leading(models: Sequence[Tested]) -> Tested:
+def leading(tested: Sequence[Mapping[str, Tested]], role: str) -> Tested:
     """Of the outer folds' models with thresholds for the most subjects, the one with the highest validation score."""
-    return max(models, key=lambda model: (len(model.operating_point.by_subject), model.trial.score or 0))
+    return max(
+        (by_role[role] for by_role in tested),
+        key=lambda model: (len(model.operating_point.by_subject), model.trial.score or 0),
+    )
 
 
-def evaluation(models: Sequence[Tested], dataset: Dataset | None) -> Evaluation:
+def evaluation(tested: Sequence[Mapping[str, Tested]], role: str, dataset: Dataset | None) -> Evaluation:
     """The figures of one model, or the pooled figures of one from each outer fold.
 
     With the `dataset`, they are also given for each subject and each of its parts.
     """
-    lead, parts = leading(models), [(model.predictions, model.operating_point) for model in models]
+    models = [by_role[role] for by_role in tested]
+    lead, parts = leading(tested, role), [(model.predictions, model.operating_point) for model in models]
     test = (
         score_test_set(parts, dataset.subjects_known, dataset.origins)
         if dataset
@@ -73,10 +77,12 @@ def evaluation(models: Sequence[Tested], dataset: Dataset | None) -> Evaluation:
     )
 
 
-def ensemble_evaluation(models: Sequence[Tested], dataset: Dataset | None) -> EnsembleEvaluation:
-    chosen = leading(models).selection
+def ensemble_evaluation(tested: Sequence[Mapping[str, Tested]], dataset: Dataset | None) -> EnsembleEvaluation:
+    chosen = leading(tested, "ensemble").selection
     trials = [trial.number for trial in chosen.trials]
-    return EnsembleEvaluation(**dict(evaluation(models, dataset)), trials=trials, weights=list(chosen.weights))
+    return EnsembleEvaluation(
+        **dict(evaluation(tested, "ensemble", dataset)), trials=trials, weights=list(chosen.weights)
+    )
 
 
 def reference_evaluation(
@@ -90,7 +96,7 @@ def reference_evaluation(
             return FailedEvaluation(
                 trial=trial.number, params=params, validation=UNDEFINED, test=UNDEFINED, error=error
             )
-    return evaluation([by_role["reference"] for by_role in tested], dataset)
+    return evaluation(tested, "reference", dataset)
 
 
 def protocol_summary(study_data: StudyData, times_tested: int, preset: str | None = None) -> ProtocolSummary:
@@ -125,9 +131,9 @@ def outer_fold_results(
         OuterFoldResult(
             folds=list(map(list, outer_split.folds)),
             test=list(outer_split.test),
-            best=evaluation([by_role["best"]], None),
-            reference=evaluation([by_role["reference"]], None) if "reference" in by_role else None,
-            ensemble=ensemble_evaluation([by_role["ensemble"]], None),
+            best=evaluation([by_role], "best", None),
+            reference=evaluation([by_role], "reference", None) if "reference" in by_role else None,
+            ensemble=ensemble_evaluation([by_role], None),
         )
         for outer_split, by_role in zip(outer_splits, tested, strict=True)
     ]
@@ -148,9 +154,9 @@ def figures(
         for role in (recommended.model, "reference")
     )
     return {
-        "best": evaluation([by_role["best"] for by_role in tested], dataset),
+        "best": evaluation(tested, "best", dataset),
         "reference": reference,
-        "ensemble": ensemble_evaluation([by_role["ensemble"] for by_role in tested], dataset),
+        "ensemble": ensemble_evaluation(tested, dataset),
         "recommended": recommended,
         "gain": paired_gain(ours, theirs, metric) if isinstance(reference, Evaluation) else None,
         "outer_folds": outer_fold_results(study_data.protocol.outer_splits, tested)

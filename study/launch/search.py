@@ -8,7 +8,7 @@ from pipelines.protocol.splits import OuterSplit
 from pipelines.store.location import Location
 from study.analysis.markup import metric_name
 from study.execution.cross_validation import CrossValidation, Objective
-from study.execution.dispatch import Refit, RefitPlan, Refits
+from study.execution.dispatch import Refit, RefitPlan, Refits, no_refits
 from study.launch.study_data import StudyData
 from study.machines.runtime import Runtime
 from study.records.definition import StudyRecord
@@ -58,7 +58,7 @@ def run_remaining(
     queues: Sequence[TrialQueue],
     tracker: Tracker | None,
     deadline: float | None = None,
-    refit_plan: RefitPlan = lambda queue, ended: (),
+    refit_plan: RefitPlan = no_refits,
 ) -> Refits:
     if not any(queue.remaining for queue in queues):
         return {}

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from optuna.storages import BaseStorage
 
@@ -11,12 +12,12 @@ from pipelines.metrics.operating_point import choose_operating_point
 from pipelines.models.model import Model
 from pipelines.spaces.space import Space
 from study.execution.cross_validation import Objective
-from study.execution.dispatch import Refits
+from study.execution.dispatch import Refits, no_refits
 from study.execution.refit_plan import RefitPlanner
 from study.inputs import has_events
 from study.launch import publishing, results
 from study.launch.features import build_features, store_locations
-from study.launch.fit import fit_without_test_set
+from study.launch.fit import Fitted, final_models, fit_without_test_set
 from study.launch.held_out import Tested, predict_test_set
 from study.launch.presets import announce_time, protocol_sentence
 from study.launch.save import save_models, write_predictions
@@ -33,7 +34,7 @@ from study.records.result import (
     SplitBySubject,
     StudyResult,
 )
-from study.search.journal import BY_SUBJECT, TrialRecord, distinct_folds, open_journal, search_name, trial_counts
+from study.search.journal import BY_SUBJECT_SEARCH, TrialRecord, distinct_folds, open_journal, search_name, trial_counts
 from study.search.search_queue import SearchPolicy, SearchQueue
 from study.search.selection import Selection
 from study.search.trial_queue import EarlyFailureError, TrialQueue
@@ -50,6 +51,25 @@ def _caps_met(trials: Sequence[TrialRecord], tested: Sequence[Mapping[str, Teste
     for cap in caps.keys() - {cap for trial in trials for cap in trial.caps}:
         warn(caps[cap])
     return list(caps.values())
+
+
+def _with_operating_points(
+    fitted: Fitted, study_data: StudyData, objective: Objective
+) -> dict[str, tuple[Selection, Model]]:
+    """Make models of one search's members. Only out-of-fold predictions are read, so the test set chooses nothing."""
+    models, rules, policy = {}, study_data.rules, objective.operating_point_policy
+    for role, (selection, members) in fitted.items():
+        point = choose_operating_point(selection.out_of_fold, policy, with_events=has_events(rules))
+        folds, blended = (
+            objective.cross_validations[selection.search],
+            selection.trials if selection.calibrations else (),
+        )
+        alone = [
+            choose_operating_point(folds.out_of_fold(each.configuration), policy, with_events=False) for each in blended
+        ]
+        about = rules.task, study_data.clip_seconds, study_data.dataset.simulated
+        models[role] = selection, Model(members, selection.calibrations, point, *about, member_points=alone)
+    return models
 
 
 @dataclass
@@ -82,13 +102,25 @@ class StudyRun:
             self.folder.files.check_all(publishing.ARTIFACTS)
         self.tracker.begin(publishing.parent_run(self.folder, self.record), finished)
         if result is None:
-            selections, refitted = self._search(objective, queues, timeout)
+            selections, refits = self._search(objective, queues, timeout)
             say("Testing the best trial, the reference and the ensemble")
-            tested = self._fit_and_test(objective, self.study_data, selections, refitted)
-            self._new_result = result = self._save(objective, [queue.finished for queue in queues], tested, journal)
+            fitted = fit_without_test_set(self.runtime, objective, selections, refits)
+            models = [_with_operating_points(each, self.study_data, objective) for each in fitted]
+            tested = [predict_test_set(each, self.study_data, objective, self.runtime.compute()) for each in models]
+            searches = [queue.finished for queue in queues]
+            figures = results.figures(searches, tested, self.study_data, objective.metric)
+            if self.study_data.rules.split == "random-windows":
+                figures["split_by_subject"] = self._split_by_subject(
+                    objective, results.leading(tested, "best"), journal
+                )
+            final = final_models(tested, self.study_data, self.runtime, objective)
+            save_models(self.folder, final)
+            write_predictions(self.folder, tested)
+            self._new_result = result = self._write_result(searches, tested, figures)
         from study.analysis.report import ensure_report  # its libraries would delay the first trial
 
-        self.tracker.outcome = publishing.run_outcome(ensure_report(self.folder))
+        reported = ensure_report(self.folder)
+        self.tracker.outcome = publishing.run_outcome(reported)
         return result
 
     def _open_searches(self, journal: BaseStorage, trials: int) -> tuple[Objective, list[SearchQueue]]:
@@ -125,7 +157,7 @@ class StudyRun:
         deadline = timeout and time.monotonic() + timeout
         planner = RefitPlanner({name: each.out_of_fold for name, each in objective.cross_validations.items()})
         # One slot would refit subject after subject, where the tasks that follow the search do so side by side.
-        refit_plan = planner.refits if len(self.study_data.populations) == 1 else lambda queue, ended: ()
+        refit_plan = planner.refits if len(self.study_data.populations) == 1 else no_refits
         try:
             refitted = run_remaining("Trials", self.runtime, objective, queues, self.tracker, deadline, refit_plan)
         finally:
@@ -137,33 +169,11 @@ class StudyRun:
         self.folder.files.write({"trials.csv": csv_text(table)})
         return list(map(planner.selections_of, queues)), refitted
 
-    def _fit_and_test(
-        self,
-        objective: Objective,
-        study_data: StudyData,
-        searches: Sequence[Mapping[str, Selection]],
-        done: Refits | None,
-    ) -> list[dict[str, Tested]]:
-        """For each search, its models by role: `best`, `reference` and `ensemble`."""
-        tested, rules = [], study_data.rules
-        about = rules.task, study_data.clip_seconds, study_data.dataset.simulated
-        for fitted in fit_without_test_set(self.runtime, objective, searches, done):
-            models = {}
-            for role, (selection, members) in fitted.items():
-                # From the out-of-fold predictions, so the test set chooses nothing.
-                point = choose_operating_point(
-                    selection.out_of_fold, has_events(rules), objective.operating_point_policy
-                )
-                models[role] = Model(members, selection.calibrations, point, *about)
-            outer_split = objective.cross_validations[fitted["best"][0].trials[0].search].outer_split
-            predictions = predict_test_set(models, study_data, outer_split, self.runtime.compute())
-            tested.append({role: Tested(fitted[role][0], models[role], predictions[role]) for role in models})
-        return tested
-
     def _split_by_subject(
-        self, objective: Objective, best: TrialRecord, journal: BaseStorage
+        self, objective: Objective, winner: Tested, journal: BaseStorage
     ) -> SplitBySubject | NoSplitBySubject:
         """Evaluate the winner of a leaky search again, with nobody on both sides."""
+        best = winner.trial
         rules, variants = replace(self.study_data.rules, split="subject", nested=False), [best.configuration.params]
         try:
             study_data = make_study_data(self.study_data.dataset, rules, self.workspace, self.runtime.storage)
@@ -175,8 +185,8 @@ class StudyRun:
         )
         build_features(self.space, variants, study_data, self.workspace, self.runtime)
         cross_validation = make_cross_validation(self.folder, record, study_data, outer_split)
-        objective = replace(objective, cross_validations={BY_SUBJECT: cross_validation}, keeps_fold_models=False)
-        queue = TrialQueue(journal, BY_SUBJECT, objective.metric, len(outer_split.folds))
+        objective = replace(objective, cross_validations={BY_SUBJECT_SEARCH: cross_validation}, keeps_fold_models=False)
+        queue = TrialQueue(journal, BY_SUBJECT_SEARCH, objective.metric, len(outer_split.folds))
         queue.enqueue([best.configuration])
         queue.postpone_all_but([best.configuration])
         try:
@@ -187,39 +197,26 @@ class StudyRun:
         if trial.state != "complete":
             return NoSplitBySubject(error=str(trial.error))
         selection = Selection([trial], cross_validation.out_of_fold(trial.configuration))
-        (tested,) = self._fit_and_test(objective, study_data, [{"best": selection}], None)
-        figures = results.evaluation([tested["best"]], study_data.dataset).model_copy(update={"trial": best.number})
+        (fitted,) = fit_without_test_set(self.runtime, objective, [{"best": selection}], None)
+        models = _with_operating_points(fitted, study_data, objective)
+        tested = predict_test_set(models, study_data, objective, self.runtime.compute())
+        figures = results.evaluation([tested], "best", study_data.dataset).model_copy(update={"trial": best.number})
         return SplitBySubject(**dict(figures), protocol=results.protocol_summary(study_data, 1))
 
-    def _save(
-        self,
-        objective: Objective,
-        searches: Sequence[Sequence[TrialRecord]],
-        tested: Sequence[Mapping[str, Tested]],
-        journal: BaseStorage,
+    def _write_result(
+        self, searches: Sequence[Sequence[TrialRecord]], tested: Sequence[Mapping[str, Tested]], figures: dict[str, Any]
     ) -> StudyResult:
-        """Write the models, the predictions and result.json."""
-        folder, study_data, dataset, rules = (
-            self.folder,
-            self.study_data,
-            self.study_data.dataset,
-            self.study_data.rules,
-        )
-        figures = results.figures(searches, tested, study_data, objective.metric)
-        if rules.split == "random-windows":
-            winner = results.leading([by_role["best"] for by_role in tested]).trial
-            figures["split_by_subject"] = self._split_by_subject(objective, winner, journal)
-        save_models(folder, tested, study_data, self.runtime, objective)
-        write_predictions(folder, tested)
+        folder, study_data = self.folder, self.study_data
+        dataset, rules = study_data.dataset, study_data.rules
         self._count_time(None)
         trials, earlier = [trial for search in searches for trial in search], folder.result()
         times_tested = earlier.protocol.times_tested + 1 if earlier else 1
         fitting_seconds = round(sum(fold.seconds for fold in distinct_folds(trials)), 3)
         result = StudyResult(
             name=folder.name,
-            method=objective.space.name,
+            method=self.space.name,
             task=rules.task,
-            metric=objective.metric,
+            metric=self.record.settings.metric,
             dataset=DatasetSummary(**dataset.summary(), fingerprint=study_data.fingerprint),
             protocol=results.protocol_summary(study_data, times_tested, protocol_sentence(self.space, rules)),
             trials=trial_counts(trials),
@@ -230,7 +227,7 @@ class StudyRun:
             versions=versions(),
             finished=time.time(),
         )
-        folder.files.remove("report.html")
+        folder.files.remove("report.html")  # or a crash could leave it beside a newer result
         result.write(folder.result_file)
         return result
 

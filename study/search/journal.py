@@ -24,7 +24,7 @@ STATES: dict[TrialState, State] = {
     TrialState.FAIL: "failed",
 }
 SENSITIVITY = "sensitivity"
-BY_SUBJECT = "by person"
+BY_SUBJECT_SEARCH = "by person"
 FIRST_FOLD = "first fold"
 
 

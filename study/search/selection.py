@@ -29,6 +29,10 @@ class Selection:
     calibrations: Sequence[Calibration] = ()  # of an ensemble's members
     weights: Sequence[float] = (1.0,)  # each member's share of the spread of the calibrated outputs
 
+    @property
+    def search(self) -> str:
+        return self.trials[0].search
+
 
 def _error(out_of_fold: pd.DataFrame, metric: str) -> float:
     # The other metrics turn on a threshold, which makes them too jumpy for this.

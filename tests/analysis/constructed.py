@@ -119,7 +119,7 @@ def make_study(
     judged = [roles | {"ensemble": roles["best"]} for roles in judged]
     write_predictions(folder, judged)
     made = Dataset("made", (), subjects_known=subjects_known)
-    entries = {"best": results.evaluation([roles["best"] for roles in judged], made)}
+    entries = {"best": results.evaluation(judged, "best", made)}
     entries["reference"] = results.reference_evaluation(searches, judged, made)
     if nested:
         entries["outer_folds"] = results.outer_fold_results([OuterSplit((), side) for side in sides], judged)

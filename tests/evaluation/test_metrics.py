@@ -70,7 +70,8 @@ def test_means_over_subjects_equal_scikit_learns_and_leave_out_those_of_one_clas
 def test_each_subjects_model_gets_a_threshold_of_its_own():
     table = table_of({"low": ([0, 0, 1], [0.1, 0.2, 0.3]), "high": ([0, 0, 1], [0.6, 0.7, 0.8]), "free": ([0], [0.1])})
     shared, own = (
-        choose_operating_point(table, False, OperatingPointPolicy(per_subject=each)) for each in (False, True)
+        choose_operating_point(table, OperatingPointPolicy(per_subject=each), with_events=False)
+        for each in (False, True)
     )
     assert [own.of(subject).threshold for subject in ("low", "high", "free")] == pytest.approx(
         [0.25, 0.75, shared.threshold]

@@ -36,6 +36,7 @@ InputName = Literal[
     "bands",
     "pca_and_bands",
 ]
+DERIVED_INPUTS = ("relative_powers",)  # which exist only once `table` has made them from their view
 
 
 class InputSettings(SampleSettings):
