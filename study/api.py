@@ -3,10 +3,9 @@
 from pipelines.errors import InputError, StudyError
 from study.config import read_config
 from study.options import Cluster, Data, Search
-from study.workflows.annotations import annotations
 from study.workflows.compare import compare
 from study.workflows.delete import delete
-from study.workflows.describe import describe
+from study.workflows.describe import annotations, describe
 from study.workflows.doctor import doctor
 from study.workflows.download import download
 from study.workflows.evaluate import evaluate
@@ -19,9 +18,8 @@ from study.workflows.predict import predict
 from study.workflows.prepare import prepare
 from study.workflows.report import report
 from study.workflows.sensitivity import sensitivity
-from study.workflows.status import status
+from study.workflows.status import optuna_study, status, trials
 from study.workflows.stores import stores
-from study.workflows.trials import optuna_study, trials
 from study.workflows.ui import ui
 
 doctor = isolated_on_a_cluster(doctor)

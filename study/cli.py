@@ -12,30 +12,11 @@ from typing import NoReturn
 from cyclopts import App, CycloptsError, Parameter
 
 from pipelines.errors import InputError, StudyError
+from pipelines.garbage_collection import collect_rarely
 from study import __version__
-from study.commands import (
-    annotations,
-    compare,
-    delete,
-    describe,
-    doctor,
-    download,
-    evaluate,
-    export,
-    launch,
-    methods,
-    node,
-    predict,
-    prepare,
-    report,
-    sensitivity,
-    status,
-    stores,
-    ui,
-)
+from study.commands import analysis, data, launch, machines, methods, models, studies
 from study.commands.completion import add_completion
 from study.commands.config import apply_config
-from study.garbage_collection import collect_rarely
 from study.machines import forced_exit
 from study.terminal import fitted
 
@@ -50,26 +31,26 @@ app = App(
 COMMANDS: tuple[Callable[..., None], ...] = (
     launch.launch,
     methods.methods,
-    describe.describe,
-    annotations.annotations,
-    download.download,
-    prepare.prepare,
-    status.status,
-    sensitivity.sensitivity,
-    compare.compare,
-    report.report,
-    evaluate.evaluate,
-    predict.predict,
-    export.export,
-    stores.stores,
-    delete.delete,
-    ui.ui,
-    doctor.doctor,
+    data.describe,
+    data.annotations,
+    data.download,
+    data.prepare,
+    studies.status,
+    analysis.sensitivity,
+    analysis.compare,
+    analysis.report,
+    models.evaluate,
+    models.predict,
+    models.export,
+    studies.stores,
+    studies.delete,
+    studies.ui,
+    machines.doctor,
 )
 for order, command in enumerate(COMMANDS):
     app.command(command, sort_key=order)
-node.node.sort_key = len(COMMANDS)
-app.command(node.node)
+machines.node.sort_key = len(COMMANDS)
+app.command(machines.node)
 add_completion(app, len(COMMANDS) + 1)
 
 

@@ -9,7 +9,7 @@ from filelock import FileLock
 from threadpoolctl import threadpool_limits
 
 from pipelines.datasets.simulated import Cohort, write_cohort
-from study.garbage_collection import collect_rarely
+from pipelines.garbage_collection import collect_rarely
 from study.machines.network import silence_libraries
 from tests.running import QUICK, run_study
 

@@ -1,7 +1,9 @@
 """The one implementation of `Signal`: stored traces brought to the chosen channels, unit and rate."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from fractions import Fraction
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +11,13 @@ from numpy.typing import NDArray
 
 from pipelines.datasets.channels import Recipe
 from pipelines.datasets.recording import Interval
-from pipelines.datasets.resampling import read_resampled
 from pipelines.datasets.source import SampleReader
 from pipelines.errors import changed_meanwhile
 from pipelines.hashing import file_state
 
 # Far beyond any amplifier, yet its square summed over a window is finite in float32.
 MAX_MICROVOLTS = 1e12
+_ZERO_CROSSINGS = 16  # of the low-pass filter, on each side
 
 
 @dataclass(frozen=True)
@@ -69,3 +71,47 @@ class DerivedSignal:
             first, last = (max(round(second * self.sampling_rate) - start, 0) for second in gap)
             values[:, first:last] = 0
         return values
+
+
+def read_resampled(
+    read: Callable[[int, int], NDArray[np.float32]], stored_samples: int, ratio: float, start: int, stop: int
+) -> NDArray[np.float32]:
+    """Samples `start` to `stop` at `ratio` times the stored rate. They equal the same stretch of the resampled whole.
+
+    The first and last values extend the signal.
+    """
+    fraction = (
+        Fraction(ratio).limit_denominator(20_000) if ratio < 1 else 1 / Fraction(1 / ratio).limit_denominator(30_000)
+    )
+    up, down = fraction.numerator, fraction.denominator
+    if up == down:
+        return _read_extended(read, stored_samples, start, stop)
+    from scipy.signal import resample_poly
+
+    margin = _ZERO_CROSSINGS * max(up, down) // up + down // up + 4
+    # Starting on a multiple of `down` keeps every output sample on the same phase of the filter.
+    first = (start * down // up - margin) // down * down
+    stored = _read_extended(read, stored_samples, first, stop * down // up + margin)
+    skip = start - first * up // down
+    resampled = resample_poly(stored, up, down, axis=1, window=_low_pass(up, down))
+    return resampled[:, skip : skip + stop - start].astype(np.float32)
+
+
+def _read_extended(
+    read: Callable[[int, int], NDArray[np.float32]], samples: int, start: int, stop: int
+) -> NDArray[np.float32]:
+    if start >= 0 and stop <= samples:
+        return read(start, stop)
+    positions = np.clip(np.arange(start, stop), 0, samples - 1)
+    return read(int(positions[0]), int(positions[-1]) + 1)[:, positions - positions[0]]
+
+
+@lru_cache(maxsize=8)
+def _low_pass(up: int, down: int) -> NDArray[np.float64]:
+    from scipy.signal import firwin
+
+    longer = max(up, down)
+    taps = firwin(2 * _ZERO_CROSSINGS * longer + 1, 0.95 / longer, window=("kaiser", 7.0))
+    # Each phase passes a constant exactly; otherwise an amplifier's offset of millivolts would become a tone.
+    phases = np.arange(len(taps)) % up
+    return taps / (np.bincount(phases, taps)[phases] * up)

@@ -1,9 +1,7 @@
 """The way in: a dataset from the user's options, or single recordings for a trained model."""
 
-import gc
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple, get_args
 
@@ -22,6 +20,7 @@ from pipelines.datasets.source import MAX_SAMPLING_RATE, Entry, Source
 from pipelines.datasets.subjects import KAGGLE_CLIP, subject_of
 from pipelines.datasets.timeline import in_order, with_checked_seizures
 from pipelines.errors import InputError, unknown_name
+from pipelines.garbage_collection import no_collection
 
 DATASETS = ("simulated", "bonn", "chbmit", "kaggle", "bids", "files")
 # The channels and rate that a trained model wants of a subject with these files.
@@ -37,19 +36,8 @@ class Reading(NamedTuple):
     findings: Findings
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A large table is millions of small objects with no cycle, which the collector would scan again and again."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_collector_paused()
+# A large table is millions of small objects with no cycle, which the collector would scan again and again.
+@no_collection()
 def read_entries(options: DataOptions, scratch: Path) -> Reading:
     root, named = _locate(options, scratch)
     if not (named or options.annotations):

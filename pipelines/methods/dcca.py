@@ -20,8 +20,7 @@ from pipelines.learning.tables.reducers import Projection
 from pipelines.learning.tables.rows import FeatureTable, flat, in_chunks, pooled, training_sample
 from pipelines.learning.tables.settings import SvmSettings
 from pipelines.learning.tables.svm import Svm
-from pipelines.learning.training import seed_stage, train
-from pipelines.learning.training_settings import TrainingSettings
+from pipelines.learning.training import TrainingSettings, seed_stage, train
 from pipelines.store.windows import Windows
 
 RIDGE = 1e-4

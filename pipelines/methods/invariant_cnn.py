@@ -16,8 +16,7 @@ from pipelines.features.view import MARGIN_SECONDS, Excerpt, View
 from pipelines.learning.batches import Batches, apply_in_batches, device_of, look_up
 from pipelines.learning.layers import Dropout, Standardize, load_weights
 from pipelines.learning.method import FitContext, Method, State
-from pipelines.learning.training import class_balanced, seed_stage, train
-from pipelines.learning.training_settings import TrainingSettings
+from pipelines.learning.training import TrainingSettings, class_balanced, seed_stage, train
 from pipelines.store.windows import Windows
 
 VIEWS = {view.name: view for view in (RhythmView(), NarrowRhythmView())}

@@ -25,8 +25,7 @@ from pipelines.learning.layers import (
 )
 from pipelines.learning.method import FitContext, Method, Settings, State
 from pipelines.learning.precision import LARGE_PRODUCT, training_dtype
-from pipelines.learning.training import class_balanced, seed_stage, train
-from pipelines.learning.training_settings import TrainingSettings
+from pipelines.learning.training import TrainingSettings, class_balanced, seed_stage, train
 from pipelines.store.windows import Windows
 
 

@@ -20,9 +20,8 @@ from pipelines.metrics.operating_point import OperatingPoint
 from pipelines.models.calibration import Calibration
 from pipelines.models.data_shift import TrainingData
 from pipelines.protocol.rules import EVERYONE
-from pipelines.spaces.classes import module_name
 from pipelines.spaces.parameter import Params
-from pipelines.spaces.space import Space
+from pipelines.spaces.space import Space, module_name
 
 MODEL_FORMAT = 2  # adds ensembles, and an operating point for each subject
 PLAIN_MODEL_FORMAT = 1  # still written for a model that needs neither

@@ -9,8 +9,7 @@ from pipelines.errors import InputError, unknown_name
 from pipelines.spaces.checks import check_space, typed_parameter, typed_start
 from pipelines.spaces.documents import Documents, is_built_in, method_file, read_document
 from pipelines.spaces.parameter import Parameter, overridden
-from pipelines.spaces.preset import Preset, read_presets
-from pipelines.spaces.space import METHOD, Space
+from pipelines.spaces.space import METHOD, Preset, Space, read_presets
 from pipelines.text import read_text
 
 

@@ -1,20 +1,74 @@
 """A method with its search space, complete in itself: it can be stored with a study and sent to a worker."""
 
+import importlib
 import itertools
+import sys
+import types
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from pipelines.datasets.options import Task
+from pipelines.errors import InputError
 from pipelines.features.view import View
+from pipelines.hashing import digest
 from pipelines.learning.method import Method, Montage
-from pipelines.spaces.classes import load_class
 from pipelines.spaces.parameter import Parameter, Params, Value
-from pipelines.spaces.preset import Preset
 
 SPACE_FORMAT = 1
 METHOD = "method"  # the parameter by which a space of several methods chooses one
+
+
+class Preset(BaseModel):
+    """An entry of a YAML file's `presets`. Every parameter that is not `searched` is fixed at its reference."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    protocol: str
+    task: Task = "detection"
+    split: str
+    nested: bool = False
+    searched: tuple[str, ...] = ()
+    parameters: dict[str, Any] = {}
+
+
+def read_presets(entries: Any, origin: str) -> dict[str, Preset]:
+    if not isinstance(entries, dict):
+        raise InputError(f"{origin}: `presets` must hold one entry a preset, not {entries!r}.")
+    presets = {}
+    for name, fields in entries.items():
+        try:
+            presets[str(name).lower()] = Preset.model_validate(fields)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            raise InputError(
+                f"{origin}: {'.'.join(map(str, ('presets', name, *problem['loc'])))}: {problem['msg']}."
+            ) from None
+    return presets
+
+
+def module_name(target: str, source: str | None) -> str:
+    """The module that holds a space's class. A user's file gets a name from its content."""
+    return target.rpartition(":")[0] if source is None else f"study_user_method_{digest(source)}"
+
+
+def load_class(target: str, source: str | None) -> type[Any]:
+    """`module:Class`, or `file.py:Class` from the file's text, which is how it reaches workers and saved models."""
+    name = module_name(target, source)
+    try:
+        if source is not None and name not in sys.modules:
+            module = sys.modules[name] = types.ModuleType(name)
+            exec(compile(source, target.rpartition(":")[0], "exec"), module.__dict__)
+        found = getattr(importlib.import_module(name), target.rpartition(":")[2])
+    except Exception as error:
+        if source is not None:
+            sys.modules.pop(name, None)
+        raise InputError(f"The class {target!r} cannot be loaded: {type(error).__name__}: {error}") from error
+    if not isinstance(found, type):
+        raise InputError(f"{target!r} is not a class.")
+    return found
 
 
 @cache

@@ -1,1 +1,1 @@
-"""One thin file a command. Heavy imports wait until a command runs, so that --help is quick."""
+"""Options and printing. Heavy imports wait until a command runs, so that --help is quick."""

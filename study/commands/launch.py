@@ -3,8 +3,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from study.analysis.markup import SIMULATED_NOTE
-from study.commands.compare import print_comparison
-from study.commands.sensitivity import print_sensitivity
+from study.commands.analysis import print_comparison, print_sensitivity
 from study.commands.shared import (
     ClusterOptions,
     ConfigOption,

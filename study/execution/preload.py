@@ -4,7 +4,7 @@ import importlib
 import os
 from unittest import mock
 
-from study.garbage_collection import collect_rarely
+from pipelines.garbage_collection import collect_rarely
 
 collect_rarely()
 # Or each worker's libraries would start a thread for every core. The fitter raises the limit to its share.

@@ -8,12 +8,12 @@ from typing import Any
 import ray
 
 from pipelines.errors import StudyError
+from pipelines.garbage_collection import collect_rarely
 from pipelines.models.model import Fit
 from study.execution.cross_validation import Objective
 from study.execution.dispatch import Refit, Refits
 from study.execution.failures import failure, may_be_the_machines
 from study.execution.supervisor import LOST_WORKER_RETRIES, needs_whole_gpu, retires
-from study.garbage_collection import collect_rarely
 from study.machines.runtime import Runtime
 from study.search.journal import Configuration
 

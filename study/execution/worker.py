@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 from ray import tune
 
+from pipelines.garbage_collection import collect_rarely
 from pipelines.metrics.scores import fold_scores
 from study.execution.cross_validation import Objective
 from study.execution.dispatch import Refit
 from study.execution.failures import failure, may_be_the_machines, spoils_process
-from study.garbage_collection import collect_rarely
 from study.search.journal import Configuration, FoldReport
 
 HEARTBEAT_SECONDS = 0.5

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pipelines.errors import InputError
-from study.garbage_collection import no_collection
+from pipelines.garbage_collection import no_collection
 from study.machines import ray_internals
 from study.machines.capacity import Node, live_nodes
 

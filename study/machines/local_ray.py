@@ -13,7 +13,7 @@ from unittest import mock
 import psutil
 
 from pipelines.errors import InputError, StudyError
-from study.garbage_collection import no_collection
+from pipelines.garbage_collection import no_collection
 from study.machines import ray_internals
 from study.machines.temporary import temporary_folder
 
@@ -115,6 +115,7 @@ def local_ray(workers: int = 0) -> Iterator[None]:
                     with contextlib.suppress(psutil.Error):
                         if "ray" in " ".join(process.cmdline()):
                             started.add(process)
+                # If another thread frees one of Ray's references during its shutdown, Ray ends the process.
                 with no_collection():
                     ray.shutdown()
                 _end(started)

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from pipelines.errors import InputError, StudyError
-from study.garbage_collection import collect_rarely
+from pipelines.garbage_collection import collect_rarely
 from study.machines import forced_exit
 from study.machines.temporary import temporary_folder
 

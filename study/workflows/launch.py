@@ -24,8 +24,7 @@ from study.launch.lookup import FoundStudy, StudyFinder
 from study.launch.presets import protocol_sentence
 from study.launch.steps import StudyRun
 from study.launch.study_data import StudyData, check_windows, try_on_one_batch, uses_gpu
-from study.machines.runtime import Runtime
-from study.machines.shared_runtime import SharedRuntime
+from study.machines.runtime import Runtime, SharedRuntime
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search, names
 from study.records.definition import StudyRecord
 from study.records.result import StudyResult

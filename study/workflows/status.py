@@ -1,11 +1,15 @@
-"""How far studies have come."""
+"""How far studies have come, and their trials. Both can be read while they run."""
 
 from pathlib import Path
 from typing import Any
 
+import optuna
+import pandas as pd
+
 from pipelines.errors import InputError, StudyError
+from study.launch.results import trials_table
 from study.options import DEFAULT_WORKSPACE
-from study.search.journal import best_trial, searched_trials, trial_counts
+from study.search.journal import best_trial, copy_of_search, search_name, searched_trials, trial_counts
 from study.terminal import warn
 from study.tracking.client import follow_workspace
 from study.workspace import StudyFolder, Workspace
@@ -51,3 +55,19 @@ def status(name: str | None = None, *, workspace: Path | str = DEFAULT_WORKSPACE
     except (InputError, StudyError) as error:  # a damaged or busy copy must not hide the record
         warn(str(error))
     return [_status(folder) for folder in (home.studies() if name is None else [home.existing_study(name)])]
+
+
+def trials(name: str, *, workspace: Path | str = DEFAULT_WORKSPACE) -> pd.DataFrame:
+    """The finished trials, with the columns of trials.csv."""
+    folder = Workspace(workspace).existing_study(name)
+    return trials_table(searched_trials(folder.journal), folder.record().settings.task == "prediction")
+
+
+def optuna_study(name: str, *, outer_fold: int = 0, workspace: Path | str = DEFAULT_WORKSPACE) -> optuna.Study:
+    """A copy of the search, as `optuna.visualization` takes it. A nested study has one for each outer fold."""
+    folder = Workspace(workspace).existing_study(name)
+    if (study := copy_of_search(folder.journal, search_name(outer_fold))) is None:
+        searches = len(searched_trials(folder.journal))
+        reason = f"outer_fold is {outer_fold}. Give 0 to {searches - 1}." if searches else "Its search has not begun."
+        raise InputError(f"The study {folder.name!r} has no such search. {reason}")
+    return study

@@ -13,7 +13,7 @@ from pipelines.metrics.operating_point import OperatingPoint
 from study.analysis.by_subject import scores_by_subject
 from study.analysis.markup import latex_text, markdown_text
 from study.analysis.paired import difference_interval
-from study.commands.compare import print_comparison
+from study.commands.analysis import print_comparison
 from study.records.comparison import Comparison
 from study.workflows.compare import compare
 from tests.analysis.constructed import SUBJECTS, examples, make_study

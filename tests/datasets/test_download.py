@@ -11,7 +11,7 @@ from pipelines.datasets.download import catalogue, transfer
 from pipelines.datasets.download.catalogue import offer
 from pipelines.errors import InputError, StudyError
 from pipelines.ownership import draft_beside
-from study.commands.download import download as command
+from study.commands.data import download as command
 from study.workflows.download import download
 from tests.datasets.layouts import load, write_three_layouts
 

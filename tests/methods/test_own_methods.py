@@ -13,9 +13,9 @@ from pipelines.features.raw import RawView
 from pipelines.features.view import MARGIN_SECONDS
 from pipelines.learning.method import FitError
 from pipelines.learning.tables.inputs import InputName
-from pipelines.spaces.classes import module_name
 from pipelines.spaces.documents import built_in_methods
 from pipelines.spaces.loading import load_space
+from pipelines.spaces.space import module_name
 from study import api
 from tests.features.signals import excerpt, noise
 from tests.methods.cohort import assert_probabilities, cohort_of, fitted, reloaded, space_of

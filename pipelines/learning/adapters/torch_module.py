@@ -13,8 +13,7 @@ from pipelines.learning.method import FitContext, FitError, State
 from pipelines.learning.tables.classifier import Classifier
 from pipelines.learning.tables.networks import apply_to_rows, train_on_labels
 from pipelines.learning.tables.rows import FeatureTable, Labels
-from pipelines.learning.training import Schedule, seed_stage
-from pipelines.learning.training_settings import StepSettings
+from pipelines.learning.training import Schedule, StepSettings, seed_stage
 
 
 class ModuleSettings(UserSettings, StepSettings):

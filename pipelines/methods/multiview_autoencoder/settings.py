@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from pipelines.features.stft import StftWindow
-from pipelines.learning.training_settings import TrainingSettings
+from pipelines.learning.training import TrainingSettings
 
 
 class AutoencoderSettings(TrainingSettings):

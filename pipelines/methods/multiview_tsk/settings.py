@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from pipelines.learning.tables.settings import NeighbourAndTreeSettings, SvmSettings
-from pipelines.learning.training_settings import TrainingSettings
+from pipelines.learning.training import TrainingSettings
 
 ViewName = Literal["time", "frequency", "time_frequency"]
 Oversampling = Literal["sliding", "smote", "none"]

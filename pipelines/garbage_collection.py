@@ -14,7 +14,6 @@ def collect_rarely() -> None:
 
 @contextlib.contextmanager
 def no_collection() -> Iterator[None]:
-    """Pause collection. If another thread frees one of Ray's references during its shutdown, Ray ends the process."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
