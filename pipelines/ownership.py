@@ -28,7 +28,7 @@ _HEADER = {"receipt": RECEIPT_FORMAT}
 # unless such a file is newer than the record by more than copying the folder would explain.
 _MODEL = r"(member-\d+/)?(model\.json|\d+/(arrays\.safetensors|estimators\.skops|explanation\.txt))"
 _RELEASED = {
-    ("study.json", "result.json", "sensitivity.json", "evaluation.json"): (
+    ("study.json", "evaluation.json", "result.json", "sensitivity.json"): (
         r"(result|sensitivity|evaluation|by_person|importance)\.json|study\.toml|report\.html|"
         rf"(trials|sensitivity|predictions|predictions_ensemble)\.csv|(model|ensemble)/{_MODEL}|figures/"
         r"(progress|importance|parameters|roc|precision-recall|timeline|onsets|(sensitivity|grid)-(best|reference)-\w+)\.svg"
@@ -38,6 +38,7 @@ _RELEASED = {
     ("MLmodel",): rf"MLmodel|conda\.yaml|python_env\.yaml|requirements\.txt|data/model/{_MODEL}",
 }
 _RELEASED_RECORD = re.compile(rb'\{\s*"format": 1,\s*"(id|name|metric|study)"|.*study\.tracking\.logged_model', re.S)
+_WRITTEN_LATER = (r"report\.html|figures/.*", r"sensitivity\..*")  # each of these sets is judged by its oldest file
 _COPYING_SECONDS = 120
 
 Line = dict[str, Any]  # of a receipt: `file`, `sha256`, and what the writer said of its origin
@@ -79,17 +80,18 @@ class OwnFolder:
         return sorted(name for name in found if name != RECEIPT)
 
     def _released(self) -> list[Line]:
-        lines, figures = [], self.path / "figures"  # a report can be written again without its record
+        lines = []
         for records, pattern in _RELEASED.items():
-            paths = [self.path / name for name in records if (self.path / name).is_file()]
-            if any(_RELEASED_RECORD.match(path.read_bytes()) for path in paths):
-                latest = max(path.stat().st_mtime for path in (*paths, figures) if path.exists()) + _COPYING_SECONDS
-                lines += [
-                    {"file": name, "sha256": file_digest(path)}
-                    for name in self.names()
-                    if re.fullmatch(pattern, name) and (path := self.path / name).is_file()
-                    if path.stat().st_mtime <= latest
-                ]
+            paths = [path for name in records if (path := self.path / name).is_file()]
+            if not (record := next((each for each in paths if _RELEASED_RECORD.match(each.read_bytes())), None)):
+                continue
+            names = [name for name in self.names() if re.fullmatch(pattern, name) and (self.path / name).is_file()]
+            times = {name: (self.path / name).stat().st_mtime for name in names}
+            for name in names:
+                later = [each for each in _WRITTEN_LATER if re.fullmatch(each, name)]
+                together = [time for other, time in times.items() if later and re.fullmatch(later[0], other)]
+                if times[name] <= max(record.stat().st_mtime, min(together, default=0)) + _COPYING_SECONDS:
+                    lines.append({"file": name, "sha256": file_digest(self.path / name)})
         return lines
 
     def _has_receipt(self) -> bool:

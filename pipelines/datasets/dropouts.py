@@ -1,7 +1,7 @@
 """The seconds in which no channel holds EEG: each is flat, invalid, or at the amplifier's rails.
 
-They are found in the samples as stored, before resampling or subtraction blurs them, and without a unit, which may be
-wrong. A seizure may clip the amplifier too, so one channel with some signal left is enough to keep a second.
+They are found in the samples as stored, before resampling or subtraction blurs them. A seizure may clip the
+amplifier too, so one channel with some signal left is enough to keep a second.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,6 +16,8 @@ from pipelines.datasets.recording import Recording, runs_of, whole_seconds
 DROPOUTS_VERSION = 1  # raise it when the rule changes, since what it found is remembered
 # A second is lost when this share of its samples is invalid, or equal to its lowest, middle or highest one.
 STUCK_SHARE = 0.8
+# Fewer will do if they lie at rails this far apart, in microvolts: no seizure swings so far in every channel.
+SWINGING_SHARE, SWING = 0.3, 1500
 # Next to a lost second, so is one with this share of such samples: the step into a dropout looks like a spike.
 EDGE_SHARE, EDGE_SAMPLES = 0.03, 3
 FEWEST_SAMPLES = 16  # in a second; with fewer, three values can cover a sound one
@@ -41,13 +43,16 @@ def _lost(signal: DerivedSignal, seconds: Seconds, beside: int = 0) -> Seconds:
         if not len(seconds):
             break
         all_stuck, any_invalid = np.ones(len(seconds), bool), np.zeros(len(seconds), bool)
-        for trace, _ in recipe:
+        for trace, microvolts in recipe:
             samples = _by_second(signal, trace, seconds)
             count, invalid = samples.shape[1], ~(np.abs(samples) < MAX_MICROVOLTS)
             levels = np.sort(_by_second(signal, trace, seconds + beside) if beside else samples)[:, [0, count // 2, -1]]
             stuck = invalid | (samples == levels[:, :1]) | (samples == levels[:, 1:2]) | (samples == levels[:, 2:])
             needed = max(EDGE_SHARE * count, EDGE_SAMPLES) if beside else STUCK_SHARE * count
-            all_stuck &= (stuck.sum(axis=1) >= needed) & (count >= FEWEST_SAMPLES)
+            with np.errstate(invalid="ignore"):
+                swings = (levels[:, 2] - levels[:, 0]) * abs(microvolts) >= SWING
+            enough = np.where(swings, min(needed, SWINGING_SHARE * count), needed)
+            all_stuck &= (stuck.sum(axis=1) >= enough) & (count >= FEWEST_SAMPLES)
             any_invalid |= invalid.sum(axis=1) >= needed
         seconds = seconds[all_stuck | any_invalid]
     return seconds

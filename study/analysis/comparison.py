@@ -50,7 +50,6 @@ def _must_match(study: FinishedStudy, other_data: bool) -> list[dict[str, Any]]:
         {"the data's fingerprint": dataset.fingerprint, "--seed": protocol.seed if protocol.scattered else None},
         {"the test set": protocol.test},
         {"the folds": protocol.folds, "the number of --folds": len(protocol.folds)},
-        {"the number of tested examples": len(study.test_table)},  # studies of release 0.2.0 also scored dropouts
     ]
 
 
@@ -69,6 +68,12 @@ def _check_comparable(studies: Sequence[FinishedStudy]) -> None:
                     f"{first.name!r} and {other.name!r} cannot be compared, because they differ in {'; '.join(found)}. "
                     "Launch them with the same data, --split, --folds, --nested and --seed; `--method a,b` does that."
                 )
+        if len(first.test_table) != len(other.test_table):
+            older = min(first, other, key=lambda study: study.settings.rules_version)
+            raise InputError(
+                f"{first.name!r} and {other.name!r} were tested on different examples. If an earlier release began "
+                f"{older.name!r}, it also scored seconds without signal: launch it again under a new --name."
+            )
 
 
 def _choose_metric(studies: Sequence[FinishedStudy], metric: str | None) -> str:

@@ -36,7 +36,7 @@ def _stem(name: str, taken: set[str]) -> str:
 
 def _check_free(out: OwnFolder, names: Sequence[str], recordings: Mapping[str, str]) -> None:
     """Outputs are replaced only by those of the same recordings: two patients' files often have one name."""
-    out.check(names, ", or name another --out")
+    out.check(names, ", or name another --out. Release 0.2.0 kept no record of what it wrote")
     for name in names:
         if (earlier := out.written(name)) and not set(earlier.get("recordings", {"": ""}).values()) <= {
             *recordings.values()

@@ -26,7 +26,9 @@ FAULTS = {
     "offset": lambda times, channel: 0 * times + 40 * channel,
     "rail": lambda times, channel: 0 * times + RAIL,
     "swings": lambda times, channel: np.where(np.sin(2 * np.pi * 3 * times + channel) > 0, RAIL, -RAIL),
-    "overdriven": lambda times, channel: (8 * RAIL * np.sin(2 * np.pi * 3 * times + channel)).clip(-RAIL, RAIL).round(),
+    "overdriven": lambda times, channel: (
+        (1.3 * RAIL * np.sin(2 * np.pi * 3 * times + channel)).clip(-RAIL, RAIL).round()
+    ),
 }
 ELECTRODES = ("Fp1", "F7", "T7", "P7", "O1")
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import random
+import re
 import shutil
 import time
 import unicodedata
@@ -102,7 +103,8 @@ def test_an_edited_output_stops_a_launch_before_its_trials_but_an_edited_config_
 def test_what_a_release_wrote_without_a_receipt_is_known_by_name_unless_it_is_newer(tmp_path):
     home = shutil.copytree(RELEASE / "stored", tmp_path / "stored", copy_function=shutil.copy)
     edited, added = home / "studies/old/trials.csv", plant(home / "studies/old/figures/mine.svg")
-    os.utime(edited, (time.time() + 600,) * 2)
+    for later, path in enumerate((edited, added, added.parent), 1):
+        os.utime(path, (time.time() + 600 * later,) * 2)
     assert api.delete("old", workspace=home)["kept"] == [str(added), str(edited)]
     api.stores(remove_unused=True, workspace=home)
     assert files_in(home / "stores") == []
@@ -159,6 +161,14 @@ def test_detections_become_labels_only_by_being_corrected(finished_study, nights
         events.write_text(text)
         assert seizures()[0] == []
         assert "detections are not read as labels: night1_events.tsv" in seizures()[1]
+
+    events.write_text(re.sub(r"sz\t[\d.]+", "sz\tn/a", detected))
+    assert seizures()[0] == [[0, 240]]
+    api.predict(model, shutil.copy(nights[1], folder / "night2.edf"), folder)
+    with pytest.raises(InputError, match=r"night2_events\.tsv holds detections that nobody has checked"):
+        seizures()
+    for path in folder.glob("night2*"):
+        path.unlink()
 
     events.write_text(corrected := detected.replace("0.00\t240.00\tsz", "10.00\t20.00\tsz"))
     assert seizures()[0] == [[10, 30]]

@@ -19,11 +19,13 @@ _OUR_ROW = re.compile(r"^[\d.]+\t[\d.]+\t(sz|bckg)\t[01]\.\d\d\tn/a\tn/a\t[\d.]+
 
 
 def _is_corrected(path: Path, written: Line) -> bool:
-    """Saving it again from a spreadsheet is no correction."""
+    """Saving it again from a spreadsheet is no correction. Taking the confidence away confirms it."""
     try:
         events = [event for table in read_event_tables(path) for event in events_of(table, Vocabulary(()))]
     except InputError:
         return True  # its reader will say what is wrong with it
+    if re.search(r"\b(sz|bckg)[\t,;]n/a\b", read_text(path)):
+        return True
     found = [[each.onset, each.duration] for each in events if each.text == "sz"]
     return found != written.get("seizures") or not all(each.text == "sz" or is_background(each.text) for each in events)
 
@@ -39,7 +41,7 @@ def _looks_like_ours(path: Path) -> bool:
 def detections_among(paths: Iterable[Path], findings: Findings) -> set[Path]:
     """The outputs of `study predict` that must not be read as annotations."""
     receipt_in = cache(lambda folder: OwnFolder(folder) if (folder / RECEIPT).is_file() else None)
-    found = set()
+    found, unchecked, any_corrected = set(), [], False
     for path in (each for each in paths if each.name.endswith(EVENTS)):
         places = [
             (own, path.relative_to(own.path).as_posix()) for own in map(receipt_in, path.parents[:DEEPEST]) if own
@@ -48,8 +50,10 @@ def detections_among(paths: Iterable[Path], findings: Findings) -> set[Path]:
             unchanged, last = listed[0]
             if not unchanged and _is_corrected(path, last):
                 findings.note("A model's detections that were corrected since are read as labels", path.name)
+                any_corrected = True
                 continue
             findings.note("A model's detections are not read as labels", path.name)
+            unchecked += [path] * bool(last.get("seizures"))
         elif path.with_name(path.name.removesuffix(EVENTS) + PROBABILITIES).exists():
             findings.note(
                 "Taken for a model's detections and not read, because probabilities lie beside them. If you have "
@@ -65,4 +69,9 @@ def detections_among(paths: Iterable[Path], findings: Findings) -> set[Path]:
         else:
             continue
         found.add(path)
+    for path in unchecked if any_corrected else ():  # or its recording would pass for one without seizures
+        message = (
+            f"{path} holds detections that nobody has checked. Correct it, or set its confidence to n/a to accept it."
+        )
+        findings.doubts.append(Doubt(message, ""))
     return found
