@@ -21,7 +21,8 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def file_state(path: Path) -> str:
+def file_state(path: Path) -> int:
     """It differs after any write or replacement: the change time moves even if size and modification time are kept."""
     status = path.stat()
-    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+    # Hashed, since the times may date a recording.
+    return int(digest(status.st_size, status.st_mtime_ns, status.st_ctime_ns), 16)

@@ -53,7 +53,7 @@ class Source:
     gaps: tuple[Interval, ...] = ()
     clock: float | None = None  # the start in seconds since 1970; it goes no further than `assemble`
     repairs: tuple[str, ...] = ()
-    states: tuple[tuple[Path, str], ...] = ()  # the `file_state` of each file when its header was read
+    states: tuple[tuple[Path, int], ...] = ()  # the `file_state` of each file when its header was read
 
     def __post_init__(self) -> None:
         now = {path: file_state(path) for path in self.files if path.is_absolute()}  # an array has only a name

@@ -14,7 +14,7 @@ from pipelines.datasets.derived_signal import DerivedSignal
 from pipelines.datasets.dropouts import DROPOUTS_VERSION, find_dropouts
 from pipelines.datasets.recording import Interval, Recording
 from pipelines.errors import changed_meanwhile
-from pipelines.hashing import digest, file_digest, file_state
+from pipelines.hashing import digest, file_digest
 from pipelines.ownership import write_atomically
 
 _KEY = re.compile(r"(-?\d+:){4}-?\d+|dropouts:[0-9a-f]+")
@@ -22,7 +22,7 @@ _KEY = re.compile(r"(-?\d+:){4}-?\d+|dropouts:[0-9a-f]+")
 
 def _identity(path: Path) -> str:
     status = path.stat()
-    return f"{status.st_dev}:{status.st_ino}:{file_state(path)}"
+    return f"{status.st_dev}:{status.st_ino}:{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
 
 
 def _remembered(memo: Path | None, wanted: Mapping[str, Callable[[], Any]]) -> dict[str, Any]:

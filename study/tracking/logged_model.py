@@ -35,6 +35,7 @@ found = importlib.util.find_spec("study")
 if not (found and found.origin and (Path(found.origin).parent / "tracking" / "logged_model.py").exists()):
     sys.path.insert(0, str(Path(__file__).absolute().with_name("seizure_study.zip")))
 
+from study.tracking.logged_model import _load_pyfunc
 '''
 
 

@@ -130,7 +130,7 @@ def test_a_comparison_says_which_models_it_compares(auto, tmp_path):
         assert words in " ".join(api.compare("a,b", model=model, workspace=workspace)["notes"])
 
 
-def test_the_test_subjectss_signals_and_labels_change_no_member_weight_or_recommendation(auto, cohort, tmp_path):
+def test_the_test_subjects_signals_and_labels_change_no_member_weight_or_recommendation(auto, cohort, tmp_path):
     before = result_of(auto)
     write_cohort(
         tmp_path / "other",

@@ -64,7 +64,7 @@ def test_mlflow_holds_the_study_its_trials_and_their_folds(finished_study):
     )
 
 
-def test_the_test_subjectss_signals_and_labels_change_no_trials_score(finished_study, cohort, tmp_path):
+def test_the_test_subjects_signals_and_labels_change_no_trials_score(finished_study, cohort, tmp_path):
     other = Cohort(people=8, recordings=1, seconds=240, channels=4, sampling_rate=128, seed=9, seizures=2)
     write_cohort(tmp_path / "other", other)
     shutil.copytree(cohort, tmp_path / "data")

@@ -175,7 +175,7 @@ def test_hospitals_with_different_channels_train_one_model_that_scores_any(tmp_p
     result = run_json("launch", *options, "--name", "both")
     assert [subject.split("/")[0] for subject in result["protocol"]["test"]] == ["narrow", "wide"]
     assert result["best"]["by_dataset"]["wide"]["auroc"] > 0.8
-    found = api.evaluate("both", own_test_subjects(result, both.data), workspace=tmp_path)
+    found = api.evaluate("both", own_test_subjects(result, both.data), model="best", workspace=tmp_path)
     assert_same_figures(found, result["best"])
     assert found["by_dataset"]["narrow"] == pytest.approx(result["best"]["by_dataset"]["narrow"], abs=1e-4)
 

@@ -64,7 +64,9 @@ def test_event_scores_equal_timescorings_on_the_written_files(tmp_path):
     figures, detections = [], {}
     for subject, seconds in pd.read_csv(tmp_path / "studies/a/predictions.csv").groupby("subject"):
         found = false = seizures = 0
-        for each in api.predict("a", [data / subject], tmp_path / subject, workspace=tmp_path)["recordings"]:
+        for each in api.predict("a", [data / subject], tmp_path / subject, model="best", workspace=tmp_path)[
+            "recordings"
+        ]:
             events = pd.read_csv(each["events"], sep="\t")
             alarms = [(row.onset, row.onset + row.duration) for row in events.itertuples() if row.eventType == "sz"]
             labels = seconds[seconds["recording"] == each["recording"]].set_index("onset")["label"]

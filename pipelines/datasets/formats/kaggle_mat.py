@@ -44,7 +44,7 @@ def _load(path: Path) -> tuple[ClipHeader, NDArray[Any]]:
 
 # A compressed clip can only be read whole, and its blocks are asked for one after another.
 @lru_cache(maxsize=2)
-def _load_version(path: Path, state: str) -> tuple[ClipHeader, NDArray[Any]]:
+def _load_version(path: Path, state: int) -> tuple[ClipHeader, NDArray[Any]]:
     with path.open("rb") as file:
         is_hdf5 = file.read(10) == b"MATLAB 7.3"
     try:

@@ -28,7 +28,7 @@ def has_mne() -> bool:
 
 
 @lru_cache(maxsize=4)
-def _opened(path: Path, state: str) -> Any:
+def _opened(path: Path, state: int) -> Any:
     import mne
 
     return getattr(mne.io, f"read_raw_{_READERS[path.suffix.lower()]}")(path, preload=False, verbose="error")
