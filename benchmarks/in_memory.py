@@ -17,13 +17,20 @@ from pipelines.protocol.examples import training_windows
 from pipelines.protocol.rules import Population, Protocol, Rules, make_protocol
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
+from pipelines.store.baseline import Baselines
 from pipelines.store.compute import Compute, Job
 from pipelines.store.spans import Span, compute_frames, in_parts
-from pipelines.store.windows import Frames
+from pipelines.store.windows import Baseline, Frames
 
 
 def protocol_of(data: Path, rules: Rules, scratch: Path) -> Protocol:
     return make_protocol(load_dataset(DataOptions(data=data), scratch), rules)
+
+
+def baselines_of(population: Population) -> Baselines:
+    """A view's are measured when they are first read."""
+    timelines = population.timelines
+    return Baselines(timelines, lambda view: Baselines.measured(timelines, [view], Compute(1)).load(view))
 
 
 def frames_of(
@@ -38,7 +45,11 @@ def frames_of(
         return {view: compute_frames(view, excerpts) for view in views}
 
     parts = Compute(cores).run([Job(spans, partial(compute, spans)) for spans in in_parts(population.spans)])
-    return Frames({view: np.concatenate([part[view] for part in parts]) for view in views}.__getitem__)
+    frames, baselines = (
+        {view: np.concatenate([part[view] for part in parts]) for view in views},
+        baselines_of(population),
+    )
+    return Frames(frames.__getitem__, Baseline(baselines.load, baselines.rows(population.examples)))
 
 
 def fit(
@@ -48,5 +59,5 @@ def fit(
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     method = space.build(params, population.montage)
-    method.fit(training_windows(frames, examples, method.settings.window_seconds), FitContext(seed))
+    method.fit(training_windows(method, frames, examples), FitContext(seed))
     return method

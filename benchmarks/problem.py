@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.in_memory import fit, frames_of, protocol_of
+from benchmarks.in_memory import baselines_of, fit, frames_of, protocol_of
 from benchmarks.processes import timed
 from pipelines.hashing import derived_seed
 from pipelines.learning.method import Method
@@ -87,7 +87,8 @@ class Problem:
                 seconds, method = timed(lambda: self._fit(configuration, training, "refit"))
             member = Member.of(self.space, configuration.params, [Fit.of(population.name, method)])
             restored, tested = RestoredMembers([member], population.name), set(outer_split.test)
-            table, (probabilities,) = stream(restored, population.segments, Compute(self.cores), tested, self.seed)
+            compute, baselines = Compute(self.cores), baselines_of(population)
+            table, (probabilities,) = stream(restored, population.segments, compute, baselines, tested, self.seed)
             self._tested[configuration.key] = table.assign(probability=probabilities), seconds
         return self._tested[configuration.key]
 

@@ -3,6 +3,7 @@ summary: Global components, per-channel autoencoders and word embeddings of scal
 paper: Yuan 2018
 class: pipelines.methods.context_fusion.method:ContextFusion
 parameters:
+  baseline: {reference: none, choices: [none, subject]}
   domain: scalogram
   wavelet: {reference: morlet, choices: [morlet, morse, bump], sensitivity: [morlet, morse, bump]}
   window_seconds: {reference: 3, range: [3, 30], log: true, sensitivity: [1, 3, 5, 10, 20]}
@@ -30,11 +31,11 @@ presets:
     searched: [components]
     parameters: {columns: 12, max_rows: 3442, pretrain_epochs: 50, embedding_epochs: 50}
 starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
-  - {wavelet: morlet, window_seconds: 29, components: 15, hidden_size: 80, feature_count: 30, corruption: 0.288,
-     embedding_size: 43, temporal_weight: 0.108, svm_c: 0.0378, svm_gamma: 0.922}
-  - {wavelet: morse, window_seconds: 17, components: 20, hidden_size: 40, feature_count: 30, corruption: 0.1,
-     embedding_size: 8, temporal_weight: 0.118, svm_c: 0.438, svm_gamma: 0.0942}
-  - {wavelet: morse, window_seconds: 23, components: 9, hidden_size: 20, feature_count: 10, corruption: 0.135,
-     embedding_size: 10, temporal_weight: 0.478, svm_c: 0.131, svm_gamma: 0.572}
-  - {wavelet: morlet, window_seconds: 25, components: 8, hidden_size: 40, feature_count: 30, corruption: 0.451,
-     embedding_size: 8, temporal_weight: 0.486, svm_c: 0.0189, svm_gamma: 0.47}
+  - {baseline: subject, wavelet: morlet, window_seconds: 29, components: 15, hidden_size: 80, feature_count: 30,
+     corruption: 0.288, embedding_size: 43, temporal_weight: 0.108, svm_c: 0.0378, svm_gamma: 0.922}
+  - {baseline: subject, wavelet: morse, window_seconds: 17, components: 20, hidden_size: 40, feature_count: 30,
+     corruption: 0.1, embedding_size: 8, temporal_weight: 0.118, svm_c: 0.438, svm_gamma: 0.0942}
+  - {baseline: subject, wavelet: morse, window_seconds: 23, components: 9, hidden_size: 20, feature_count: 10,
+     corruption: 0.135, embedding_size: 10, temporal_weight: 0.478, svm_c: 0.131, svm_gamma: 0.572}
+  - {baseline: subject, wavelet: morlet, window_seconds: 25, components: 8, hidden_size: 40, feature_count: 30,
+     corruption: 0.451, embedding_size: 8, temporal_weight: 0.486, svm_c: 0.0189, svm_gamma: 0.47}

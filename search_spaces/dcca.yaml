@@ -3,6 +3,7 @@ summary: Deep canonical correlation analysis of the PCA and band views, into a l
 paper: Liu 2019
 class: pipelines.methods.dcca:Dcca
 parameters:
+  baseline: {reference: none, choices: [none, subject]}
   frame_seconds: 1
   window_seconds: {reference: 20, range: [2, 20], log: true, sensitivity: [2, 5, 10, 20, 30]}
   columns: 2
@@ -16,3 +17,5 @@ parameters:
 prediction:
   frame_seconds: 30
   window_seconds: {reference: 600, choices: [150, 300, 600], sensitivity: [60, 150, 300, 600]}
+starts:
+  - {baseline: subject}

@@ -3,6 +3,7 @@ summary: Convolutional streams over a PCA view and a band view, joined by shared
 paper: Liu 2019
 class: pipelines.methods.multiview_cnn:MultiviewCnn
 parameters:
+  baseline: {reference: none, choices: [none, subject]}
   views: {reference: both, sensitivity: [both, pca, bands]}
   frame_seconds: 1
   window_seconds: {reference: 20, range: [2, 20], log: true, sensitivity: [2, 5, 10, 20, 30]}
@@ -28,11 +29,11 @@ presets:
     split: within-subject
     parameters: {epochs: 1700}
 starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
-  - {window_seconds: 18, depth: 1, filters: 32, stream_width: 16, shared_width: 32, l2: 0.000899,
+  - {baseline: subject, window_seconds: 18, depth: 1, filters: 32, stream_width: 16, shared_width: 32, l2: 0.000899,
      optimizer: sgd, learning_rate: 0.0438, batch_size: 128}
-  - {window_seconds: 10, depth: 5, filters: 8, stream_width: 16, shared_width: 128, dropout: 0.523, l2: 0.018,
-     optimizer: momentum, learning_rate: 0.0186, batch_size: 32}
-  - {window_seconds: 19, depth: 4, filters: 32, stream_width: 16, shared_width: 512, dropout: 0.688, l2: 4.95e-05,
-     optimizer: momentum, learning_rate: 0.00969, batch_size: 128}
-  - {window_seconds: 5, depth: 1, filters: 64, stream_width: 16, shared_width: 128, l2: 2.47e-05,
+  - {baseline: subject, window_seconds: 10, depth: 5, filters: 8, stream_width: 16, shared_width: 128, dropout: 0.523,
+     l2: 0.018, optimizer: momentum, learning_rate: 0.0186, batch_size: 32}
+  - {baseline: subject, window_seconds: 19, depth: 4, filters: 32, stream_width: 16, shared_width: 512, dropout: 0.688,
+     l2: 4.95e-05, optimizer: momentum, learning_rate: 0.00969, batch_size: 128}
+  - {baseline: subject, window_seconds: 5, depth: 1, filters: 64, stream_width: 16, shared_width: 128, l2: 2.47e-05,
      optimizer: adam, learning_rate: 0.000317, batch_size: 128}

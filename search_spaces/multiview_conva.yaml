@@ -3,6 +3,7 @@ summary: Convolutional autoencoders across and within channels of spectrograms, 
 paper: Yuan 2019
 class: pipelines.methods.multiview_autoencoder.method:MultiviewAutoencoder
 parameters:
+  baseline: {reference: none, choices: [none, subject]}
   autoencoder: conva
   views: {reference: both, sensitivity: [both, cross, intra]}
   domain: stft
@@ -28,11 +29,11 @@ presets:
     nested: true
     parameters: {columns: 12, step_seconds: 2, anneal: false, batch_size: 128, epochs: 30}
 starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
-  - {stft_window: hann, window_seconds: 28, p: 128, u: 16, alpha: 0.805, beta1: 0.373, beta2: 1.01, dropout: 0.524,
-     weight_decay: 0.0305, learning_rate: 0.487}
-  - {stft_window: hann, window_seconds: 26, p: 16, u: 128, alpha: 0.752, beta1: 0.411, beta2: 5.01, dropout: 0.559,
-     weight_decay: 0.00144, learning_rate: 0.565}
-  - {stft_window: hamming, window_seconds: 19, p: 128, u: 64, alpha: 0.711, beta1: 0.52, beta2: 0.126, dropout: 0.424,
-     weight_decay: 0.0304, learning_rate: 0.257}
-  - {stft_window: hann, window_seconds: 21, p: 64, u: 64, alpha: 0.548, beta1: 0.425, beta2: 0.223, dropout: 0.201,
-     weight_decay: 0.000728, learning_rate: 0.215}
+  - {baseline: subject, stft_window: hann, window_seconds: 28, p: 128, u: 16, alpha: 0.805, beta1: 0.373, beta2: 1.01,
+     dropout: 0.524, weight_decay: 0.0305, learning_rate: 0.487}
+  - {baseline: subject, stft_window: hann, window_seconds: 26, p: 16, u: 128, alpha: 0.752, beta1: 0.411, beta2: 5.01,
+     dropout: 0.559, weight_decay: 0.00144, learning_rate: 0.565}
+  - {baseline: subject, stft_window: hamming, window_seconds: 19, p: 128, u: 64, alpha: 0.711, beta1: 0.52,
+     beta2: 0.126, dropout: 0.424, weight_decay: 0.0304, learning_rate: 0.257}
+  - {baseline: subject, stft_window: hann, window_seconds: 21, p: 64, u: 64, alpha: 0.548, beta1: 0.425, beta2: 0.223,
+     dropout: 0.201, weight_decay: 0.000728, learning_rate: 0.215}

@@ -3,6 +3,7 @@ summary: A CNN for each of the time, frequency and wavelet-packet views, and a m
 paper: Tian 2019
 class: pipelines.methods.multiview_tsk.method:MultiviewTsk
 parameters:
+  baseline: {reference: none, choices: [none, subject]}
   views: {reference: all, sensitivity: [all, time, frequency, time_frequency]}
   reducer: deep
   classifier: {reference: tsk, sensitivity: [tsk, svm, knn, naive_bayes, tree]}
@@ -35,11 +36,11 @@ presets:
       {networks: published, optimizer: sgd, steps: 3000, steps_by_view: true, copies: 4, max_rows: 200000,
        table_megabytes: 4000}
 starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
-  - {window_seconds: 7, feature_size: 30, filters: 8, dense_width: 32, weight_decay: 0.001, learning_rate: 0.000869,
-     rules: 5, lambda1: 20.1, lambda2: 2.09, lambda3: 0.05}
-  - {window_seconds: 10, feature_size: 10, filters: 16, dense_width: 32, weight_decay: 0.01, learning_rate: 0.00056,
-     rules: 6, lambda1: 1.61, lambda2: 0.0774, lambda3: 0.016}
-  - {window_seconds: 8, feature_size: 30, filters: 16, dense_width: 32, weight_decay: 0.0, learning_rate: 0.00126,
-     rules: 3, lambda1: 8.47, lambda2: 1.91, lambda3: 0.016}
-  - {window_seconds: 10, feature_size: 30, filters: 32, dense_width: 32, weight_decay: 0.01, learning_rate: 0.00101,
-     rules: 6, lambda1: 15.7, lambda2: 0.565, lambda3: 0.016}
+  - {baseline: subject, window_seconds: 7, feature_size: 30, filters: 8, dense_width: 32, weight_decay: 0.001,
+     learning_rate: 0.000869, rules: 5, lambda1: 20.1, lambda2: 2.09, lambda3: 0.05}
+  - {baseline: subject, window_seconds: 10, feature_size: 10, filters: 16, dense_width: 32, weight_decay: 0.01,
+     learning_rate: 0.00056, rules: 6, lambda1: 1.61, lambda2: 0.0774, lambda3: 0.016}
+  - {baseline: subject, window_seconds: 8, feature_size: 30, filters: 16, dense_width: 32, weight_decay: 0.0,
+     learning_rate: 0.00126, rules: 3, lambda1: 8.47, lambda2: 1.91, lambda3: 0.016}
+  - {baseline: subject, window_seconds: 10, feature_size: 30, filters: 32, dense_width: 32, weight_decay: 0.01,
+     learning_rate: 0.00101, rules: 6, lambda1: 15.7, lambda2: 0.565, lambda3: 0.016}

@@ -3,6 +3,7 @@ summary: Principal components of the signal, into a neural network
 paper: Yuan 2019
 class: pipelines.methods.baselines:NetworkBaseline
 parameters:
+  baseline: {reference: none, choices: [none, subject]}
   view: waveform
   window_seconds: {reference: 3, range: [1, 5], sensitivity: [1, 3, 5]}
   reducer: pca
@@ -16,3 +17,5 @@ parameters:
   input_spread: 3  # components that were each scaled alike would drown the leading ones in noise
   steps: 2000
   max_rows: 5000
+starts:
+  - {baseline: subject}

@@ -3,6 +3,7 @@ summary: Stacked autoencoders under the correntropy loss on cross-power matrices
 paper: Qi 2014
 class: pipelines.methods.robust_sae.method:RobustSae
 parameters:
+  baseline: {reference: none, choices: [none, subject]}
   window_seconds: {reference: 5, range: [2, 30], log: true, sensitivity: [1, 3, 5, 10, 20]}
   band: {reference: fisher, sensitivity: [fisher, theta, alpha, beta]}
   compression: log
@@ -25,11 +26,11 @@ presets:
     split: within-subject-windows
     parameters: {compression: none, background_step_seconds: 5, max_rows: 1500, pretrain_epochs: 200, epochs: 200}
 starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
-  - {window_seconds: 12, sigma: 0.0655, hidden_size: 44, feature_count: 4, weight_decay: 0.000271, beta: 0.569,
-     rho: 0.0401, learning_rate: 0.00116}
-  - {window_seconds: 14, sigma: 0.0295, hidden_size: 37, feature_count: 19, weight_decay: 0.000114, beta: 1.23,
-     rho: 0.0396, learning_rate: 0.00101}
-  - {window_seconds: 4, sigma: 0.0166, hidden_size: 12, feature_count: 14, weight_decay: 0.0374, beta: 1.38,
-     rho: 0.0449, learning_rate: 0.00324}
-  - {window_seconds: 14, sigma: 0.0365, hidden_size: 15, feature_count: 9, weight_decay: 0.00508, beta: 3.37,
-     rho: 0.0904, learning_rate: 0.00154}
+  - {baseline: subject, window_seconds: 12, sigma: 0.0655, hidden_size: 44, feature_count: 4, weight_decay: 0.000271,
+     beta: 0.569, rho: 0.0401, learning_rate: 0.00116}
+  - {baseline: subject, window_seconds: 14, sigma: 0.0295, hidden_size: 37, feature_count: 19, weight_decay: 0.000114,
+     beta: 1.23, rho: 0.0396, learning_rate: 0.00101}
+  - {baseline: subject, window_seconds: 4, sigma: 0.0166, hidden_size: 12, feature_count: 14, weight_decay: 0.0374,
+     beta: 1.38, rho: 0.0449, learning_rate: 0.00324}
+  - {baseline: subject, window_seconds: 14, sigma: 0.0365, hidden_size: 15, feature_count: 9, weight_decay: 0.00508,
+     beta: 3.37, rho: 0.0904, learning_rate: 0.00154}

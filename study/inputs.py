@@ -190,7 +190,8 @@ def make_rules(data: Data, search: Search, version: int = RULES_VERSION) -> Rule
         if split != "within-subject":
             raise InputError(f"--gap-hours belongs to --split within-subject, and the split is {split}. Leave it out.")
     nested = search.nested or split == "dataset"
-    return Rules(data.task, split, search.folds, search.seed, subjects, nested, float(background), times, version, gap)
+    rules = Rules(data.task, split, search.folds, search.seed, subjects, nested, float(background), times, version, gap)
+    return replace(rules, no_mining=search.no_mining or search.preset is not None)  # no paper mines
 
 
 def search_metric(search: Search, rules: Rules) -> str:

@@ -159,6 +159,8 @@ class Search:
         What suggests the trials: our own Gaussian process, or Optuna's TPESampler, GPSampler or RandomSampler.
     no_racing
         Run every trial on every fold, instead of pruning the poor ones.
+    no_mining
+        Keep the final fit to the sample of background, instead of adding the rest of it that a first fit got wrong.
     """
 
     name: str | None = None
@@ -177,6 +179,7 @@ class Search:
     timeout: str | None = None
     sampler: SamplerName = "default"
     no_racing: bool = False
+    no_mining: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.set, str):

@@ -121,7 +121,8 @@ def open_recordings(paths: Sequence[Path]) -> list[Entry]:
     """Unlabelled recordings, for a trained model. A folder stands for the recordings in it."""
     files = recording_files(paths)
     names = short_names(files, Path(os.path.commonpath(files))) if files else {}
-    return [Entry(names[path], subject_of(path), open_source(path), labelled=False) for path in files]
+    sources = {path: open_source(path) for path in files}
+    return [Entry(names[path], subject_of(path), own, start=own.clock, labelled=False) for path, own in sources.items()]
 
 
 def recording_files(paths: Sequence[Path]) -> list[Path]:

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.features.short_time import periodograms
+from pipelines.features.short_time import POWER_FLOOR, periodograms
 from pipelines.features.view import Excerpt, View
 
 EDGES_HZ = {"seven": (0.5, 4, 8, 13, 20, 30, 50, 80), "bandarabadi": (0.5, 4, 8, 15, 30, np.inf)}
@@ -29,3 +29,9 @@ class BandPowerView(View):
         edges = np.searchsorted(frequencies, EDGES_HZ[self.bands])
         rows = [power[..., first:last].sum(axis=-1) for first, last in pairwise(edges) if last > first]
         return np.stack([*rows, np.abs(np.diff(excerpt.frames())).mean(axis=-1)], axis=-1)
+
+    def levels(self, frames: NDArray[np.float32]) -> NDArray[np.floating]:
+        return np.log10(frames + POWER_FLOOR)
+
+    def relative(self, frames: NDArray[np.float32], baseline: NDArray[np.float32]) -> NDArray[np.floating]:
+        return frames / 10**baseline

@@ -34,3 +34,9 @@ class BandView(View):
         ]
         deviation = np.sqrt(np.einsum("fcs,fcs->fc", frames, frames) / frames.shape[-1])
         return np.stack([*rows, deviation], axis=-1)
+
+    def levels(self, frames: NDArray[np.float32]) -> NDArray[np.floating]:
+        return np.dstack([frames[..., :-1], np.log10(np.maximum(frames[..., -1], AMPLITUDE_FLOOR))])
+
+    def relative(self, frames: NDArray[np.float32], baseline: NDArray[np.float32]) -> NDArray[np.floating]:
+        return self.levels(frames) - baseline

@@ -1,11 +1,12 @@
 """Qi's cross-power matrices."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.features.short_time import periodograms
+from pipelines.features.short_time import POWER_FLOOR, periodograms
 from pipelines.features.view import Excerpt, View
 
 BANDS_HZ = {"theta": (4, 7), "alpha": (8, 13), "beta": (14, 30)}
@@ -26,3 +27,11 @@ class CrossPowerView(View):
             parts = np.ascontiguousarray(spectra[..., (frequencies >= low) & (frequencies <= high)]).view(np.float32)
             bands.append((parts @ parts.transpose(0, 2, 1))[:, rows, columns])
         return np.stack(bands, axis=1)
+
+    def levels(self, frames: NDArray[np.float32]) -> NDArray[np.floating]:
+        rows, columns = np.triu_indices(math.isqrt(2 * frames.shape[-1]))
+        return np.log10(frames[..., rows == columns] + POWER_FLOOR).swapaxes(1, 2)
+
+    def relative(self, frames: NDArray[np.float32], baseline: NDArray[np.float32]) -> NDArray[np.floating]:
+        rows, columns = np.triu_indices(baseline.shape[1])
+        return frames / 10 ** ((baseline[:, rows] + baseline[:, columns]) / 2).swapaxes(1, 2)

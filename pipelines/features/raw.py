@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipelines.features.short_time import project
-from pipelines.features.view import Excerpt, View
-from pipelines.features.waveform import FLOAT16_LIMIT, ZERO_CROSSINGS
+from pipelines.features.view import Excerpt
+from pipelines.features.waveform import FLOAT16_LIMIT, ZERO_CROSSINGS, SignalView
 
 DRIFT_REACH_SECONDS = 1.5  # taking away a Hann-weighted mean this wide halves the amplitude at 1/3 Hz
 
@@ -26,7 +26,7 @@ def _kernels(sampling_rate: float, rate: int) -> tuple[int, NDArray[np.float32]]
 
 
 @dataclass(frozen=True)
-class RawView(View):
+class RawView(SignalView):
     """Frames of (channels, samples) in microvolts, without drift. Consecutive frames join with no step."""
 
     name = "raw"

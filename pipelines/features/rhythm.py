@@ -100,6 +100,13 @@ class RhythmView(View):
         power = spectra.real**2 + spectra.imag**2
         return _features(excerpt, frequencies, power, BANDS_HZ).astype(np.float16)
 
+    def levels(self, frames: NDArray[np.float32]) -> NDArray[np.floating]:
+        """The level alone. Against their baselines, the other features would lose what a seizure looks like."""
+        return frames[..., :1]
+
+    def relative(self, frames: NDArray[np.float32], baseline: NDArray[np.float32]) -> NDArray[np.floating]:
+        return np.dstack([frames[..., :1] - baseline, frames[..., 1:]])
+
 
 def _above_median(power: NDArray[np.floating], among: NDArray[np.bool_], ratio: float) -> NDArray[np.bool_]:
     """Of (frames, channels). With an even number to choose `among`, the median is the lower of the middle two."""
@@ -134,3 +141,9 @@ class NarrowRhythmView(View):
         usable = usable_channels(frequencies, power)
         features = _features(excerpt, frequencies, power, NARROW_BANDS_HZ, usable)
         return (np.dstack([features, usable]) * usable[..., None]).astype(np.float16)
+
+    def levels(self, frames: NDArray[np.float32]) -> NDArray[np.floating]:
+        return np.where(frames[..., -1:], frames[..., :1], np.nan)
+
+    def relative(self, frames: NDArray[np.float32], baseline: NDArray[np.float32]) -> NDArray[np.floating]:
+        return np.dstack([frames[..., :1] - baseline * frames[..., -1:], frames[..., 1:]])

@@ -25,5 +25,11 @@ class ShiftedView(View):
         later = excerpt.second_starts + round(self.seconds * excerpt.sampling_rate)
         return self.view.compute(replace(excerpt, second_starts=later))
 
+    def levels(self, frames: NDArray[np.float32]) -> NDArray[np.floating]:
+        return self.view.levels(frames)
+
+    def relative(self, frames: NDArray[np.float32], baseline: NDArray[np.float32]) -> NDArray[np.floating]:
+        return self.view.relative(frames, baseline)
+
     def description(self) -> dict[str, Any]:
         return super().description() | {"settings": {"view": self.view.description(), "seconds": self.seconds}}

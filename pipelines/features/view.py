@@ -47,5 +47,13 @@ class View(ABC):
         Table methods need (frames, channels, features), or (frames, steps, channels, features).
         """
 
+    def levels(self, frames: NDArray[np.float32]) -> NDArray[np.floating]:
+        """What a subject's baseline is taken of, as (frames, channels, ...). This suits frames that are logarithms."""
+        return frames.mean(axis=1) if self.steps > 1 else frames
+
+    def relative(self, frames: NDArray[np.float32], baseline: NDArray[np.float32]) -> NDArray[np.floating]:
+        """The frames against a baseline for each, which is shaped as their `levels`. A change of gain cancels."""
+        return frames - (baseline[:, None] if self.steps > 1 else baseline)
+
     def description(self) -> dict[str, Any]:
         return {"name": self.name, "version": self.version, "settings": asdict(self)}

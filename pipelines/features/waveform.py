@@ -6,11 +6,12 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.features.short_time import project
+from pipelines.features.short_time import POWER_FLOOR, project
 from pipelines.features.view import Excerpt, View
 
 ZERO_CROSSINGS = 8
 FLOAT16_LIMIT = 65_000
+QUIET_MICROVOLTS = 10
 
 
 @cache
@@ -34,7 +35,18 @@ def resampled_seconds(excerpt: Excerpt, samples: int) -> NDArray[np.float32]:
 
 
 @dataclass(frozen=True)
-class WaveformView(View):
+class SignalView(View):
+    """A view whose frames are (channels, samples). Against a baseline, every quiet channel is equally large."""
+
+    def levels(self, frames: NDArray[np.float32]) -> NDArray[np.floating]:
+        return np.log10(frames.var(axis=-1, keepdims=True) + POWER_FLOOR)
+
+    def relative(self, frames: NDArray[np.float32], baseline: NDArray[np.float32]) -> NDArray[np.floating]:
+        return frames * (QUIET_MICROVOLTS / 10 ** (baseline / 2))
+
+
+@dataclass(frozen=True)
+class WaveformView(SignalView):
     """Frames of (channels, samples) in microvolts, each less its mean."""
 
     name = "waveform"

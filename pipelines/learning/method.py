@@ -121,6 +121,8 @@ class Method(ABC, Generic[SettingsType]):
     later_parameters: ClassVar[tuple[str, ...]] = ()
     # Whether a fitted model can score other channels than it was trained on.
     any_channels: ClassVar[bool] = False
+    # Whether its windows are against each subject's baseline. The space sets it, from the hyperparameter `baseline`.
+    reads_baseline = False
 
     def __init__(self, settings: SettingsType, montage: Montage) -> None:
         self.settings = settings

@@ -41,9 +41,9 @@ class Schedule:
         return self.learning_rate * ((1 + math.cos(math.pi * step / self.steps)) / 2 if self.anneal else 1)
 
 
-def class_balanced(labels: NDArray[np.integer]) -> NDArray[np.float64]:
+def class_balanced(labels: NDArray[np.integer], weights: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
     """Sampling weights under which both classes count equally; unlike loss weights, they waste no batch."""
-    return 1 / np.bincount(labels)[labels]
+    return (1 if weights is None else weights) / np.bincount(labels, weights)[labels]
 
 
 def seed_stage(context: FitContext, stage: str) -> None:

@@ -1,5 +1,6 @@
 """Our own method for subjects never seen: one small network reads every channel, and their order is pooled away."""
 
+from dataclasses import replace
 from functools import cache
 from typing import Literal
 
@@ -10,19 +11,20 @@ from pydantic import Field
 from scipy.special import expit
 from torch import Tensor, nn
 
-from pipelines.datasets.simulated.normal import normal_eeg
+from pipelines.datasets.simulated.normal import asleep, normal_eeg
 from pipelines.features.rhythm import NarrowRhythmView, RhythmView
 from pipelines.features.view import MARGIN_SECONDS, Excerpt, View
 from pipelines.learning.batches import Batches, apply_in_batches, device_of, look_up
 from pipelines.learning.layers import Dropout, Standardize, load_weights
 from pipelines.learning.method import FitContext, Method, State
 from pipelines.learning.training import TrainingSettings, class_balanced, seed_stage, train
+from pipelines.store.baseline import QUANTILE
 from pipelines.store.windows import Windows
 
 VIEWS = {view.name: view for view in (RhythmView(), NarrowRhythmView())}
 # A window's score is a mean over its seconds, so a few of them estimate it, and the noise regularises.
 SECONDS_A_STEP = 4
-NORMAL_SUBJECTS, NORMAL_CHANNELS, NORMAL_SECONDS = 256, 8, 6
+NORMAL_SUBJECTS, NORMAL_SLEEPERS, NORMAL_CHANNELS, NORMAL_SECONDS = 256, 40, 8, 6
 
 
 class InvariantCnnSettings(TrainingSettings):
@@ -38,16 +40,30 @@ class InvariantCnnSettings(TrainingSettings):
         "rhythm", description="The narrow one also skips unusable channels"
     )
     normal_share: float = Field(0, ge=0, le=0.5, description="Share of each batch that is made-up normal EEG")
+    equal_subjects: bool = Field(False, description="Whether each subject is drawn equally often within a class")
+    hard_share: float = Field(
+        0, ge=0, lt=1, description="After half the steps, the share of background that is drawn by how wrong it was"
+    )
 
 
 @cache
-def _normal_frames(view: View, rate: float) -> NDArray[np.floating]:
+def _normal_frames(view: View, rate: float, against_baseline: bool) -> NDArray[np.floating]:
     """(subjects, seconds, channels, features) of made-up EEG, the same for every fit."""
     random, samples = np.random.default_rng(0), round((NORMAL_SECONDS + 2 * MARGIN_SECONDS) * rate)
     starts = np.rint((MARGIN_SECONDS + np.arange(NORMAL_SECONDS)) * rate).astype(np.int64)
-    # End to end, each with its own margins: one call is several times quicker than one a subject.
-    signal = np.hstack([normal_eeg(random, NORMAL_CHANNELS, samples, rate) for _ in range(NORMAL_SUBJECTS)])
-    frames = view.compute(Excerpt(signal, rate, np.add.outer(samples * np.arange(NORMAL_SUBJECTS), starts).ravel()))
+
+    def frames_of(signals: list[NDArray[np.float32]]) -> NDArray[np.float32]:
+        # End to end, each with its own margins: one call is several times quicker than one a subject.
+        everyones = np.add.outer(samples * np.arange(NORMAL_SUBJECTS), starts).ravel()
+        return view.compute(Excerpt(np.hstack(signals), rate, everyones)).astype(np.float32)
+
+    signals = [normal_eeg(random, NORMAL_CHANNELS, samples, rate) for _ in range(NORMAL_SUBJECTS)]
+    frames = frames_of(signals)
+    if against_baseline:  # some have fallen asleep, and their baseline has not followed yet
+        levels = view.levels(frames).reshape(NORMAL_SUBJECTS, NORMAL_SECONDS, NORMAL_CHANNELS, -1)
+        baselines = np.nan_to_num(np.quantile(levels, QUANTILE, axis=1)).repeat(NORMAL_SECONDS, axis=0)
+        signals[:NORMAL_SLEEPERS] = (asleep(random, each, rate) for each in signals[:NORMAL_SLEEPERS])
+        frames = view.relative(frames_of(signals), baselines).astype(np.float32)
     return frames.reshape(NORMAL_SUBJECTS, NORMAL_SECONDS, *frames.shape[1:])
 
 
@@ -166,7 +182,8 @@ class InvariantCnn(Method[InvariantCnnSettings]):
         if made_up := round(settings.normal_share * settings.batch_size):
             # Every rate from 128 Hz up gives the same narrow bands, and from 256 Hz the same wide ones.
             rate = min(self.montage.sampling_rate, 128 if self.skips_flat_channels else 256)
-            normal = self._standardized(torch.from_numpy(_normal_frames(self.views()[0], rate)).float().to(device))
+            made_up_frames = _normal_frames(self.views()[0], rate, self.reads_baseline)
+            normal = self._standardized(torch.from_numpy(made_up_frames).to(device))
 
         def batch_loss(rows: Tensor) -> Tensor:
             rows = rows[made_up:]
@@ -182,8 +199,18 @@ class InvariantCnn(Method[InvariantCnnSettings]):
             logits = self.network(self._with_offsets(features), usable)
             return nn.functional.binary_cross_entropy_with_logits(logits.mean(dim=1), targets)
 
-        schedule = settings.schedule(settings.weight_decay, anneal=True)
-        train("network", self.network, batch_loss, class_balanced(windows.labels), schedule, context)
+        schedule, classes = settings.schedule(settings.weight_decay, anneal=True), windows.labels
+        weights = np.ones(len(windows))
+        if settings.equal_subjects and windows.subjects is not None:
+            weights = class_balanced(2 * windows.subjects + classes)
+        if settings.hard_share:
+            schedule = schedule.in_steps(len(windows))
+            schedule = replace(schedule, steps=-(-schedule.steps // 2), epochs=None)
+            train("first", self.network, batch_loss, class_balanced(classes, weights), schedule, context)
+            wrong = self.predict(windows) + 1e-6
+            wrong /= np.average(wrong[classes == 0], weights=weights[classes == 0])
+            weights = weights * np.where(classes, 1, 1 - settings.hard_share + settings.hard_share * wrong)
+        train("network", self.network, batch_loss, class_balanced(classes, weights), schedule, context)
 
     def predict(self, windows: Windows) -> NDArray[np.float32]:
         def logits_of(frames: Tensor) -> Tensor:

@@ -25,6 +25,9 @@ SEIZURE_SHARES = (0.9, 0.7, 0.5, 0.3, 0.1)
 VERSION_1_THRESHOLDS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995)
 # SzCORE rewards an alarm that never ends on short recordings, so no threshold may flag more of the background.
 MOST_BACKGROUND = 0.25
+# On clips, event F1 meets far fewer false alarms than a ward does. So a rule may lose this much of it to be quieter.
+QUIET_ALLOWANCE = 0.02
+FINE_SEIZURE_SHARES = tuple(np.linspace(0.95, 0.4, 23))
 # A daily rate needs this much background, in segments at least that long.
 RATE_BACKGROUND_SECONDS = 3600
 RATE_STRETCH_SECONDS = 300
@@ -65,6 +68,12 @@ class _Run:
     probabilities: NDArray[np.float32]
     weights: NDArray[np.float64]
     known: dict[Events, NDArray[np.float64]] = field(default_factory=dict)
+
+    def flagged_background(self, detections: Events) -> int:
+        """In seconds."""
+        seconds = sum(stop - start for start, stop in detections)
+        overlaps = (min(stop, end) - max(start, onset) for start, stop in detections for onset, end in self.seizures)
+        return seconds - sum(max(each, 0) for each in overlaps)
 
     def counts(self, detections: Events) -> NDArray[np.float64]:
         """Seizures, those found, false alarms and seconds; the last two weighted."""
@@ -208,19 +217,31 @@ def _detections(runs: Sequence[_Run], levels: Sequence[float]) -> Iterator[tuple
 
 
 def choose_event_rule(
-    table: pd.DataFrame, threshold: float, max_false_alarms: float | None, fixed_grid: bool = False
+    table: pd.DataFrame,
+    threshold: float,
+    max_false_alarms: float | None,
+    fixed_grid: bool = False,
+    quiet_on_clips: bool = False,
 ) -> EventRule:
-    """The rule with the best event F1 on out-of-fold predictions; `threshold` is the best one for single seconds."""
+    """The rule with the best event F1 on out-of-fold predictions; `threshold` is the best one for single seconds.
+
+    With `quiet_on_clips`, and too little background for a daily rate: the quietest of those near the best.
+    """
     runs, usable = _runs(table), _thresholds(table, fixed_grid)
+    if errs_quiet := quiet_on_clips and max_false_alarms is None and why_no_rate(table) is not None:
+        usable += curve_of(table).thresholds_at((), FINE_SEIZURE_SHARES, MOST_BACKGROUND)
     # Among equals the first wins, so the order goes from the rule for single seconds outwards.
     levels = sorted({threshold, *usable}, key=lambda level: abs(level - threshold))
-
-    def merit(candidate: tuple[EventRule, list[Events]]) -> tuple[float, float]:
-        scores = _szcore(runs, candidate[1])
+    merits, flagged = {}, {}
+    for rule, detections in _detections(runs, levels):
+        scores = _szcore(runs, detections)
         excess = 0.0 if max_false_alarms is None else max(0.0, (scores["false_alarms_per_day"] or 0) - max_false_alarms)
-        return -excess, scores["event_f1"] or 0.0
-
-    return max(_detections(runs, levels), key=merit)[0]
+        merits[rule] = -excess, scores["event_f1"] or 0.0
+        if errs_quiet:
+            flagged[rule] = sum(run.flagged_background(events) for run, events in zip(runs, detections, strict=True))
+    best = max(merits, key=merits.__getitem__)
+    near = [rule for rule in flagged if merits[rule][1] >= merits[best][1] - QUIET_ALLOWANCE and merits[rule][1]]
+    return min(near, key=lambda rule: (flagged[rule], -merits[rule][1]), default=best)
 
 
 class Episode(NamedTuple):

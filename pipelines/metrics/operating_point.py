@@ -45,6 +45,7 @@ class OperatingPointPolicy:
     max_false_alarms: float | None = None
     per_subject: bool = False
     fixed_grid: bool = False  # of event thresholds, as in version 1 of the rules
+    quiet_on_clips: bool = False  # from version 3
 
 
 def choose_operating_point(
@@ -53,7 +54,9 @@ def choose_operating_point(
     """The threshold with the best Matthews correlation, and if wanted, the event rule with the best event F1."""
     threshold = curve_of(out_of_fold).best_threshold()
     rule = (
-        choose_event_rule(out_of_fold, threshold, policy.max_false_alarms, policy.fixed_grid) if with_events else None
+        choose_event_rule(out_of_fold, threshold, policy.max_false_alarms, policy.fixed_grid, policy.quiet_on_clips)
+        if with_events
+        else None
     )
     own = {
         str(subject): choose_operating_point(rows, replace(policy, per_subject=False), with_events=with_events)

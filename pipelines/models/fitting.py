@@ -14,9 +14,10 @@ from pipelines.learning.method import FitContext, FitError, Method, Montage
 from pipelines.protocol.examples import probabilities, training_windows
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
+from pipelines.store.baseline import BaselineOf
 from pipelines.store.location import Location
 from pipelines.store.stores import Store
-from pipelines.store.windows import Frames
+from pipelines.store.windows import Baseline, Frames
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,18 @@ class StoredPopulation:
     examples: pd.DataFrame
     stores: Location
     spans_key: str
+    timelines_key: str
+    baseline_rows: NDArray[np.int32]  # for each second of its spans
 
     def store(self, view: View) -> Store:
         return Store.of(self.stores, view, self.spans_key)
 
+    def baseline_store(self, view: View) -> Store:
+        return Store.of(self.stores, BaselineOf(view=view), self.timelines_key)
+
     def frames(self, node_cache: Path | None = None) -> Frames:
-        return Frames(lambda view: self.store(view).read(node_cache))
+        baseline = Baseline(lambda view: self.baseline_store(view).read(node_cache), self.baseline_rows)
+        return Frames(lambda view: self.store(view).read(node_cache), baseline)
 
     def fit(
         self, space: Space, params: Params, groups: Collection[str], frames: Frames, context: FitContext
@@ -41,7 +48,7 @@ class StoredPopulation:
         frames.trim()
         method = space.build(params, self.montage)
         training = self.examples[self.examples["group"].isin(groups)]
-        method.fit(training_windows(frames, training, method.settings.window_seconds), context)
+        method.fit(training_windows(method, frames, training), context)
         return method
 
 

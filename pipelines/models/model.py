@@ -22,11 +22,19 @@ from pipelines.models.data_shift import TrainingData
 from pipelines.protocol.rules import EVERYONE
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space, module_name
+from pipelines.store.baseline import BaselineOf
 
-MODEL_FORMAT = 2  # adds ensembles, and an operating point for each subject
-PLAIN_MODEL_FORMAT = 1  # still written for a model that needs neither
+# A model is written in the lowest format that holds it.
+MODEL_FORMAT = 3  # adds baselines
+ENSEMBLE_FORMAT = 2  # adds ensembles, and an operating point for each subject
+PLAIN_MODEL_FORMAT = 1
 Files = dict[str, bytes | str]  # by their names within a folder
 NOTICE = "This is a research tool, not a medical device. Do not use it to make decisions about anyone's care."
+
+
+def _views(method: Method[Any]) -> list[dict[str, Any]]:
+    baselines = [BaselineOf(view=view) for view in method.views() if method.reads_baseline]
+    return [view.description() for view in (*method.views(), *baselines)]
 
 
 @dataclass(frozen=True)
@@ -43,9 +51,8 @@ class Fit:
 
     @classmethod
     def of(cls, subject: str, method: Method[Any], caps: dict[str, str] | None = None, explained: bool = True) -> "Fit":
-        views = [view.description() for view in method.views()]
         explanations = [asdict(table) for table in method.explain()] if explained else []
-        return cls(subject, method.montage, dump_state(method.state()), views, explanations, caps or {})
+        return cls(subject, method.montage, dump_state(method.state()), _views(method), explanations, caps or {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,14 +134,21 @@ class Model:
         state = [fit.files[name] for member in self.members for fit in member.fits for name in sorted(fit.files)]
         return digest([hashlib.sha256(each).hexdigest() for each in state], self.operating_point.to_json())
 
+    @property
+    def reads_baseline(self) -> bool:
+        return any(member.space.reads_baseline(member.params) for member in self.members)
+
     def files(self) -> Files:
         """The content of its folder. With calibrations, each member has a folder within it."""
-        head = {"format": MODEL_FORMAT, "notice": NOTICE, "decision": self.operating_point.to_json()}
+        lowest = ENSEMBLE_FORMAT if self.calibrations or self.operating_point.by_subject else PLAIN_MODEL_FORMAT
+        head = {
+            "format": MODEL_FORMAT if self.reads_baseline else lowest,
+            "notice": NOTICE,
+            "decision": self.operating_point.to_json(),
+        }
         if not self.calibrations:
             head |= {"task": self.task, "clip_seconds": self.clip_seconds, "simulated": self.simulated}
-            return self.members[0].files(
-                head | ({} if self.operating_point.by_subject else {"format": PLAIN_MODEL_FORMAT})
-            )
+            return self.members[0].files(head)
         files = _description(head | {"calibrations": list(map(asdict, self.calibrations))})
         for index, (member, point) in enumerate(zip(self.members, self.member_points, strict=True)):
             alone = replace(self, members=[member], calibrations=(), operating_point=point)
@@ -182,7 +196,7 @@ def _check(member: Member, folder: Path, trust_code: bool) -> None:
             "Read it in model.json, and add --trust-code if you are willing to run it."
         )
     for fit in member.fits:
-        if digest([view.description() for view in member.restore(fit.subject).views()]) != digest(fit.views):
+        if digest(_views(member.restore(fit.subject))) != digest(fit.views):
             raise InputError(f"The model in {folder} was trained on features that this version does not compute.")
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,15 +21,18 @@ from pipelines.datasets.load import open_recordings
 from pipelines.datasets.recording import Recording
 from pipelines.datasets.selection import channels_for_any, require_eeg
 from pipelines.datasets.source import Entry, Source
+from pipelines.datasets.timeline import in_order
 from pipelines.errors import InputError
 from pipelines.metrics.events import EventRule
 from pipelines.metrics.operating_point import OperatingPoint
 from pipelines.models.calibration import blend
 from pipelines.models.data_shift import profile_of
 from pipelines.models.model import Fit, Model
+from pipelines.models.new_baselines import NewBaselines
 from pipelines.models.streaming import RestoredMembers, stream
 from pipelines.protocol.clips import unlabelled_clips
 from pipelines.protocol.segments import Segment, whole_segments
+from pipelines.store.baseline import timelines_of
 from pipelines.store.compute import Compute
 from pipelines.store.fingerprints import with_dropouts
 
@@ -39,6 +42,15 @@ COLUMNS = ["recording", "onset", "duration", "probability", "flagged"]
 NO_SCORES = pd.DataFrame(columns=["recording", "onset", "duration", "run", "probability"]).astype(
     {"recording": str, "onset": int, "duration": int, "run": int, "probability": np.float32}
 )
+
+
+class Scored(NamedTuple):
+    """A recording with its dropouts, its probabilities, and the operating point that holds for it."""
+
+    recording: Recording
+    table: pd.DataFrame
+    operating_point: OperatingPoint
+    baseline: list[str] | None  # the recordings that it came from
 
 
 def flagged(table: pd.DataFrame, operating_point: OperatingPoint) -> pd.Series:
@@ -52,9 +64,11 @@ def flagged(table: pd.DataFrame, operating_point: OperatingPoint) -> pd.Series:
     return pd.Series(inside, table.index)
 
 
-def _entries(recording: Any, rate: float | None, channels: Sequence[str] | None, unit: str | None) -> list[Entry]:
+def _entries(
+    recording: Any, name: str, rate: float | None, channels: Sequence[str] | None, unit: str | None
+) -> list[Entry]:
     if isinstance(recording, np.ndarray):
-        return [Entry("array", "", source_of_array(recording, rate, channels, unit or "uV"), labelled=False)]
+        return [Entry(name, "", source_of_array(recording, rate, channels, unit or "uV"), labelled=False)]
     is_raw = "mne" in sys.modules and isinstance(recording, sys.modules["mne"].io.BaseRaw)
     paths = recording if isinstance(recording, list | tuple) else [recording]
     if not is_raw and not (paths and all(isinstance(each, str | os.PathLike) for each in paths)):
@@ -62,8 +76,6 @@ def _entries(recording: Any, rate: float | None, channels: Sequence[str] | None,
             f"{type(recording).__name__} cannot be scored. Give a path or a list of paths, an MNE Raw, or a NumPy "
             "array of (channels, samples)."
         )
-    if any(each is not None for each in (rate, channels, unit)):
-        raise InputError("sampling_rate, channels and unit describe an array. A file or a Raw states its own.")
     if is_raw:
         return [Entry("raw", "", source_of_raw(recording), labelled=False)]
     return open_recordings(list(map(Path, paths)))
@@ -131,10 +143,19 @@ class Predictor:
                 f"{name} ({background.mean():.0%})",
             )
 
-    def score(self, subject: str, segments: Sequence[Segment]) -> pd.DataFrame:
+    def baselines(self, recordings: Sequence[Recording], quiet: Sequence[Entry] = ()) -> NewBaselines:
+        """Of recordings that are in order. `quiet` is EEG of their subject, to take the baseline from instead."""
+        if quiet and not self.model.reads_baseline:
+            self.findings.warn("This model reads no baseline, so --baseline changes nothing.")
+        timelines = timelines_of(recordings, self.model.task == "prediction") if self.model.reads_baseline else []
+        return NewBaselines(
+            timelines, lambda each: self._members(self.fit_for(each)).baseline_views, self.compute, self.findings, quiet
+        )
+
+    def score(self, subject: str, segments: Sequence[Segment], baselines: NewBaselines) -> pd.DataFrame:
         """Every example of one subject's segments, which share their channels, with its `probability`."""
         fit = self.fit_for(subject)
-        table, probabilities = stream(self._members(fit), segments, self.compute)
+        table, probabilities = stream(self._members(fit), segments, self.compute, baselines.of(subject))
         table = table.assign(probability=blend(self.model.calibrations, list(probabilities)))
         for name, own in groupby(segments, lambda each: each.clip.recording if each.clip else each.recording.name):
             self._check_signal(name, fit, list(own))
@@ -162,17 +183,21 @@ class Predictor:
         """Unlabelled recordings at the model's channels and rate. Every one is checked before the first is scored."""
         return [self._opened(entry, subject or entry.subject) for entry in entries]
 
-    def score_each(self, recordings: Sequence[Recording]) -> Iterator[tuple[Recording, pd.DataFrame, OperatingPoint]]:
-        """Each with its dropouts, its probabilities, and the operating point that holds for it."""
+    def score_each(self, recordings: Sequence[Recording], quiet: Sequence[Entry] = ()) -> Iterator[Scored]:
         recordings = with_dropouts(recordings, None)
         for warning in signal_warnings(recordings):
             self.findings.warn(warning)
+        baselines, with_seizures = self.baselines(in_order(recordings, Findings()), quiet), set()
         for recording in recordings:
-            segments = self._segments(recording)
+            segments, point = self._segments(recording), self.operating_point_for(recording.subject)
             if not segments:
                 self.findings.minor("Nothing could be scored in", recording.name)
-            table = self.score(recording.subject, segments) if segments else NO_SCORES
-            yield recording, table, self.operating_point_for(recording.subject)
+            table = self.score(recording.subject, segments, baselines) if segments else NO_SCORES
+            if flagged(table, point).any():
+                with_seizures.add(recording.name)
+            yield Scored(recording, table, point, baselines.source(recording))
+        if self.model.task == "detection":
+            baselines.note_doubts(with_seizures)
 
     def predict(
         self,
@@ -182,24 +207,33 @@ class Predictor:
         *,
         unit: str | None = None,
         subject: str | None = None,
+        baseline: Any = None,
     ) -> pd.DataFrame:
         """Score paths, an MNE Raw, or an array of (channels, samples), which is in microvolts unless `unit` differs.
 
+        `baseline` is quiet EEG of the same subject, in any of those forms, for a model that reads a baseline.
+
         There is a row for each second with usable signal, or for each clip of a prediction model. `flagged` is the
         model's answer, by its own threshold and event rule. `attrs` has the `model` and the `warnings`, and for each
-        recording the `channels` that were read and the stretches `without_signal`.
+        recording the `channels` that were read, the stretches `without_signal`, and where its `baseline` came from.
         """
-        call, tables, read, missing = copy.copy(self), [], {}, {}
+        described = sampling_rate, channels, unit
+        entries = _entries(recording, "array", *described)
+        quiet = [] if baseline is None else _entries(baseline, "baseline", *described)
+        has_array = isinstance(recording, np.ndarray) or isinstance(baseline, np.ndarray)
+        if any(each is not None for each in described) and not has_array:
+            raise InputError("sampling_rate, channels and unit describe an array. A file or a Raw states its own.")
+        call, tables, read, missing, sources = copy.copy(self), [], {}, {}, {}
         call.findings = Findings()
-        for each, table, point in call.score_each(
-            call.open(_entries(recording, sampling_rate, channels, unit), subject)
-        ):
+        for each, table, point, source in call.score_each(call.open(entries, subject), quiet):
             tables.append(table.assign(flagged=flagged(table, point))[COLUMNS])
             read[each.name], missing[each.name] = list(each.channels), list(map(list, each.without_signal))
+            sources[each.name] = source
         for warning in (warnings := list(call.findings.warnings)):
             self.warn(warning)
         scores = pd.concat(tables, ignore_index=True)
         scores.attrs = {"model": self.summary, "channels": read, "without_signal": missing, "warnings": warnings}
+        scores.attrs |= {"baseline": sources} if self.model.reads_baseline else {}
         return scores
 
 

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pipelines.features.view import Excerpt
+from pipelines.features.view import Excerpt, View
 from pipelines.models.fitting import checked_probabilities
 from pipelines.models.model import Member
 from pipelines.protocol.examples import lay_out
 from pipelines.protocol.segments import Segment
+from pipelines.store.baseline import Baselines
 from pipelines.store.compute import Compute, Job
 from pipelines.store.spans import PART_SAMPLES, PART_SPANS, compute_frames
-from pipelines.store.windows import Frames
+from pipelines.store.windows import Baseline, Frames
 
 PIECE_SECONDS = 900
 PLACE_COLUMNS = ["second", "first", "last"]
@@ -29,6 +30,10 @@ class RestoredMembers:
     def __init__(self, members: Sequence[Member], subject: str) -> None:
         self.members, self.subject = members, subject
         self.methods = [member.restore(subject) for member in members]
+
+    @property
+    def baseline_views(self) -> list[View]:
+        return list(dict.fromkeys(view for each in self.methods if each.reads_baseline for view in each.views()))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return RestoredMembers, (self.members, self.subject)
@@ -66,8 +71,18 @@ def _batches(segments: Sequence[Segment], groups: Collection[str] | None, seed: 
         yield batch
 
 
-def _score(restored: RestoredMembers, examples: pd.DataFrame, excerpts: list[Excerpt]) -> NDArray[np.float32]:
-    frames = Frames(lambda view: compute_frames(view, excerpts))
+def _baseline(restored: RestoredMembers, baselines: Baselines | None, examples: pd.DataFrame) -> Baseline | None:
+    """Only the rows that one job needs, since it may be sent to another machine."""
+    if baselines is None or not restored.baseline_views:
+        return None
+    needed, rows = np.unique(baselines.rows(examples), return_inverse=True)
+    return Baseline({view: baselines.load(view)[needed] for view in restored.baseline_views}.__getitem__, rows)
+
+
+def _score(
+    restored: RestoredMembers, examples: pd.DataFrame, baseline: Baseline | None, excerpts: list[Excerpt]
+) -> NDArray[np.float32]:
+    frames = Frames(lambda view: compute_frames(view, excerpts), baseline)
     return np.array([checked_probabilities(method, frames, examples) for method in restored.methods])
 
 
@@ -75,6 +90,7 @@ def stream(
     restored: RestoredMembers,
     segments: Sequence[Segment],
     compute: Compute,
+    baselines: Baselines | None = None,
     groups: Collection[str] | None = None,
     seed: int = 0,
     progress: Callable[[int], Callable[[int], None]] = lambda total: lambda count: None,
@@ -83,7 +99,8 @@ def stream(
     jobs, tables = [], []
     for batch in _batches(segments, groups, seed):
         spans, examples = lay_out(batch, seed)
-        jobs.append(Job(spans, partial(_score, restored, examples[[*PLACE_COLUMNS, "duration", "label"]])))
+        places, baseline = examples[[*PLACE_COLUMNS, "duration", "label"]], _baseline(restored, baselines, examples)
+        jobs.append(Job(spans, partial(_score, restored, places, baseline)))
         tables.append(examples.drop(columns=PLACE_COLUMNS))
     if not jobs:
         return pd.DataFrame(), np.empty((len(restored.members), 0), np.float32)

@@ -8,6 +8,7 @@ and `second`, `first`, `last`, the example's place and its window's limits among
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -115,38 +116,37 @@ def lay_out(selection: Iterable[tuple[Segment, NDArray[np.float64]]], seed: int 
     return spans, pd.DataFrame({name: np.concatenate([part[name] for part in columns]) for name in columns[0]})
 
 
-def _windows(frames: Frames, examples: pd.DataFrame, each: int) -> Windows:
-    """`each` evenly spaced windows an example."""
+def _windows(method: Method, frames: Frames, examples: pd.DataFrame) -> Windows:
+    """Equally many for each example, evenly spaced."""
+    each = int(np.clip(examples["duration"].min() // method.settings.window_seconds, 1, MOST_WINDOWS_A_CLIP))
     second, duration, first, last, label = (
         np.repeat(examples[name].to_numpy(np.int64), each) for name in ("second", "duration", "first", "last", "label")
     )
     places = np.tile(np.arange(each) + 0.5, len(examples))
-    return Windows(frames, second + (places * duration / each).astype(np.int64), first, last, label)
+    centres = second + (places * duration / each).astype(np.int64)
+    return Windows(frames.against_baseline(method.reads_baseline), centres, first, last, label)
 
 
-def _windows_an_example(examples: pd.DataFrame, window_seconds: int) -> int:
-    return int(np.clip(examples["duration"].min() // window_seconds, 1, MOST_WINDOWS_A_CLIP))
-
-
-def training_windows(frames: Frames, examples: pd.DataFrame, window_seconds: int) -> Windows:
+def training_windows(method: Method, frames: Frames, examples: pd.DataFrame) -> Windows:
     """For clips, Liu's overlap augmentation adds a window across the join of each two training clips in a row."""
-    windows = _windows(frames, examples, _windows_an_example(examples, window_seconds))
+    windows = _windows(method, frames, examples)
+    subjects = pd.Series(pd.factorize(examples["subject"])[0], examples.index)
+    own = subjects.to_numpy().repeat(len(windows) // len(examples))
     if examples["duration"].min() == 1:
-        return windows
+        return replace(windows, subjects=own)
     joined = examples[examples["run"].diff().eq(0) & examples["first"].eq(examples["last"].shift())]
     joins = joined["second"].to_numpy(np.int64)
     return Windows(
-        frames,
+        windows.frames,
         np.concatenate([windows.centres, joins]),
         np.concatenate([windows.firsts, examples["first"].shift()[joined.index].to_numpy(np.int64)]),
         np.concatenate([windows.lasts, joined["last"].to_numpy(np.int64)]),
         np.concatenate([windows.labels, joined["label"].to_numpy(np.int64)]),
+        np.concatenate([own, subjects[joined.index]]),
     )
 
 
 def probabilities(method: Method, frames: Frames, examples: pd.DataFrame) -> NDArray[np.float32]:
     """One for each example; a clip's is the mean over its windows."""
-    each = _windows_an_example(examples, method.settings.window_seconds)
-    labelled = _windows(frames, examples, each)
-    unlabelled = Windows(frames, labelled.centres, labelled.firsts, labelled.lasts)
-    return np.asarray(method.predict(unlabelled), np.float32).reshape(len(examples), each).mean(axis=1)
+    unlabelled = replace(_windows(method, frames, examples), known_labels=None)
+    return np.asarray(method.predict(unlabelled), np.float32).reshape(len(examples), -1).mean(axis=1)

@@ -24,6 +24,7 @@ from pipelines.protocol.segments import (
 )
 from pipelines.protocol.splits import OuterSplit, make_outer_splits
 from pipelines.protocol.time_splits import merge_subjects, split_in_time
+from pipelines.store.baseline import SHORTEST_SECONDS, Timeline, timelines_of
 from pipelines.store.spans import Span
 
 EVERYONE = ""
@@ -54,6 +55,7 @@ class Rules:
     times: PredictionTimes = field(default_factory=PredictionTimes)
     version: int = RULES_VERSION
     gap_hours: float | None = None
+    no_mining: bool = False
 
     @property
     def leaky(self) -> bool:
@@ -63,6 +65,11 @@ class Rules:
     def leaves_out_dropouts(self) -> bool:
         """The folds that earlier studies have stored were scored on them."""
         return self.version >= 3
+
+    @property
+    def mines(self) -> bool:
+        """Whether the final fits also read the background that a first one got wrong."""
+        return self.version >= 3 and self.task == "detection" and not (self.no_mining or scatters_examples(self.split))
 
     @property
     def gap_seconds(self) -> float | None:
@@ -81,6 +88,7 @@ class Population:
     segments: list[Segment]
     spans: list[Span]
     examples: pd.DataFrame
+    timelines: list[Timeline]  # all their signal, whatever its labels
     # Two recordings whose channels differ, if any do. The montage then lists everyone's, and frames are padded.
     unlike: tuple[str, ...] = ()
 
@@ -94,6 +102,20 @@ class Protocol:
     outer_splits: list[OuterSplit]
     left_out: dict[str, str]  # subject -> reason
     without_gap: tuple[str, ...] = ()  # the subjects whose split in time could not keep its gap
+
+    @property
+    def timelines(self) -> list[Timeline]:
+        return [timeline for population in self.populations for timeline in population.timelines]
+
+    @property
+    def why_no_baseline(self) -> str | None:
+        if self.rules.task == "prediction":
+            published = any(timeline.recordings[0].clip for timeline in self.timelines)
+            return "these clips have no times, so their past is not known" if published else None
+        with_seizures = [each for each in self.timelines if any(recording.seizures for recording in each.recordings)]
+        if any(2 * sum(each.is_doubtful for each in own) > len(own) for own in (self.timelines, with_seizures)):
+            return f"most subjects have under {SHORTEST_SECONDS} s of signal, or hardly any beside their seizures"
+        return None
 
 
 def check_dataset(dataset: Dataset, rules: Rules) -> None:
@@ -178,7 +200,7 @@ def segments_by_subject(dataset: Dataset, rules: Rules) -> tuple[dict[str, list[
     return taking_part, left_out
 
 
-def _population(name: str, subjects: Sequence[list[Segment]], rules: Rules) -> Population:
+def _population(name: str, subjects: Sequence[list[Segment]], dataset: Dataset, rules: Rules) -> Population:
     recordings = [segment.recording for subject in subjects for segment in subject]
     if len(rates := {each.sampling_rate: each.name for each in recordings}) > 1:
         first, second, *_ = rates.values()
@@ -194,7 +216,11 @@ def _population(name: str, subjects: Sequence[list[Segment]], rules: Rules) -> P
         each for subject in subjects for each in sampled_weights(subject, 60 * rules.background_minutes, rules.seed)
     ]
     spans, examples = lay_out(zip(segments, weights, strict=True), rules.seed)
-    return Population(name, montage, segments, spans, examples, tuple(lists.values())[:2] if len(lists) > 1 else ())
+    taking_part, unlike = {each.subject for each in recordings}, tuple(lists.values())[:2] if len(lists) > 1 else ()
+    signal = (padded(each, most) for each in dataset.recordings if each.subject in taking_part)
+    return Population(
+        name, montage, segments, spans, examples, timelines_of(signal, rules.task == "prediction"), unlike
+    )
 
 
 def sides(examples: pd.DataFrame, outer_split: OuterSplit, fold: int) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -257,9 +283,9 @@ def make_protocol(dataset: Dataset, rules: Rules) -> Protocol:
             reasons += ". Add recordings or lower --gap-hours; --split within-subject-shuffled also runs, but is leaky"
         raise InputError(f"No subject can take part in {rules.task} with --split {rules.split}. {reasons}.")
     if has_a_model_a_subject(rules.split):
-        populations = [_population(subject, [segments], rules) for subject, segments in subjects.items()]
+        populations = [_population(subject, [segments], dataset, rules) for subject, segments in subjects.items()]
     else:
-        populations = [_population(EVERYONE, list(subjects.values()), rules)]
+        populations = [_population(EVERYONE, list(subjects.values()), dataset, rules)]
     in_time = {} if rules.gap_seconds is None else {name: _in_time(own, rules) for name, own in subjects.items()}
     if in_time:
         outer_splits = merge_subjects([splits for splits, _ in in_time.values()])

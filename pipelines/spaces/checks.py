@@ -8,13 +8,13 @@ from pydantic import TypeAdapter, ValidationError
 from pipelines.errors import InputError, unknown_name
 from pipelines.learning.method import Settings
 from pipelines.spaces.parameter import Parameter, Params, Value
-from pipelines.spaces.space import Space
+from pipelines.spaces.space import BASELINE, BASELINE_FIELD, Space, is_the_baseline
 
 
 def _typed(settings_type: type[Settings], name: str, value: Any, origin: str) -> Value:
     if isinstance(value, list | dict):
         raise InputError(f"{origin}: {name} cannot be {value!r}. Give a number, a word, true or false.")
-    field = settings_type.model_fields.get(name)
+    field = BASELINE_FIELD if is_the_baseline(settings_type, name, value) else settings_type.model_fields.get(name)
     if field is None:
         return value
     if isinstance(value, bool) and field.annotation in (int, float):
@@ -47,8 +47,11 @@ def _checked_range(name: str, ends: list[Value], log: bool, origin: str) -> None
 
 def typed_parameter(settings_type: type[Settings], name: str, fields: Mapping[str, Any], origin: str) -> Parameter:
     """A parameter from its YAML fields, with its values checked against the method's settings."""
-    if name not in settings_type.model_fields and settings_type.model_config.get("extra") != "allow":
-        raise InputError(f"{origin}: {unknown_name('parameter', name, settings_type.model_fields)}")
+    known = [*settings_type.model_fields, BASELINE]
+    if name not in known and settings_type.model_config.get("extra") != "allow":
+        raise InputError(f"{origin}: {unknown_name('parameter', name, known)}")
+    if is_the_baseline(settings_type, name, "none"):
+        fields = {"reference": "none", **fields}
     typed = dict(fields)
     for key in ("range", "choices", "sensitivity"):
         if fields.get(key) is not None:
@@ -106,7 +109,7 @@ def check_space(space: Space, origin: str) -> None:
         earlier.append(name)
     for params in space.corners():
         try:
-            space.method_type.settings_type.model_validate(params)
+            space.settings(params)
         except ValidationError as error:
             problem = error.errors()[0]
             raise InputError(

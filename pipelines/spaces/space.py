@@ -6,19 +6,30 @@ import sys
 import types
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
-from typing import Any
+from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic.fields import FieldInfo
 
 from pipelines.datasets.options import Task
 from pipelines.errors import InputError
 from pipelines.features.view import View
 from pipelines.hashing import digest
-from pipelines.learning.method import Method, Montage
+from pipelines.learning.method import Method, Montage, Settings
 from pipelines.spaces.parameter import Parameter, Params, Value
 
 SPACE_FORMAT = 1
 METHOD = "method"  # the parameter by which a space of several methods chooses one
+BASELINE = "baseline"  # the parameter that every method has, though it is none of their settings
+BaselineName = Literal["none", "subject"]
+BASELINE_FIELD = FieldInfo(annotation=BaselineName, description="Whether features are read against the subject's own")
+
+
+def is_the_baseline(settings_type: type[Settings], name: str, value: Any) -> bool:
+    """False where a user's class has an argument of that name."""
+    takes_any = settings_type.model_config.get("extra") == "allow"
+    is_free = name == BASELINE and name not in settings_type.model_fields
+    return is_free and (not takes_any or value in get_args(BaselineName))
 
 
 class Preset(BaseModel):
@@ -144,9 +155,31 @@ class Space(BaseModel):
                 params[name] = parameter.nearest(wanted.get(name, parameter.reference))
         return params
 
+    def reads_baseline(self, params: Mapping[str, Value]) -> bool:
+        settings_type = self.method_space(params).method_type.settings_type
+        return params.get(BASELINE) == "subject" and is_the_baseline(settings_type, BASELINE, "subject")
+
+    def settings(self, params: Mapping[str, Value]) -> Settings:
+        settings_type = self.method_space(params).method_type.settings_type
+        own = self.method_params(params).items()
+        return settings_type.model_validate(
+            {name: value for name, value in own if not is_the_baseline(settings_type, name, value)}
+        )
+
     def build(self, params: Mapping[str, Value], montage: Montage) -> Method[Any]:
-        method_type = self.method_space(params).method_type
-        return method_type(method_type.settings_type.model_validate(self.method_params(params)), montage)
+        method = self.method_space(params).method_type(self.settings(params), montage)
+        method.reads_baseline = self.reads_baseline(params)
+        return method
+
+    def without_baseline(self) -> "Space":
+        """For data that have no honest one."""
+        if self.methods:
+            return self.model_copy(update={"methods": {k: v.without_baseline() for k, v in self.methods.items()}})
+        if not any(map(self.reads_baseline, self.corners())):
+            return self
+        parameters = self.parameters | {BASELINE: Parameter(reference="none")}
+        starts = tuple(start | {BASELINE: "none"} for start in self.starts)
+        return self.model_copy(update={"parameters": parameters, "starts": starts})
 
     def corners(self) -> list[Params]:
         """The reference, and the reference with one parameter at each of its extremes."""
@@ -161,10 +194,11 @@ class Space(BaseModel):
         ]
 
     def view_variants(self) -> list[Params]:
-        """The reference with each combination of the choices that change the views."""
+        """The reference with each combination of the choices that need other stores."""
         if self.methods:
             return self._of_each_method(Space.view_variants)
         names = [name for name in self.method_type.view_parameters if name in self.parameters]
+        names += [BASELINE] * any(map(self.reads_baseline, self.corners()))
         options = [
             dict.fromkeys((self.parameters[name].reference, *self.parameters[name].extremes())) for name in names
         ]
@@ -172,3 +206,7 @@ class Space(BaseModel):
 
     def views(self, variants: Iterable[Params], montage: Montage) -> list[View]:
         return list(dict.fromkeys(view for params in variants for view in self.build(params, montage).views()))
+
+    def baseline_views(self, variants: Iterable[Params], montage: Montage) -> list[View]:
+        """Those that are read against a baseline."""
+        return self.views(filter(self.reads_baseline, variants), montage)

@@ -11,11 +11,21 @@ from pipelines.errors import InputError
 from pipelines.features.view import Excerpt, View
 from pipelines.hashing import digest
 from pipelines.ownership import OwnFolder
+from pipelines.store.baseline import BaselineOf, Timeline, measure
 from pipelines.store.compute import Compute, Job
 from pipelines.store.location import Location
 from pipelines.store.parts import whole_parts, write_part
 from pipelines.store.spans import Span, compute_frames, in_parts, in_pieces
-from pipelines.store.stores import STORE_FILES, Slice, Store, parts_folder, piece_key, spans_key
+from pipelines.store.stores import (
+    STORE_FILES,
+    Slice,
+    Store,
+    parts_folder,
+    piece_key,
+    spans_key,
+    timeline_key,
+    timelines_key,
+)
 
 Pieces = Mapping[str, int]  # the number of frames, by key and in order
 
@@ -43,9 +53,11 @@ class StoreBuild:
     def __init__(self, root: Location, fingerprints: Mapping[Path, str]) -> None:
         self.root, self.fingerprints = root, fingerprints
         self.jobs: list[Job[None]] = []
+        self.baselines: list[tuple[Timeline, dict[View, tuple[Location, Pieces]]]] = []  # that are to be measured
         self.estimated_bytes = 0  # before compression
         self._whole_parts = cache(lambda folder: whole_parts(root / folder))
         self._held: dict[View, dict[str, Slice]] = {}
+        self._bytes: dict[tuple[View, int], int] = {}
         self._manifests: list[tuple[Store, View, list[Slice]]] = []
 
     def _is_whole(self, store: Store) -> bool:
@@ -63,12 +75,13 @@ class StoreBuild:
             }
         return self._held[view]
 
+    def _frame_bytes(self, view: View, span: Span) -> int:
+        if (key := (view, len(span.recording.channels))) not in self._bytes:
+            self._bytes[key] = compute_frames(view, [replace(span, stop=span.start + view.frame_seconds).read()]).nbytes
+        return self._bytes[key]
+
     def _plan(self, views: Sequence[View], missing: Sequence[Span]) -> None:
-        first = missing[0]
-        frame_bytes = {
-            view: compute_frames(view, [replace(first, stop=first.start + view.frame_seconds).read()]).nbytes
-            for view in views
-        }
+        frame_bytes = {view: self._frame_bytes(view, missing[0]) for view in views}
         for part in in_parts(missing):
             keys, targets = [piece_key(piece, self.fingerprints) for piece in part], {}
             for view in views:
@@ -94,13 +107,39 @@ class StoreBuild:
         self._manifests += [(stores[view], view, [self._held[view][key] for key, _ in pieces]) for view in unfinished]
         return list(stores.values())
 
+    def add_baselines(self, views: Sequence[View], timelines: Sequence[Timeline]) -> None:
+        """Plan the store of each view's baselines. A subject's is a part, which every study of them shares."""
+        name, keys = (
+            timelines_key(timelines, self.fingerprints),
+            [timeline_key(t, self.fingerprints) for t in timelines],
+        )
+        stores = {each: Store.of(self.root, each, name) for each in (BaselineOf(view=view) for view in views)}
+        unfinished = [each for each, store in stores.items() if not self._is_whole(store)]
+        for timeline, key in zip(timelines, keys, strict=True):
+            targets: dict[View, tuple[Location, Pieces]] = {}
+            for each in unfinished:
+                if key not in self._held_pieces(each):
+                    path, pieces = f"{parts_folder(each)}/{key}", {key: timeline.rows}
+                    targets[each.view] = (self.root / path, pieces)
+                    self._held[each] |= _slices(path, pieces)
+                    self.estimated_bytes += self._frame_bytes(each.view, timeline.spans[0]) * timeline.rows
+            self.baselines += [(timeline, targets)] if targets else []
+        self._manifests += [(stores[each], each, [self._held[each][key] for key in keys]) for each in unfinished]
+
+    @property
+    def steps(self) -> int:
+        return len(self.jobs) + sum(len(timeline.jobs(list(targets))) for timeline, targets in self.baselines)
+
     def run(self, compute: Callable[[], Compute], advance: Callable[[int], None] = lambda count: None) -> None:
         for view in () if self.root.is_remote else self._held:
             OwnFolder(Path(self.root.address)).remove_drafts(parts_folder(view))
-        if self.jobs:
+        if self.jobs or self.baselines:
             for store, _, slices in () if self.root.is_remote else self._manifests:
                 store.write_plan(slices)
             compute().run(self.jobs, advance)
+        for timeline, targets in self.baselines:
+            for view, rows in measure(timeline, list(targets), compute(), advance).items():
+                write_part(targets[view][0], rows, targets[view][1])
         for store, view, slices in self._manifests:
             if not self.root.is_remote:
                 store.location.remove(STORE_FILES)  # its plan, or what is left of format 1

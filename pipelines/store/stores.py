@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pipelines.errors import InputError, StudyError
 from pipelines.features.view import MARGIN_SECONDS, View
 from pipelines.hashing import digest
+from pipelines.store.baseline import Timeline
 from pipelines.store.fingerprints import source_files
 from pipelines.store.location import Location
 from pipelines.store.parts import PART_FILES, DamagedPartError, read_part
@@ -38,6 +39,14 @@ def _identity(span: Span, fingerprints: Mapping[Path, str]) -> tuple[object, ...
 def spans_key(spans: Sequence[Span], fingerprints: Mapping[Path, str]) -> str:
     """A hash of everything that decides the spans' samples."""
     return digest([(*_identity(span, fingerprints), (span.start, span.stop, span.first, span.last)) for span in spans])
+
+
+def timeline_key(timeline: Timeline, fingerprints: Mapping[Path, str]) -> str:
+    return digest(spans_key(timeline.spans, fingerprints), timeline.running, timeline.past_only)
+
+
+def timelines_key(timelines: Sequence[Timeline], fingerprints: Mapping[Path, str]) -> str:
+    return digest([timeline_key(each, fingerprints) for each in timelines])
 
 
 def piece_key(piece: Span, fingerprints: Mapping[Path, str]) -> str:

@@ -1,8 +1,10 @@
 """Windows of any length, served as runs of frames."""
 
+import copy
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,22 +15,49 @@ from pipelines.features.view import View
 CONTEXT_SECONDS = 32
 LONGEST_WINDOW_SECONDS = 60
 KEPT_BYTES = 2_000_000_000
+FRAMES_AT_ONCE = 4096
 
 Indices = NDArray[np.int64]
+
+
+class Baseline(NamedTuple):
+    """The rows of each view's baseline, and the number of the row for each second of some spans."""
+
+    load: Callable[[View], NDArray[np.floating]]
+    rows: NDArray[np.integer]
+
+    def applied(self, view: View, frames: NDArray[np.floating]) -> NDArray[np.floating]:
+        table, rows = self.load(view), self.rows[:: view.frame_seconds]
+        relative, limit = np.empty_like(frames), np.finfo(frames.dtype).max
+        for part in (slice(first, first + FRAMES_AT_ONCE) for first in range(0, len(frames), FRAMES_AT_ONCE)):
+            own = view.relative(frames[part].astype(np.float32), table[rows[part]].astype(np.float32))
+            relative[part] = own.clip(-limit, limit)
+        return relative
 
 
 class Frames:
     """The frames of some spans, end to end. A view is loaded on first use and kept while there is room."""
 
-    def __init__(self, load: Callable[[View], NDArray[np.floating]]) -> None:
-        self._load = load
-        self._kept: OrderedDict[View, NDArray[np.floating]] = OrderedDict()
+    def __init__(self, load: Callable[[View], NDArray[np.floating]], baseline: Baseline | None = None) -> None:
+        self._load, self._baseline, self._is_relative = load, baseline, False
+        self._kept: OrderedDict[tuple[View, bool], NDArray[np.floating]] = OrderedDict()
+
+    def against_baseline(self, wanted: bool = True) -> "Frames":
+        """If wanted, each subject's frames against their own baseline. Both kinds share the room."""
+        other = copy.copy(self)
+        other._is_relative = wanted
+        return other
 
     def __getitem__(self, view: View) -> NDArray[np.floating]:
-        if view not in self._kept:
-            self._kept[view] = self._load(view)
-        self._kept.move_to_end(view)
-        return self._kept[view]
+        if (key := (view, self._is_relative)) not in self._kept:
+            if not self._is_relative:
+                self._kept[key] = self._load(view)
+            elif self._baseline is None:
+                raise ValueError("These frames came without a baseline.")
+            else:
+                self._kept[key] = self._baseline.applied(view, self.against_baseline(False)[view])
+        self._kept.move_to_end(key)
+        return self._kept[key]
 
     @property
     def nbytes(self) -> int:
@@ -49,6 +78,7 @@ class Windows:
     firsts: Indices
     lasts: Indices
     known_labels: NDArray[np.int64] | None = None
+    subjects: Indices | None = None  # a number for each, in training
 
     def __len__(self) -> int:
         return len(self.centres)
@@ -60,8 +90,8 @@ class Windows:
         return self.known_labels
 
     def __getitem__(self, rows: slice | NDArray[np.integer] | NDArray[np.bool_]) -> "Windows":
-        labels = None if self.known_labels is None else self.known_labels[rows]
-        return Windows(self.frames, self.centres[rows], self.firsts[rows], self.lasts[rows], labels)
+        known = (None if each is None else each[rows] for each in (self.known_labels, self.subjects))
+        return Windows(self.frames, self.centres[rows], self.firsts[rows], self.lasts[rows], *known)
 
     def shifted(self, seconds: int) -> tuple["Windows", NDArray[np.bool_]]:
         """Each window's neighbour that far away, and whether it exists within the same limits."""

@@ -58,6 +58,16 @@ def headline(study: FinishedStudy) -> list[str]:
     return [f"{', '.join(study.marks)}. {first}." if study.marks else f"{first}.", second]
 
 
+def false_alarm_caveat(study: FinishedStudy) -> list[str]:
+    undefined = study.model.undefined
+    if not all("false_alarms_per_day" in reasons for reasons in (undefined.validation, undefined.test)):
+        return []
+    return [
+        "This study cannot know its false alarms, because its background is short clips or too little. Add hours of "
+        "seizure-free recordings: to the subjects' folders, or as another --data whose seizures.csv lists none."
+    ]
+
+
 def subjects_sentence(study: FinishedStudy) -> str | None:
     metric = own_metric(study.metric)
     scores = sorted(

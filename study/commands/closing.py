@@ -94,6 +94,7 @@ def print_closing(study_name: str, workspace: Path, briefly: bool = False) -> No
     trials, best, protocol = result.trials, result.best, result.protocol
     show("", f"{result.method} on {result.dataset.name}, seizure {result.task}", *summary.headline(study))
     if briefly:
+        show(*summary.false_alarm_caveat(study))
         return
     print()
     _print_scores(study)
@@ -101,11 +102,13 @@ def print_closing(study_name: str, workspace: Path, briefly: bool = False) -> No
     ran = f"{count(trials.finished, 'trial')}: {states}."
     show("", ran, *filter(None, (_protocol_line(protocol), protocol.preset, *study.faults)))
     show(" ".join(recommendation_sentences(result)), " ".join(_test_sentences(study)))
+    caveat = summary.false_alarm_caveat(study)
     for name, reason in model.undefined.test.items():
-        show(f"No test figure for {metric_name(name)}: {reason}")
+        if not (name == "false_alarms_per_day" and caveat):
+            show(f"No test figure for {metric_name(name)}: {reason}")
     if protocol.times_tested > 1:
         show(f"This test set has now been used {protocol.times_tested} times.")
     folder = StudyFolder(workspace / "studies" / result.name)
-    show(f"Best trial ({best.trial}): {settings_line(best.params)}", "")
+    show(f"Best trial ({best.trial}): {settings_line(best.params)}", *caveat, "")
     print(f"Model: {folder.model_of(study.role)}")
     print(f"Report: {folder.path / 'report.html'}")

@@ -52,13 +52,28 @@ def evaluate(
     show(f"Report, with each subject's figures: {folder / 'report.html'}")
 
 
+def _baseline_lines(sources: list[tuple[str, ...]], given: bool) -> list[str]:
+    from pipelines.datasets.findings import listed
+
+    if given:
+        return [f"Baseline: from {listed(sources[0])}."]
+    shared = [f"Taken as one subject's, with one baseline: {listed(own)}." for own in sources if len(own) > 1]
+    return ["Baseline: each subject's own recordings. A seizure that fills most of an hour would be missed.", *shared]
+
+
 def predict(
     name: Annotated[str, Parameter(help="A study, or a model folder.")],
     /,
     *files: Annotated[Path, Parameter(help="Recordings, or folders of them.")],
     out: Annotated[Path, Parameter(help="The folder to write to.")],
     model: ModelOption = None,
-    subject: Annotated[str | None, Parameter(help="Whose part of a within-subject model to use.")] = None,
+    subject: Annotated[
+        str | None, Parameter(help="Whose recordings all these are. By default, their folder's.")
+    ] = None,
+    baseline: Annotated[
+        list[Path] | None,
+        Parameter(help="Quiet EEG of that subject, to read them against. May be repeated.", negative=""),
+    ] = None,
     trust_code: TrustCodeOption = False,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     json: JsonOption = False,
@@ -67,7 +82,9 @@ def predict(
     from study.records.external_validation import ModelSummary
     from study.workflows.predict import predict
 
-    result = predict(name, files, out, model=model, subject=subject, trust_code=trust_code, workspace=workspace)
+    result = predict(
+        name, files, out, model=model, subject=subject, baseline=baseline, trust_code=trust_code, workspace=workspace
+    )
     if json:
         print_json(result)
         return
@@ -83,6 +100,8 @@ def predict(
             for each, seconds in zip(result["recordings"], missing, strict=True)
         ]
         print_table(["recording", "seizures found", *["seconds without signal"] * any(missing), "written to"], rows)
+    if sources := {tuple(each["baseline"]): None for each in result["recordings"] if "baseline" in each}:
+        show(*_baseline_lines(list(sources), bool(baseline)))
     if result["submission"]:
         print(f"Submission: {result['submission']}")
     show(f"Model: the {ModelSummary(**result['model']).title}", result["notice"])

@@ -18,7 +18,7 @@ from pipelines.errors import StudyError
 from pipelines.metrics.forewarning import with_clock_baseline
 from pipelines.metrics.operating_point import OperatingPointPolicy
 from pipelines.models.fitting import StoredPopulation
-from pipelines.models.model import PLAIN_MODEL_FORMAT, Member
+from pipelines.models.model import MODEL_FORMAT, Member
 from pipelines.protocol.rules import sides
 from pipelines.protocol.splits import OuterSplit
 from pipelines.spaces.space import Space
@@ -70,7 +70,7 @@ class CrossValidation:
     def save_fold_model(self, configuration: Configuration, fold: int, member: Member) -> None:
         content = io.BytesIO()
         with zipfile.ZipFile(content, "w") as archive:
-            for name, each in member.files({"format": PLAIN_MODEL_FORMAT}).items():
+            for name, each in member.files({"format": MODEL_FORMAT}).items():
                 archive.writestr(name, each)
         self._model_file(configuration, fold).write(content.getvalue())
 

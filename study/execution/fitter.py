@@ -88,7 +88,9 @@ class Fitter:
     ) -> tuple[Method[Any], FitContext]:
         """Fit on these groups. `fold`, or a word for a refit in its place, sets the seed, which pairs trials."""
         self._check_device()
-        folder = cross_validation.results / f"checkpoints-{configuration.key}-{digest(fold, population.name)}"
+        # A refit is done again on more examples after mining.
+        side = digest(fold, population.name) if isinstance(fold, int) else digest(fold, population.spans_key)
+        folder = cross_validation.results / f"checkpoints-{configuration.key}-{side}"
         seed = derived_seed(self.objective.seed, configuration.repeat, fold)
         context = FitContext(seed, self.device, StoredCheckpoints(folder))
         if isinstance(fold, int):

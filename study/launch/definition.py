@@ -3,6 +3,7 @@
 import shlex
 import time
 import uuid
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
@@ -31,6 +32,7 @@ class StudyDefinition:
     built_in_spaces: Documents
     study_data: StudyData
     search: Search  # with what a preset fills in
+    warnings: Sequence[str] = ()
 
     @property
     def settings(self) -> StudySettings:
@@ -62,6 +64,7 @@ class StudyDefinition:
             gap_hours=rules.gap_hours,
             sampler=self.search.sampler,
             no_racing=self.search.no_racing,
+            no_mining=self.search.no_mining,
         )
 
 

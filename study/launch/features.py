@@ -27,9 +27,10 @@ LOCK = ".stores.lock"
 def store_locations(space: Space, study_data: StudyData, variants: Sequence[Params]) -> list[Location]:
     """The stores that these configurations read."""
     return [
-        population.store(view).location
-        for population in study_data.populations
-        for view in space.views(variants, population.montage)
+        store(view).location
+        for each in study_data.populations
+        for store, views in ((each.store, space.views), (each.baseline_store, space.baseline_views))
+        for view in views(variants, each.montage)
     ]
 
 
@@ -52,14 +53,17 @@ def build_features(
         build = StoreBuild(root, study_data.files)
         for population in study_data.protocol.populations:
             build.add(space.views(variants, population.montage), population.spans)
-        if not build.jobs:
+            build.add_baselines(space.baseline_views(variants, population.montage), population.timelines)
+        if not (steps := build.steps):
             build.run(runtime.compute)
             return
         check_room(root, build.estimated_bytes)
         unit = "clip" if study_data.rules.task == "prediction" else "recording"
-        recordings = count(len({piece.recording.name for job in build.jobs for piece in job.spans}), unit)
-        say(f"Building features of {recordings}: at most {max(build.estimated_bytes / 1e6, 0.1):,.1f} MB in {root}")
-        build.run(runtime.compute, stack.enter_context(bar("Features", len(build.jobs))).advance)
+        if build.jobs:
+            recordings = count(len({piece.recording.name for job in build.jobs for piece in job.spans}), unit)
+            megabytes = max(build.estimated_bytes / 1e6, 0.1)
+            say(f"Building features of {recordings}: at most {megabytes:,.1f} MB in {root}")
+        build.run(runtime.compute, stack.enter_context(bar("Features", steps)).advance)
 
 
 def stores_lock(root: Path) -> FileLock:

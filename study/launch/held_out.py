@@ -55,8 +55,8 @@ def predict_test_set(
     outer_split = objective.cross_validations[models["best"][0].search].outer_split
     members = list(dict.fromkeys(member for _, model in models.values() for member in model.members))
     tables, outputs = [], []
-    for population in study_data.protocol.populations:
-        restored = RestoredMembers(members, population.name)
+    for index, population in enumerate(study_data.protocol.populations):
+        restored, baselines = RestoredMembers(members, population.name), study_data.baselines(index)
         with contextlib.ExitStack() as stack:
 
             def progress(total: int, stack: contextlib.ExitStack = stack) -> Callable[[int], None]:
@@ -64,7 +64,7 @@ def predict_test_set(
 
             try:
                 table, probabilities = stream(
-                    restored, population.segments, compute, set(outer_split.test), study_data.rules.seed, progress
+                    restored, population.segments, compute, baselines, set(outer_split.test), objective.seed, progress
                 )
             except FitError as error:
                 raise StudyError(f"A refitted model cannot score the test set. {error}") from error

@@ -76,7 +76,8 @@ class StudyFinder:
         # A name that nobody gave follows the folder, and a study outlives the renaming of that.
         if stored and not (self.data.dataset_name or stored.data.get("dataset_name")):
             study_data = replace(study_data, dataset=replace(study_data.dataset, name=stored.settings.dataset))
-        return StudyDefinition(method, space, built_in_documents(method, built_in), study_data, search)
+        space, warnings = study_data.suited(space)
+        return StudyDefinition(method, space, built_in_documents(method, built_in), study_data, search, warnings)
 
     def _as_stored(self, method: str, folder: StudyFolder, record: StudyRecord) -> FoundStudy:
         version = record.settings.rules_version

@@ -11,13 +11,14 @@ from pipelines.errors import InputError
 from pipelines.metrics.operating_point import choose_operating_point
 from pipelines.models.model import Model
 from pipelines.spaces.space import Space
+from pipelines.store.baseline import sources_of
 from study.execution.cross_validation import Objective
 from study.execution.dispatch import Refits, no_refits
 from study.execution.refit_plan import RefitPlanner
 from study.inputs import has_events
 from study.launch import publishing, results
 from study.launch.features import build_features, store_locations
-from study.launch.fit import Fitted, final_models, fit_without_test_set
+from study.launch.fit import FinalFits, Fitted
 from study.launch.held_out import Tested, predict_test_set
 from study.launch.presets import announce_time, protocol_sentence
 from study.launch.save import save_models, write_predictions
@@ -84,6 +85,7 @@ class StudyRun:
     tracker: Tracker
     record: StudyRecord
     clock: float  # when the time not yet counted began
+    warnings: Sequence[str] = ()
     _new_result: StudyResult | None = None
 
     def _count_time(self, stage: str | None) -> None:
@@ -104,7 +106,8 @@ class StudyRun:
         if result is None:
             selections, refits = self._search(objective, queues, timeout)
             say("Testing the best trial, the reference and the ensemble")
-            fitted = fit_without_test_set(self.runtime, objective, selections, refits)
+            fits = FinalFits(self.study_data, self.workspace, self.folder, self.runtime)
+            fitted = fits.without_test_set(objective, selections, refits)
             models = [_with_operating_points(each, self.study_data, objective) for each in fitted]
             tested = [predict_test_set(each, self.study_data, objective, self.runtime.compute()) for each in models]
             searches = [queue.finished for queue in queues]
@@ -113,7 +116,7 @@ class StudyRun:
                 figures["split_by_subject"] = self._split_by_subject(
                     objective, results.leading(tested, "best"), journal
                 )
-            final = final_models(tested, self.study_data, self.runtime, objective)
+            final = fits.models(objective, tested)
             save_models(self.folder, final)
             write_predictions(self.folder, tested)
             self._new_result = result = self._write_result(searches, tested, figures)
@@ -157,7 +160,8 @@ class StudyRun:
         deadline = timeout and time.monotonic() + timeout
         planner = RefitPlanner({name: each.out_of_fold for name, each in objective.cross_validations.items()})
         # One slot would refit subject after subject, where the tasks that follow the search do so side by side.
-        refit_plan = planner.refits if len(self.study_data.populations) == 1 else no_refits
+        # And mining must come first.
+        refit_plan = no_refits if len(self.study_data.populations) > 1 or self.study_data.mines else planner.refits
         try:
             refitted = run_remaining("Trials", self.runtime, objective, queues, self.tracker, deadline, refit_plan)
         finally:
@@ -174,7 +178,10 @@ class StudyRun:
     ) -> SplitBySubject | NoSplitBySubject:
         """Evaluate the winner of a leaky search again, with nobody on both sides."""
         best = winner.trial
-        rules, variants = replace(self.study_data.rules, split="subject", nested=False), [best.configuration.params]
+        rules, variants = (
+            replace(self.study_data.rules, split="subject", nested=False, no_mining=True),
+            [best.configuration.params],
+        )
         try:
             study_data = make_study_data(self.study_data.dataset, rules, self.workspace, self.runtime.storage)
         except InputError as error:
@@ -197,7 +204,8 @@ class StudyRun:
         if trial.state != "complete":
             return NoSplitBySubject(error=str(trial.error))
         selection = Selection([trial], cross_validation.out_of_fold(trial.configuration))
-        (fitted,) = fit_without_test_set(self.runtime, objective, [{"best": selection}], None)
+        fits = FinalFits(study_data, self.workspace, self.folder, self.runtime)
+        (fitted,) = fits.without_test_set(objective, [{"best": selection}], None)
         models = _with_operating_points(fitted, study_data, objective)
         tested = predict_test_set(models, study_data, objective, self.runtime.compute())
         figures = results.evaluation([tested], "best", study_data.dataset).model_copy(update={"trial": best.number})
@@ -212,6 +220,7 @@ class StudyRun:
         trials, earlier = [trial for search in searches for trial in search], folder.result()
         times_tested = earlier.protocol.times_tested + 1 if earlier else 1
         fitting_seconds = round(sum(fold.seconds for fold in distinct_folds(trials)), 3)
+        reads_baseline = any(each.model.reads_baseline for by_role in tested for each in by_role.values())
         result = StudyResult(
             name=folder.name,
             method=self.space.name,
@@ -221,8 +230,9 @@ class StudyRun:
             protocol=results.protocol_summary(study_data, times_tested, protocol_sentence(self.space, rules)),
             trials=trial_counts(trials),
             **figures,
+            baselines=sources_of(study_data.protocol.timelines) if reads_baseline else None,
             seconds=SecondsWithFitting(**dict(self.record.seconds), fitting=fitting_seconds),
-            warnings=[*study_data.signal_warnings, *dataset.warnings, *_caps_met(trials, tested)],
+            warnings=[*self.warnings, *study_data.signal_warnings, *dataset.warnings, *_caps_met(trials, tested)],
             command=self.record.command,
             versions=versions(),
             finished=time.time(),

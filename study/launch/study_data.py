@@ -20,10 +20,11 @@ from pipelines.protocol.examples import lay_out, training_windows
 from pipelines.protocol.rules import Population, Protocol, Rules, make_protocol
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
+from pipelines.store.baseline import Baselines, baseline_rows, doubts_about
 from pipelines.store.fingerprints import fingerprint_files, source_files
 from pipelines.store.location import Location
 from pipelines.store.spans import LONGEST_SPAN_SECONDS, compute_frames
-from pipelines.store.stores import spans_key
+from pipelines.store.stores import spans_key, timelines_key
 from pipelines.store.windows import LONGEST_WINDOW_SECONDS, Frames, Windows
 from study.terminal import warn
 from study.workspace import Workspace
@@ -54,6 +55,29 @@ class StudyData:
         clips = (int(each.examples["duration"].min()) for each in self.populations)
         return min(clips) if self.rules.task == "prediction" else None
 
+    @property
+    def mines(self) -> bool:
+        """Whether there is background outside the sample, and the final fits are to learn from it."""
+        unread = (len(own.examples) < sum(each.seconds for each in own.segments) for own in self.protocol.populations)
+        return self.rules.mines and any(unread)
+
+    def suited(self, space: Space) -> tuple[Space, list[str]]:
+        """The space without a baseline where these data have no honest one, and what the user must know of that."""
+        if not any(map(space.reads_baseline, space.corners())):
+            return space, []
+        if reason := self.protocol.why_no_baseline:
+            return space.without_baseline(), [f"This study does without a baseline, because {reason}."]
+        return space, doubts_about(self.protocol.timelines)
+
+    def with_populations(self, populations: list[Population]) -> "StudyData":
+        stored = [_stored(each, self.populations[0].stores, self.files) for each in populations]
+        return replace(self, protocol=replace(self.protocol, populations=populations), populations=stored)
+
+    def baselines(self, index: int) -> Baselines:
+        """Those of one population, from its stores."""
+        stored = self.populations[index]
+        return Baselines(self.protocol.populations[index].timelines, lambda view: stored.baseline_store(view).read())
+
     def with_training_data(self, members: Sequence[Member], groups: Collection[str] | None) -> list[Member]:
         """The members with a record of the `groups` that they were fitted on; None stands for all."""
         wanted = None if groups is None else {None, *groups}
@@ -67,6 +91,12 @@ class StudyData:
             replace(member, fits=[replace(fit, training=each) for fit, each in zip(member.fits, records, strict=True)])
             for member in members
         ]
+
+
+def _stored(population: Population, stores: Location, files: dict[Path, str]) -> StoredPopulation:
+    keys = spans_key(population.spans, files), timelines_key(population.timelines, files)
+    rows = baseline_rows(population.timelines, population.examples)
+    return StoredPopulation(population.name, population.montage, population.examples, stores, *keys, rows)
 
 
 def data_fingerprint(dataset: Dataset, files: dict[Path, str]) -> str:
@@ -124,12 +154,7 @@ def make_study_data(dataset: Dataset, rules: Rules, workspace: Workspace, storag
     files = fingerprint_files(dataset.recordings, workspace.fingerprints)
     _check_no_copies(dataset, files)
     stores = storage / "stores" if storage else Location(str(workspace.stores))
-    populations = [
-        StoredPopulation(
-            population.name, population.montage, population.examples, stores, spans_key(population.spans, files)
-        )
-        for population in protocol.populations
-    ]
+    populations = [_stored(population, stores, files) for population in protocol.populations]
     return StudyData(present, protocol, populations, data_fingerprint(dataset, files), files, warnings)
 
 
@@ -172,12 +197,13 @@ def _two_windows(population: Population, method: Method[Any]) -> Windows:
     weights[: None if segment.clip else 1] = 1
     spans, examples = lay_out([(replace(segment, follows=False), weights)])
     frames = Frames(lambda view: compute_frames(view, [span.read() for span in spans]))
-    return training_windows(frames, examples, method.settings.window_seconds)[np.zeros(2, int)]
+    return training_windows(method, frames, examples)[np.zeros(2, int)]
 
 
 def try_on_one_batch(space: Space, population: Population) -> None:
     """Build the reference, and pass two windows through it. Other configurations may fail as trials."""
     method = space.build(space.reference(), population.montage)
+    method.reads_baseline = False  # it changes no shape
     if not (isinstance(method, UserMethod) and method.uses_gpu):
         return
     table = method.settings.table(_two_windows(population, method))

@@ -57,6 +57,7 @@ class StudySettings(Record):
     # Trials stay comparable under another sampler or pruner, but the study could then not say which it used.
     sampler: SamplerName = Field("default", exclude_if=lambda name: name == "default")
     no_racing: bool = Field(False, exclude_if=lambda flag: not flag)
+    no_mining: bool = Field(False, exclude_if=lambda flag: not flag)
 
     @property
     def leaky(self) -> bool:
@@ -66,7 +67,9 @@ class StudySettings(Record):
     def operating_point_policy(self) -> OperatingPointPolicy:
         first_rules = self.rules_version == 1
         per_subject = has_a_model_a_subject(self.split) and not first_rules
-        return OperatingPointPolicy(self.max_false_alarms, per_subject, fixed_grid=first_rules)
+        return OperatingPointPolicy(
+            self.max_false_alarms, per_subject, first_rules, quiet_on_clips=self.rules_version >= 3
+        )
 
     @property
     def default_model(self) -> ModelName:

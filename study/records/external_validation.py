@@ -37,6 +37,7 @@ class ExternalValidation(RecordFile):
     by_dataset: dict[str, Figures] | None = omitted_if_none()
     intervals_by_dataset: dict[str, Intervals] | None = omitted_if_none()
     trained_on: list[str]  # the recordings that the model has seen
+    baselines: dict[str, list[str]] | None = omitted_if_none()  # the recordings that each subject's came from
     warnings: list[str]  # those that bear on the figures
     notes: list[str]  # the others
     versions: dict[str, str]

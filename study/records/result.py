@@ -205,6 +205,7 @@ class StudyResult(RecordFile):
     gain: Gain | None = omitted_if_none()
     outer_folds: list[OuterFoldResult] | None = omitted_if_none()
     split_by_subject: SplitBySubject | NoSplitBySubject | None = omitted_if_none()
+    baselines: dict[str, list[str]] | None = omitted_if_none()  # the recordings that each subject's came from
     seconds: SecondsWithFitting
     warnings: list[str]
     command: str

@@ -17,10 +17,12 @@ from pipelines.datasets.source import Source
 from pipelines.errors import InputError
 from pipelines.hashing import digest
 from pipelines.metrics.scores import Parts, episodes, score_test_set
+from pipelines.models.new_baselines import NewBaselines
 from pipelines.models.predictor import Predictor
 from pipelines.ownership import OwnFolder
 from pipelines.protocol.clips import PredictionTimes
 from pipelines.protocol.rules import EVERYONE, by_reason, check_dataset, segments_by_subject
+from pipelines.store.baseline import doubts_about, sources_of
 from pipelines.store.fingerprints import fingerprint_files, source_files
 from study import inputs
 from study.analysis import external_validation
@@ -74,7 +76,7 @@ def _read(data: Data, predictor: Predictor, home: Workspace) -> Dataset:
     return inputs.read_dataset(data, home, montage_for)
 
 
-def _scored(dataset: Dataset, data: Data, predictor: Predictor) -> tuple[Parts, list[str]]:
+def _scored(dataset: Dataset, data: Data, predictor: Predictor, baselines: NewBaselines) -> tuple[Parts, list[str]]:
     """Each subject's examples with their operating point, and what is to be said of those who have none."""
     rules = inputs.make_rules(data, Search(split="subject"))
     check_dataset(dataset, rules)
@@ -85,7 +87,7 @@ def _scored(dataset: Dataset, data: Data, predictor: Predictor) -> tuple[Parts, 
     parts = []
     with bar("Scoring", len(subjects)) as progress:
         for subject, segments in subjects.items():
-            parts.append((predictor.score(subject, segments), predictor.operating_point_for(subject)))
+            parts.append((predictor.score(subject, segments, baselines), predictor.operating_point_for(subject)))
             progress.advance()
     return parts, reasons
 
@@ -169,7 +171,8 @@ def validate_externally(
     lengths = inputs.prediction_times(data) if data.task == "prediction" else None
     folder = home.evaluations / f"{stem}-{digest(summary.fingerprint, fingerprint, repr(lengths), length=6)}"
     OwnFolder(folder).check_all(ARTIFACTS)
-    parts, left_out = _scored(timeline, data, predictor)
+    baselines = predictor.baselines(dataset.recordings)
+    parts, left_out = _scored(timeline, data, predictor, baselines)
     found = score_test_set(_joined(parts), read.subjects_known, read.origins)
     result = ExternalValidation(
         name=folder.name,
@@ -185,10 +188,12 @@ def validate_externally(
         by_dataset={name: each.metrics for name, each in found.by_dataset.items()} or None,
         intervals_by_dataset={name: each.intervals for name, each in found.by_dataset.items()} or None,
         trained_on=seen,
+        baselines=sources_of(baselines.timelines) or None,
         warnings=[
             *_leak_warnings(dataset, seen, study, predictor),
             *["This model was trained on simulated data."] * (summary.simulated and not dataset.simulated),
             *signal_warnings(dataset.recordings, data.task == "detection"),
+            *doubts_about(baselines.timelines),
             *predictor.findings.warnings,
             *dataset.label_warnings,
             *left_out,

@@ -12,7 +12,7 @@ from pipelines.ownership import OwnFolder
 from study import inputs
 from study.analysis.markup import SIMULATED_NOTE, count, leak_note
 from study.launch.features import build_features
-from study.launch.fit import fit_on_everyone
+from study.launch.fit import FinalFits
 from study.launch.lookup import read_data_again, with_study_storage
 from study.launch.search import make_cross_validation, make_objective
 from study.launch.study_data import StudyData, uses_gpu
@@ -61,7 +61,7 @@ def _fit_on_everyone(
         say(f"Fitting {count(len(trials), 'configuration')} on all subjects")
         runtime.start()
         objective = make_objective(record, {trials[0].search: cross_validation}, runtime)
-        return fit_on_everyone(runtime, objective, study_data, trials)
+        return FinalFits(study_data, home, folder, runtime).on_everyone(objective, trials)
 
 
 def export(

@@ -60,9 +60,8 @@ def _describe_data(study_data: StudyData, search: Search) -> None:
     examples = pd.concat([population.examples for population in study_data.populations])
     background = examples[examples["label"] == 0]
     if (share := len(background) / max(background["weight"].sum(), 1)) < 0.995:
-        say(
-            f"Every fit, the last too, reads a sample of {share:.0%} of the background. --background-minutes raises it."
-        )
+        reader = "The search reads" if study_data.mines else "Every fit, the last too, reads"
+        say(f"{reader} a sample of {share:.0%} of the background. --background-minutes raises it.")
     folds = min(len(outer_split.folds) for outer_split in study_data.protocol.outer_splits)
     if folds < search.folds:
         warn(f"There are only enough groups for {folds} folds.")
@@ -157,6 +156,8 @@ def _record(study: FoundStudy, trials: int, data: Data, runtime: Runtime) -> Stu
         say(OUTDATED)
     if sentence := protocol_sentence(definition.space, definition.study_data.rules):
         say(sentence)
+    for warning in definition.warnings:
+        warn(warning)
     return record
 
 
@@ -181,6 +182,7 @@ def launch_all(
     with contextlib.closing(SharedRuntime(cluster, storage)) as machines:
         for study in studies:
             folder, space, study_data = study.folder, study.definition.space, study.definition.study_data
+            warnings = study.definition.warnings
             with folder.locked():
                 # The cluster is checked before the study is recorded, so that a wrong --storage can be corrected.
                 with (
@@ -188,7 +190,7 @@ def launch_all(
                     machines.for_study(uses_gpu(space, space.corners(), study_data), study is studies[-1]) as runtime,
                 ):
                     record = _record(study, trials, data, runtime)
-                    run = StudyRun(home, folder, space, study_data, runtime, tracker, record, started)
+                    run = StudyRun(home, folder, space, study_data, runtime, tracker, record, started, warnings)
                     result = run.run(trials, timeout)
                 results.append(run.with_closing_time(result))
             started = time.monotonic()

@@ -7,7 +7,7 @@ from pipelines.errors import InputError
 from pipelines.spaces.documents import built_in_methods
 from pipelines.spaces.loading import load_space
 from pipelines.spaces.papers import MAIN_METHODS, comparison_of, is_main
-from pipelines.spaces.space import METHOD
+from pipelines.spaces.space import BASELINE, BASELINE_FIELD, METHOD
 
 
 def _described(method: str, task: str, preset: str | None) -> dict[str, Any]:
@@ -15,7 +15,7 @@ def _described(method: str, task: str, preset: str | None) -> dict[str, Any]:
     meanings = {METHOD: "The method that a trial uses"} if space.methods else {}
     for each in space.single_methods:
         prefix = f"{each.name}." if space.methods else ""
-        fields = each.method_type.settings_type.model_fields
+        fields = {BASELINE: BASELINE_FIELD} | each.method_type.settings_type.model_fields
         meanings |= {prefix + name: field.description or "" for name, field in fields.items()}
     parameters = {
         name: parameter.model_dump(mode="json")

@@ -12,13 +12,12 @@ from pipelines.datasets.layouts.bids import is_bids_recording
 from pipelines.datasets.load import open_recordings
 from pipelines.datasets.recording import Recording
 from pipelines.errors import InputError
-from pipelines.metrics.operating_point import OperatingPoint
 from pipelines.models.model import NOTICE
-from pipelines.models.predictor import szcore_events
+from pipelines.models.predictor import Scored, szcore_events
 from pipelines.ownership import OwnFolder
 from pipelines.store.fingerprints import fingerprint_files, source_files
 from study.inputs import check_writable
-from study.options import DEFAULT_WORKSPACE, paths_in
+from study.options import DEFAULT_WORKSPACE, Paths, paths_in
 from study.tables import csv_text
 from study.terminal import say, warn
 from study.workflows.load_model import load_model
@@ -60,18 +59,13 @@ def _mirrored(recording: Recording, out: OwnFolder) -> str | None:
     return None
 
 
-def _write(
-    out: OwnFolder,
-    stem: str,
-    recording: Recording,
-    table: pd.DataFrame,
-    operating_point: OperatingPoint,
-    origin: dict[str, Any],
-) -> dict[str, Any]:
+def _write(out: OwnFolder, stem: str, scored: Scored, origin: dict[str, Any]) -> dict[str, Any]:
     """Write one recording's outputs, and return its entry of the result."""
+    recording, table, operating_point, baseline = scored
     entry: dict[str, Any] = {"recording": recording.name, "probabilities": str(out.path / f"{stem}{PROBABILITIES}")}
     files = {f"{stem}{PROBABILITIES}": csv_text(table[["onset", "duration", "probability"]])}
-    missing = {"without_signal": list(map(list, recording.without_signal))}
+    read: dict[str, Any] = {"without_signal": list(map(list, recording.without_signal))}
+    read |= {"baseline": baseline} if baseline else {}
     if operating_point.events is not None:
         events = szcore_events(recording, table, operating_point.events)
         seizures = events.loc[events["eventType"] == "sz", ["onset", "duration"]].to_numpy().tolist()
@@ -81,8 +75,8 @@ def _write(
         if mirrored := _mirrored(recording, out):
             _check_free(out, [mirrored], origin["recordings"])
             files[mirrored], entry["bids_events"] = files[f"{stem}{EVENTS}"], str(out.path / mirrored)
-    out.write(files, origin | missing)
-    return entry | {"threshold": operating_point.threshold, "channels": list(recording.channels)} | missing
+    out.write(files, origin | read)
+    return entry | {"threshold": operating_point.threshold, "channels": list(recording.channels)} | read
 
 
 def predict(
@@ -92,10 +86,14 @@ def predict(
     *,
     model: str | None = None,
     subject: str | None = None,
+    baseline: Paths = None,
     trust_code: bool = False,
     workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> dict[str, Any]:
-    """Write each recording's probabilities and SzCORE events to `out`; for Kaggle's clips, one submission file."""
+    """Write each recording's probabilities and SzCORE events to `out`; for Kaggle's clips, one submission file.
+
+    `baseline` names quiet EEG of their subject, for a model that reads a baseline.
+    """
     out = Path(out).expanduser()
     if not (
         paths := paths_in(list(files) if isinstance(files, Iterable) and not isinstance(files, str) else files, "files")
@@ -104,6 +102,7 @@ def predict(
     check_writable(out)
     predictor, folder = load_model(name, model=model, trust_code=trust_code, workspace=workspace), OwnFolder(out)
     recordings = predictor.open(open_recordings(paths), subject)
+    quiet = open_recordings(paths_in(baseline, "baseline"))
     hashes, taken = fingerprint_files(recordings, None), set[str]()
     # As `sha256sum` prints it for a recording of one file.
     contents = {each.name: "+".join(hashes[path] for path in source_files(each)) for each in recordings}
@@ -122,13 +121,14 @@ def predict(
     _check_free(folder, [SUBMISSION] if clips else [], clips)
     origin = {"model": predictor.summary}
     entries, submission, thresholds = [], [], set()
-    for recording, table, operating_point in predictor.score_each(recordings):
+    for scored in predictor.score_each(recordings, quiet):
+        recording, table, operating_point, _ = scored
         thresholds.add(operating_point.threshold)
         if recording.name in clips:
             submission.append((Path(recording.name).name, table["probability"].mean()))
             continue
         own = origin | {"recordings": {recording.name: contents[recording.name]}}
-        entries.append(_write(folder, stems[recording.name], recording, table, operating_point, own))
+        entries.append(_write(folder, stems[recording.name], scored, own))
         say(f"Scored {recording.name}")
     if submission:
         table = pd.DataFrame(submission, columns=["clip", "preictal"])

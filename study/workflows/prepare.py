@@ -35,6 +35,7 @@ def prepare(
     dataset = inputs.read_dataset(data, home)
     rules = inputs.make_rules(data, with_preset_protocol(search, space, dataset, data.task))
     study_data = make_study_data(dataset, rules, home, storage)
+    space, _ = study_data.suited(space)
     check_windows(space, space.corners(), study_data)
     with Runtime(cluster, storage, uses_gpu=False) as runtime:
         build_features(space, space.view_variants(), study_data, home, runtime)

@@ -7,8 +7,10 @@ from pipelines.features.bands import BandView
 from pipelines.protocol.clips import PredictionTimes, prediction_segments
 from pipelines.protocol.examples import training_windows
 from pipelines.protocol.rules import Rules, make_protocol, sides
+from pipelines.store.windows import Frames
 from study.launch.study_data import make_study_data
 from study.workspace import Workspace
+from tests.evaluation.test_protocol import WindowMean
 from tests.signals import dataset, recording
 
 RULES = Rules(task="prediction", split="within-subject", background_minutes=10_000)
@@ -73,7 +75,7 @@ def test_whole_hours_are_held_out_and_overlap_is_added_on_the_training_side_only
     assert {group.split()[1] for group in outer_split.test} == {"seizure", "hour"}
     for fold in range(len(outer_split.folds)):
         training, _ = sides(cohort.examples, outer_split, fold)
-        windows = training_windows(None, training, 600)
+        windows = training_windows(WindowMean(600), Frames(None), training)
         assert len(windows) == 2 * len(training) - training["group"].nunique()
         positions = windows.positions(BandView(30), 600)
         groups = cohort.examples["group"].to_numpy()[positions // 20]

@@ -32,6 +32,8 @@ class MeanView(View):
 
 
 class WindowMean:
+    reads_baseline = False
+
     def __init__(self, seconds):
         self.settings = Settings(window_seconds=seconds)
 
@@ -93,7 +95,9 @@ def test_within_a_subject_whole_seizures_are_held_out_and_no_window_touches_both
         assert set(examples["group"]) & set(outer_split.test)
         owner = examples.set_index("second")["group"]
         for group, rows in examples.groupby("group"):
-            assert set(owner[np.unique(training_windows(None, rows, 60).positions(MeanView(), 60))]) == {group}
+            assert set(
+                owner[np.unique(training_windows(WindowMean(60), Frames(None), rows).positions(MeanView(), 60))]
+            ) == {group}
 
 
 @pytest.mark.parametrize(("pause", "groups"), [(8, 3), (3600, 4)])
@@ -185,7 +189,9 @@ def test_random_windows_put_everyone_on_every_side_and_stream_the_same_test_seco
     test = cohort.examples[cohort.examples["group"].isin(outer_split.test)].reset_index()
     assert len(test) / len(cohort.examples) == pytest.approx(0.2, abs=0.02)
     assert set(test["subject"]) == set(sides(cohort.examples, outer_split, 0)[0]["subject"])
-    streamed, _ = stream(SimpleNamespace(methods=[WindowMean(3)]), cohort.segments, Compute(1), set(outer_split.test))
+    streamed, _ = stream(
+        SimpleNamespace(methods=[WindowMean(3)]), cohort.segments, Compute(1), None, set(outer_split.test)
+    )
     pd.testing.assert_frame_equal(streamed[["recording", "onset", "label"]], test[["recording", "onset", "label"]])
 
 

@@ -72,7 +72,7 @@ def reloaded(method, trusted_modules=()):
 
 def settings_of(name, **changes):
     space = space_of(name)
-    return space.method_type.settings_type(**space.reference() | changes)
+    return space.settings(space.reference() | changes)
 
 
 def assert_probabilities(values, count):

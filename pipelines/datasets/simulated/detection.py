@@ -5,9 +5,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipelines.datasets.recording import Interval
-from pipelines.datasets.simulated.waveforms import Subject, add_artefacts, add_seizure, background, in_microvolts
+from pipelines.datasets.simulated.waveforms import (
+    Samples,
+    Subject,
+    add_artefacts,
+    add_rubbing,
+    add_seizure,
+    add_sleep,
+    background,
+    in_microvolts,
+)
 from pipelines.datasets.simulated.writing import SimulatedFile, mark_simulated, write_chbmit_case
 
 
@@ -24,6 +34,26 @@ class Cohort:
     seed: int = 0
     seizure_share: float = 0.065  # of the time, on average
     seizure_strength: float = 1.0  # 0 leaves the labels unrelated to the signal
+
+    def alter(self, random: np.random.Generator, subject: Subject, signal: Samples) -> float | NDArray[np.float64]:
+        """Add whatever else a recording holds, and return the amplifier's gain."""
+        return 1.0
+
+
+@dataclass(frozen=True)
+class WardCohort(Cohort):
+    """With what long recordings hold."""
+
+    asleep: tuple[int, int] = (0, 0)  # from and to which second of each recording
+    gain_change: tuple[int, float] = (0, 1.0)  # the second of each recording at which it is multiplied, and by what
+    rubs_an_hour: float = 0.0
+
+    def alter(self, random: np.random.Generator, subject: Subject, signal: Samples) -> NDArray[np.float64]:
+        rate, (changed, gain) = subject.rate, self.gain_change
+        if (sleep := signal[:, self.asleep[0] * rate : self.asleep[1] * rate]).size:
+            add_sleep(random, subject, sleep)
+        add_rubbing(random, subject, signal, self.rubs_an_hour)
+        return np.where(np.arange(signal.shape[1]) < changed * rate, 1, gain)
 
 
 def write_cohort(folder: Path, cohort: Cohort) -> Path:
@@ -47,6 +77,7 @@ def _files(cohort: Cohort, number: int) -> Iterator[SimulatedFile]:
             discharge = np.zeros_like(stretch)
             add_seizure(random, subject, discharge)
             stretch += cohort.seizure_strength * discharge
+        signal *= cohort.alter(random, subject, signal)
         yield SimulatedFile(recording * (cohort.seconds + 10), in_microvolts(subject, signal), seizures)
 
 

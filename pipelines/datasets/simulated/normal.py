@@ -32,3 +32,12 @@ def normal_eeg(random: np.random.Generator, channels: int, samples: int, rate: f
     if random.random() < 0.3:  # muscle
         signal += random.uniform(1, 12) * rhythm(min(45, 0.4 * rate), 22, 2, 0.5)
     return signal.astype(np.float32)
+
+
+def asleep(random: np.random.Generator, waking: Samples, rate: float) -> Samples:
+    """The same subject with slow waves: several times as large, and still no seizure."""
+    (channels, samples), (hz, width, gain, size) = waking.shape, random.uniform((0.5, 0.8, 1, 1), (1.5, 2, 1.8, 4))
+    mixing = random.standard_normal((channels, 6)) / np.sqrt(6) * waking.std(axis=1, keepdims=True)
+    envelope = np.exp(0.3 * wander(random, samples, 3 * rate) - 0.1)
+    slow_waves = mixing @ band_noise(random, 6, samples, round(rate), hz, width) * envelope
+    return (gain * waking + size * slow_waves).astype(np.float32)

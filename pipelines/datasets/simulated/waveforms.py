@@ -115,6 +115,30 @@ def add_artefacts(random: np.random.Generator, subject: Subject, signal: Samples
             signal[:, start : start + length] += make(random, subject, length)
 
 
+def add_sleep(random: np.random.Generator, subject: Subject, stretch: Samples) -> None:
+    """Slow waves and spindles in cycles of 90 minutes. Against waking, light sleep is 1.8 times as large, deep 3.5."""
+    rate, samples = subject.rate, stretch.shape[1]
+    minutes = np.arange(samples) / rate / 60
+    depth = np.interp(minutes % 90, [0, 10, 20, 50, 60, 90], [0.4, 0.4, 1, 1, 0.4, 0.4])
+    depth *= np.minimum(np.minimum(minutes, minutes[::-1]) / 3, 1)
+    mixing = np.hstack([subject.field(channel, 0.7) for channel in range(subject.channels)])
+    mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
+    stretch *= 1 + 0.5 * depth
+    stretch += 3.2 * depth * (mixing.astype(np.float32) @ band_noise(random, subject.channels, samples, rate, 1, 1.2))
+    spindles = band_noise(random, 1, samples, rate, 13, 0.6) * np.maximum(wander(random, samples, rate) - 0.8, 0)
+    stretch += 3 * np.minimum(depth, 0.4) * spindles
+
+
+def add_rubbing(random: np.random.Generator, subject: Subject, signal: Samples, per_hour: float) -> None:
+    """A hand on the electrodes for half a minute: rhythmic and large like a seizure, but steady and smooth."""
+    rate, samples = subject.rate, signal.shape[1]
+    for _ in range(random.poisson(per_hour * samples / rate / 3600)):
+        length = min(int(random.uniform(20, 40) * rate), samples)
+        start, field = random.integers(samples - length + 1), subject.field(int(random.integers(subject.channels)), 1)
+        wave = np.sin(2 * np.pi * random.uniform(3, 5) * np.arange(length) / rate)
+        signal[:, start : start + length] += random.uniform(2.5, 4) * field * wave * np.hanning(length) ** 0.25
+
+
 def _blink(random: np.random.Generator, subject: Subject, samples: int) -> NDArray[np.float64]:
     frontal = np.maximum(_PLACES[: subject.channels, 1:], 0) ** 2
     return random.uniform(4, 10) * frontal * np.hanning(samples)

@@ -1,0 +1,84 @@
+"""The baselines of recordings that a saved model scores, and the reasons to doubt them."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
+
+from pipelines.datasets.assemble import build_recording
+from pipelines.datasets.findings import Findings, listed
+from pipelines.datasets.recording import Recording
+from pipelines.datasets.source import Entry
+from pipelines.errors import InputError
+from pipelines.features.view import View
+from pipelines.store.baseline import SHORTEST_SECONDS, WINDOW_SECONDS, Baselines, Timeline
+from pipelines.store.compute import Compute
+from pipelines.store.fingerprints import with_dropouts
+
+LOUDER = (
+    "The signal stays louder for about an hour or more, so the baseline rose with it. Sleep or a change of gain does "
+    "that, but a seizure as long would be missed. If there may be one, give predict quiet EEG with --baseline FILE. See"
+)
+TOO_SHORT = (
+    f"Under {SHORTEST_SECONDS} s of signal give no honest baseline, so seizures may be missed. Name longer, quiet EEG "
+    "of the same subject with --baseline FILE, for"
+)
+ALL_SEIZURE = (
+    "No seizure was found, but one that fills nearly all of a subject's signal becomes its baseline, and is missed. If "
+    "that may be so, name quiet EEG of the same subject with --baseline FILE, for"
+)
+
+
+@dataclass
+class NewBaselines:
+    """Measures one subject's at a time. A model that reads no baseline has no timelines."""
+
+    timelines: Sequence[Timeline]
+    views_for: Callable[[str], Sequence[View]]  # by subject
+    compute: Compute
+    findings: Findings
+    quiet: Sequence[Entry] = ()  # EEG that the user named, to take the place of the recordings' own
+    _measured: dict[str, Baselines] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.quiet and len(subjects := {each.subject: None for each in self.timelines}) > 1:
+            raise InputError(
+                f"--baseline is one subject's, and these recordings seem to be of several: {listed(subjects)}. "
+                "Score each subject alone, or say with --subject that they are one."
+            )
+        self._sources = [self._quiet_for(each) if self.quiet else each for each in self.timelines]
+
+    def _quiet_for(self, timeline: Timeline) -> Timeline:
+        like = timeline.recordings[0]
+        opened = [build_recording(entry, like.channels, like.sampling_rate, Findings()) for entry in self.quiet]
+        if not (source := Timeline(with_dropouts(opened, None), may_run=False)).seconds:
+            raise InputError(f"--baseline {listed(source.names)} has no usable signal. Name another recording.")
+        return source
+
+    def source(self, recording: Recording) -> list[str] | None:
+        """The recordings that its baseline comes from."""
+        pairs = zip(self.timelines, self._sources, strict=True)
+        return next((source.names for timeline, source in pairs if recording.name in timeline.names), None)
+
+    def of(self, subject: str) -> Baselines | None:
+        if not (own := [place for place, each in enumerate(self.timelines) if each.subject == subject]):
+            return None
+        if subject not in self._measured:
+            timelines, views = [self.timelines[place] for place in own], self.views_for(subject)
+            baselines = Baselines.measured([self._sources[place] for place in own], views, self.compute)
+            if self.quiet:
+                fixed = [replace(each, past_only=False, may_run=False) for each in timelines]
+                baselines = Baselines(fixed, baselines.load)
+            elif not timelines[0].past_only:
+                for name, start, stop in baselines.louder_stretches(views[0]):
+                    self.findings.minor(LOUDER, f"{name} {start} to {stop} s")
+            self._measured = {subject: baselines}
+        return self._measured[subject]
+
+    def note_doubts(self, with_seizures: Collection[str]) -> None:
+        """Of a detector's answers. `with_seizures` are the recordings in which it found any."""
+        for timeline, source in zip(self.timelines, self._sources, strict=True):
+            found_none = not any(name in with_seizures for name in timeline.names)
+            for name in timeline.names:
+                if source.seconds < SHORTEST_SECONDS:
+                    self.findings.minor(TOO_SHORT, name)
+                elif found_none and not self.quiet and source.seconds < 2 * WINDOW_SECONDS:
+                    self.findings.minor(ALL_SEIZURE, name)
