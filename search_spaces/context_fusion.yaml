@@ -30,7 +30,7 @@ presets:
     split: random-windows
     searched: [components]
     parameters: {columns: 12, max_rows: 3442, pretrain_epochs: 50, embedding_epochs: 50}
-starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
+starts:  # the best on the CHB-MIT excerpts without a baseline, by `python -m benchmarks.replay starts`
   - {baseline: subject, wavelet: morlet, window_seconds: 29, components: 15, hidden_size: 80, feature_count: 30,
      corruption: 0.288, embedding_size: 43, temporal_weight: 0.108, svm_c: 0.0378, svm_gamma: 0.922}
   - {baseline: subject, wavelet: morse, window_seconds: 17, components: 20, hidden_size: 40, feature_count: 30,

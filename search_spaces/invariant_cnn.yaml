@@ -17,7 +17,7 @@ parameters:
   equal_subjects: {reference: true, sensitivity: [true, false]}
   hard_share: {reference: 0.75, sensitivity: [0, 0.5, 0.75]}
   # Not searched: it guards against what validation on the same hospital cannot show.
-  normal_share: {reference: 0.15, sensitivity: [0, 0.15, 0.3]}
+  normal_share: {reference: 0.25, sensitivity: [0, 0.1, 0.25]}
   dropout: 0.1
   weight_decay: {reference: 0.0001, range: [0.000001, 0.01], log: true}
   optimizer: adam

@@ -6,7 +6,7 @@ parameters:
   baseline: {reference: none, choices: [none, subject]}
   views: {reference: both, sensitivity: [both, pca, bands]}
   frame_seconds: 1
-  window_seconds: {reference: 20, range: [2, 20], log: true, sensitivity: [2, 5, 10, 20, 30]}
+  window_seconds: {reference: 20, range: [2, 30], log: true, sensitivity: [2, 5, 10, 20, 30]}
   depth: {reference: 5, range: [1, 5], sensitivity: [1, 2, 3, 5]}
   filters: {reference: 64, choices: [8, 16, 32, 64], sensitivity: [8, 16, 32, 64, 128]}
   stream_width: {reference: 64, choices: [16, 32, 64], sensitivity: [16, 32, 64]}
@@ -28,12 +28,12 @@ presets:
     task: prediction
     split: within-subject
     parameters: {epochs: 1700}
-starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
-  - {baseline: subject, window_seconds: 18, depth: 1, filters: 32, stream_width: 16, shared_width: 32, l2: 0.000899,
-     optimizer: sgd, learning_rate: 0.0438, batch_size: 128}
-  - {baseline: subject, window_seconds: 10, depth: 5, filters: 8, stream_width: 16, shared_width: 128, dropout: 0.523,
-     l2: 0.018, optimizer: momentum, learning_rate: 0.0186, batch_size: 32}
-  - {baseline: subject, window_seconds: 19, depth: 4, filters: 32, stream_width: 16, shared_width: 512, dropout: 0.688,
-     l2: 4.95e-05, optimizer: momentum, learning_rate: 0.00969, batch_size: 128}
-  - {baseline: subject, window_seconds: 5, depth: 1, filters: 64, stream_width: 16, shared_width: 128, l2: 2.47e-05,
-     optimizer: adam, learning_rate: 0.000317, batch_size: 128}
+starts:  # they did well on the CHB-MIT and Siena excerpts
+  - {baseline: subject, window_seconds: 30, depth: 1, filters: 32, stream_width: 16, shared_width: 32, l2: 0.03,
+     optimizer: sgd, learning_rate: 0.04, batch_size: 128}
+  - {baseline: subject, window_seconds: 30, depth: 2, filters: 32, stream_width: 16, shared_width: 32, dropout: 0.69,
+     l2: 0.02, optimizer: momentum, learning_rate: 0.01, batch_size: 64}
+  - {baseline: subject, window_seconds: 24, depth: 2, filters: 32, stream_width: 16, shared_width: 32, dropout: 0.5,
+     l2: 0.03, optimizer: sgd, learning_rate: 0.04, batch_size: 128}
+  - {baseline: subject, window_seconds: 10, depth: 1, filters: 32, stream_width: 16, shared_width: 128, l2: 0.05,
+     optimizer: momentum, learning_rate: 0.01, batch_size: 64}

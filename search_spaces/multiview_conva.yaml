@@ -28,7 +28,7 @@ presets:
     split: subject
     nested: true
     parameters: {columns: 12, step_seconds: 2, anneal: false, batch_size: 128, epochs: 30}
-starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
+starts:  # the best on the CHB-MIT excerpts without a baseline, by `python -m benchmarks.replay starts`
   - {baseline: subject, stft_window: hann, window_seconds: 28, p: 128, u: 16, alpha: 0.805, beta1: 0.373, beta2: 1.01,
      dropout: 0.524, weight_decay: 0.0305, learning_rate: 0.487}
   - {baseline: subject, stft_window: hann, window_seconds: 26, p: 16, u: 128, alpha: 0.752, beta1: 0.411, beta2: 5.01,

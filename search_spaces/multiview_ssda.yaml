@@ -6,7 +6,7 @@ parameters:
   corruption: {reference: 0.2, range: [0, 0.5]}
   sparsity: {reference: 0.1, range: [0.01, 1], log: true}
   rho: 0.1
-starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
+starts:  # the best on the CHB-MIT excerpts without a baseline, by `python -m benchmarks.replay starts`
   - {baseline: subject, stft_window: hann, window_seconds: 19, p: 128, u: 16, alpha: 0.646, beta1: 1.38, beta2: 4.44,
      dropout: 0.377, weight_decay: 0.00023, learning_rate: 0.208, hidden_size: 256, corruption: 0.383, sparsity: 0.029}
   - {baseline: subject, stft_window: hamming, window_seconds: 15, p: 16, u: 32, alpha: 0.625, beta1: 0.861,

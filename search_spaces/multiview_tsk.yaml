@@ -35,7 +35,7 @@ presets:
     parameters:
       {networks: published, optimizer: sgd, steps: 3000, steps_by_view: true, copies: 4, max_rows: 200000,
        table_megabytes: 4000}
-starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
+starts:  # the best on the CHB-MIT excerpts without a baseline, by `python -m benchmarks.replay starts`
   - {baseline: subject, window_seconds: 7, feature_size: 30, filters: 8, dense_width: 32, weight_decay: 0.001,
      learning_rate: 0.000869, rules: 5, lambda1: 20.1, lambda2: 2.09, lambda3: 0.05}
   - {baseline: subject, window_seconds: 10, feature_size: 10, filters: 16, dense_width: 32, weight_decay: 0.01,

@@ -25,7 +25,7 @@ presets:
     protocol: one model per subject, with overlapping seizure windows split at random.
     split: within-subject-windows
     parameters: {compression: none, background_step_seconds: 5, max_rows: 1500, pretrain_epochs: 200, epochs: 200}
-starts:  # the best on the CHB-MIT excerpts, by `python -m benchmarks.replay starts`
+starts:  # the best on the CHB-MIT excerpts without a baseline, by `python -m benchmarks.replay starts`
   - {baseline: subject, window_seconds: 12, sigma: 0.0655, hidden_size: 44, feature_count: 4, weight_decay: 0.000271,
      beta: 0.569, rho: 0.0401, learning_rate: 0.00116}
   - {baseline: subject, window_seconds: 14, sigma: 0.0295, hidden_size: 37, feature_count: 19, weight_decay: 0.000114,

@@ -48,8 +48,9 @@ def test_the_worked_example_leads_from_a_folder_to_an_external_validation(real_d
     external = json.loads(written.read_text())
     assert (external["dataset"]["subjects"], external["trained_on"]) == (15, [])
     assert result[result["recommended"]["model"]]["test"]["auroc"] > 0.95
-    assert 0.6 < external["metrics"]["auroc"] < 0.9
-    assert "The signal is much larger" in done.stderr
+    assert external["metrics"]["auroc"] > 0.85
+    assert min(external["metrics"][name] for name in ("sensitivity", "specificity")) > 0.6
+    assert "cannot know its false alarms" in " ".join(done.stdout.split())
 
 
 @pytest.mark.slow

@@ -1,10 +1,10 @@
 """The tables and the picture of docs/results.md, for any datasets that `study launch --data` recognises.
 
-    python -m benchmarks.papers --data PATH [--data PATH] [--healthy PATH] [--bonn PATH] [--page docs/results.md]
+    python -m benchmarks.papers --data PATH [--data PATH] [--healthy PATH] [--raw PATH] [--bonn PATH] [--page FILE]
 
 nested       each method on each hospital, with every subject tested once
 external     each method and two peers, trained at one hospital and tested at the others. Needs --healthy
-combined     invariant_cnn trained on all datasets together, nested. Needs --healthy
+combined     invariant_cnn trained on all datasets together, nested, and its alarms on --raw. Needs --healthy
 leaky        each method with random windows of the first hospital, as most papers split their data
 bonn         each method's reference, and one paper as published. Needs --bonn
 sensitivity  the papers' sensitivity curves, on the first hospital
@@ -41,12 +41,13 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--data", type=Path, action="append", required=True, help="a hospital; may be repeated")
     parser.add_argument("--healthy", type=Path, help="recordings without seizures")
+    parser.add_argument("--raw", type=Path, action="append", default=[], help="the same, uncleaned; may be repeated")
     parser.add_argument("--bonn", type=Path)
     parser.add_argument("--parts")
     parser.add_argument("--methods", default=",".join(METHODS))
     parser.add_argument("--trials", type=int, default=30, help="of `nested` and `leaky`")
     parser.add_argument("--external-trials", type=int, default=20, help="of `external` and `combined`")
-    parser.add_argument("--seeds", type=int, default=3, help="training seeds of `sensitivity` and `claims`")
+    parser.add_argument("--seeds", type=int, default=3, help="of `combined`, `sensitivity` and `claims`")
     parser.add_argument("--channels", default=hospitals.CHANNELS, help="of `external`; every dataset must have them")
     parser.add_argument("--workspace", type=Path, default=DEFAULT_WORKSPACE)
     parser.add_argument("--page", type=Path, help="write the tables into this page, and the picture beside it")
@@ -77,6 +78,7 @@ def main() -> None:
     plan = Plan(
         hospitals=list(dict.fromkeys(path.resolve() for path in options.data)),
         healthy=options.healthy and options.healthy.resolve(),
+        raw=[path.resolve() for path in options.raw],
         bonn=options.bonn and options.bonn.resolve(),
         methods=names(options.methods),
         trials=options.trials,

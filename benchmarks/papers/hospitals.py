@@ -1,7 +1,10 @@
 """Models that are trained at one hospital and tested at the others, and one that is trained on them all."""
 
+import shutil
 from pathlib import Path
 from typing import Any
+
+import edfio
 
 from benchmarks.papers.plan import Plan, Tables, figure, recommended, title, with_interval
 from pipelines.spaces.loading import load_space
@@ -11,6 +14,7 @@ from study.analysis.markup import Table
 PEERS = [str(Path(__file__).parents[2] / "examples" / name) for name in ("eegnet.yaml", "shallow_convnet.yaml")]
 # The bipolar pairs without O1 and O2, which the Siena excerpts lack.
 CHANNELS = "FP1-F7,F7-T7,T7-P7,FP1-F3,F3-C3,C3-P3,FP2-F4,F4-C4,C4-P4,FP2-F8,F8-T8,T8-P8,FZ-CZ,CZ-PZ"
+GAINS = (2, 0.5)
 COLUMNS = ("AUROC (95%)", "Sensitivity", "Specificity", "Seizures found")
 
 
@@ -51,14 +55,43 @@ def external(plan: Plan) -> Tables:
         yield f"external {home.name}", table
 
 
+def _with_gain(source: Path, gain: float, folder: Path) -> Path:
+    """A copy of a folder of EDF files, as an amplifier with that gain would have recorded them."""
+    copy = folder / f"{source.name}-times-{gain:g}"
+    for path in (path for path in source.rglob("*") if path.is_file()):
+        (target := copy / path.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
+        if path.suffix.lower() != ".edf":
+            shutil.copyfile(path, target)
+        elif not target.exists():
+            edf = edfio.read_edf(path)
+            for signal in edf.signals:
+                signal.update_data(signal.data * gain)
+            edf.write(target)
+    return copy
+
+
+def _combined_row(plan: Plan, datasets: list[Path], seed: int) -> list[str]:
+    result = plan.launch("invariant_cnn", plan.external_trials, api.Data(data=datasets), nested=True, seed=seed)
+    figures = recommended(result)["by_dataset"]
+    row = [", ".join(path.name for path in datasets[len(plan.hospitals) :]), str(seed)]
+    for own in (figures[path.name] for path in plan.hospitals):
+        row += [figure(own["auroc"]), figure(own["event_sensitivity"], ".0%")]
+    for path in plan.raw:
+        if path in datasets:
+            row.append(str(figures[path.name]["false_alarms"]))
+            continue
+        copies = [path, *(_with_gain(path, gain, plan.workspace / "gains") for gain in GAINS)]
+        results = (api.evaluate(result["name"], copy, workspace=plan.workspace) for copy in copies)
+        row.append(", ".join(str(each["metrics"]["false_alarms"]) for each in results))
+    return row
+
+
 def combined(plan: Plan) -> Tables:
     assert plan.healthy
-    datasets = [*plan.hospitals, plan.healthy]
-    result = plan.launch("invariant_cnn", plan.external_trials, api.Data(data=datasets), nested=True)
-    rows = [
-        [model, name, *_cells(metrics, entry["intervals_by_dataset"].get(name, {}))]
-        for model, entry in (("Recommended", recommended(result)), ("Reference", result["reference"]))
-        for name, metrics in entry["by_dataset"].items()
-    ]
-    text = title(f"invariant_cnn trained on all datasets, {plan.external_trials} trials in each outer fold", *datasets)
-    yield "combined", Table(text, ["Model", "Tested on", *COLUMNS], rows)
+    without_raw = [*plan.hospitals, plan.healthy]
+    trainings = [without_raw, *[without_raw + list(plan.raw)] * bool(plan.raw)]
+    rows = [_combined_row(plan, datasets, seed) for datasets in trainings for seed in range(plan.seeds)]
+    columns = [column for path in plan.hospitals for column in (f"{path.name}: AUROC", "Seizures found")]
+    columns += [f"{path.name}: alarms" for path in plan.raw]
+    text = title(f"invariant_cnn trained on the hospitals, {plan.external_trials} trials an outer fold", *trainings[-1])
+    yield "combined", Table(text, ["And on", "Seed", *columns], rows)

@@ -17,6 +17,7 @@ Tables = Iterator[tuple[str, Table]]
 class Plan:
     hospitals: Sequence[Path]
     healthy: Path | None
+    raw: Sequence[Path]
     bonn: Path | None
     methods: Sequence[str]
     trials: int

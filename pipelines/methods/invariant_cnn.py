@@ -11,7 +11,7 @@ from pydantic import Field
 from scipy.special import expit
 from torch import Tensor, nn
 
-from pipelines.datasets.simulated.normal import asleep, normal_eeg
+from pipelines.datasets.simulated.normal import asleep, normal_eeg, restless
 from pipelines.features.rhythm import NarrowRhythmView, RhythmView
 from pipelines.features.view import MARGIN_SECONDS, Excerpt, View
 from pipelines.learning.batches import Batches, apply_in_batches, device_of, look_up
@@ -24,7 +24,9 @@ from pipelines.store.windows import Windows
 VIEWS = {view.name: view for view in (RhythmView(), NarrowRhythmView())}
 # A window's score is a mean over its seconds, so a few of them estimate it, and the noise regularises.
 SECONDS_A_STEP = 4
-NORMAL_SUBJECTS, NORMAL_SLEEPERS, NORMAL_CHANNELS, NORMAL_SECONDS = 256, 40, 8, 6
+NORMAL_SUBJECTS, NORMAL_CHANNELS, NORMAL_SECONDS = 256, 8, 6
+RESTLESS, ASLEEP = 0.75, 0.15  # shares of those subjects
+LOUDEST = 1.6  # of the others, against their baseline
 
 
 class InvariantCnnSettings(TrainingSettings):
@@ -58,13 +60,17 @@ def _normal_frames(view: View, rate: float, against_baseline: bool) -> NDArray[n
         return view.compute(Excerpt(np.hstack(signals), rate, everyones)).astype(np.float32)
 
     signals = [normal_eeg(random, NORMAL_CHANNELS, samples, rate) for _ in range(NORMAL_SUBJECTS)]
-    frames = frames_of(signals)
-    if against_baseline:  # some have fallen asleep, and their baseline has not followed yet
-        levels = view.levels(frames).reshape(NORMAL_SUBJECTS, NORMAL_SECONDS, NORMAL_CHANNELS, -1)
-        baselines = np.nan_to_num(np.quantile(levels, QUANTILE, axis=1)).repeat(NORMAL_SECONDS, axis=0)
-        signals[:NORMAL_SLEEPERS] = (asleep(random, each, rate) for each in signals[:NORMAL_SLEEPERS])
-        frames = view.relative(frames_of(signals), baselines).astype(np.float32)
-    return frames.reshape(NORMAL_SUBJECTS, NORMAL_SECONDS, *frames.shape[1:])
+    shape = NORMAL_SUBJECTS, NORMAL_SECONDS, NORMAL_CHANNELS, -1
+    if not against_baseline:
+        return frames_of(signals).reshape(shape)
+    # Its small size no longer tells normal EEG from a seizure, so more of its forms must be met.
+    signals = [restless(random, each, rate) if random.random() < RESTLESS else each for each in signals]
+    baselines = np.nan_to_num(np.quantile(view.levels(frames_of(signals)).reshape(shape), QUANTILE, axis=1))
+    louder = [
+        asleep(random, each, rate) if random.random() < ASLEEP else each * np.float32(random.uniform(1, LOUDEST))
+        for each in signals
+    ]
+    return view.relative(frames_of(louder), baselines.repeat(NORMAL_SECONDS, axis=0)).astype(np.float32).reshape(shape)
 
 
 class InvariantNetwork(nn.Module):

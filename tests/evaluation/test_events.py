@@ -106,3 +106,17 @@ def test_the_grid_finds_the_events_that_each_rule_finds_alone(seed):
     grid = list(_detections(runs, [0.0, 0.4, 0.6]))
     assert any(any(events) for _, events in grid)
     assert all(events == [rule.events(each.probabilities) for each in runs] for rule, events in grid)
+
+
+@pytest.mark.parametrize("stretch_seconds", [100, 1000])
+def test_on_clips_alone_a_rule_gives_up_a_little_f1_to_be_quieter(stretch_seconds):
+    """One faint seizure in 60 can be had only with the alarms that linger after every other."""
+    clips = []
+    for number in range(60):
+        probability = np.r_[np.full(20, 0.9 if number else 0.4), np.full(20, 0.45 if number else 0.0), np.zeros(80)]
+        own = {"subject": f"s{number % 6}", "recording": f"r{number}", "run": number, "onset": np.arange(120)}
+        label = (np.arange(120) < 20).astype(int)
+        clips.append(pd.DataFrame(own | {"label": label, "seizure": label, "probability": probability, "weight": 1.0}))
+    table = pd.concat(clips, ignore_index=True).assign(stretch_seconds=stretch_seconds)
+    assert choose_event_rule(table, 0.3, None).threshold < 0.4
+    assert (choose_event_rule(table, 0.3, None, quiet_on_clips=True).threshold > 0.45) == (stretch_seconds == 100)

@@ -63,17 +63,19 @@ def write_drifting_subject(folder, seed, hours=60, rate=32):
     write_chbmit_case(folder, files(), rate)
 
 
-def test_files_that_only_drift_test_at_chance_and_shuffled_hours_are_marked(tmp_path):
+@pytest.mark.parametrize("baseline", ["none", "subject"])
+def test_files_that_only_drift_test_at_chance_and_shuffled_hours_are_marked(tmp_path, baseline):
     for subject in range(4):
         write_drifting_subject(tmp_path / f"data/chb0{subject + 1}", subject)
     options = ("--method", "band_boost", "--task", "prediction", "--trials", 1, "--set", "trees=20")
-    options += ("--data", tmp_path / "data", "--workspace", tmp_path)
+    options += ("--set", f"baseline={baseline}", "--data", tmp_path / "data", "--workspace", tmp_path)
     test = run_json("launch", *options)["best"]["test"]
     assert test["auroc_by_person"] == pytest.approx(0.5, abs=0.25)
     assert test["chance_p_value"] > 0.05
-    printed = run_study("launch", *options, "--split", "within-subject-shuffled").stdout
-    assert "LEAKY" in printed
-    assert "A baseline that knows only the clock has AUROC" in printed
+    if baseline == "none":
+        printed = run_study("launch", *options, "--split", "within-subject-shuffled").stdout
+        assert "LEAKY" in printed
+        assert "A baseline that knows only the clock has AUROC" in printed
 
 
 def test_a_papers_preset_names_its_protocol_estimates_its_time_and_warns_of_a_cap(cohort, tmp_path):

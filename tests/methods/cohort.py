@@ -1,5 +1,6 @@
 """A tiny cohort in memory, and short fits on it."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,13 +9,31 @@ from pipelines.features.view import MARGIN_SECONDS
 from pipelines.learning.method import FitContext, Montage
 from pipelines.learning.persistence import dump_state, load_state
 from pipelines.spaces.loading import load_space
-from pipelines.store.windows import Frames, Windows
+from pipelines.store.windows import Baseline, Frames, Windows
 from tests.features.signals import excerpt, noise
 
 SECONDS = 16
 RECORDINGS = 5
 TRAINING = (0, 2, 4)
 space_of = cache(load_space)
+
+
+def frames_of(excerpts):
+    """Each two share a baseline."""
+
+    def load(view):
+        return np.concatenate([view.compute(piece) for piece in excerpts])
+
+    def baseline(view):
+        levels = view.levels(load(view).astype(np.float32))
+        return np.nan_to_num([np.quantile(levels[rows == row], 0.15, axis=0) for row in np.unique(rows)])
+
+    rows = np.repeat(np.arange(len(excerpts)) // 2, [len(piece.second_starts) for piece in excerpts])
+    return Frames(load, Baseline(baseline, rows))
+
+
+def read_by(method, windows):
+    return replace(windows, frames=windows.frames.against_baseline(method.reads_baseline))
 
 
 class Cohort:
@@ -28,7 +47,7 @@ class Cohort:
             times = np.arange(samples.shape[1]) / rate - MARGIN_SECONDS
             samples += 150 * np.sin(2 * np.pi * 5.3 * times) * (times >= SECONDS / 2)
             self.excerpts.append(excerpt(samples * gain, rate))
-        self.frames = Frames(lambda view: np.concatenate([view.compute(piece) for piece in self.excerpts]))
+        self.frames = frames_of(self.excerpts)
         centres = np.arange(RECORDINGS * SECONDS)
         firsts, labels = centres // SECONDS * SECONDS, (centres % SECONDS >= SECONDS / 2).astype(np.int64)
         self.is_training = np.isin(centres // SECONDS, TRAINING)

@@ -9,7 +9,7 @@ from torch.overrides import TorchFunctionMode
 
 from pipelines.learning.method import FitContext
 from pipelines.spaces.documents import built_in_methods
-from tests.methods.cohort import assert_probabilities, cohort_of, fitted, reloaded, shortened, space_of
+from tests.methods.cohort import assert_probabilities, cohort_of, fitted, read_by, reloaded, shortened, space_of
 
 MAIN = ["multiview_cnn", "multiview_conva", "multiview_ssda", "context_fusion", "multiview_tsk", "robust_sae"]
 
@@ -66,6 +66,14 @@ def test_a_window_scores_the_same_in_any_company_and_thread(name):
 def test_a_flat_signal_gives_probabilities(name):
     cohort = cohort_of(2, 64, gain=0)
     assert_probabilities(fitted(name, cohort).predict(cohort.unseen), len(cohort.unseen))
+
+
+@every_method
+def test_a_flat_signal_gives_probabilities_against_its_baseline_too(name):
+    cohort, space = cohort_of(2, 64, gain=0), space_of(name)
+    method = space.build(shortened(space.reference()) | {"baseline": "subject"}, cohort.montage)
+    method.fit(read_by(method, cohort.training), FitContext(0))
+    assert_probabilities(method.predict(read_by(method, cohort.unseen)), len(cohort.unseen))
 
 
 def draw(parameter, random):

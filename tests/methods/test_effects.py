@@ -12,9 +12,9 @@ from pipelines.features.view import MARGIN_SECONDS
 from pipelines.learning.method import FitContext, Montage
 from pipelines.spaces.documents import built_in_methods
 from pipelines.spaces.loading import built_in_documents, load_space
-from pipelines.store.windows import Frames, Windows
+from pipelines.store.windows import Windows
 from tests.features.signals import excerpt, noise
-from tests.methods.cohort import shortened, space_of
+from tests.methods.cohort import frames_of, read_by, shortened, space_of
 
 METHODS = [name for name in built_in_methods() if name != "auto"]
 PARENTS = {name: parent for name in METHODS if (parent := built_in_documents(name)[name].get("extends"))}
@@ -30,7 +30,7 @@ def cohort(microvolts, recordings):
         times = np.arange(samples.shape[1]) / RATE - MARGIN_SECONDS
         rhythm = np.sin(2 * np.pi * random.uniform(5.1, 5.5) * times) * np.linspace(1, 0.3, CHANNELS)[:, None]
         excerpts.append(excerpt(samples + (microvolts * rhythm * (number % 2)).astype(np.float32), RATE))
-    frames = Frames(lambda view: np.concatenate([view.compute(piece) for piece in excerpts]))
+    frames = frames_of(excerpts)
     centres = np.arange(recordings * SECONDS)
     firsts, labels = centres // SECONDS * SECONDS, centres // SECONDS % 2
     windows, trained = Windows(frames, centres, firsts, firsts + SECONDS, labels), centres < 0.75 * len(centres)
@@ -39,8 +39,8 @@ def cohort(microvolts, recordings):
 
 def predictions(space, params, data):
     method = space.build(params, Montage(tuple(f"C{number}" for number in range(CHANNELS)), RATE))
-    method.fit(data.training, FitContext(0))
-    return method.predict(data.unseen)
+    method.fit(read_by(method, data.training), FitContext(0))
+    return method.predict(read_by(method, data.unseen))
 
 
 def quick_predictions(space, params):

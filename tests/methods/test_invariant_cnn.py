@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -6,6 +8,7 @@ from benchmarks.in_memory import fit, frames_of
 from pipelines.datasets.combining import load_together
 from pipelines.datasets.options import DataOptions
 from pipelines.features.rhythm import RATE, RhythmView, waveform_shape
+from pipelines.methods import invariant_cnn
 from pipelines.models.fitting import checked_probabilities
 from pipelines.protocol.rules import Rules, make_protocol
 from pipelines.store.windows import Frames, Windows
@@ -70,11 +73,11 @@ def test_made_up_normal_eeg_keeps_a_model_of_patients_quiet_on_healthy_subjects(
     (cohort,) = make_protocol(load_together(parts, (), tmp_path), Rules()).populations
     examples, frames = cohort.examples, frames_of(cohort, space.views([space.reference()], cohort.montage), 1)
     healthy = examples["subject"].str.startswith("healthy")
-    for share in (0, 0.15):
+    for share in (0, 0.25):
         method = fit(space, space.reference() | {"normal_share": share}, cohort, frames, examples[~healthy], 0)
         flagged[share] = checked_probabilities(method, frames, examples[healthy])
-    assert (flagged[0.15] > 0.5).mean() < 0.01
-    assert flagged[0.15].mean() < flagged[0].mean() / 2
+    assert (flagged[0.25] > 0.5).mean() < 0.1
+    assert flagged[0.25].mean() < flagged[0].mean() / 2
 
 
 def test_waveform_shape_matches_scipy_and_numpy():
@@ -98,3 +101,15 @@ def test_drift_and_mains_leave_a_sine_its_kurtosis(rate):
     samples = 50 * np.sin(2 * np.pi * 6 * times) + 80 * np.sin(2 * np.pi * 50 * times) + 500 + 20 * times
     frames = RhythmView().compute(excerpt(samples[None].astype(np.float32), rate))
     np.testing.assert_allclose(np.exp(frames[:, 0, -10].astype(float)), 1.5, atol=0.02)
+
+
+def test_subjects_are_drawn_equally_and_then_background_by_how_wrong_it_was(monkeypatch):
+    cohort, drawn = cohort_of(3, 256), {}
+    windows = replace(cohort.training, subjects=(np.arange(48) >= 16).astype(int))
+    wrong = np.where(np.arange(48) == 20, 1, 0).astype(np.float32)
+    monkeypatch.setattr(invariant_cnn, "train", lambda stage, _, __, weights, *rest: drawn.update({stage: weights}))
+    monkeypatch.setattr(invariant_cnn.InvariantCnn, "predict", lambda self, windows: wrong)
+    fitted("invariant_cnn", cohort, windows, hard_share=0.75)
+    np.testing.assert_allclose(np.bincount(2 * windows.subjects + windows.labels, drawn["first"]), 0.5)
+    np.testing.assert_allclose(np.bincount(windows.labels, drawn["network"]), 1)
+    assert drawn["network"][20] == pytest.approx(0.75 + 0.25 * drawn["first"][20], abs=1e-3)

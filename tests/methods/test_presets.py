@@ -63,14 +63,14 @@ def test_a_method_without_the_preset_is_refused(name):
 
 
 def test_epochs_count_passes_over_the_training_windows():
-    _, context = fit(load_space("invariant_cnn", settings=["epochs=2.5", "batch_size=8"]))
+    _, context = fit(load_space("invariant_cnn", settings=["epochs=2.5", "batch_size=8", "hard_share=0"]))
     assert context.curves["network"][-1][0] == 2.5 * 48 / 8
 
 
 def test_a_rehearsal_stops_early_and_counts_the_steps_that_it_skipped(monkeypatch):
     ticks = iter(np.arange(0, 1000, 0.5))
     monkeypatch.setattr(time, "perf_counter", lambda: next(ticks))
-    _, context = fit(load_space("invariant_cnn", settings=["steps=1000"]), skipped_seconds=0)
+    _, context = fit(load_space("invariant_cnn", settings=["steps=1000", "hard_share=0"]), skipped_seconds=0)
     assert context.skipped_seconds == 0.5 * 997
 
 

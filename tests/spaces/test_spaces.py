@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from pipelines.errors import InputError
+from pipelines.spaces.documents import built_in_methods
 from pipelines.spaces.loading import load_space
 from pipelines.spaces.space import Space
 from pipelines.spaces.yaml_files import parse_yaml
@@ -160,3 +161,35 @@ def test_a_start_is_completed_by_the_reference_and_moved_into_the_space(tmp_path
     space = with_file(tmp_path, b"starts: [{depth: 9, filters: 20, optimizer: rmsprop, steps: 5, dropout: 0}]")
     assert space.starts == (space.reference() | {"depth": 5, "filters": 16, "dropout": 0.0},)
     assert load_space("multiview_cnn", "prediction").starts == ()
+
+
+OWN_BASELINES = """
+from sklearn.linear_model import LogisticRegression
+
+class Named(LogisticRegression):
+    def __init__(self, baseline=0.0):
+        self.baseline = baseline
+
+class TakesAny(LogisticRegression):
+    def __init__(self, **options):
+        self.baseline = options.get("baseline")
+"""
+
+
+@pytest.mark.parametrize("name", ["Named", "TakesAny"])
+def test_a_users_own_argument_called_baseline_stays_theirs(name, tmp_path):
+    (tmp_path / "own.py").write_text(OWN_BASELINES)
+    (tmp_path / "own.yaml").write_text(f"class: own.py:{name}\nparameters: {{baseline: 0.25}}\n")
+    space = load_space(str(tmp_path / "own.yaml"))
+    assert space.settings(space.reference()).baseline == 0.25
+    assert not space.reads_baseline(space.reference())
+    assert space.without_baseline() == space
+
+
+def test_the_papers_references_have_no_baseline_and_their_searches_start_with_one():
+    for space in map(load_space, set(built_in_methods()) - {"auto", "invariant_cnn"}):
+        assert not space.reads_baseline(space.reference()), space.name
+        assert space.reads_baseline(space.starts[0]), space.name
+    assert not any(map((own := load_space("auto").without_baseline()).reads_baseline, own.corners()))
+    with pytest.raises(InputError, match="'none' or 'subject'"):
+        load_space("band_boost", settings=["baseline=yes"])

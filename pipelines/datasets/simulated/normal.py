@@ -41,3 +41,15 @@ def asleep(random: np.random.Generator, waking: Samples, rate: float) -> Samples
     envelope = np.exp(0.3 * wander(random, samples, 3 * rate) - 0.1)
     slow_waves = mixing @ band_noise(random, 6, samples, round(rate), hz, width) * envelope
     return (gain * waking + size * slow_waves).astype(np.float32)
+
+
+def restless(random: np.random.Generator, calm: Samples, rate: float) -> Samples:
+    """The same subject with weaker rhythms in activity that comes and goes."""
+    channels, samples = calm.shape
+    knee, slope, low_pass, depth, kept = random.uniform((1, 0.6, 15, 0, 0.2), (8, 1.5, 45, 0.6, 0.8))
+    hz = np.fft.rfftfreq(samples, 1 / rate)
+    amplitudes = (hz + knee) ** -slope * np.minimum(hz / 0.7, 1) ** 2 / np.sqrt(1 + (hz / low_pass) ** 4)
+    envelopes = np.exp(depth * np.array([wander(random, samples, 0.3 * rate) for _ in range(12)]))
+    mixing = random.standard_normal((channels, 12)) * random.lognormal(0, 0.7, 12)
+    activity = mixing @ (coloured_noise(random, 12, samples, amplitudes) * envelopes)
+    return (kept * calm + activity * calm.std() / activity.std()).astype(np.float32)
