@@ -79,7 +79,8 @@ def measure(folder: Path, slots: int, trials: int, folds: int, fold_seconds: flo
 
         queue.on_started, queue.on_finished = tracker.add, on_finished
         with Runtime(Cluster(), None, uses_gpu=False) as runtime:
-            with mock.patch("study.machines.local_ray.usable_cores", return_value=slots):
+            # Sleepers need no torch, and one machine could not hold it for so many.
+            with mock.patch.multiple("study.machines.local_ray", usable_cores=lambda: slots, PRELOAD="ray.tune"):
                 runtime.start()
             from study.execution.tuner import run_trials
 

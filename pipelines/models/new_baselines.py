@@ -9,11 +9,11 @@ from pipelines.datasets.recording import Recording
 from pipelines.datasets.source import Entry
 from pipelines.errors import InputError
 from pipelines.features.view import View
-from pipelines.store.baseline import SHORTEST_SECONDS, WINDOW_SECONDS, Baselines, Timeline
+from pipelines.store.baseline import LOUDER, SHORTEST_SECONDS, WINDOW_SECONDS, Baselines, Timeline
 from pipelines.store.compute import Compute
-from pipelines.store.fingerprints import with_dropouts
+from pipelines.store.fingerprints import source_files, with_dropouts
 
-LOUDER = (
+ROSE = (
     "The signal stays louder for about an hour or more, so the baseline rose with it. Sleep or a change of gain does "
     "that, but a seizure as long would be missed. If there may be one, give predict quiet EEG with --baseline FILE. See"
 )
@@ -25,6 +25,11 @@ ALL_SEIZURE = (
     "No seizure was found, but one that fills nearly all of a subject's signal becomes its baseline, and is missed. If "
     "that may be so, name quiet EEG of the same subject with --baseline FILE, for"
 )
+LITTLE_PAST = (
+    "This model reads each clip against the hour before it, and would miss a change that began earlier than the signal "
+    "it was given. Add the earlier recordings, or name quiet EEG with --baseline FILE, for"
+)
+NOT_QUIET = "--baseline is far louder than these recordings, or is one of them, so seizures may be missed in"
 
 
 @dataclass
@@ -67,18 +72,31 @@ class NewBaselines:
             if self.quiet:
                 fixed = [replace(each, past_only=False, may_run=False) for each in timelines]
                 baselines = Baselines(fixed, baselines.load)
+                self._check_quiet(fixed, baselines, views[0])
             elif not timelines[0].past_only:
                 for name, start, stop in baselines.louder_stretches(views[0]):
-                    self.findings.minor(LOUDER, f"{name} {start} to {stop} s")
+                    self.findings.minor(ROSE, f"{name} {start} to {stop} s")
             self._measured = {subject: baselines}
         return self._measured[subject]
 
+    def _check_quiet(self, timelines: Sequence[Timeline], named: Baselines, view: View) -> None:
+        files = {path for entry in self.quiet if entry.source for path in entry.source.files}
+        own = Baselines.measured(timelines, [view], self.compute).load(view)
+        for timeline, excess in zip(timelines, named.load(view) - own, strict=True):
+            for each in timeline.recordings:
+                if excess.mean(dtype=float) > LOUDER or files & set(source_files(each)):
+                    self.findings.minor(NOT_QUIET, each.name)
+
     def note_doubts(self, with_seizures: Collection[str]) -> None:
-        """Of a detector's answers. `with_seizures` are the recordings in which it found any."""
+        """`with_seizures` are the recordings in which the model flagged anything."""
         for timeline, source in zip(self.timelines, self._sources, strict=True):
-            found_none = not any(name in with_seizures for name in timeline.names)
+            is_short = source.seconds < WINDOW_SECONDS
+            may_be_seizure = is_short or not any(name in with_seizures for name in timeline.names)
             for name in timeline.names:
                 if source.seconds < SHORTEST_SECONDS:
                     self.findings.minor(TOO_SHORT, name)
-                elif found_none and not self.quiet and source.seconds < 2 * WINDOW_SECONDS:
+                elif source.past_only:
+                    if is_short:
+                        self.findings.minor(LITTLE_PAST, name)
+                elif may_be_seizure and name not in with_seizures and not self.quiet:
                     self.findings.minor(ALL_SEIZURE, name)

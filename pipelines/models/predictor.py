@@ -196,8 +196,7 @@ class Predictor:
             if flagged(table, point).any():
                 with_seizures.add(recording.name)
             yield Scored(recording, table, point, baselines.source(recording))
-        if self.model.task == "detection":
-            baselines.note_doubts(with_seizures)
+        baselines.note_doubts(with_seizures)
 
     def predict(
         self,

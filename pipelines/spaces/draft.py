@@ -9,7 +9,7 @@ from pipelines.errors import InputError, unknown_name
 from pipelines.spaces.checks import check_space, typed_parameter, typed_start
 from pipelines.spaces.documents import Documents, is_built_in, method_file, read_document
 from pipelines.spaces.parameter import Parameter, overridden
-from pipelines.spaces.space import METHOD, Preset, Space, read_presets
+from pipelines.spaces.space import BASELINE, METHOD, Preset, Space, read_presets
 from pipelines.text import read_text
 
 
@@ -113,7 +113,8 @@ class Draft:
             self.preset = preset
             self.apply_parameters({"parameters": preset.parameters}, path)
         if is_built_in(path) and self.task == "prediction":
-            self.starts = []  # they were chosen for detection
+            # The others were chosen for detection.
+            self.starts = [({BASELINE: "subject"}, str(path))] if BASELINE in self.fields else []
         if not extended_by or "methods" in document:
             for draft in list(self.methods.values()) or [self]:
                 if "target" not in draft.about:

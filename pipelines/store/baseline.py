@@ -64,12 +64,18 @@ class Timeline:
     def rows(self) -> int:
         return -(-self.seconds // STEP_SECONDS) if self.running else 1
 
-    @property
+    @cached_property
     def is_doubtful(self) -> bool:
         """Whether it is too short for a baseline, or is known to be nearly all seizure. This only leads to warnings."""
-        seizures = [end - start for each in self.recordings for start, end in each.seizures]
-        most = (1 - QUANTILE) * (WINDOW_SECONDS if self.running else self.seconds)
-        return self.seconds < SHORTEST_SECONDS or (max(seizures, default=0) if self.running else sum(seizures)) > most
+        if self.seconds < SHORTEST_SECONDS:
+            return True
+        labels, position = np.zeros(self.seconds, bool), 0
+        for span in self.spans:
+            own = labels[position : (position := position + span.seconds)]
+            for onset, end in span.recording.seizures:
+                own[max(round(onset) - span.start, 0) : max(round(end) - span.start, 0)] = True
+        length, sums = min(WINDOW_SECONDS, self.seconds) if self.running else self.seconds, np.r_[0, labels.cumsum()]
+        return bool((sums[length:] - sums[:-length]).max() > (1 - QUANTILE) * length)
 
     def jobs(self, views: Sequence[View]) -> list[Job[list[Levels]]]:
         """Each gives the levels of the frames that it samples, view by view."""
@@ -88,13 +94,16 @@ class Timeline:
     def baseline(self, view: View, levels: Levels) -> NDArray[np.float16]:
         """Its rows, from the levels that the jobs gave."""
         columns = levels.reshape(len(levels), -1).astype(np.float32)
-        if self.past_only:
-            quiet = _of_the_past(columns, -(-view.frame_seconds // STEP_SECONDS))
-        else:
-            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a channel may be flat throughout
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a channel may be flat throughout
+            if self.past_only:
+                quiet = _of_the_past(columns, -(-view.frame_seconds // STEP_SECONDS))
+            else:
                 quiet = np.nanquantile(columns, QUANTILE, axis=0, keepdims=True)
-            quiet = _running(columns, quiet) if self.running else quiet
-        return np.nan_to_num(quiet).reshape(-1, *levels.shape[1:]).astype(np.float16)
+                quiet = _running(columns, quiet) if self.running else quiet
+            quiet = quiet.reshape(-1, *levels.shape[1:])
+            if quiet.ndim > 1 and np.isnan(quiet).any():  # should it come back, it is probably like the others
+                quiet = np.where(np.isnan(quiet), np.nanmedian(quiet, axis=1, keepdims=True), quiet)
+        return np.nan_to_num(quiet).astype(np.float16)
 
 
 def _sampled_levels(

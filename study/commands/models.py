@@ -58,7 +58,7 @@ def _baseline_lines(sources: list[tuple[str, ...]], given: bool) -> list[str]:
     if given:
         return [f"Baseline: from {listed(sources[0])}."]
     shared = [f"Taken as one subject's, with one baseline: {listed(own)}." for own in sources if len(own) > 1]
-    return ["Baseline: each subject's own recordings. A seizure that fills most of an hour would be missed.", *shared]
+    return ["Baseline: from each subject's own recordings.", *shared]
 
 
 def predict(

@@ -121,10 +121,12 @@ def predict(
     _check_free(folder, [SUBMISSION] if clips else [], clips)
     origin = {"model": predictor.summary}
     entries, submission, thresholds = [], [], set()
+    baselines: dict[str, list[str]] = {}
     for scored in predictor.score_each(recordings, quiet):
         recording, table, operating_point, _ = scored
         thresholds.add(operating_point.threshold)
         if recording.name in clips:
+            baselines |= {recording.name: scored.baseline} if scored.baseline else {}
             submission.append((Path(recording.name).name, table["probability"].mean()))
             continue
         own = origin | {"recordings": {recording.name: contents[recording.name]}}
@@ -132,7 +134,10 @@ def predict(
         say(f"Scored {recording.name}")
     if submission:
         table = pd.DataFrame(submission, columns=["clip", "preictal"])
-        folder.write({SUBMISSION: csv_text(table)}, origin | {"recordings": clips})
+        folder.write(
+            {SUBMISSION: csv_text(table)},
+            origin | {"recordings": clips} | ({"baseline": baselines} if baselines else {}),
+        )
     for warning in predictor.findings.warnings:
         warn(warning)
     notice = NOTICE + (" This model was trained on simulated data." if predictor.model.simulated else "")

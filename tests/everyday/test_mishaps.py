@@ -218,7 +218,8 @@ def test_the_logged_model_scores_with_its_requirements_alone(finished_study, coh
     assert not [line for line in requirements if "+" in line or "seizure" in line]
     absent = modules_outside(installed_with(requirements)) - {"study", "pipelines", "search_spaces"}
     assert {"ray", "optuna"} <= absent
-    expected = pd.read_csv(finished_study.folder / "predictions.csv")
+    is_ensemble = finished_study.result["recommended"]["model"] == "ensemble"
+    expected = pd.read_csv(finished_study.folder / f"predictions{'_ensemble' * is_ensemble}.csv")
     files = [next(cohort.rglob(name)) for name in expected["recording"].unique()]
     libraries = json.dumps([each for each in sys.path if each.endswith("-packages")])
     done = run(sys.executable, "-I", "-S", "-c", SCORE_ALONE, libraries, json.dumps(list(absent)), model, *files)

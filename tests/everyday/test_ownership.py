@@ -52,7 +52,7 @@ def test_workspaces_that_share_their_stores_remove_only_what_neither_uses(home, 
     before = files_in(home / "stores")
     assert [each["studies"] for each in api.stores(remove_unused=True, workspace=other)] == [
         [str(home / "studies/first")]
-    ] * 2
+    ] * 4
     shutil.copytree(home / "studies", other / "studies")
     api.prepare("multiview_cnn", data=cohort, search=api.Search(folds=3), workspace=other)
     api.delete("first", workspace=home)

@@ -83,7 +83,7 @@ def test_sleep_and_a_change_of_gain_raise_no_more_alarms_than_waking(ward):
         counts += [alarms(scored(ward, each)) for each in (waking, eeg(180, seed, asleep=(40, 160)), changed)]
     assert counts.max() == counts[0]
     assert "the baseline rose" in " ".join(scored(ward, changed).attrs["warnings"])
-    assert not [each for each in scored(ward, waking).attrs["warnings"] if "baseline" in each]
+    assert "the baseline rose" not in " ".join(scored(ward, waking).attrs["warnings"])
 
 
 @pytest.mark.parametrize(("minutes", "onset"), [(40, 0), (44, 2), (70, 30), (180, 60)])
@@ -102,6 +102,15 @@ def test_quiet_eeg_reveals_a_seizure_that_fills_its_clip(ward):
     assert helped["probability"].mean() > alone["probability"].mean()
     assert helped.attrs["baseline"] == {"array": ["baseline"]}
     assert "No seizure was found, but" in " ".join(scored(ward, quiet).attrs["warnings"])
+
+
+def test_no_seizure_is_never_answered_in_silence_where_all_of_it_could_be_one(ward, tmp_path):
+    quiet = eeg(130)
+    assert "No seizure was found, but" in " ".join(scored(ward, quiet).attrs["warnings"])
+    louder = scored(ward, quiet[:, : 300 * RATE], baseline=10 * quiet[:, -300 * RATE :])
+    assert "--baseline is far louder" in " ".join(louder.attrs["warnings"])
+    file = ward / "data/sim01/sim01_01.edf"
+    assert "is one of them" in " ".join(api.predict("ward", file, tmp_path, baseline=file, workspace=ward)["warnings"])
 
 
 def test_the_baseline_option_is_one_subjects(ward, tmp_path):

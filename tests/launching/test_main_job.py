@@ -171,12 +171,12 @@ def test_random_windows_are_marked_leaky_and_shown_beside_the_split_by_subject(r
 def test_status_and_stores_describe_the_workspace(finished_study, cohort, tmp_path):
     workspace = shutil.copytree(finished_study.workspace, tmp_path / "workspace")
     status = run_json("status", "first", "--workspace", workspace)
-    assert (status["state"], status["test"]) == ("finished", finished_study.result["best"]["test"]["auprc"])
     role = finished_study.result["recommended"]["model"]
     scores = {side: finished_study.result[role][side]["auprc"] for side in ("validation", "test")}
+    assert (status["state"], status["test"]) == ("finished", scores["test"])
     assert status["recommended"] == {"model": role, **scores}
     channel = finished_study.result["dataset"]["channels"][0]
     unused = api.prepare("multiview_cnn", data=api.Data(data=cohort, channels=channel), workspace=workspace)["stores"]
     listed = run_json("stores", "--remove-unused", "--workspace", workspace)
     assert {store["name"] for store in listed if store["removed"]} == {store["name"] for store in unused}
-    assert [store["studies"] for store in api.stores(workspace=workspace)] == [["first"], ["first"]]
+    assert [store["studies"] for store in api.stores(workspace=workspace)] == [["first"]] * 4

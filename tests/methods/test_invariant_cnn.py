@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -73,11 +74,13 @@ def test_made_up_normal_eeg_keeps_a_model_of_patients_quiet_on_healthy_subjects(
     (cohort,) = make_protocol(load_together(parts, (), tmp_path), Rules()).populations
     examples, frames = cohort.examples, frames_of(cohort, space.views([space.reference()], cohort.montage), 1)
     healthy = examples["subject"].str.startswith("healthy")
-    for share in (0, 0.25):
-        method = fit(space, space.reference() | {"normal_share": share}, cohort, frames, examples[~healthy], 0)
-        flagged[share] = checked_probabilities(method, frames, examples[healthy])
-    assert (flagged[0.25] > 0.5).mean() < 0.1
-    assert flagged[0.25].mean() < flagged[0].mean() / 2
+    for baseline, share in product(("none", "subject"), (0, 0.25)):
+        params = space.reference() | {"baseline": baseline, "normal_share": share}
+        method = fit(space, params, cohort, frames, examples[~healthy], 0)
+        flagged[baseline, share] = checked_probabilities(method, frames, examples[healthy])
+    assert (flagged["none", 0.25] > 0.5).mean() < 0.01
+    assert flagged["none", 0.25].mean() < flagged["none", 0].mean() / 2
+    assert (flagged["subject", 0.25] > 0.5).mean() < (flagged["subject", 0] > 0.5).mean() / 2
 
 
 def test_waveform_shape_matches_scipy_and_numpy():

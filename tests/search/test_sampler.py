@@ -77,8 +77,9 @@ def test_forty_trials_climb_a_hill_that_random_ones_rarely_would():
 
 def test_of_equally_good_configurations_the_quick_ones_are_tried_when_time_is_short():
     def spent(time_pressure):
-        queue = searched(hill, seconds=lambda params: params["batch_size"] / 32, time_pressure=time_pressure)
-        return sum(trial.folds[0].seconds for trial in queue.finished[10:])
+        options = {"seconds": lambda params: params["batch_size"] / 32, "time_pressure": time_pressure}
+        queues = (searched(hill, seed=seed, **options) for seed in range(3))
+        return sum(trial.folds[0].seconds for queue in queues for trial in queue.finished[10:])
 
     assert spent(1) < 0.7 * spent(0)
 

@@ -138,3 +138,17 @@ def test_data_without_an_honest_baseline_are_known():
     assert reason(200, 100) is None
     assert "hardly any beside their seizures" in reason(200, 190)
     assert "under 60 s" in reason(24, 10)
+
+
+def test_a_seizure_that_fills_an_hour_across_two_files_makes_a_baseline_doubtful():
+    def doubtful(end):
+        first = recording("a", "anna", HOUR, [(1800, HOUR)], start=0)
+        return Timeline((first, recording("b", "anna", HOUR, [(0, end)], start=HOUR))).is_doubtful
+
+    assert (doubtful(600), doubtful(1500)) == (False, True)
+
+
+def test_a_channel_that_is_flat_throughout_gets_the_others_baseline():
+    own = scaled(recording("a", "anna", 100, channels=3), 0, channels=0)
+    (row,) = measure(Timeline((own,)), [Loudness()], Compute(1))[Loudness()]
+    assert row[0] == pytest.approx(row[1:].mean(), abs=0.01)

@@ -119,7 +119,7 @@ def test_the_parts_of_a_stopped_build_are_kept_for_its_study(finished_study, coh
         api.prepare("multiview_cnn", **options)
     parts = list(workspace.glob("stores/parts/*/*"))
     listed = api.stores(remove_unused=True, workspace=workspace)
-    assert [(store["complete"], store["studies"]) for store in listed] == [(False, ["first"])] * 2
+    assert [(store["complete"], store["studies"]) for store in listed] == [(False, ["first"])] * 4
     assert [part.exists() for part in parts] == [True, True]
 
 
