@@ -160,7 +160,8 @@ def test_faulty_methods_and_starts_are_refused(tmp_path, text, message):
 def test_a_start_is_completed_by_the_reference_and_moved_into_the_space(tmp_path):
     space = with_file(tmp_path, b"starts: [{depth: 9, filters: 20, optimizer: rmsprop, steps: 5, dropout: 0}]")
     assert space.starts == (space.reference() | {"depth": 5, "filters": 16, "dropout": 0.0},)
-    assert load_space("multiview_cnn", "prediction").starts == ()
+    predicting = load_space("multiview_cnn", "prediction")
+    assert predicting.starts == (predicting.nearest({"baseline": "subject"}),)
 
 
 OWN_BASELINES = """
