@@ -59,7 +59,7 @@ def test_workspaces_that_share_their_stores_remove_only_what_neither_uses(home, 
     assert not any(each["removed"] for each in api.stores(remove_unused=True, workspace=home))
     assert set(before) <= set(files_in(home / "stores"))
     api.delete("first", workspace=other)
-    assert [each["removed"] for each in api.stores(remove_unused=True, workspace=other)] == [True, True]
+    assert [each["removed"] for each in api.stores(remove_unused=True, workspace=other)] == [True] * 4
     assert not set(before) & set(files_in(home / "stores"))
 
 
