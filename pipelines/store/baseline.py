@@ -13,6 +13,7 @@ from scipy.ndimage import maximum_filter1d
 
 from pipelines.datasets.findings import listed
 from pipelines.datasets.recording import Recording, runs_of
+from pipelines.features.rhythm import FLAT_BELOW
 from pipelines.features.view import Excerpt, View
 from pipelines.store.compute import Compute, Job
 from pipelines.store.spans import Span, compute_frames, in_parts
@@ -23,7 +24,6 @@ WINDOW_SECONDS = 3600
 STEP_SECONDS = 30  # a running baseline reads one frame, and has one row, this often
 SHARED_FRAMES = 600  # a shared one reads about this many, evenly spread
 SHORTEST_SECONDS = 60  # of signal, for a baseline to mean anything
-FLAT_BELOW = 1e-3  # of the median channel's power
 LOUDER = 0.4  # a rise in the mean level that the user is told of. Most levels are log10 of a power
 
 Levels = NDArray[np.floating]
@@ -66,7 +66,7 @@ class Timeline:
 
     @cached_property
     def is_doubtful(self) -> bool:
-        """Whether it is too short for a baseline, or is known to be nearly all seizure. This only leads to warnings."""
+        """Whether it is too short for a baseline, or is known to be nearly all seizure. It changes no value of one."""
         if self.seconds < SHORTEST_SECONDS:
             return True
         labels, position = np.zeros(self.seconds, bool), 0
@@ -198,7 +198,7 @@ class Baselines:
     """The baselines of some timelines, end to end, and the row that belongs to each second."""
 
     def __init__(self, timelines: Sequence[Timeline], load: Callable[[View], Levels]) -> None:
-        self.timelines, self.load = timelines, cache(load)
+        self.load = cache(load)
         # For each recording: its timeline, that one's first row, and the position and limits of each of its spans.
         self._places: dict[str, tuple[Timeline, int, list[tuple[int, int, int]]]] = {}
         first_row = 0
