@@ -14,7 +14,6 @@ from pipelines.models.calibration import blend
 from pipelines.store.location import Location
 from study.analysis.recommendation import recommended_role
 from study.execution.cross_validation import CrossValidation
-from study.execution.refit_plan import refit_of
 from study.machines.local_ray import usable_cores
 from study.search.journal import Configuration, TrialRecord, searched_trials
 from study.search.selection import OutOfFold, Selection, select_models
@@ -63,7 +62,7 @@ def studys_progress(problem: Problem, folder: StudyFolder, started: float) -> li
         _handover(
             problem,
             trials[place].finished - started,
-            [refit_of(member, model.trials[0]).configuration for member in model.trials],
+            [member.configuration for member in model.trials],
             partial(blend, model.calibrations),
         )
         for place, model in recommended_models(trials, lambda configuration: tables(configuration.key))

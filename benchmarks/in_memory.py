@@ -27,12 +27,6 @@ def protocol_of(data: Path, rules: Rules, scratch: Path) -> Protocol:
     return make_protocol(load_dataset(DataOptions(data=data), scratch), rules)
 
 
-def baselines_of(population: Population) -> Baselines:
-    """A view's are measured when they are first read."""
-    timelines = population.timelines
-    return Baselines(timelines, lambda view: Baselines.measured(timelines, [view], Compute(1)).load(view))
-
-
 def frames_of(
     population: Population, views: Sequence[View], cores: int, alter: Callable[[Span, Excerpt], None] | None = None
 ) -> Frames:
@@ -47,7 +41,7 @@ def frames_of(
     parts = Compute(cores).run([Job(spans, partial(compute, spans)) for spans in in_parts(population.spans)])
     frames, baselines = (
         {view: np.concatenate([part[view] for part in parts]) for view in views},
-        baselines_of(population),
+        Baselines.on_demand(population.timelines, Compute(1)),
     )
     return Frames(frames.__getitem__, Baseline(baselines.load, baselines.rows(population.examples)))
 

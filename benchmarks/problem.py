@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.in_memory import baselines_of, fit, frames_of, protocol_of
+from benchmarks.in_memory import fit, frames_of, protocol_of
 from benchmarks.processes import timed
 from pipelines.hashing import derived_seed
 from pipelines.learning.method import Method
@@ -22,6 +22,7 @@ from pipelines.protocol.rules import Protocol, Rules, sides
 from pipelines.spaces.loading import load_space
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
+from pipelines.store.baseline import Baselines
 from pipelines.store.compute import Compute
 from pipelines.store.windows import Frames
 from study.search.journal import Configuration
@@ -87,7 +88,7 @@ class Problem:
                 seconds, method = timed(lambda: self._fit(configuration, training, "refit"))
             member = Member.of(self.space, configuration.params, [Fit.of(population.name, method)])
             restored, tested = RestoredMembers([member], population.name), set(outer_split.test)
-            compute, baselines = Compute(self.cores), baselines_of(population)
+            compute, baselines = Compute(self.cores), Baselines.on_demand(population.timelines, Compute(1))
             table, (probabilities,) = stream(restored, population.segments, compute, baselines, tested, self.seed)
             self._tested[configuration.key] = table.assign(probability=probabilities), seconds
         return self._tested[configuration.key]

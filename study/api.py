@@ -3,6 +3,7 @@
 from pipelines.errors import InputError, StudyError
 from study.config import read_config
 from study.options import Cluster, Data, Search
+from study.workflows.adapt import adapt
 from study.workflows.compare import compare
 from study.workflows.delete import delete
 from study.workflows.describe import annotations, describe
@@ -34,6 +35,7 @@ __all__ = [
     "InputError",
     "Search",
     "StudyError",
+    "adapt",
     "annotations",
     "compare",
     "delete",

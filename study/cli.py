@@ -42,6 +42,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     models.evaluate,
     models.predict,
     models.export,
+    models.adapt,
     studies.stores,
     studies.delete,
     studies.ui,

@@ -13,7 +13,7 @@ from pipelines.datasets.load import MontageFor, load_dataset
 from pipelines.datasets.options import DataOptions, check_task
 from pipelines.datasets.recording import Dataset
 from pipelines.errors import InputError, unknown_name
-from pipelines.metrics.scores import OBJECTIVES
+from pipelines.metrics.scores import EVENT_METRICS, OBJECTIVES
 from pipelines.protocol.clips import PredictionTimes
 from pipelines.protocol.rules import RULES_VERSION, Rules
 from pipelines.protocol.segments import scatters_examples
@@ -201,8 +201,8 @@ def search_metric(search: Search, rules: Rules) -> str:
         raise unknown_name("--metric", metric, OBJECTIVES)
     if search.max_false_alarms is not None:
         at_least("max-false-alarms", search.max_false_alarms, 0)
-    if (metric == "event_f1" or search.max_false_alarms is not None) and not has_events(rules):
-        option = "--metric event_f1" if metric == "event_f1" else "--max-false-alarms"
+    if (metric in EVENT_METRICS or search.max_false_alarms is not None) and not has_events(rules):
+        option = f"--metric {metric}" if metric in EVENT_METRICS else "--max-false-alarms"
         raise InputError(
             f"{option} needs events, so it needs --task detection and a split that keeps seconds together."
         )

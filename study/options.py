@@ -17,6 +17,7 @@ SplitName = Literal[
     "subject", "dataset", "within-subject", "within-subject-shuffled", "random-windows", "within-subject-windows"
 ]
 Paths = Annotated[Sequence[Path | str] | Path | str | None, Parameter(metavar="PATH")]
+MetricName = Literal["auprc", "auroc", "auprc_by_person", "auroc_by_person", "f1", "accuracy", "event_f1", "event_auc"]
 ModelName = Literal["best", "ensemble", "recommended"]
 
 # What may differ between the datasets of one study.
@@ -144,9 +145,10 @@ class Search:
     nested
         Repeat the search in each of five outer folds, so that every subject is tested once.
     metric
-        What the search maximises. By default auprc for detection and auroc for prediction.
+        What the search maximises. By default auprc for detection and auroc for prediction. event_auc is the area under
+        the curve of seizures found against false alarms.
     max_false_alarms
-        Choose the event rule among those with at most this many false alarms a day.
+        Set the threshold for at most this many false alarms a day, with 90% confidence.
     background_minutes
         Background that the search reads of each subject. By default 30, or 600 for prediction.
     space
@@ -160,7 +162,7 @@ class Search:
     no_racing
         Run every trial on every fold, instead of pruning the poor ones.
     no_mining
-        Keep the final fit to the sample of background, instead of adding the rest of it that a first fit got wrong.
+        Train on the sample of background alone, instead of adding the rest of it that the best trial got wrong.
     """
 
     name: str | None = None
@@ -171,7 +173,7 @@ class Search:
     gap_hours: float | None = None
     preset: str | None = None
     nested: bool = False
-    metric: Literal["auprc", "auroc", "auprc_by_person", "auroc_by_person", "f1", "accuracy", "event_f1"] | None = None
+    metric: MetricName | None = None
     max_false_alarms: float | None = None
     background_minutes: float | None = None
     space: Path | None = None

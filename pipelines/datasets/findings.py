@@ -38,6 +38,7 @@ class Findings:
         self._on_labels: dict[str, dict[str, None]] = {}
         self._minor: dict[str, dict[str, None]] = {}
         self.skipped: list[str] = []
+        self.unannotated: list[str] = []
         self.doubts: list[Doubt] = []
 
     def warn(self, message: str) -> None:
@@ -46,6 +47,11 @@ class Findings:
     def note(self, remark: str, name: str) -> None:
         """A remark on labels or subjects. It may hold for many names, and is reported once for them all."""
         self._on_labels.setdefault(remark, {})[name] = None
+
+    def take_as_free(self, reason: str, name: str) -> None:
+        """Of a recording that nothing calls free of seizures in so many words."""
+        self.note(f"{reason}, so taken as free of seizures", name)
+        self.unannotated.append(name)
 
     def minor(self, remark: str, name: str) -> None:
         """The same for what changes no label and no subject."""
@@ -56,6 +62,7 @@ class Findings:
         for ours, theirs in ((self._on_labels, other._on_labels), (self._minor, other._minor)):
             ours.update({f"{dataset}: {remark}": names for remark, names in theirs.items()})
         self.skipped += [f"{dataset}: {message}" for message in other.skipped]
+        self.unannotated += [f"{dataset}/{name}" for name in other.unannotated]
         self.doubts += [
             each._replace(recording=each.recording and f"{dataset}/{each.recording}") for each in other.doubts
         ]
@@ -64,6 +71,7 @@ class Findings:
         """Drop what was said of a reading that a table replaces."""
         self._on_labels.clear()
         self.doubts.clear()
+        self.unannotated.clear()
 
     @contextmanager
     def reading(self, name: str, is_optional: bool = False) -> Iterator[None]:

@@ -109,7 +109,9 @@ def dataset_of(reading: Reading, options: DataOptions, montage_for: MontageFor |
     name = "simulated" if simulated and layout == "chbmit" else layout
     if subjects_known := any(recording.subject != recording.name for recording in ordered):
         _name_subjects_without_seizures(ordered, findings)
-    return Dataset(name, ordered, simulated, subjects_known, findings.warnings, findings.on_labels)
+    assumed = set(findings.unannotated)
+    unannotated = tuple(each.name for each in ordered if each.name in assumed and each.labelled and each.signal)
+    return Dataset(name, ordered, simulated, subjects_known, findings.warnings, findings.on_labels, unannotated)
 
 
 def load_dataset(options: DataOptions, scratch: Path, montage_for: MontageFor | None = None) -> Dataset:

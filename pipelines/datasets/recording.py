@@ -106,6 +106,7 @@ class Dataset:
     subjects_known: bool = True
     warnings: tuple[str, ...] = ()
     label_warnings: tuple[str, ...] = ()  # those of them that bear on labels or subjects
+    unannotated: tuple[str, ...] = ()  # the recordings that are only taken to be free of seizures
     # Where several datasets were combined: the one that each subject is from.
     origins: Mapping[str, str] = field(default_factory=dict)
 

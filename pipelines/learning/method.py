@@ -76,6 +76,7 @@ class FitContext:
     # A number makes the fit a rehearsal: each stage stops after a few steps, and adds what the rest would have taken.
     skipped_seconds: float | None = None
     stages: FittedStages | None = None
+    fine_tuning: bool = False  # the method has been restored, and its network is to train on, briefly
 
     def reuse(
         self, stage: str, fit: Callable[[], Fitted], settings: Settings, later: Collection[str], is_table: bool = False
@@ -135,6 +136,11 @@ class Method(ABC, Generic[SettingsType]):
     @property
     def skips_flat_channels(self) -> bool:
         """If so, and with `any_channels`, subjects with different channels can train one model."""
+        return False
+
+    @property
+    def fine_tunes(self) -> bool:
+        """Whether, once restored, its `fit` heeds `context.fine_tuning`."""
         return False
 
     @abstractmethod

@@ -19,6 +19,8 @@ from pipelines.learning.precision import training_dtype
 
 CURVE_POINTS = 10
 REHEARSAL_SECONDS = 1.0
+# A few subjects would soon make a network forget the many that it was trained on.
+FINE_TUNING_STEPS, FINE_TUNING_RATE = 100, 0.2
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,9 @@ def train(
     `stage` names this training within its fit. `decayed` picks, by name, the parameters that weight decay covers.
     """
     device, schedule = torch.device(context.device), schedule.in_steps(len(sampling_weights))
+    if context.fine_tuning:
+        steps, rate = min(schedule.steps, FINE_TUNING_STEPS), FINE_TUNING_RATE * schedule.learning_rate
+        schedule = replace(schedule, steps=steps, learning_rate=rate)
     network.to(device).train().zero_grad()
     trained = [(name, parameter) for name, parameter in network.named_parameters() if parameter.requires_grad]
     groups = [

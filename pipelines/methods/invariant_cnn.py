@@ -113,6 +113,10 @@ class InvariantCnn(Method[InvariantCnnSettings]):
     def skips_flat_channels(self) -> bool:
         return self.settings.view == NarrowRhythmView.name
 
+    @property
+    def fine_tunes(self) -> bool:
+        return True
+
     def views(self) -> list[View]:
         return [VIEWS[self.settings.view]]
 
@@ -180,7 +184,8 @@ class InvariantCnn(Method[InvariantCnnSettings]):
 
     def fit(self, windows: Windows, context: FitContext) -> None:
         settings, device = self.settings, context.device
-        self.network = self._new_network(windows, context).to(device)
+        if not context.fine_tuning:
+            self.network = self._new_network(windows, context).to(device)
         seconds, rows_of_windows = self._seconds(windows, device)
         seconds.transform_frames(self._standardized, torch.float32)
         members = torch.from_numpy(rows_of_windows).to(device)

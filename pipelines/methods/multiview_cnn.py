@@ -104,6 +104,10 @@ class MultiviewCnn(Method[MultiviewCnnSettings]):
     def uses_gpu(self) -> bool:
         return True
 
+    @property
+    def fine_tunes(self) -> bool:
+        return True
+
     def views(self) -> list[View]:
         return self.settings.chosen_views()
 
@@ -114,11 +118,13 @@ class MultiviewCnn(Method[MultiviewCnnSettings]):
         settings = self.settings
         samples = [windows.sample_frames(view, settings.window_seconds, at_most=2048) for view in self.views()]
         seed_stage(context, "network")
-        self.network = MultiviewNetwork([sample.shape[1:] for sample in samples], settings)
+        if not context.fine_tuning:
+            self.network = MultiviewNetwork([sample.shape[1:] for sample in samples], settings)
+            for stream, sample in zip(self.network.streams, samples, strict=True):
+                stream.standardize.fit(sample)
         schedule = settings.schedule(weight_decay=2 * settings.l2)  # the penalty has no factor of a half
         sources = self._batches(windows, context.device)
         for stream, sample, source in zip(self.network.streams, samples, sources, strict=True):
-            stream.standardize.fit(sample)
             first_product = settings.batch_size * source.positions.shape[1] * sample[0].size * settings.filters
             dtype = training_dtype(context.device, first_product >= LARGE_PRODUCT)
             source.transform_frames(nn.Sequential(stream.standardize.to(context.device), nn.Flatten()), dtype)

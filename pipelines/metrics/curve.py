@@ -52,15 +52,6 @@ class Curve:
             "auprc": float(np.diff(recall) @ precision),
         }
 
-    def thresholds_at(self, false_shares: ArrayLike, true_shares: ArrayLike, most_false: float) -> list[float]:
-        """Those that call these shares of either class positive, but none that calls over `most_false` of the rest."""
-        if not self.has_both_classes:
-            return []
-        false, true = self.false / self.false[-1], self.true / self.true[-1]
-        places = np.union1d(np.searchsorted(false, false_shares, side="right") - 1, np.searchsorted(true, true_shares))
-        usable = [place for place in places if place >= 0 and false[place] <= most_false]
-        return [float(self.probabilities[place : place + 2].mean()) for place in usable]
-
     def best_threshold(self) -> float:
         """The one with the highest Matthews correlation, which stays sensible whether seizures are rare or common."""
         if not self.has_both_classes or len(self.true) < 2:

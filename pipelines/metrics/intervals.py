@@ -4,12 +4,10 @@ Resampling alone cannot imagine a subject unlike those that were tested, and cov
 five. So each end allows for one more subject, who is far worse or far better. Clopper and Pearson do the same.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
-from scipy.special import gammaincinv
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import betaincinv, gammaincinv
 
 from pipelines.metrics.curve import BY_SUBJECT, RANKING_METRICS, curve_of, ranking_of_subjects
 
@@ -73,16 +71,33 @@ def ranking_intervals(table: pd.DataFrame) -> dict[str, ConfidenceInterval | Non
     return intervals
 
 
-def rate_interval(counts: Sequence[float], days: Sequence[float]) -> ConfidenceInterval:
-    """Of the mean over subjects of their daily rates, by Fay and Feuer's gamma method.
+def share_interval(found: ArrayLike, totals: ArrayLike) -> ConfidenceInterval:
+    """Of the share of all subjects' seizures that are found. It is never narrower than Clopper and Pearson's."""
+    hits, sizes = (np.asarray(each, float)[np.asarray(totals) > 0] for each in (found, totals))
+    hit, missed = hits.sum(), sizes.sum() - hits.sum()
+    low = float(betaincinv(hit, missed + 1, TAIL)) if hit else 0.0
+    high = float(betaincinv(hit + 1, missed, 1 - TAIL)) if missed else 1.0
+    if len(sizes) == 1:
+        return [low, high]
+    weights = _subjects_weights(len(sizes))
+    between = _with_an_unseen_subject(weights @ hits / (weights @ sizes), len(sizes), reach=1)
+    return [min(low, between[0]), max(high, between[1])]
+
+
+def rate_interval(
+    counts: ArrayLike, days: ArrayLike, weights: NDArray[np.float64] | None = None, tail: float = TAIL
+) -> ConfidenceInterval:
+    """Of the mean over subjects of their daily rates, by Fay and Feuer's gamma method. `weights` add up to 1.
 
     The variance is that of counting, or that between subjects if it is larger. One subject gets Poisson's exact one.
     """
-    subjects, an_alarm = len(counts), 1 / np.asarray(days) / len(days)
-    shares = an_alarm * counts
+    subjects = np.size(counts)
+    weights = np.full(subjects, 1 / subjects) if weights is None else weights
+    an_alarm = weights / np.asarray(days)
+    shares = an_alarm * np.asarray(counts)
     mean, variance, unseen = shares.sum(), shares @ an_alarm, an_alarm.max()
     if subjects > 1:
-        variance = max(variance, subjects * shares.var(ddof=1))
+        variance = max(variance, np.sum((shares - weights * mean) ** 2) * subjects / (subjects - 1))
         unseen = max(unseen, UNSEEN_RATE * shares.max())
 
     def gamma_quantile(level: float, mean: float, variance: float) -> float:
@@ -90,4 +105,4 @@ def rate_interval(counts: Sequence[float], days: Sequence[float]) -> ConfidenceI
 
     if subjects > 1:  # the unseen subject may also have no alarm at all
         variance += (mean / subjects) ** 2
-    return [gamma_quantile(TAIL, mean, variance), gamma_quantile(1 - TAIL, mean + unseen, variance + unseen**2)]
+    return [gamma_quantile(tail, mean, variance), gamma_quantile(1 - tail, mean + unseen, variance + unseen**2)]

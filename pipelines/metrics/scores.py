@@ -15,23 +15,23 @@ from pipelines.metrics.curve import (
     ranking_metrics,
     ratio,
 )
-from pipelines.metrics.events import Episode, episodes_of, event_metrics, timelines
+from pipelines.metrics.events import DAY, RATE, Episode, EventRule, EventScorer, rate_weights
 from pipelines.metrics.forewarning import chance_p_value, warning_metrics
-from pipelines.metrics.intervals import ConfidenceInterval, ranking_intervals, rate_interval
+from pipelines.metrics.intervals import ConfidenceInterval, ranking_intervals, rate_interval, share_interval
+from pipelines.metrics.operating_curve import Point, event_metrics, operating_curve
 from pipelines.metrics.operating_point import OperatingPoint, OperatingPointPolicy, choose_operating_point
 
 CLOCK_METRICS = ("clock_auroc", "clock_auroc_by_person")
 THRESHOLD_METRICS = ("f1", "accuracy", "sensitivity", "specificity", "precision")
 EVENT_METRICS = (
-    *("event_f1", "event_sensitivity", "false_alarms_per_day", "false_alarms", "hours"),
-    *("latency_seconds", "detected_within_10_s"),
+    *("seizures", "seizures_found", RATE, "median_delay_seconds", "event_f1", "event_sensitivity", "event_auc"),
+    *("false_alarms", "hours", "latency_seconds", "detected_within_10_s"),
 )
 WARNING_METRICS = ("seizures", "seizures_warned", "time_in_warning", "chance_p_value")
 PREDICTION_METRICS = ("auroc", "clock_auroc", "sensitivity", "specificity", *WARNING_METRICS)
-OBJECTIVES = ("auprc", "auroc", "auprc_by_person", "auroc_by_person", "f1", "accuracy", "event_f1")
+OBJECTIVES = ("auprc", "auroc", "auprc_by_person", "auroc_by_person", "f1", "accuracy", "event_f1", "event_auc")
 Parts = Sequence[tuple[pd.DataFrame, OperatingPoint]]  # one model's examples, or one model's of each outer fold
 UNDEFINED: Metrics = dict.fromkeys((*RANKING_METRICS, *BY_SUBJECT_METRICS, *THRESHOLD_METRICS, *EVENT_METRICS))
-RATE = "false_alarms_per_day"
 
 
 def parts_by_subject(parts: Parts) -> dict[str, Parts]:
@@ -41,6 +41,13 @@ def parts_by_subject(parts: Parts) -> dict[str, Parts]:
         for subject, rows in table.groupby("subject"):
             by_subject[str(subject)].append((rows, operating_point.of(str(subject))))
     return dict(sorted(by_subject.items()))
+
+
+def ruled(parts: Parts) -> list[tuple[pd.DataFrame, EventRule]]:
+    """The tables that have an event rule, each with its own."""
+    if any(operating_point.by_subject for _, operating_point in parts):
+        parts = [part for own in parts_by_subject(parts).values() for part in own]
+    return [(table, operating_point.events) for table, operating_point in parts if operating_point.events]
 
 
 def _clock_metrics(table: pd.DataFrame) -> tuple[Metrics, dict[str, str]]:
@@ -53,7 +60,7 @@ def _clock_metrics(table: pd.DataFrame) -> tuple[Metrics, dict[str, str]]:
 def score(parts: Parts) -> tuple[Metrics, dict[str, str]]:
     """The figures of tables that each have their own operating point, and the reasons for those that are null."""
     if any(operating_point.by_subject for _, operating_point in parts):
-        parts = [part for own in parts_by_subject(parts).values() for part in own]
+        parts = [part for each in parts_by_subject(parts).values() for part in each]
     table = pd.concat([part.assign(called=part["probability"].astype(float) >= rule.threshold) for part, rule in parts])
     ranking, reasons = ranking_metrics(table), {}
     if ranking["auroc"] is None:
@@ -65,9 +72,8 @@ def score(parts: Parts) -> tuple[Metrics, dict[str, str]]:
         clock, clock_reasons = _clock_metrics(table)
         reasons |= clock_reasons | {"chance_p_value": "It needs examples that did not choose the model."}
         return ranking | clock | at_threshold | warning_metrics(table), reasons
-    ruled = [(part, operating_point.events) for part, operating_point in parts if operating_point.events]
     no_events = dict.fromkeys(EVENT_METRICS), {"event_f1": "Scattered seconds make no events."}
-    events, event_reasons = event_metrics(ruled) if ruled else no_events
+    events, event_reasons = event_metrics(own) if (own := ruled(parts)) else no_events
     return ranking | at_threshold | events, reasons | event_reasons
 
 
@@ -99,8 +105,20 @@ class Scores:
     by_dataset: dict[str, "Scores"] = field(default_factory=dict)  # where there are several
 
 
-def _tested(parts: Parts) -> tuple[Metrics, dict[str, str]]:
+def reported(parts: Parts) -> tuple[Metrics, dict[str, str]]:
+    """As `score`, but without the area over rates that are only scaled up. A search needs that for its small folds."""
     metrics, undefined = score(parts)
+    return metrics | ({"event_auc": None} if RATE in undefined else {}), undefined
+
+
+def curve_of_parts(parts: Parts) -> list[Point]:
+    """It also has a point at each threshold of the validation curve, and so at every one that a budget can choose."""
+    own = ruled(parts)
+    return operating_curve(own, [point["threshold"] for point in parts[0][1].curve]) if own else []
+
+
+def _tested(parts: Parts) -> tuple[Metrics, dict[str, str]]:
+    metrics, undefined = reported(parts)
     if "chance_p_value" in metrics:
         metrics["chance_p_value"] = chance_p_value([table for table, _ in parts])
         del undefined["chance_p_value"]
@@ -123,6 +141,18 @@ def _by_dataset(parts: Parts, origins: Mapping[str, str]) -> dict[str, Parts]:
     return dict(sorted(found.items()))
 
 
+def _event_intervals(parts: Parts, has_rate: bool) -> dict[str, ConfidenceInterval]:
+    if not (own := ruled(parts)):
+        return {}
+    scorer, intervals = EventScorer([table for table, _ in own]), {}
+    counts = scorer.counts(scorer.flagged([rule for _, rule in own]))
+    if seizures := counts.seizures.sum():
+        intervals["seizures_found"] = [float(seizures * end) for end in share_interval(counts.found, counts.seizures)]
+    if has_rate:
+        intervals[RATE] = rate_interval(counts.false_alarms, counts.seconds / DAY, rate_weights(counts.seconds))
+    return intervals
+
+
 def score_test_set(parts: Parts, subjects_known: bool, origins: Mapping[str, str] | None = None) -> Scores:
     """The figures of a model's test predictions. They choose nothing, so they alone get a p-value.
 
@@ -130,22 +160,19 @@ def score_test_set(parts: Parts, subjects_known: bool, origins: Mapping[str, str
     """
     metrics, undefined = _tested(parts)
     table = pd.concat([table for table, _ in parts])
-    own_parts = parts_by_subject(parts) if subjects_known or metrics[RATE] is not None else {}
+    own_parts = parts_by_subject(parts) if subjects_known else {}
     by_subject = {
         subject: {name: value for name, value in _tested(own)[0].items() if not name.endswith("_by_person")}
         for subject, own in own_parts.items()
     }
-    intervals = ranking_intervals(table)
-    if metrics[RATE] is not None:
-        counts, hours = ([figures[name] or 0 for figures in by_subject.values()] for name in ("false_alarms", "hours"))
-        intervals[RATE] = rate_interval(counts, [each / 24 for each in hours])
+    intervals = ranking_intervals(table) | _event_intervals(parts, has_rate=metrics[RATE] is not None)
     note = _interval_note(table["subject"].nunique(), subjects_known)
     by_dataset = (
         {name: score_test_set(own, subjects_known) for name, own in _by_dataset(parts, origins).items()}
         if origins
         else {}
     )
-    return Scores(metrics, undefined, by_subject if subjects_known else {}, intervals, note, by_dataset)
+    return Scores(metrics, undefined, by_subject, intervals, note, by_dataset)
 
 
 def threshold_metrics(labels: ArrayLike, called: ArrayLike, weights: ArrayLike) -> Metrics:
@@ -162,11 +189,5 @@ def threshold_metrics(labels: ArrayLike, called: ArrayLike, weights: ArrayLike) 
 
 def episodes(parts: Parts) -> list[Episode]:
     """By SzCORE's rules, which join events that are less than 90 s apart."""
-    return [
-        episode
-        for own in parts_by_subject(parts).values()
-        for table, operating_point in own
-        if operating_point.events
-        for rows, is_own in timelines(table)
-        for episode in episodes_of(table.iloc[rows], is_own, operating_point.events)
-    ]
+    found = (episode for table, rule in ruled(parts) for episode in EventScorer([table]).episodes(rule))
+    return sorted(found, key=lambda episode: episode.subject)

@@ -60,6 +60,11 @@ def weigh_members(
     return list(map(Calibration, slopes.tolist(), intercepts.tolist())), shares
 
 
+def mean_log_odds(probabilities: Sequence[NDArray[np.float32]]) -> NDArray[np.float32]:
+    """As a probability. It averages one member's fits, which share a scale."""
+    return blend([Calibration(1, 0)] * len(probabilities) if len(probabilities) > 1 else (), probabilities)
+
+
 def blend(calibrations: Sequence[Calibration], probabilities: Sequence[ArrayLike]) -> NDArray[np.float32]:
     """The probability of the mean of the members' calibrated log-odds. A single trial has no calibration."""
     if not calibrations:

@@ -86,6 +86,15 @@ class TrainingData:
         spectra = np.quantile([each.spectrum for each in profiles], [0, 1], axis=0)
         return cls(files, levels.round(2).tolist(), spectra.round(2).tolist())
 
+    def joined(self, other: "TrainingData") -> "TrainingData":
+        """The record of both. The median level is the other's."""
+        files = sorted({*self.files, *other.files})
+        if not (self.levels and other.levels):
+            return TrainingData(files, self.levels or other.levels, self.spectra or other.spectra)
+        levels = [min(self.levels[0], other.levels[0]), other.levels[1], max(self.levels[2], other.levels[2])]
+        both = np.array([self.spectra, other.spectra])
+        return TrainingData(files, levels, [both[:, 0].min(axis=0).tolist(), both[:, 1].max(axis=0).tolist()])
+
     def holds(self, paths: Sequence[Path], hashes: Mapping[Path, str]) -> bool:
         return any(hashes[path][:HASH_DIGITS] in self.files for path in _signal_files(paths))
 

@@ -67,7 +67,8 @@ def compare_devices(space: Space, device: str) -> DeviceComparison:
         method = space.build(params, MONTAGE)
         method.fit(training, FitContext(0, each))
         outputs[each] = method.predict(test)
-    restored = Member(space, params, [Fit.of("", method)]).restore("").predict(test)
+    fit = Fit.of("", method)
+    restored = Member(space, params, [fit]).restore(fit).predict(test)
     return DeviceComparison(
         auroc(outputs["cpu"]), auroc(outputs[device]), float(np.abs(restored - outputs[device]).max())
     )

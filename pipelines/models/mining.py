@@ -1,6 +1,6 @@
-"""Learning from false alarms: the background that a first fit gets wrong joins the sample that the final fit reads."""
+"""Learning from false alarms: the background that a model gets wrong joins the sample that the next one reads."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -8,12 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pipelines.models.streaming import RestoredMembers, stream
 from pipelines.protocol.examples import lay_out
 from pipelines.protocol.rules import Population
 from pipelines.protocol.segments import Segment
-from pipelines.store.baseline import Baselines
-from pipelines.store.compute import Compute
 
 BLOCK_SECONDS = 10
 MOST_BLOCKS = 60  # of each subject
@@ -33,31 +30,20 @@ def _worst(segments: Sequence[Segment], scored: pd.DataFrame) -> Iterator[tuple[
             yield segment, chosen.astype(np.float64)
 
 
-def with_false_alarms(
-    population: Population,
-    groups: Collection[str],
-    first: RestoredMembers,
-    compute: Compute,
-    baselines: Baselines,
-    advance: Callable[[int], None] = lambda count: None,
-) -> Population:
-    """With more examples, of the `groups` alone: the background outside its sample that `first` takes for seizure."""
+def with_false_alarms(population: Population, scored: pd.DataFrame) -> Population:
+    """With more examples: the background outside its sample that the `scored` seconds take for seizure."""
     examples, selection = population.examples, list[tuple[Segment, NDArray[np.float64]]]()
-    trained_on = (segment for segment in population.segments if segment.group in groups)
-    for subject, own in groupby(trained_on, lambda segment: segment.recording.subject):
-        segments, sampled = list(own), examples[(examples["subject"] == subject) & examples["group"].isin(groups)]
-        if len(sampled) < sum(segment.seconds for segment in segments):
-            scored, (probabilities,) = stream(first, segments, compute, baselines)
-            scored = scored.assign(probability=probabilities).set_index(["recording", "onset"])
-            unread = scored[~scored.index.isin(pd.MultiIndex.from_frame(sampled[["recording", "onset"]]))]
-            selection += _worst(segments, unread.reset_index())
-        advance(1)
+    rows_of = scored.groupby("subject").indices
+    for subject, segments in groupby(population.segments, lambda segment: segment.recording.subject):
+        own = scored.iloc[rows_of.get(subject, [])].set_index(["recording", "onset"])
+        sampled = examples.loc[examples["subject"] == subject, ["recording", "onset"]]
+        selection += _worst(list(segments), own[~own.index.isin(pd.MultiIndex.from_frame(sampled))].reset_index())
     if not selection:
         return population
     spans, mined = lay_out(selection)
     mined[["second", "first", "last"]] += sum(span.seconds for span in population.spans)
     mined["run"] += examples["run"].max()
-    background = ((examples["label"] == 0) & examples["group"].isin(groups)).sum()
+    background = ((examples["label"] == 0) & examples["subject"].isin(rows_of)).sum()
     repeats = int(np.clip(round(SHARE / (1 - SHARE) * background / len(mined)), 1, MOST_REPEATS))
     everything = pd.concat([examples, *[mined] * repeats], ignore_index=True)
     return replace(population, spans=population.spans + spans, examples=everything)

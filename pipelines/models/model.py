@@ -4,7 +4,7 @@ import hashlib
 import json
 import zipfile
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -25,9 +25,10 @@ from pipelines.spaces.space import Space, module_name
 from pipelines.store.baseline import BaselineOf
 
 # A model is written in the lowest format that holds it.
-MODEL_FORMAT = 3  # adds baselines
+MODEL_FORMAT = 3  # adds baselines, and fits that are averaged
 ENSEMBLE_FORMAT = 2  # adds ensembles, and an operating point for each subject
 PLAIN_MODEL_FORMAT = 1
+MOST_FITS = 10  # for one subject, over all members, unless there are more of those. Each adds to the time to score
 Files = dict[str, bytes | str]  # by their names within a folder
 NOTICE = "This is a research tool, not a medical device. Do not use it to make decisions about anyone's care."
 
@@ -46,18 +47,17 @@ class Fit:
     files: dict[str, bytes]
     views: list[dict[str, Any]]
     explanations: list[dict[str, Any]]
-    caps: dict[str, str] = field(default_factory=dict)  # what cut its training data short; not saved
     training: TrainingData | None = None  # release 0.1.0 did not record it
 
     @classmethod
-    def of(cls, subject: str, method: Method[Any], caps: dict[str, str] | None = None, explained: bool = True) -> "Fit":
-        explanations = [asdict(table) for table in method.explain()] if explained else []
-        return cls(subject, method.montage, dump_state(method.state()), _views(method), explanations, caps or {})
+    def of(cls, subject: str, method: Method[Any]) -> "Fit":
+        explanations = [asdict(table) for table in method.explain()]
+        return cls(subject, method.montage, dump_state(method.state()), _views(method), explanations)
 
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """A configuration with its fits: one for everyone, or one for each subject. It has no threshold."""
+    """A configuration with its fits: everyone's or each subject's own, which are averaged. It has no threshold."""
 
     space: Space
     params: Params
@@ -68,17 +68,20 @@ class Member:
         """From a trial of a search, which may be over several methods."""
         return cls(space.method_space(params), space.method_params(params), fits)
 
-    def fit_for(self, subject: str) -> Fit:
-        by_subject = {fit.subject: fit for fit in self.fits}
-        if EVERYONE not in by_subject and subject not in by_subject:
+    @property
+    def subjects(self) -> list[str]:
+        return list(dict.fromkeys(fit.subject for fit in self.fits))
+
+    def fits_for(self, subject: str) -> list[Fit]:
+        if not (own := [fit for fit in self.fits if fit.subject in (EVERYONE, subject)]):
             raise InputError(
                 "Each subject has a model of their own. Choose one with --subject. "
-                f"{unknown_name('subject', subject, by_subject)}"
+                f"{unknown_name('subject', subject, self.subjects)}"
             )
-        return by_subject.get(EVERYONE) or by_subject[subject]
+        return own
 
-    def restore(self, subject: str) -> Method[Any]:
-        fit, own_module = self.fit_for(subject), module_name(self.space.target, self.space.source)
+    def restore(self, fit: Fit) -> Method[Any]:
+        own_module = module_name(self.space.target, self.space.source)
         method = self.space.build(self.params, fit.montage)
         method.restore(load_state(fit.files, ["pipelines.methods", own_module]))
         return method
@@ -117,6 +120,22 @@ class Member:
         return cls(Space(**saved["space"]), saved["params"], fits)
 
 
+def fold_averages(fold_models: Sequence[Sequence[Member]], shares: Sequence[float]) -> list[Member]:
+    """Of each member's fold models, as many as its share of MOST_FITS. The members take the folds in turn."""
+    members, taken = [], 0
+    for by_fold, share in zip(fold_models, shares, strict=True):
+        whole, count = (
+            replace(by_fold[0], fits=[fit for each in by_fold for fit in each.fits]),
+            round(share * MOST_FITS),
+        )
+        fits = []
+        for own in map(whole.fits_for, whole.subjects):
+            fits += [own[(taken + place) % len(own)] for place in range(min(max(count, 1), len(own)))]
+        members.append(replace(whole, fits=fits))
+        taken += max(count, 1)
+    return members
+
+
 @dataclass(frozen=True)
 class Model:
     """Members, their calibration, and an operating point. A single trial is one member that needs no calibration."""
@@ -128,6 +147,8 @@ class Model:
     clip_seconds: int | None
     simulated: bool
     member_points: Sequence[OperatingPoint] = ()  # which let a member's folder be used by itself
+    # The name, fingerprint and training files of each model that it was adapted from, the latest first.
+    parents: Sequence[Mapping[str, Any]] = ()
 
     @cached_property
     def fingerprint(self) -> str:
@@ -141,11 +162,13 @@ class Model:
     def files(self) -> Files:
         """The content of its folder. With calibrations, each member has a folder within it."""
         lowest = ENSEMBLE_FORMAT if self.calibrations or self.operating_point.by_subject else PLAIN_MODEL_FORMAT
-        head = {
-            "format": MODEL_FORMAT if self.reads_baseline else lowest,
+        averages = any(len(member.fits) > len(member.subjects) for member in self.members)
+        head: dict[str, Any] = {
+            "format": MODEL_FORMAT if self.reads_baseline or averages else lowest,
             "notice": NOTICE,
             "decision": self.operating_point.to_json(),
         }
+        head |= {"parents": list(self.parents)} if self.parents else {}
         if not self.calibrations:
             head |= {"task": self.task, "clip_seconds": self.clip_seconds, "simulated": self.simulated}
             return self.members[0].files(head)
@@ -178,10 +201,10 @@ def _read_description(folder: Path | zipfile.Path) -> dict[str, Any]:
 
 def _read(folder: Path, trust_code: bool) -> Model:
     saved = _read_description(folder)
-    point = OperatingPoint.from_json(saved["decision"])
+    point, parents = OperatingPoint.from_json(saved["decision"]), saved.get("parents", ())
     if "calibrations" not in saved:
         _check(member := Member.read(folder), folder, trust_code)
-        return Model([member], (), point, saved["task"], saved["clip_seconds"], saved["simulated"])
+        return Model([member], (), point, saved["task"], saved["clip_seconds"], saved["simulated"], (), parents)
     if not (calibrations := [Calibration(**fields) for fields in saved["calibrations"]]):
         raise ValueError("it lists no member")
     alone = [_read(folder / f"member-{index}", trust_code) for index in range(len(calibrations))]
@@ -196,7 +219,7 @@ def _check(member: Member, folder: Path, trust_code: bool) -> None:
             "Read it in model.json, and add --trust-code if you are willing to run it."
         )
     for fit in member.fits:
-        if digest(_views(member.restore(fit.subject))) != digest(fit.views):
+        if digest(_views(member.restore(fit))) != digest(fit.views):
             raise InputError(f"The model in {folder} was trained on features that this version does not compute.")
 
 

@@ -103,8 +103,8 @@ class Predictor:
         }
 
     def fit_for(self, subject: str) -> Fit:
-        """That of the first member. The others' have the same channels, rate and training data."""
-        return self.model.members[0].fit_for(subject)
+        """The first. The others have the same channels, rate and training data."""
+        return self.model.members[0].fits_for(subject)[0]
 
     def _members(self, fit: Fit) -> RestoredMembers:
         if fit.subject not in self._restored:

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pipelines.features.view import Excerpt, View
+from pipelines.models.calibration import mean_log_odds
 from pipelines.models.fitting import checked_probabilities
 from pipelines.models.model import Member
 from pipelines.protocol.examples import lay_out
@@ -29,7 +30,8 @@ class RestoredMembers:
 
     def __init__(self, members: Sequence[Member], subject: str) -> None:
         self.members, self.subject = members, subject
-        self.methods = [member.restore(subject) for member in members]
+        self.by_member = [list(map(member.restore, member.fits_for(subject))) for member in members]
+        self.methods = [method for own in self.by_member for method in own]
 
     @property
     def baseline_views(self) -> list[View]:
@@ -56,7 +58,7 @@ def _batches(segments: Sequence[Segment], groups: Collection[str] | None, seed: 
             continue
         wanted = (
             np.ones(segment.seconds, bool)
-            if groups is None
+            if groups is None or segment.group is not None
             else pd.Series(segment.groups(seed)).isin(groups).to_numpy()
         )
         for piece in _pieces(segment, wanted):
@@ -71,6 +73,11 @@ def _batches(segments: Sequence[Segment], groups: Collection[str] | None, seed: 
         yield batch
 
 
+def count_pieces(segments: Sequence[Segment], groups: Collection[str] | None, seed: int = 0) -> int:
+    """How far `stream` advances."""
+    return sum(1 for _ in _batches(segments, groups, seed))
+
+
 def _baseline(restored: RestoredMembers, baselines: Baselines | None, examples: pd.DataFrame) -> Baseline | None:
     """Only the rows that one job needs, since it may be sent to another machine."""
     if baselines is None or not restored.baseline_views:
@@ -83,7 +90,8 @@ def _score(
     restored: RestoredMembers, examples: pd.DataFrame, baseline: Baseline | None, excerpts: list[Excerpt]
 ) -> NDArray[np.float32]:
     frames = Frames(lambda view: compute_frames(view, excerpts), baseline)
-    return np.array([checked_probabilities(method, frames, examples) for method in restored.methods])
+    outputs = ([checked_probabilities(method, frames, examples) for method in own] for own in restored.by_member)
+    return np.array(list(map(mean_log_odds, outputs)))
 
 
 def stream(
@@ -93,7 +101,7 @@ def stream(
     baselines: Baselines | None = None,
     groups: Collection[str] | None = None,
     seed: int = 0,
-    progress: Callable[[int], Callable[[int], None]] = lambda total: lambda count: None,
+    advance: Callable[[int], None] = lambda count: None,
 ) -> tuple[pd.DataFrame, NDArray[np.float32]]:
     """Every example of the segments, or of their `groups`, and their probabilities as (members, examples)."""
     jobs, tables = [], []
@@ -104,7 +112,7 @@ def stream(
         tables.append(examples.drop(columns=PLACE_COLUMNS))
     if not jobs:
         return pd.DataFrame(), np.empty((len(restored.members), 0), np.float32)
-    scores = compute.run(jobs, progress(len(jobs)))
+    scores = compute.run(jobs, advance)
     table = pd.concat(tables, ignore_index=True)
     continues = table["onset"].diff().eq(1) & table["recording"].eq(table["recording"].shift())
     table["run"] = (~(continues & table["group"].eq(table["group"].shift()))).cumsum()

@@ -68,7 +68,7 @@ class Rules:
 
     @property
     def mines(self) -> bool:
-        """Whether the final fits also read the background that a first one got wrong."""
+        """Whether the chosen trials are trained again, with the background that the best one got wrong."""
         return self.version >= 3 and self.task == "detection" and not (self.no_mining or scatters_examples(self.split))
 
     @property
@@ -200,7 +200,7 @@ def segments_by_subject(dataset: Dataset, rules: Rules) -> tuple[dict[str, list[
     return taking_part, left_out
 
 
-def _population(name: str, subjects: Sequence[list[Segment]], dataset: Dataset, rules: Rules) -> Population:
+def make_population(name: str, subjects: Sequence[list[Segment]], dataset: Dataset, rules: Rules) -> Population:
     recordings = [segment.recording for subject in subjects for segment in subject]
     if len(rates := {each.sampling_rate: each.name for each in recordings}) > 1:
         first, second, *_ = rates.values()
@@ -283,9 +283,9 @@ def make_protocol(dataset: Dataset, rules: Rules) -> Protocol:
             reasons += ". Add recordings or lower --gap-hours; --split within-subject-shuffled also runs, but is leaky"
         raise InputError(f"No subject can take part in {rules.task} with --split {rules.split}. {reasons}.")
     if has_a_model_a_subject(rules.split):
-        populations = [_population(subject, [segments], dataset, rules) for subject, segments in subjects.items()]
+        populations = [make_population(subject, [segments], dataset, rules) for subject, segments in subjects.items()]
     else:
-        populations = [_population(EVERYONE, list(subjects.values()), dataset, rules)]
+        populations = [make_population(EVERYONE, list(subjects.values()), dataset, rules)]
     in_time = {} if rules.gap_seconds is None else {name: _in_time(own, rules) for name, own in subjects.items()}
     if in_time:
         outer_splits = merge_subjects([splits for splits, _ in in_time.values()])

@@ -23,11 +23,21 @@ class OuterSplit:
 
     @property
     def development(self) -> tuple[str, ...]:
-        """The groups that the tested model is fitted on."""
+        """The groups that the fold models are fitted on, between them."""
         return (*(group for fold in self.folds for group in fold), *self.training_only)
 
     def training(self, fold: int) -> set[str]:
         return set(self.development).difference(self.folds[fold], self.fold_gaps[fold] if self.fold_gaps else ())
+
+    def without_test_set(self) -> "OuterSplit":
+        """Folds of all the groups. In a split in time the test set stays together, because its gap is around it."""
+        if self.fold_gaps:
+            return OuterSplit((*self.folds, self.test), (), (*self.fold_gaps, ()), self.training_only)
+        count = len(self.folds)  # the last folds are the smallest
+        dealt = (
+            tuple(sorted((*fold, *self.test[count - 1 - place :: count]))) for place, fold in enumerate(self.folds)
+        )
+        return OuterSplit(tuple(dealt), ())
 
 
 def _strata(positive: Mapping[str, bool], seed: int, origins: Mapping[str, str]) -> list[list[str]]:

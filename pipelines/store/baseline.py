@@ -215,6 +215,11 @@ class Baselines:
         each = [measure(timeline, views, compute) for timeline in timelines]
         return cls(timelines, lambda view: np.concatenate([own[view] for own in each]))
 
+    @classmethod
+    def on_demand(cls, timelines: Sequence[Timeline], compute: Compute) -> "Baselines":
+        """A view's are measured when they are first read."""
+        return cls(timelines, lambda view: cls.measured(timelines, [view], compute).load(view))
+
     def _rows_from(self, recording: str, onset: int, seconds: int) -> NDArray[np.int32]:
         timeline, first_row, spans = self._places[recording]
         position, start, _ = next((each for each in spans if onset < each[2]), spans[-1])

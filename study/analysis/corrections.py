@@ -1,11 +1,11 @@
-"""What release 0.1.0 got wrong in a stored result, and that result as it is to be shown. The file stays as it is."""
+"""What an earlier release's result gets wrong or lacks, and how it is to be shown. The file stays as it is."""
 
 from collections.abc import Callable, Iterator
 
 from pipelines.metrics.curve import BY_SUBJECT_METRICS
 from pipelines.metrics.scores import Parts, score_test_set
 from study.records.definition import StudyRecord
-from study.records.result import Evaluation, StudyResult
+from study.records.result import Evaluation, OperatingCurves, StudyResult
 
 
 def is_from_first_release(result: StudyResult) -> bool:
@@ -20,14 +20,15 @@ def _scored_again(model: Evaluation, parts: Parts) -> Evaluation:
             "test": test.metrics,
             "test_intervals": test.intervals,
             "interval_note": test.interval_note,
-            "by_subject": test.by_subject,
+            "by_subject": {name: model.by_subject.get(name, {}) | own for name, own in test.by_subject.items()},
+            "operating_curve": OperatingCurves.of(model.operating_point, parts),
         }
     )
 
 
 def corrected(result: StudyResult, record: StudyRecord, test_parts: Callable[[str], Parts]) -> StudyResult:
     """With today's figures and intervals, computed from the stored test predictions."""
-    if not is_from_first_release(result):
+    if not is_from_first_release(result) and (result.best.operating_curve or result.best.event_rule is None):
         return result
     models = {
         role: _scored_again(model, test_parts(role))

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from study.analysis.by_subject import all_of_one_class
+from pipelines.metrics.scores import Parts, episodes
+from study.analysis import events
 from study.analysis.figures import outcome
 from study.analysis.figures.canvas import BLUE, house_style
+from study.analysis.figures.timeline import timelines
 from study.analysis.markup import SIMULATED_NOTE, Table, capital, count, marks, metric_name, number, span
 from study.analysis.page import Pictures, write_page
 from study.analysis.report_tables import SUBJECT_METRICS, datasets_table, heading
@@ -16,7 +18,8 @@ from study.records.external_validation import ExternalValidation
 
 
 def marks_of(result: ExternalValidation) -> list[str]:
-    return marks(result.dataset.simulated, False) + ["INCLUDES TRAINING DATA"] * bool(result.trained_on)
+    own = {"INCLUDES TRAINING DATA": result.trained_on, "INCLUDES UNANNOTATED RECORDINGS": result.unannotated}
+    return marks(result.dataset.simulated, False) + [mark for mark, recordings in own.items() if recordings]
 
 
 def title_of(result: ExternalValidation) -> str:
@@ -24,7 +27,10 @@ def title_of(result: ExternalValidation) -> str:
 
 
 def sentences(result: ExternalValidation) -> Iterator[str]:
+    """The first is the one to lead with."""
     dataset, metrics = result.dataset, result.metrics
+    if lead := events.events_sentence(metrics, result.intervals):
+        yield lead
     subjects = f" of {count(dataset.subjects, 'subject')}" if dataset.subjects else ""
     yield (
         f"It was given {count(dataset.recordings, 'recording')}{subjects}: {dataset.seconds / 3600:,.1f} hours with "
@@ -40,13 +46,8 @@ def sentences(result: ExternalValidation) -> Iterator[str]:
         f"{name} is {number(metrics[name])}" for name in ("sensitivity", "specificity") if metrics[name] is not None
     ]
     yield f"At the model's own threshold, {' and '.join(rates)}."
-    if metrics["event_sensitivity"] is not None:
-        yield f"By its own event rule it found {metrics['event_sensitivity']:.0%} of the seizures, on average."
-    if metrics["false_alarms"] is not None:
-        rate, limits = metrics["false_alarms_per_day"], result.intervals.get("false_alarms_per_day")
-        alarms = count(int(metrics["false_alarms"]), "false alarm")
-        daily = f": {number(rate)} a day (95% interval {span(limits)})" if rate is not None else ""
-        yield f"It raised {alarms} in {metrics['hours'] or 0:,.1f} hours{daily}."
+    if result.event_rule and not (result.operating_curve and result.operating_curve.test[0]["threshold"] is None):
+        yield events.rule_sentence(result.event_rule, result.threshold)
     if any(result.intervals.values()):
         yield result.interval_note
     if dataset.simulated:
@@ -73,23 +74,22 @@ def null_reasons(result: ExternalValidation) -> list[str]:
     return [f"No figure for {metric_name(metric)}: {reason}" for metric, reason in result.undefined.items()]
 
 
-def write_report(folder: Path, result: ExternalValidation, table: pd.DataFrame, traces: Pictures | None) -> Path:
-    """`table` has the examples, with their `probability` and `threshold`."""
-    known, kind, labels = result.dataset.subjects is not None, result.model.kind, marks_of(result)
-    tested = outcome.Plotted(
-        table.assign(**{kind: table["probability"]}),
-        {kind: BLUE},
-        "subjects" if known else "files",
-        not known and all_of_one_class(table),
-        result.model.task == "prediction",
-    )
+def write_report(folder: Path, result: ExternalValidation, parts: Parts, traces: Pictures | None) -> Path:
+    kind, labels, found = result.model.kind, marks_of(result), episodes(parts)
+    table = pd.concat([own for own, _ in parts]).rename(columns={"probability": kind})
     with house_style():
-        pictures = {"curves": outcome.ranking_curves(tested, labels), "timeline": outcome.timelines(tested, labels)}
+        pictures = {
+            "operating": outcome.operating_curves(result.operating_curve, result.metrics, labels),
+            "curves": outcome.ranking_curves(table, {kind: BLUE}, labels),
+            "timeline": timelines(parts, found, "files" if result.dataset.subjects is None else "subjects", labels),
+        }
     return write_page(
         folder,
         "evaluation.html",
         pictures,
         traces,
+        found if result.event_rule else None,
+        budgets=events.budgets_table(result.operating_curve),
         title=title_of(result),
         result=result,
         marks=labels,

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from pipelines.errors import InputError
 from pipelines.learning.method import Explanation
@@ -95,14 +94,6 @@ class FinishedStudy:
         )
 
     @cached_property
-    def thresholds(self) -> NDArray[np.float64]:
-        """The model's threshold for each test example."""
-        thresholds, models = np.empty(len(self.test_table)), self.result.by_search(self.role)
-        for (fold, subject), rows in self.test_table.groupby(["outer_fold", "subject"]).indices.items():
-            thresholds[rows] = models[fold].operating_point.of(subject).threshold
-        return thresholds
-
-    @cached_property
     def one_class_files(self) -> bool:
         """Whether subjects are not known and no tested file holds both seizure and background, as in Bonn's data."""
         return not self.subjects_known and all_of_one_class(self.test_table)
@@ -122,7 +113,8 @@ class FinishedStudy:
 
     @property
     def explanations(self) -> list[tuple[str, Explanation]]:
-        """What the best trial's models rely on, each with its subject; none if their folder has been moved away."""
+        """What the best trial's first fit relies on, for each subject; none if its folder has been moved away."""
         path = self.folder.model / "model.json"
         fits = json.loads(path.read_bytes())["members"] if path.exists() else []
-        return [(fitted["person"], Explanation(**table)) for fitted in fits for table in fitted["explanations"]]
+        firsts = {fitted["person"]: fitted for fitted in reversed(fits)}
+        return [(name, Explanation(**table)) for name in sorted(firsts) for table in firsts[name]["explanations"]]

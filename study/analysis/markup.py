@@ -19,7 +19,9 @@ METRIC_NAMES = {
     "f1": "F1",
     "event_f1": "event F1",
     "false_alarms_per_day": "false alarms a day",
-    "latency_seconds": "latency (s)",
+    "event_auc": "event AUC",
+    "median_delay_seconds": "median delay (s)",
+    "latency_seconds": "Tian's latency (s)",
     "chance_p_value": "p against chance",
 }
 LATEX_ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {

@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from study.analysis import report_tables, sensitivity, sensitivity_tables, summary
+from pipelines.metrics.events import Episode
+from pipelines.metrics.scores import episodes
+from study.analysis import events, report_tables, sensitivity, sensitivity_tables, summary
 from study.analysis.corrections import is_from_first_release
 from study.analysis.figures import outcome, parameters, search
 from study.analysis.figures.canvas import BLUE, GREY, INK, ORANGE, Picture, house_style
+from study.analysis.figures.timeline import timelines
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.importance import untested_sentence
 from study.analysis.markup import Table
@@ -16,20 +19,15 @@ from study.records.sensitivity import Importance, SensitivityCurve, SensitivityG
 from study.workspace import StudyFolder
 
 
-def _tested(study: FinishedStudy) -> outcome.Plotted:
-    table, protocol = study.test_table, study.result.protocol
-    table = table.assign(threshold=study.thresholds, probability=table[study.role])
-    if protocol.nested and not study.one_class_files:
-        table = table.sort_values(["subject", "recording", "onset"], ignore_index=True)
-    colours = ({"reference": ORANGE} if study.reference else {}) | {"best": GREY, study.role: BLUE}
-    colours |= {"clock": INK} if study.model.test.get("clock_auroc") is not None else {}
-    return outcome.Plotted(table, colours, study.units[1], study.one_class_files, study.predicts, protocol.scattered)
-
-
 def _pictures(
-    study: FinishedStudy, ranking: Importance, curves: Sequence[SensitivityCurve], grids: Sequence[SensitivityGrid]
+    study: FinishedStudy,
+    ranking: Importance,
+    curves: Sequence[SensitivityCurve],
+    grids: Sequence[SensitivityGrid],
+    found: Sequence[Episode],
 ) -> dict[str, list[Picture]]:
-    labels, tested = study.marks, _tested(study)
+    labels, colours = study.marks, ({"reference": ORANGE} if study.reference else {}) | {"best": GREY, study.role: BLUE}
+    colours |= {"clock": INK} if study.model.test.get("clock_auroc") is not None else {}
     with house_style():
         return {
             "progress": [search.progress(study.searches, study.metric, labels)],
@@ -37,13 +35,15 @@ def _pictures(
             "sensitivity": search.sensitivity_curves(curves, study.metric, labels),
             "grids": [parameters.heat_map(grid, study.metric, labels) for grid in grids],
             "slices": parameters.slices(study.own_searches, study.own_space, study.metric, labels),
-            "curves": outcome.ranking_curves(tested, labels),
-            "timeline": outcome.timelines(tested, labels),
+            "operating": outcome.operating_curves(study.model.operating_curve, study.model.test, labels),
+            "curves": outcome.ranking_curves(study.test_table, colours, labels),
+            "timeline": timelines(study.test_parts(study.role), found, study.units[1], labels),
         }
 
 
 def _tables(study: FinishedStudy, curves: Sequence[SensitivityCurve]) -> dict[str, Table]:
     return {
+        "budgets": events.budgets_table(study.model.operating_curve),
         "scores": report_tables.scores_table(study),
         "outer_folds": report_tables.outer_folds_table(study),
         "datasets": report_tables.study_datasets_table(study),
@@ -75,7 +75,8 @@ def _write(study: FinishedStudy, traces: Pictures | None) -> Path:
     folder = study.folder
     result, curves, ranking = study.result, sensitivity.stored_curves(folder), study.importance
     grids = sensitivity.stored_grids(folder)
-    pictures = _pictures(study, ranking, curves, grids)
+    found, model = episodes(study.test_parts(study.role)), study.model
+    pictures = _pictures(study, ranking, curves, grids, found)
     best = result.by_search("best")[0]
     varied: list[SensitivityCurve | SensitivityGrid] = [*curves, *grids]
     left_out = [f"{subject} is left out: {reason}." for subject, reason in result.protocol.left_out.items()]
@@ -84,6 +85,9 @@ def _write(study: FinishedStudy, traces: Pictures | None) -> Path:
         "report.html",
         pictures,
         traces,
+        found if model.event_rule else None,
+        lead=events.events_sentence(model.test, model.test_intervals),
+        rule=events.rule_sentence(model.event_rule, model.threshold, "clip" if study.predicts else "second"),
         title=study.name,
         study=study,
         result=result,

@@ -27,15 +27,15 @@ SUBJECT_METRICS = {
     "detection": (
         "auroc",
         "auprc",
-        "sensitivity",
-        "specificity",
-        "event_f1",
-        "event_sensitivity",
+        "seizures",
+        "seizures_found",
         "false_alarms_per_day",
         "false_alarms",
         "hours",
-        "latency_seconds",
-        "detected_within_10_s",
+        "median_delay_seconds",
+        "event_f1",
+        "sensitivity",
+        "specificity",
     ),
     "prediction": PREDICTION_METRICS,
 }
@@ -95,8 +95,10 @@ def ensemble_table(study: FinishedStudy) -> Table:
     ensemble, rows = study.result.ensemble, []
     if ensemble:
         # In a nested study, the saved ensemble is that of one of the outer folds.
-        members = [(each.threshold, each.trial) for each in study.result.by_search("ensemble")]
-        trials = study.searches[members.index((ensemble.threshold, ensemble.trial))]
+        members = [
+            (each.trial, each.params, getattr(each, "weights", ())) for each in study.result.by_search("ensemble")
+        ]
+        trials = study.searches[members.index((ensemble.trial, ensemble.params, ensemble.weights))]
         by_number = {trial.number: trial for trial in trials}
         for member, weight in zip(ensemble.trials, ensemble.weights, strict=True):
             params = by_number[member].configuration.params

@@ -1,12 +1,13 @@
 """The report's opening, in plain words."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pipelines.metrics.curve import BY_SUBJECT, RANKING_METRICS
 from pipelines.metrics.events import LATENCY_LIMIT_SECONDS
 from pipelines.spaces.parameter import Params
 from study.analysis.by_subject import own_metric
+from study.analysis.events import events_sentence
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.markup import (
     NO_GAP_NOTE,
@@ -41,7 +42,7 @@ def figure_with_interval(model: Evaluation, metric: str) -> str:
 
 
 def headline(study: FinishedStudy) -> list[str]:
-    """The result in two sentences: the model's test figures, and what tuning gained."""
+    """The result in a few sentences: the seizures found, the model's test figures, and what tuning gained."""
     model, result = study.model, study.result
     figures = [
         f"{metric_name(metric)} {number(model.test[metric])}"
@@ -55,7 +56,8 @@ def headline(study: FinishedStudy) -> list[str]:
     if (gain := study.gain) and (gain.better or gain.worse):
         interval = f" (95% interval {span(gain.interval, '+')})" if gain.interval else ""
         second = f"Gain from tuning, by {study.units[0]}: {number(gain.mean, '+')}{interval}."
-    return [f"{', '.join(study.marks)}. {first}." if study.marks else f"{first}.", second]
+    lines = list(filter(None, (events_sentence(model.test, model.test_intervals), f"{first}.", second)))
+    return [f"{', '.join(study.marks)}. {lines[0]}", *lines[1:]] if study.marks else lines
 
 
 def false_alarm_caveat(study: FinishedStudy) -> list[str]:
@@ -66,6 +68,16 @@ def false_alarm_caveat(study: FinishedStudy) -> list[str]:
         "This study cannot know its false alarms, because its background is short clips or too little. Add hours of "
         "seizure-free recordings: to the subjects' folders, or as another --data whose seizures.csv lists none."
     ]
+
+
+def budget_caveats(study: FinishedStudy) -> list[str]:
+    if (budget := study.settings.max_false_alarms) is None:
+        return []
+    curves = study.model.operating_curve
+    point = replace(study.model.operating_point, curve=curves.validation if curves else (), max_false_alarms=budget)
+    rate = study.model.test["false_alarms_per_day"] or 0
+    exceeded = f"The test set had {rate:.1f} false alarms a day, which is over the budget of {budget:g}."
+    return [*point.budget_warnings(), *[exceeded] * (rate > budget)]
 
 
 def subjects_sentence(study: FinishedStudy) -> str | None:
@@ -195,17 +207,9 @@ def alerts(study: FinishedStudy) -> Iterator[str]:
             beside = f"With the best trial's configuration split by {study.units[0]}, the test {', '.join(falls)}."
         yield f"LEAKY SPLIT. The same {study.units[1]} are trained on and tested, which inflates the figures. {beside}"
     yield from study.faults
+    yield from budget_caveats(study)
     if (times := result.protocol.times_tested) > 1:
         yield f"This test set has been used {times} times. Extending a study until it tests well inflates the figures."
-
-
-def alarm_sentence(study: FinishedStudy) -> str:
-    test = study.model.test
-    raised = f"It raised {count(int(test['false_alarms'] or 0), 'false alarm')} in {test['hours'] or 0:,.1f} hours"
-    if (rate := test["false_alarms_per_day"]) is None:
-        return f"{raised}. That is too little continuous background for a daily rate."
-    low, high = study.model.test_intervals["false_alarms_per_day"] or (rate, rate)
-    return f"{raised}: {rate:.1f} a day on average over {study.units[1]} (95% interval {low:.1f} to {high:.1f})."
 
 
 def practical_sentences(study: FinishedStudy) -> Iterator[str]:
@@ -223,15 +227,11 @@ def practical_sentences(study: FinishedStudy) -> Iterator[str]:
                 * study.result.protocol.leaky
             )
             yield f"Its AUROC by subject is {verdict}: p-value {p_value(chance)} against shifted seizure times.{doubt}"
-    elif test.get("event_sensitivity") is not None:
-        yield f"Averaged over {study.units[1]}, the model found {test['event_sensitivity']:.0%} of the seizures."
-        yield alarm_sentence(study)
-        if test.get("latency_seconds") is not None:
-            yield (
-                f"Of the seizures whose onset can be timed, it flagged {test['detected_within_10_s']:.0%} within "
-                f"{LATENCY_LIMIT_SECONDS} s. The latency of {test['latency_seconds']:.1f} s is the mean of those "
-                "alone, and is not that of a live alarm, because windows and smoothing look ahead."
-            )
+    elif test.get("latency_seconds") is not None:
+        yield (
+            f"By Tian's measure, it flagged {test['detected_within_10_s']:.0%} of the seizures within "
+            f"{LATENCY_LIMIT_SECONDS} s, and those alone after {test['latency_seconds']:.1f} s on average."
+        )
 
 
 def _split_sentence(study: FinishedStudy) -> str:
@@ -296,13 +296,14 @@ def protocol_sentences(study: FinishedStudy) -> Iterator[str]:
         yield "Subjects are not known, so one subject's files may be trained on and tested, which flatters the figures."
     tested = "the best trial, the reference and the ensemble" if result.ensemble else "the best trial and the reference"
     searches = "searches together" if result.protocol.nested else "search"
+    made = " Each averages its fold models." * bool(study.folder.finished_result().best.operating_curve)
     yield (
         f"The {searches} ran {count(study.trial_count, 'trial')} for the highest {metric_name(study.metric)}: "
         f"{trials.complete} complete, {trials.pruned} pruned, {trials.failed} failed. "
-        f"Only {tested} were refitted and tested, with thresholds chosen in validation."
+        f"Only {tested} were tested, with thresholds chosen in validation.{made}"
     )
     yield result.protocol.preset or _reference_sentence(result.reference.params)
     if result.protocol.background_sampled:
-        yield "The search and the final fit read a sample of the background. The test read all of it."
+        yield "The search read a sample of the background. The test read all of it."
     if left_out := result.protocol.left_out:
         yield f"{count(len(left_out), 'subject was', 'subjects were')} left out; the notes on the data say why."

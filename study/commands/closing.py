@@ -48,8 +48,6 @@ def _test_sentences(study: FinishedStudy) -> Iterator[str]:
         if model.test[metric] is not None:
             yield f"Its test {metric_name(metric)} is {summary.figure_with_interval(model, metric)}."
     yield from summary.clock_sentences(study)
-    if model.test["false_alarms"] is not None:
-        yield summary.alarm_sentence(study)
     if model.interval_note:
         yield model.interval_note
     if study.gain and (study.gain.better or study.gain.worse):
@@ -94,7 +92,7 @@ def print_closing(study_name: str, workspace: Path, briefly: bool = False) -> No
     trials, best, protocol = result.trials, result.best, result.protocol
     show("", f"{result.method} on {result.dataset.name}, seizure {result.task}", *summary.headline(study))
     if briefly:
-        show(*summary.false_alarm_caveat(study))
+        show(*summary.false_alarm_caveat(study), *summary.budget_caveats(study))
         return
     print()
     _print_scores(study)
@@ -109,6 +107,6 @@ def print_closing(study_name: str, workspace: Path, briefly: bool = False) -> No
     if protocol.times_tested > 1:
         show(f"This test set has now been used {protocol.times_tested} times.")
     folder = StudyFolder(workspace / "studies" / result.name)
-    show(f"Best trial ({best.trial}): {settings_line(best.params)}", *caveat, "")
+    show(f"Best trial ({best.trial}): {settings_line(best.params)}", *caveat, *summary.budget_caveats(study), "")
     print(f"Model: {folder.model_of(study.role)}")
     print(f"Report: {folder.path / 'report.html'}")

@@ -1,4 +1,4 @@
-"""The commands on a model: evaluate, predict and export."""
+"""The commands on a model: evaluate, predict, export and adapt."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,6 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from study.commands.shared import (
+    BudgetOption,
     ClusterOptions,
     DataOptions,
     JsonOption,
@@ -28,6 +29,7 @@ def evaluate(
     *,
     data_options: DataOptions = Data(),
     model: ModelOption = None,
+    max_false_alarms: BudgetOption = None,
     traces: TracesOption = False,
     trust_code: TrustCodeOption = False,
     tracking_uri: Annotated[str | None, Parameter(help="An MLflow server. By default SQLite in the workspace.")] = None,
@@ -41,14 +43,18 @@ def evaluate(
     from study.workspace import Workspace
 
     home = Workspace(workspace)
-    result, folder = validate_externally(name, data_options, model, traces, trust_code, tracking_uri, home)
+    result, folder = validate_externally(
+        name, data_options, model, max_false_alarms, traces, trust_code, tracking_uri, home
+    )
     if json:
         print_json(as_dictionary(result, folder))
         return
     show(marked(external_validation.title_of(result), external_validation.marks_of(result)), "")
+    lead, *others = external_validation.sentences(result)
+    show(lead, "")
     scores = external_validation.tables(result)[0]
     print_table(scores.columns, scores.rows)
-    show("", *external_validation.sentences(result), *external_validation.null_reasons(result))
+    show("", *others, *external_validation.null_reasons(result))
     show(f"Report, with each subject's figures: {folder / 'report.html'}")
 
 
@@ -67,6 +73,7 @@ def predict(
     *files: Annotated[Path, Parameter(help="Recordings, or folders of them.")],
     out: Annotated[Path, Parameter(help="The folder to write to.")],
     model: ModelOption = None,
+    max_false_alarms: BudgetOption = None,
     subject: Annotated[
         str | None, Parameter(help="Whose recordings all these are. By default, their folder's.")
     ] = None,
@@ -83,7 +90,15 @@ def predict(
     from study.workflows.predict import predict
 
     result = predict(
-        name, files, out, model=model, subject=subject, baseline=baseline, trust_code=trust_code, workspace=workspace
+        name,
+        files,
+        out,
+        model=model,
+        max_false_alarms=max_false_alarms,
+        subject=subject,
+        baseline=baseline,
+        trust_code=trust_code,
+        workspace=workspace,
     )
     if json:
         print_json(result)
@@ -113,18 +128,65 @@ def export(
     *,
     out: Annotated[Path, Parameter(help="A new folder for the model.")],
     model: Annotated[ModelName, Parameter(help="Which of the study's models.")] = "recommended",
+    max_false_alarms: BudgetOption = None,
+    all_subjects: Annotated[
+        bool, Parameter(help="Train and validate it again with the test set too. It then has no test figure.")
+    ] = False,
     data: MovedData = None,
     annotations: MovedAnnotations = None,
     cluster: ClusterOptions = Cluster(),
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     json: JsonOption = False,
 ) -> None:
-    """Fit the recommended model on all subjects, the test set included."""
+    """Write a study's tested model to a folder of its own."""
     from study.workflows.export import export
 
-    result = export(name, out, model=model, data=data, annotations=annotations, cluster=cluster, workspace=workspace)
+    result = export(
+        name,
+        out,
+        model=model,
+        max_false_alarms=max_false_alarms,
+        all_subjects=all_subjects,
+        data=data,
+        annotations=annotations,
+        cluster=cluster,
+        workspace=workspace,
+    )
     if json:
         print_json(result)
     else:
         show(f"The {'ensemble' if result['model'] == 'ensemble' else 'best trial'} is in {result['folder']}")
         show(*result["notes"])
+
+
+def adapt(
+    name: Annotated[str, Parameter(help="A study, or a model folder.")],
+    /,
+    *,
+    out: Annotated[Path, Parameter(help="A new folder for the model.")],
+    data_options: DataOptions = Data(),
+    model: ModelOption = None,
+    max_false_alarms: Annotated[
+        float | None, Parameter(help="False alarms a day. By default the model's own budget, or without labels 2.")
+    ] = None,
+    fine_tune: Annotated[bool, Parameter(help="Also train the networks on. It needs labelled seizures.")] = False,
+    trust_code: TrustCodeOption = False,
+    workspace: WorkspaceOption = DEFAULT_WORKSPACE,
+    json: JsonOption = False,
+) -> None:
+    """Fit a model to a hospital's or a patient's recordings, with or without labels."""
+    from study.analysis.adaptation import before_and_after, verdict
+    from study.workflows.adapt import REVIEW, adapt_model
+    from study.workspace import Workspace
+
+    out, home = out.expanduser().resolve(), Workspace(workspace)
+    result = adapt_model(name, data_options, out, model, max_false_alarms, fine_tune, trust_code, home)
+    if json:
+        print_json(result.to_dict() | {"folder": str(out)})
+        return
+    table = before_and_after(result)
+    show(table.title, "")
+    print_table(table.columns, table.rows)
+    show("", table.note, verdict(result), f"Model: {out}")
+    if result.to_review is not None:
+        show(f"Stretches to review ({result.to_review}): {out / REVIEW}. Correct it, and give it as --annotations.")

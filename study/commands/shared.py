@@ -18,6 +18,10 @@ TracesOption = Annotated[
     bool, Parameter(help="Draw the EEG of false alarms, misses and hits. The report then holds patients' signal.")
 ]
 ModelOption = Annotated[ModelName | None, Parameter(help="Which of a study's models. By default the recommended one.")]
+BudgetOption = Annotated[
+    float | None,
+    Parameter(help="Move the threshold along the validation curve, to at most this many false alarms a day."),
+]
 TrustCodeOption = Annotated[bool, Parameter(help="Run the user-written class that the model carries.")]
 ConfigOption = Annotated[Path | None, Parameter(help="A TOML file of options. Flags override it.")]
 JsonOption = Annotated[bool, Parameter(help="Print the result alone, as JSON.")]

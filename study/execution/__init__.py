@@ -1,1 +1,1 @@
-"""Running trials and refits on Ray's workers."""
+"""Running trials on Ray's workers."""

@@ -74,10 +74,19 @@ class CrossValidation:
                 archive.writestr(name, each)
         self._model_file(configuration, fold).write(content.getvalue())
 
-    def fold_model(self, configuration: Configuration, fold: int) -> Member | None:
-        """What gave a complete trial's predictions for this fold. Releases 0.1.0 and 0.2.0 kept none."""
-        content = self._model_file(configuration, fold).read()
-        return Member.read(zipfile.Path(io.BytesIO(content))) if content else None
+    def has_fold_models(self, configuration: Configuration) -> bool:
+        """Releases 0.1.0 and 0.2.0 kept none."""
+        stored = self.results.sizes()
+        return all(self._model_file(configuration, fold).name in stored for fold in range(len(self.outer_split.folds)))
+
+    def fold_model(self, configuration: Configuration, fold: int) -> Member:
+        """What gave a complete trial's predictions for this fold."""
+        try:
+            return Member.read(zipfile.Path(io.BytesIO(self._model_file(configuration, fold).read() or b"")))
+        except zipfile.BadZipFile:
+            raise StudyError(
+                f"{self._model_file(configuration, fold)} is damaged. Remove it, and run the same command again."
+            ) from None
 
     def keep_fold_models_of(self, configurations: Sequence[Configuration]) -> None:
         """Remove the others'. A worker stores each, since it cannot know whether its trial will complete."""

@@ -8,7 +8,6 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from pipelines.errors import StudyError
-from pipelines.models.model import Fit
 from study.search.journal import Configuration, FoldReport
 from study.search.trial_queue import EARLY_FAILURES, TrialQueue
 
@@ -50,33 +49,10 @@ class SharedFold:
     fold: int
 
 
-@dataclass(frozen=True)
-class Refit:
-    """A configuration to fit on the whole training set of one search."""
-
-    search: str
-    configuration: Configuration
-    with_test_set: bool = False
-
-    def __hash__(self) -> int:
-        return hash((self.search, self.configuration.key, self.with_test_set))
-
-
-Work = StartedTrial | SharedFold | Refit
-Refits = dict[Refit, list[Fit]]  # a fitted model for each population
-
-
-# The refits that a search is sure to need, given whether all its trials have ended.
-RefitPlan = Callable[[TrialQueue, bool], Sequence[Refit]]
-
-
-def no_refits(queue: TrialQueue, ended: bool) -> Sequence[Refit]:
-    return ()
+Work = StartedTrial | SharedFold
 
 
 def _instructions(work: Work) -> dict[str, Any]:
-    if isinstance(work, Refit):
-        return {"search": work.search, "configuration": json.dumps(asdict(work.configuration)), "folds": []}
     trial, folds = (work.trial, [work.fold]) if isinstance(work, SharedFold) else (work, work.folds)
     return {"search": trial.queue.name, "configuration": json.dumps(asdict(trial.configuration)), "folds": folds}
 
@@ -84,25 +60,18 @@ def _instructions(work: Work) -> dict[str, Any]:
 class Dispatcher:
     """Hands out the trials of several queues, and passes their reports back.
 
-    A slot for which there is no trial gets a later fold of a running one, or else a refit.
+    A slot for which there is no trial gets a later fold of a running one.
     """
 
     def __init__(
-        self,
-        queues: Sequence[TrialQueue],
-        slots: Callable[[], int],
-        deadline: float | None,
-        ahead: int = 0,
-        refit_plan: RefitPlan = no_refits,
+        self, queues: Sequence[TrialQueue], slots: Callable[[], int], deadline: float | None, ahead: int = 0
     ) -> None:
         """`ahead` more trials are started than there are slots."""
-        self.queues, self.slots, self.deadline, self.ahead, self.refit_plan = queues, slots, deadline, ahead, refit_plan
+        self.queues, self.slots, self.deadline, self.ahead = queues, slots, deadline, ahead
         self.fatal: StudyError | None = None
-        self.refitted: Refits = {}
         self.too_large: list[StartedTrial] = []
         self._running: dict[str, Work] = {}
         self._waiting: list[StartedTrial] = []  # asked of a queue, and not running
-        self._refits_begun: set[Refit] = set()  # one that fails is left to whoever needs it
         self._retrying = False
         self._began, self._trials_at_first = time.monotonic(), self._remaining()
 
@@ -131,8 +100,8 @@ class Dispatcher:
 
     @property
     def finished(self) -> bool:
-        """Exhausted, with no refit to begin and nothing running that could yet be given back."""
-        return self.fatal is not None or (not self._running and self.exhausted and not self._next_refit())
+        """Exhausted, with nothing running that could yet be given back."""
+        return self.fatal is not None or (not self._running and self.exhausted)
 
     def _running_trials(self) -> list[StartedTrial]:
         return [work for work in self._running.values() if isinstance(work, StartedTrial)]
@@ -163,29 +132,20 @@ class Dispatcher:
         trial.elsewhere.add(fold := trial.spare_folds[-1])
         return SharedFold(trial, fold)
 
-    def _next_refit(self) -> Refit | None:
-        if self._retrying or self.too_large:
-            return None
-        going_on = [*self._unfinished(), *(trial.queue for trial in (*self._waiting, *self._running_trials()))]
-        planned = (refit for queue in self.queues for refit in self.refit_plan(queue, queue not in going_on))
-        return next((refit for refit in planned if refit not in self._refits_begun), None)
-
     def start(self, trial_id: str) -> dict[str, Any] | None:
-        """What to run next, or None if nothing can start now. A refit has no folds."""
+        """What to run next, or None if nothing can start now."""
         if len(self._running) >= self.slots() + self.ahead:
             return None
         work: Work | None = self._next_trial()
         if work is None and len(self._running) < self.slots():
-            work = self._next_fold() or self._next_refit()
+            work = self._next_fold()
         if work is None:
             return None
-        if isinstance(work, Refit):
-            self._refits_begun.add(work)
         self._running[trial_id] = work
         return _instructions(work)
 
     def running_as(self, trial_id: str) -> Hashable | None:
-        """The trial or refit that runs under this id."""
+        """The trial that runs under this id."""
         work = self._running.get(trial_id)
         return work.trial if isinstance(work, SharedFold) else work
 
@@ -222,8 +182,6 @@ class Dispatcher:
         if "error" in outcome:
             if isinstance(work, StartedTrial):
                 work.queue.fail(work.number, outcome["error"])
-        elif isinstance(work, Refit):
-            self.refitted[work] = outcome["fitted"]
         elif isinstance(work, SharedFold):
             work.trial.trained.add(work.fold)
         else:

@@ -19,7 +19,6 @@ from pipelines.models.model import Fit, Member
 from pipelines.protocol.rules import sides
 from pipelines.store.windows import KEPT_BYTES, Frames
 from study.execution.cross_validation import CrossValidation, FoldResult, Objective, StoredCheckpoints
-from study.execution.dispatch import Refit
 from study.execution.stage_cache import StageCache
 from study.machines.gpus import GpuError, check_gpu, why_no_cuda
 from study.machines.ray_internals import session_folder
@@ -84,32 +83,21 @@ class Fitter:
         population: StoredPopulation,
         configuration: Configuration,
         groups: Collection[str],
-        fold: int | str,
+        fold: int,
     ) -> tuple[Method[Any], FitContext]:
-        """Fit on these groups. `fold`, or a word for a refit in its place, sets the seed, which pairs trials."""
+        """Fit on these groups. `fold` sets the seed, which pairs trials."""
         self._check_device()
-        # A refit is done again on more examples after mining.
-        side = digest(fold, population.name) if isinstance(fold, int) else digest(fold, population.spans_key)
-        folder = cross_validation.results / f"checkpoints-{configuration.key}-{side}"
+        folder = cross_validation.results / f"checkpoints-{configuration.key}-{digest(fold, population.name)}"
         seed = derived_seed(self.objective.seed, configuration.repeat, fold)
         context = FitContext(seed, self.device, StoredCheckpoints(folder))
-        if isinstance(fold, int):
-            method_name = self.objective.space.method_space(configuration.params).name
-            prefix = digest(
-                self.objective.id, str(cross_validation.results), method_name, population.name, fold, seed, self.device
-            )
-            context.stages = StageCache(session_folder() / "study-stages", prefix, self.objective.varies_few)
+        method_name = self.objective.space.method_space(configuration.params).name
+        prefix = digest(
+            self.objective.id, str(cross_validation.results), method_name, population.name, fold, seed, self.device
+        )
+        context.stages = StageCache(session_folder() / "study-stages", prefix, self.objective.varies_few)
         method = population.fit(self.objective.space, configuration.params, groups, self.frames(population), context)
         folder.remove(r"[^/]+\.pt")
         return method, context
-
-    def refit(self, refit: Refit, population_index: int) -> Fit:
-        cross_validation = self.objective.cross_validations[refit.search]
-        population = cross_validation.populations[population_index]
-        groups = set(population.examples["group"] if refit.with_test_set else cross_validation.outer_split.development)
-        kind = "everyone" if refit.with_test_set else "refit"
-        method, context = self.fit(cross_validation, population, refit.configuration, groups, kind)
-        return Fit.of(population.name, method, context.caps)
 
     def rehearse(self, cross_validation: CrossValidation, configuration: Configuration) -> float:
         """The seconds that a fit of the median population would take, judged from a few steps of each of its stages."""
@@ -149,7 +137,7 @@ class Fitter:
                 method, context = self.fit(cross_validation, population, configuration, set(training["group"]), fold)
                 probabilities.append(checked_probabilities(method, self.frames(population), scored))
                 caps |= context.caps
-                fits += [Fit.of(population.name, method, explained=False)] if self.objective.keeps_fold_models else []
+                fits += [Fit.of(population.name, method)] if self.objective.keeps_fold_models else []
                 curves |= {f"{population.name} {stage}".strip(): curve for stage, curve in context.curves.items()}
         if fits:
             cross_validation.save_fold_model(

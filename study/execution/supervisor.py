@@ -12,16 +12,12 @@ from study.machines.runtime import Runtime
 LOST_WORKER_RETRIES = 3
 
 
-def retires(runtime: Runtime, worker: Hashable, work: Hashable, outcome: dict[str, Any]) -> bool:
+def _retires(runtime: Runtime, worker: Hashable, work: Hashable, outcome: dict[str, Any]) -> bool:
     """Whether the outcome is the fault of the worker's machine. If so, the worker is now retired."""
     if not may_be_the_machines(outcome):
         return False
     fault = Fault(outcome["error"], Device(**outcome["device"]), work, certain=outcome["gpu"] == "broken")
     return runtime.retired.retire(worker, fault, is_last=runtime.sound_slots() <= 1)
-
-
-def needs_whole_gpu(runtime: Runtime, outcome: dict[str, Any]) -> bool:
-    return outcome.get("gpu") == "full" and 0 < runtime.gpus < 1
 
 
 class Supervisor:
@@ -48,10 +44,10 @@ class Supervisor:
         self._spoiled_workers += spoils_process(outcome)
         if (trial := dispatcher.running_as(trial_id)) is None:
             return self._stays_retired(trial_id, outcome)
-        if retires(runtime, trial_id, trial, outcome):
+        if _retires(runtime, trial_id, trial, outcome):
             dispatcher.give_back(trial_id)
             return True
-        if needs_whole_gpu(runtime, outcome):
+        if outcome.get("gpu") == "full" and 0 < runtime.gpus < 1:
             dispatcher.set_aside(trial_id)
             return False
         if "report" in outcome and "device" in outcome:

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from pipelines.errors import StudyError
 from study.execution.cross_validation import Objective
-from study.execution.dispatch import Dispatcher, RefitPlan, Refits, no_refits
+from study.execution.dispatch import Dispatcher
 from study.execution.supervisor import LOST_WORKER_RETRIES, Supervisor
 from study.execution.worker import FoldTrainable
 from study.machines.runtime import Runtime
@@ -69,11 +69,7 @@ class RacingScheduler(_Unsaved, FIFOScheduler):
         return next(iter(pending[-1 - self.waiting :]), None)
 
     def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
-        outcome = json.loads(result["outcome"])
-        if models := result.get("fitted"):
-            outcome["fitted"] = models.copy()
-            models.clear()  # Tune keeps every trial's last result, and writes it to the storage
-        goes_on = self.supervisor.receive(trial.trial_id, outcome)
+        goes_on = self.supervisor.receive(trial.trial_id, json.loads(result["outcome"]))
         return str(TrialScheduler.CONTINUE if goes_on else TrialScheduler.STOP)
 
 
@@ -137,16 +133,12 @@ def run_trials(
     queues: Sequence[TrialQueue],
     deadline: float | None = None,
     trainable: type = FoldTrainable,
-    refit_plan: RefitPlan = no_refits,
-) -> Refits:
-    """Run the queues' remaining trials, and return those of the planned refits that worked.
-
-    No trial starts after `deadline`, a time of the monotonic clock.
-    """
+) -> None:
+    """Run the queues' remaining trials. None starts after `deadline`, a time of the monotonic clock."""
     # One trial waits ahead of the slots, so that no actor stands idle while the sampler thinks. Under the user's own
     # limit there may be room for it to run, so then none does.
     waiting = 0 if runtime.options.parallel_trials else 1
-    dispatcher = Dispatcher(queues, runtime.slots, deadline, waiting, refit_plan)
+    dispatcher = Dispatcher(queues, runtime.slots, deadline, waiting)
     supervisor = Supervisor(runtime, dispatcher)
     try:
         while not dispatcher.exhausted:
@@ -164,4 +156,3 @@ def run_trials(
                 queue.put_back_unfinished()
     if dispatcher.fatal:
         raise dispatcher.fatal
-    return dispatcher.refitted

@@ -1,4 +1,4 @@
-"""The Ray Tune trainable: one step is one fold, or one refit."""
+"""The Ray Tune trainable: one step is one fold."""
 
 import json
 import os
@@ -12,7 +12,6 @@ from ray import tune
 from pipelines.garbage_collection import collect_rarely
 from pipelines.metrics.scores import fold_scores
 from study.execution.cross_validation import Objective
-from study.execution.dispatch import Refit
 from study.execution.failures import failure, may_be_the_machines, spoils_process
 from study.search.journal import Configuration, FoldReport
 
@@ -47,12 +46,6 @@ class FoldTrainable(tune.Trainable):
             fold, *fold_scores(self.tables, fold, objective.metric, objective.operating_point_policy), **result.notes
         )
 
-    def _work(self) -> dict[str, Any]:
-        if self.fold_order:
-            return {"report": asdict(self._run_fold()), "why_on_cpu": self.fitter.why_on_cpu}
-        refit = Refit(self.search, self.configuration)
-        return {"fitted": [self.fitter.refit(refit, index) for index in range(len(self.cross_validation.populations))]}
-
     def _outcome(self) -> dict[str, Any]:
         if self.retired:
             time.sleep(HEARTBEAT_SECONDS)
@@ -61,7 +54,7 @@ class FoldTrainable(tune.Trainable):
             os._exit(1)  # Tune then gives this trial a fresh process
         # An error is reported and not raised, so that the actor survives and Tune retries only lost workers.
         try:
-            outcome = self._work()
+            outcome = {"report": asdict(self._run_fold()), "why_on_cpu": self.fitter.why_on_cpu}
         except Exception as error:
             outcome = failure(error)
         self.retired, self.spoiled = may_be_the_machines(outcome), spoils_process(outcome)
@@ -70,8 +63,7 @@ class FoldTrainable(tune.Trainable):
         return outcome | {"device": asdict(self.device)}
 
     def step(self) -> dict[str, Any]:
-        outcome = self._outcome()
-        return {"fitted": outcome.pop("fitted", []), "outcome": json.dumps(outcome)}
+        return {"outcome": json.dumps(self._outcome())}
 
     def save_checkpoint(self, checkpoint_dir: str) -> None:
         """Finished folds are already in the study's storage."""

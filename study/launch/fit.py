@@ -1,130 +1,151 @@
-"""Fitting the selected trials again on more data than a fold has, which makes them a model's members."""
+"""From the selected trials to models: their fold models, at operating points chosen on what those did not train on."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
+
+import pandas as pd
+from optuna.storages import InMemoryStorage
 
 from pipelines.errors import StudyError
+from pipelines.hashing import digest
 from pipelines.learning.method import FitError
+from pipelines.metrics.operating_point import choose_operating_point
+from pipelines.models.calibration import blend
 from pipelines.models.mining import with_false_alarms
-from pipelines.models.model import Member, Model
-from pipelines.models.streaming import RestoredMembers
-from pipelines.spaces.parameter import Params
+from pipelines.models.model import Member, Model, fold_averages
+from pipelines.models.validation import out_of_fold, pieces_to_validate
 from study.execution.cross_validation import CrossValidation, Objective
-from study.execution.dispatch import Refit, Refits
-from study.execution.refit_plan import refit_of, trials_of
-from study.execution.tasks import refit_all
+from study.inputs import has_events
 from study.launch.features import build_features, store_locations
-from study.launch.held_out import Tested
-from study.launch.results import leading
+from study.launch.search import run_remaining
 from study.launch.study_data import StudyData
 from study.machines.runtime import Runtime
 from study.search.journal import TrialRecord
 from study.search.selection import Selection, select_ensemble
+from study.search.trial_queue import TrialQueue
 from study.terminal import bar, say, warn
 from study.workspace import StudyFolder, Workspace
 
-Fitted = dict[str, tuple[Selection, list[Member]]]  # of one search, by role
+Selections = Mapping[str, Selection]  # of one search, by role. The first trial of the first is the best
+Models = dict[str, tuple[Selection, Model]]  # the same. A selection's predictions are then its model's own
 
 
-def _without_failures(
-    selections: Mapping[str, Selection], members: Mapping[int, Member], objective: Objective
-) -> Fitted:
-    """An ensemble that lost a member is selected again from the rest."""
-    fitted = {}
-    for role, selection in selections.items():
-        if trials := [trial for trial in selection.trials if trial.number in members]:
-            if len(trials) < len(selection.trials):
-                selection = select_ensemble(
-                    trials, objective.cross_validations[selection.search].out_of_fold, objective.metric
-                )
-            fitted[role] = selection, [members[trial.number] for trial in selection.trials]
-    return fitted
+def _trials_of(selections: Selections) -> list[TrialRecord]:
+    return list({trial.number: trial for selection in selections.values() for trial in selection.trials}.values())
+
+
+def _fold_models(folds: CrossValidation, trials: Sequence[TrialRecord], fold: int) -> list[Member]:
+    return [folds.fold_model(trial.configuration, fold) for trial in trials]
+
+
+def _apart(folds: CrossValidation) -> CrossValidation:
+    """With a place of their own for results, so that the search's stay as they are."""
+    examples = [(each.spans_key, len(each.examples)) for each in folds.populations]
+    return replace(folds, results=folds.results.parent / digest(astuple(folds.outer_split), examples, length=8))
 
 
 @dataclass(frozen=True)
-class FinalFits:
-    """Runs a study's refits. Where only a sample of the background was read, they also learn from the rest."""
+class FinalModels:
+    """Makes a study's models. Nothing here is given a test example."""
 
     study_data: StudyData
     workspace: Workspace
     folder: StudyFolder
     runtime: Runtime
+    objective: Objective
 
-    def _mined(self, objective: Objective, refit: Refit, first: Member, variants: Sequence[Params]) -> CrossValidation:
-        """The search's examples, and the training subjects' other background that the `first` fit gets wrong."""
-        study_data, folds, populations = self.study_data, objective.cross_validations[refit.search], []
-        everyone = {each.group for own in study_data.protocol.populations for each in own.segments if each.group}
-        groups = everyone if refit.with_test_set else set(folds.outer_split.development)
-        segments = (each for own in study_data.protocol.populations for each in own.segments if each.group in groups)
-        with bar("False alarms", len({each.recording.subject for each in segments})) as progress:
-            for index, population in enumerate(study_data.protocol.populations):
-                restored, baselines = RestoredMembers([first], population.name), study_data.baselines(index)
-                populations.append(
-                    with_false_alarms(population, groups, restored, self.runtime.compute(), baselines, progress.advance)
+    def _train(self, folds: CrossValidation, selections: Selections) -> tuple[CrossValidation, Selections]:
+        """Train the selections on these folds. Those that fail are left out."""
+        folds, trials = _apart(folds), _trials_of(selections)
+        # The folds are stored, so this needs no journal to resume. Nor are its scores read.
+        queue = TrialQueue(InMemoryStorage(), "final", "auroc", len(folds.outer_split.folds))
+        queue.enqueue([trial.configuration for trial in trials])
+        objective = replace(self.objective, cross_validations={queue.name: folds}, metric=queue.metric)
+        run_remaining("Training", self.runtime, replace(objective, keeps_fold_models=True), [queue], None)
+        errors = {trial.configuration.key: trial.error for trial in queue.finished if trial.state != "complete"}
+        for trial in (each for each in trials if each.configuration.key in errors):
+            if trial is trials[0]:
+                raise StudyError(f"The best trial failed when it was trained again. {errors[trial.configuration.key]}")
+            warn(f"Trial {trial.number} failed when trained again, and is left out. {errors[trial.configuration.key]}")
+        left = {}
+        for role, selection in selections.items():
+            if len(kept := [each for each in selection.trials if each.configuration.key not in errors]):
+                is_whole = len(kept) == len(selection.trials)
+                left[role] = selection if is_whole else select_ensemble(kept, folds.out_of_fold, self.objective.metric)
+        return folds, left
+
+    def _validate(self, title: str, folds: CrossValidation, trials: Sequence[TrialRecord]) -> list[pd.DataFrame]:
+        """Each trial's out-of-fold predictions: for whole recordings, if they are to give events."""
+        study_data, groups = self.study_data, folds.outer_split.folds
+        if not (study_data.is_sampled and has_events(study_data.rules)):
+            return [folds.out_of_fold(trial.configuration) for trial in trials]
+        populations = study_data.protocol.populations
+        with bar(title, pieces_to_validate(populations, groups)) as progress:
+            try:
+                return out_of_fold(
+                    [(each, study_data.baselines(index)) for index, each in enumerate(populations)],
+                    groups,
+                    lambda fold: _fold_models(folds, trials, fold),
+                    self.runtime.compute(),
+                    progress.advance,
                 )
-        mined = study_data.with_populations(populations)
-        self.folder.update_record(stores=[each.name for each in store_locations(objective.space, mined, variants)])
-        build_features(objective.space, variants, mined, self.workspace, self.runtime)
+            except FitError as error:
+                raise StudyError(f"A fold model cannot score the validation recordings. {error}") from error
+
+    def _mined(self, folds: CrossValidation, trials: Sequence[TrialRecord]) -> CrossValidation | None:
+        """The folds with the background outside the sample that the best trial gets wrong, if there is any."""
+        say("Looking for false alarms in all the training subjects' background, to train on them too")
+        (scored,), before = self._validate("Mining", folds, trials[:1]), self.study_data.protocol.populations
+        populations = [with_false_alarms(population, scored) for population in before]
+        if all(each is other for each, other in zip(populations, before, strict=True)):
+            return None
+        mined, space = self.study_data.with_populations(populations), self.objective.space
+        variants = [trial.configuration.params for trial in trials]
+        self.folder.update_record(stores=[each.name for each in store_locations(space, mined, variants)])
+        build_features(space, variants, mined, self.workspace, self.runtime)
         return replace(folds, populations=mined.populations)
 
-    def _refit(self, objective: Objective, refits: Sequence[Refit], done: Refits | None = None) -> list[Member | str]:
-        """Each member, or why it failed. A search's best trial comes first, and finds the false alarms for all."""
+    def _model(self, folds: CrossValidation, selection: Selection, tables: Sequence[pd.DataFrame]) -> Model:
+        """`selection` has the blend of its members' `tables`."""
+        study_data, policy = self.study_data, self.objective.operating_point_policy
+        by_fold = [_fold_models(folds, selection.trials, fold) for fold in range(len(folds.outer_split.folds))]
+        members = fold_averages(list(zip(*by_fold, strict=True)), selection.weights)
+        alone = [choose_operating_point(each, policy, with_events=False) for each in tables if selection.calibrations]
+        return Model(
+            study_data.with_training_data(members, folds.outer_split.development),
+            selection.calibrations,
+            choose_operating_point(selection.out_of_fold, policy, with_events=has_events(study_data.rules)),
+            study_data.rules.task,
+            study_data.clip_seconds,
+            study_data.dataset.simulated,
+            alone,
+        )
 
-        def members(refits: Sequence[Refit]) -> list[Member | str]:
-            outcomes = zip(refits, refit_all(self.runtime, objective, refits, done), strict=True)
-            return [
-                fits if isinstance(fits, str) else Member.of(objective.space, refit.configuration.params, fits)
-                for refit, fits in outcomes
-            ]
-
+    def of(self, selections: Selections, searched: CrossValidation) -> Models:
+        """The fold models of the search are taken as they are, unless some are missing or can learn from mistakes."""
+        folds, places, models, mined = searched, set(), {}, None
         if self.study_data.mines:
-            firsts, mined = list({refit.search: refit for refit in reversed(refits)}.values()), {}
-            say("Looking for false alarms in all the training subjects' background, to train on them too")
-            for refit, first in zip(firsts, members(firsts), strict=True):
-                if isinstance(first, str):
-                    raise StudyError(f"The best trial failed when it was refitted. {first}")
-                variants = [each.configuration.params for each in refits if each.search == refit.search]
-                try:
-                    mined[refit.search] = self._mined(objective, refit, first, variants)
-                except FitError as error:
-                    raise StudyError(f"The best trial cannot score the training subjects. {error}") from error
-            objective, done = replace(objective, cross_validations=mined), None
-        return members(refits)
+            best = next(iter(selections.values()))
+            if not folds.has_fold_models(best.trials[0].configuration):
+                folds, _ = self._train(folds, {"best": replace(best, trials=best.trials[:1])})
+                places.add(folds.results)
+            mined = self._mined(folds, _trials_of(selections))
+        if mined or not all(folds.has_fold_models(trial.configuration) for trial in _trials_of(selections)):
+            folds, selections = self._train(mined or folds, selections)
+            places.add(folds.results)
+        trials = _trials_of(selections)
+        tables = dict(zip((each.number for each in trials), self._validate("Validating", folds, trials), strict=True))
+        for role, selection in selections.items():
+            own = [tables[trial.number] for trial in selection.trials]
+            blended = blend(selection.calibrations, [table["probability"] for table in own])
+            validated = replace(selection, out_of_fold=own[0].assign(probability=blended))
+            models[role] = validated, self._model(folds, validated, own)
+        for place in places:
+            place.remove(r"[0-9a-f]{16}-\d+\.(npz|zip)")
+        return models
 
-    def without_test_set(
-        self, objective: Objective, searches: Sequence[Mapping[str, Selection]], done: Refits | None
-    ) -> list[Fitted]:
-        """For each search, the selections that could be fitted, with their members. The `done` refits are reused."""
-        refits = [refit_of(trial, each["best"].trials[0]) for each in searches for trial in trials_of(each)]
-        outcomes, fitted = iter(self._refit(objective, refits, done)), []
-        for selections in searches:
-            members = {}
-            for trial in trials_of(selections):
-                if not isinstance(outcome := next(outcomes), str):
-                    members[trial.number] = outcome
-                elif trial.number == selections["best"].trials[0].number:
-                    raise StudyError(f"The best trial, {trial.number}, failed when it was refitted. {outcome}")
-                else:
-                    warn(f"Trial {trial.number} failed when it was refitted, so it is left out of the test. {outcome}")
-            fitted.append(_without_failures(selections, members, objective))
-        return fitted
-
-    def on_everyone(self, objective: Objective, trials: Sequence[TrialRecord]) -> list[Member]:
-        """The members of a final model, which cannot do without any of them. The best trial comes first."""
-        members = []
-        for outcome in self._refit(objective, [refit_of(trial, trials[0], with_test_set=True) for trial in trials]):
-            if isinstance(outcome, str):
-                raise StudyError(f"A configuration failed when it was fitted on all subjects. {outcome}")
-            members.append(outcome)
-        return self.study_data.with_training_data(members, None)
-
-    def models(self, objective: Objective, tested: Sequence[Mapping[str, Tested]]) -> dict[str, Model]:
-        """The `best` and the `ensemble` to hand over. A nested study has tested everyone, so it fits them on all."""
-        best, ensemble = leading(tested, "best"), leading(tested, "ensemble")
-        if self.study_data.rules.nested:
-            members = self.on_everyone(objective, ensemble.selection.trials)
-        else:
-            development = self.study_data.protocol.outer_splits[0].development
-            members = self.study_data.with_training_data(ensemble.model.members, development)
-        # The best trial is the ensemble's first member.
-        return {"best": replace(best.model, members=members[:1]), "ensemble": replace(ensemble.model, members=members)}
+    def on_everyone(self, selections: Selections) -> dict[str, Model]:
+        """The same, with the test set shared out among the folds."""
+        folds = next(iter(self.objective.cross_validations.values()))
+        everyone = _apart(replace(folds, outer_split=folds.outer_split.without_test_set()))
+        return {role: model for role, (_, model) in self.of(selections, everyone).items()}

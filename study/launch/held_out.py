@@ -1,7 +1,6 @@
 """The only place where a study's test set is predicted."""
 
-import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,10 +12,10 @@ from pipelines.learning.method import FitError
 from pipelines.metrics.curve import Metrics
 from pipelines.metrics.forewarning import with_clock_baseline
 from pipelines.metrics.operating_point import OperatingPoint
-from pipelines.metrics.scores import score
+from pipelines.metrics.scores import reported
 from pipelines.models.calibration import blend
 from pipelines.models.model import Model
-from pipelines.models.streaming import RestoredMembers, stream
+from pipelines.models.streaming import RestoredMembers, count_pieces, stream
 from pipelines.store.compute import Compute
 from study.execution.cross_validation import Objective
 from study.launch.study_data import StudyData
@@ -45,7 +44,7 @@ class Tested:
     @cached_property
     def validation(self) -> tuple[Metrics, dict[str, str]]:
         """Its figures out of fold, and the reasons for those that are null."""
-        return score([(self.selection.out_of_fold, self.operating_point)])
+        return reported([(self.selection.out_of_fold, self.operating_point)])
 
 
 def predict_test_set(
@@ -54,24 +53,23 @@ def predict_test_set(
     """Give every test example of one search each model's probability. A member that models share is run once."""
     outer_split = objective.cross_validations[models["best"][0].search].outer_split
     members = list(dict.fromkeys(member for _, model in models.values() for member in model.members))
+    test, populations = set(outer_split.test), study_data.protocol.populations
+    pieces = [count_pieces(population.segments, test, objective.seed) for population in populations]
     tables, outputs = [], []
-    for index, population in enumerate(study_data.protocol.populations):
-        restored, baselines = RestoredMembers(members, population.name), study_data.baselines(index)
-        with contextlib.ExitStack() as stack:
-
-            def progress(total: int, stack: contextlib.ExitStack = stack) -> Callable[[int], None]:
-                return stack.enter_context(bar("Testing", total)).advance if total > 20 else lambda count: None
-
+    with bar("Testing", sum(pieces)) as progress:
+        for index in np.flatnonzero(pieces).tolist():
+            population, baselines = populations[index], study_data.baselines(index)
+            restored = RestoredMembers(members, population.name)
             try:
                 table, probabilities = stream(
-                    restored, population.segments, compute, baselines, set(outer_split.test), objective.seed, progress
+                    restored, population.segments, compute, baselines, test, objective.seed, progress.advance
                 )
             except FitError as error:
-                raise StudyError(f"A refitted model cannot score the test set. {error}") from error
-        training = population.examples[population.examples["group"].isin(outer_split.development)]
-        tables.append(with_clock_baseline(training, table))
-        outputs.append(probabilities)
-    examples = pd.concat([table for table in tables if len(table)], ignore_index=True)
+                raise StudyError(f"A model cannot score the test set. {error}") from error
+            training = population.examples[population.examples["group"].isin(outer_split.development)]
+            tables.append(with_clock_baseline(training, table))
+            outputs.append(probabilities)
+    examples = pd.concat(tables, ignore_index=True)
     by_member = dict(zip(members, np.hstack(outputs), strict=True))
     tested = {}
     for role, (selection, model) in models.items():

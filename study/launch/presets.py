@@ -10,7 +10,7 @@ from pipelines.protocol.rules import Rules
 from pipelines.spaces.space import Space
 from study.analysis.markup import count, duration
 from study.execution.cross_validation import Objective
-from study.execution.tasks import seconds_a_fit
+from study.execution.rehearsal import seconds_a_fit
 from study.machines.runtime import Runtime
 from study.options import Search
 from study.search.trial_queue import TrialQueue
@@ -45,15 +45,15 @@ def protocol_sentence(space: Space, rules: Rules) -> str | None:
 
 
 def announce_time(runtime: Runtime, objective: Objective, queues: Sequence[TrialQueue]) -> None:
-    """Time a few steps of the reference, and say how long the remaining trials and the refits would take."""
+    """Time a few steps of the reference, and say how long the remaining trials would take."""
     say("Timing a few steps")
     if (seconds := seconds_a_fit(runtime, objective)) is None:
         return
     populations, slots = len(next(iter(objective.cross_validations.values())).populations), max(runtime.slots(), 1)
     trials = sum(queue.remaining for queue in queues)
-    folds, refits = trials * max(queue.folds for queue in queues), populations * len(queues)
-    total = seconds * (math.ceil(folds / slots) * populations + math.ceil(refits / slots))
+    folds = trials * max(queue.folds for queue in queues)
+    total = seconds * math.ceil(folds / slots) * populations
     say(
-        f"Estimated time: {duration(total)} for {count(folds * populations + refits, 'fit')} of about "
+        f"Estimated time: {duration(total)} for {count(folds * populations, 'fit')} of about "
         f"{duration(seconds)} each, without start-up and scoring. Ctrl-C stops it, and the same command resumes."
     )

@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from study.analysis import summary
+from study.analysis import events, summary
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.importance import importance_table
 from study.analysis.markup import Table, markdown_table, markdown_text, marked, marks, metric_name
 from study.analysis.report_tables import subjects_table
 from study.machines.examination import versions
 from study.records.definition import StudyRecord, flattened
-from study.records.result import OuterFoldResult, StudyResult
+from study.records.result import OperatingCurves, OuterFoldResult, StudyResult
 from study.search.journal import search_name, searched_trials
 from study.tracking.dashboard import trials_view
 from study.tracking.runs import WINNER, ParentRun, RunOutcome, trial_key
@@ -25,6 +25,7 @@ ARTIFACTS = (
     "predictions_ensemble.csv",
     "report.html",
     "figures",
+    *events.FILES,
     "model",
     "ensemble",
 )
@@ -91,11 +92,22 @@ def _details(study: FinishedStudy) -> str:
     return "\n".join([*(markdown_table(table) for table in tables if table.rows), *more])
 
 
-def _tables(study: FinishedStudy) -> dict[str, dict[str, Any]]:
-    records: dict[str, list[dict[str, Any]]] = {
+Records = dict[str, list[dict[str, Any]]]  # by file name
+
+
+def curve_records(curves: OperatingCurves | None) -> Records:
+    sides = dict(curves) if curves else {}
+    return {"operating_curve.json": [{"side": side, **point} for side, own in sides.items() for point in own]}
+
+
+def _records(study: FinishedStudy) -> Records:
+    return curve_records(study.model.operating_curve) | {
         "by_person.json": [{"person": subject, **figures} for subject, figures in study.model.by_subject.items()],
         "importance.json": [entry.to_dict() for entry in study.importance.parameters],
     }
+
+
+def mlflow_tables(records: Records) -> dict[str, dict[str, Any]]:
     return {
         name: {"columns": list(rows[0]), "data": [[row.get(column) for column in rows[0]] for row in rows]}
         for name, rows in records.items()
@@ -126,7 +138,7 @@ def run_outcome(study: FinishedStudy) -> RunOutcome:
         result.protocol.times_tested,
         headline=markdown_text(" ".join(filter(None, sentences))),
         details=_details(study),
-        tables=_tables(study),
+        tables=mlflow_tables(_records(study)),
         roles=_roles(result),
         trial_metrics=_tested_trials(result),
     )

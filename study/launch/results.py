@@ -8,6 +8,7 @@ import pandas as pd
 from pipelines.datasets.recording import Dataset
 from pipelines.metrics.curve import BY_SUBJECT_METRICS, RANKING_METRICS, Metrics, mean_of_defined
 from pipelines.metrics.scores import CLOCK_METRICS, UNDEFINED, score_test_set
+from pipelines.models.model import Model
 from pipelines.protocol.clips import HOUR
 from pipelines.protocol.segments import holds_out_subjects, scatters_examples
 from pipelines.protocol.splits import OuterSplit
@@ -19,6 +20,7 @@ from study.records.result import (
     EnsembleEvaluation,
     Evaluation,
     FailedEvaluation,
+    OperatingCurves,
     OuterFoldResult,
     OwnOperatingPoint,
     ProtocolSummary,
@@ -33,21 +35,30 @@ def _mean_metrics(parts: Sequence[Metrics]) -> Metrics:
     return parts[0] if len(parts) == 1 else {name: mean_of_defined(part[name] for part in parts) for name in parts[0]}
 
 
-def leading(tested: Sequence[Mapping[str, Tested]], role: str) -> Tested:
-    """Of the outer folds' models with thresholds for the most subjects, the one with the highest validation score."""
-    return max(
-        (by_role[role] for by_role in tested),
-        key=lambda model: (len(model.operating_point.by_subject), model.trial.score or 0),
-    )
+def leading(tested: Sequence[Mapping[str, Tested]]) -> Mapping[str, Tested]:
+    """Of the outer folds' searches, the one whose best trial leads its reference by most in validation.
+
+    The score itself would favour the search that never saw the hardest subjects.
+    """
+
+    def lead(models: Mapping[str, Tested]) -> float:
+        best, reference = (models.get(role, models["best"]).trial.score or 0 for role in ("best", "reference"))
+        return best - reference
+
+    return max(tested, key=lead)
 
 
-def evaluation(tested: Sequence[Mapping[str, Tested]], role: str, dataset: Dataset | None) -> Evaluation:
+def evaluation(
+    tested: Sequence[Mapping[str, Tested]], role: str, dataset: Dataset | None, saved: Model | None = None
+) -> Evaluation:
     """The figures of one model, or the pooled figures of one from each outer fold.
 
-    With the `dataset`, they are also given for each subject and each of its parts.
+    With the `dataset`, they are also given as a curve, for each subject and for each of its parts. The thresholds
+    and the validation curve are those of the `saved` model, if there is one.
     """
     models = [by_role[role] for by_role in tested]
-    lead, parts = leading(tested, role), [(model.predictions, model.operating_point) for model in models]
+    lead, parts = leading(tested)[role], [(model.predictions, model.operating_point) for model in models]
+    point = (saved or lead.model).operating_point
     test = (
         score_test_set(parts, dataset.subjects_known, dataset.origins)
         if dataset
@@ -55,7 +66,7 @@ def evaluation(tested: Sequence[Mapping[str, Tested]], role: str, dataset: Datas
     )
     own = {
         subject: OwnOperatingPoint(threshold=operating_point.threshold, event_rule=operating_point.events)
-        for subject, operating_point in lead.operating_point.by_subject.items()
+        for subject, operating_point in point.by_subject.items()
     }
     return Evaluation(
         trial=lead.trial.number,
@@ -64,8 +75,9 @@ def evaluation(tested: Sequence[Mapping[str, Tested]], role: str, dataset: Datas
         test=test.metrics,
         test_intervals=test.intervals,
         undefined=UndefinedFigures(validation=lead.validation[1], test=test.undefined),
-        threshold=lead.operating_point.threshold,
-        event_rule=lead.operating_point.events,
+        threshold=point.threshold,
+        event_rule=point.events,
+        operating_curve=OperatingCurves.of(point, parts) if dataset else None,
         by_subject={
             subject: figures | ({"threshold": own[subject].threshold} if subject in own else {})
             for subject, figures in test.by_subject.items()
@@ -77,11 +89,13 @@ def evaluation(tested: Sequence[Mapping[str, Tested]], role: str, dataset: Datas
     )
 
 
-def ensemble_evaluation(tested: Sequence[Mapping[str, Tested]], dataset: Dataset | None) -> EnsembleEvaluation:
-    chosen = leading(tested, "ensemble").selection
+def ensemble_evaluation(
+    tested: Sequence[Mapping[str, Tested]], dataset: Dataset | None, saved: Model | None = None
+) -> EnsembleEvaluation:
+    chosen = leading(tested)["ensemble"].selection
     trials = [trial.number for trial in chosen.trials]
     return EnsembleEvaluation(
-        **dict(evaluation(tested, "ensemble", dataset)), trials=trials, weights=list(chosen.weights)
+        **dict(evaluation(tested, "ensemble", dataset, saved)), trials=trials, weights=list(chosen.weights)
     )
 
 
@@ -92,7 +106,7 @@ def reference_evaluation(
     for trials, by_role in zip(searches, tested, strict=True):
         if "reference" not in by_role:
             trial = min(trials, key=lambda trial: trial.number)
-            params, error = trial.configuration.params, trial.error or "It failed when it was refitted."
+            params, error = trial.configuration.params, trial.error or "It failed when it was trained again."
             return FailedEvaluation(
                 trial=trial.number, params=params, validation=UNDEFINED, test=UNDEFINED, error=error
             )
@@ -114,9 +128,7 @@ def protocol_summary(study_data: StudyData, times_tested: int, preset: str | Non
         nested=rules.nested,
         seed=rules.seed,
         times_tested=times_tested,
-        background_sampled=any(
-            bool((population.examples["weight"] != 1).any()) for population in study_data.populations
-        ),
+        background_sampled=study_data.is_sampled,
         left_out=study_data.protocol.left_out,
         gap_hours=None if rules.gap_seconds is None else rules.gap_seconds / HOUR,
         without_gap=list(study_data.protocol.without_gap) or None,
@@ -142,6 +154,7 @@ def outer_fold_results(
 def figures(
     searches: Sequence[Sequence[TrialRecord]],
     tested: Sequence[Mapping[str, Tested]],
+    saved: Mapping[str, Model],
     study_data: StudyData,
     metric: str,
 ) -> dict[str, Any]:
@@ -154,9 +167,9 @@ def figures(
         for role in (recommended.model, "reference")
     )
     return {
-        "best": evaluation(tested, "best", dataset),
+        "best": evaluation(tested, "best", dataset, saved["best"]),
         "reference": reference,
-        "ensemble": ensemble_evaluation(tested, dataset),
+        "ensemble": ensemble_evaluation(tested, dataset, saved["ensemble"]),
         "recommended": recommended,
         "gain": paired_gain(ours, theirs, metric) if isinstance(reference, Evaluation) else None,
         "outer_folds": outer_fold_results(study_data.protocol.outer_splits, tested)

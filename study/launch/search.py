@@ -8,14 +8,13 @@ from pipelines.protocol.splits import OuterSplit
 from pipelines.store.location import Location
 from study.analysis.markup import metric_name
 from study.execution.cross_validation import CrossValidation, Objective
-from study.execution.dispatch import Refit, RefitPlan, Refits, no_refits
 from study.launch.study_data import StudyData
 from study.machines.runtime import Runtime
 from study.records.definition import StudyRecord
 from study.search.journal import TrialRecord, best_trial
 from study.search.search_queue import SearchQueue
 from study.search.trial_queue import TrialQueue
-from study.terminal import bar, say, warn
+from study.terminal import bar, warn
 from study.tracking.tracker import Tracker
 from study.workspace import StudyFolder
 
@@ -58,16 +57,14 @@ def run_remaining(
     queues: Sequence[TrialQueue],
     tracker: Tracker | None,
     deadline: float | None = None,
-    refit_plan: RefitPlan = no_refits,
-) -> Refits:
+) -> None:
     if not any(queue.remaining for queue in queues):
-        return {}
+        return
     start_workers(runtime, queues)
     from study.execution.tuner import run_trials
 
     searching = isinstance(queues[0], SearchQueue)
     caps_met: set[str] = set()
-    announced: list[TrialQueue] = []
     done = sum(len(queue.finished) for queue in queues)
     with bar(title, done + sum(queue.remaining for queue in queues), done) as progress:
 
@@ -83,14 +80,8 @@ def run_remaining(
                 note=f"best validation {metric_name(objective.metric)} {best.score:.3f}" if best and searching else ""
             )
 
-        def refits(queue: TrialQueue, ended: bool) -> Sequence[Refit]:
-            if (planned := refit_plan(queue, ended)) and ended and not announced:
-                announced.append(queue)
-                say("Refitting the chosen trials on the whole training set")
-            return planned
-
         for queue in queues:
             queue.on_finished = on_finished
             if tracker is not None:
                 queue.on_started = tracker.add
-        return run_trials(runtime, objective, queues, deadline, refit_plan=refits)
+        run_trials(runtime, objective, queues, deadline)

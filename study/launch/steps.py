@@ -1,4 +1,4 @@
-"""The steps of a launch: search, fit, choose the operating point, test, save."""
+"""The steps of a launch: search, make the models, test, save."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -8,17 +8,12 @@ from typing import Any
 from optuna.storages import BaseStorage
 
 from pipelines.errors import InputError
-from pipelines.metrics.operating_point import choose_operating_point
-from pipelines.models.model import Model
 from pipelines.spaces.space import Space
 from pipelines.store.baseline import sources_of
 from study.execution.cross_validation import Objective
-from study.execution.dispatch import Refits, no_refits
-from study.execution.refit_plan import RefitPlanner
-from study.inputs import has_events
 from study.launch import publishing, results
 from study.launch.features import build_features, store_locations
-from study.launch.fit import FinalFits, Fitted
+from study.launch.fit import FinalModels, Selections
 from study.launch.held_out import Tested, predict_test_set
 from study.launch.presets import announce_time, protocol_sentence
 from study.launch.save import save_models, write_predictions
@@ -37,7 +32,7 @@ from study.records.result import (
 )
 from study.search.journal import BY_SUBJECT_SEARCH, TrialRecord, distinct_folds, open_journal, search_name, trial_counts
 from study.search.search_queue import SearchPolicy, SearchQueue
-from study.search.selection import Selection
+from study.search.selection import Selection, select_models
 from study.search.trial_queue import EarlyFailureError, TrialQueue
 from study.tables import csv_text
 from study.terminal import say, warn
@@ -45,32 +40,10 @@ from study.tracking.tracker import Tracker
 from study.workspace import StudyFolder, Workspace
 
 
-def _caps_met(trials: Sequence[TrialRecord], tested: Sequence[Mapping[str, Tested]]) -> list[str]:
-    """What cut the final fits' data short. They train on more than a fold does, so some of it is news."""
-    members = [member for by_role in tested for each in by_role.values() for member in each.model.members]
-    caps = {cap: message for member in members for fit in member.fits for cap, message in fit.caps.items()}
-    for cap in caps.keys() - {cap for trial in trials for cap in trial.caps}:
-        warn(caps[cap])
-    return list(caps.values())
-
-
-def _with_operating_points(
-    fitted: Fitted, study_data: StudyData, objective: Objective
-) -> dict[str, tuple[Selection, Model]]:
-    """Make models of one search's members. Only out-of-fold predictions are read, so the test set chooses nothing."""
-    models, rules, policy = {}, study_data.rules, objective.operating_point_policy
-    for role, (selection, members) in fitted.items():
-        point = choose_operating_point(selection.out_of_fold, policy, with_events=has_events(rules))
-        folds, blended = (
-            objective.cross_validations[selection.search],
-            selection.trials if selection.calibrations else (),
-        )
-        alone = [
-            choose_operating_point(folds.out_of_fold(each.configuration), policy, with_events=False) for each in blended
-        ]
-        about = rules.task, study_data.clip_seconds, study_data.dataset.simulated
-        models[role] = selection, Model(members, selection.calibrations, point, *about, member_points=alone)
-    return models
+def _caps_met(tested: Sequence[Mapping[str, Tested]]) -> list[str]:
+    """What cut the models' training data short."""
+    trials = (trial for by_role in tested for each in by_role.values() for trial in each.selection.trials)
+    return list({cap: message for trial in trials for cap, message in trial.caps.items()}.values())
 
 
 @dataclass
@@ -104,27 +77,33 @@ class StudyRun:
             self.folder.files.check_all(publishing.ARTIFACTS)
         self.tracker.begin(publishing.parent_run(self.folder, self.record), finished)
         if result is None:
-            selections, refits = self._search(objective, queues, timeout)
-            say("Testing the best trial, the reference and the ensemble")
-            fits = FinalFits(self.study_data, self.workspace, self.folder, self.runtime)
-            fitted = fits.without_test_set(objective, selections, refits)
-            models = [_with_operating_points(each, self.study_data, objective) for each in fitted]
-            tested = [predict_test_set(each, self.study_data, objective, self.runtime.compute()) for each in models]
+            selections = self._search(objective, queues, timeout)
+            final = FinalModels(self.study_data, self.workspace, self.folder, self.runtime, objective)
+            tested = [self._tested(final, own) for own in selections]
+            lead = results.leading(tested)
+            saved = {role: lead[role].model for role in ("best", "ensemble")}
+            if self.study_data.rules.nested:
+                say("Training the models to hand over, on all subjects")
+                saved = final.on_everyone({role: lead[role].selection for role in saved})
             searches = [queue.finished for queue in queues]
-            figures = results.figures(searches, tested, self.study_data, objective.metric)
+            figures = results.figures(searches, tested, saved, self.study_data, objective.metric)
             if self.study_data.rules.split == "random-windows":
-                figures["split_by_subject"] = self._split_by_subject(
-                    objective, results.leading(tested, "best"), journal
-                )
-            final = fits.models(objective, tested)
-            save_models(self.folder, final)
+                figures["split_by_subject"] = self._split_by_subject(objective, lead["best"], journal)
+            save_models(self.folder, saved)
             write_predictions(self.folder, tested)
-            self._new_result = result = self._write_result(searches, tested, figures)
+            on_budget = list(saved[figures["recommended"].model].operating_point.budget_warnings())
+            for warning in on_budget:
+                warn(warning)
+            self._new_result = result = self._write_result(searches, tested, figures, on_budget)
         from study.analysis.report import ensure_report  # its libraries would delay the first trial
 
         reported = ensure_report(self.folder)
         self.tracker.outcome = publishing.run_outcome(reported)
         return result
+
+    def _tested(self, final: FinalModels, selections: Selections) -> dict[str, Tested]:
+        models = final.of(selections, final.objective.cross_validations[selections["best"].search])
+        return predict_test_set(models, final.study_data, final.objective, self.runtime.compute())
 
     def _open_searches(self, journal: BaseStorage, trials: int) -> tuple[Objective, list[SearchQueue]]:
         """There is one for each test set: five in a nested study, and otherwise one."""
@@ -148,8 +127,8 @@ class StudyRun:
 
     def _search(
         self, objective: Objective, queues: Sequence[TrialQueue], timeout: float | None
-    ) -> tuple[list[dict[str, Selection]], Refits]:
-        """Run the remaining trials. Return what each search selects, and the refits that idle workers have done."""
+    ) -> list[dict[str, Selection]]:
+        """Run the remaining trials, and return what each search selects."""
         self.tracker.show_progress(sum(queue.target for queue in queues), publishing.score_name(self.record))
         start_workers(self.runtime, queues)
         self._count_time(None)
@@ -158,12 +137,8 @@ class StudyRun:
         if self.space.preset and any(queue.remaining for queue in queues):
             announce_time(self.runtime, objective, queues)
         deadline = timeout and time.monotonic() + timeout
-        planner = RefitPlanner({name: each.out_of_fold for name, each in objective.cross_validations.items()})
-        # One slot would refit subject after subject, where the tasks that follow the search do so side by side.
-        # And mining must come first.
-        refit_plan = no_refits if len(self.study_data.populations) > 1 or self.study_data.mines else planner.refits
         try:
-            refitted = run_remaining("Trials", self.runtime, objective, queues, self.tracker, deadline, refit_plan)
+            run_remaining("Trials", self.runtime, objective, queues, self.tracker, deadline)
         finally:
             self._count_time("search")
         for queue in queues:
@@ -171,7 +146,8 @@ class StudyRun:
             objective.cross_validations[queue.name].keep_fold_models_of(complete)
         table = results.trials_table([queue.finished for queue in queues], self.study_data.rules.task == "prediction")
         self.folder.files.write({"trials.csv": csv_text(table)})
-        return list(map(planner.selections_of, queues)), refitted
+        folds = objective.cross_validations
+        return [select_models(queue.finished, folds[queue.name].out_of_fold, queue.metric) for queue in queues]
 
     def _split_by_subject(
         self, objective: Objective, winner: Tested, journal: BaseStorage
@@ -192,7 +168,7 @@ class StudyRun:
         )
         build_features(self.space, variants, study_data, self.workspace, self.runtime)
         cross_validation = make_cross_validation(self.folder, record, study_data, outer_split)
-        objective = replace(objective, cross_validations={BY_SUBJECT_SEARCH: cross_validation}, keeps_fold_models=False)
+        objective = replace(objective, cross_validations={BY_SUBJECT_SEARCH: cross_validation})
         queue = TrialQueue(journal, BY_SUBJECT_SEARCH, objective.metric, len(outer_split.folds))
         queue.enqueue([best.configuration])
         queue.postpone_all_but([best.configuration])
@@ -204,15 +180,17 @@ class StudyRun:
         if trial.state != "complete":
             return NoSplitBySubject(error=str(trial.error))
         selection = Selection([trial], cross_validation.out_of_fold(trial.configuration))
-        fits = FinalFits(study_data, self.workspace, self.folder, self.runtime)
-        (fitted,) = fits.without_test_set(objective, [{"best": selection}], None)
-        models = _with_operating_points(fitted, study_data, objective)
-        tested = predict_test_set(models, study_data, objective, self.runtime.compute())
+        final = FinalModels(study_data, self.workspace, self.folder, self.runtime, objective)
+        tested = self._tested(final, {"best": selection})
         figures = results.evaluation([tested], "best", study_data.dataset).model_copy(update={"trial": best.number})
         return SplitBySubject(**dict(figures), protocol=results.protocol_summary(study_data, 1))
 
     def _write_result(
-        self, searches: Sequence[Sequence[TrialRecord]], tested: Sequence[Mapping[str, Tested]], figures: dict[str, Any]
+        self,
+        searches: Sequence[Sequence[TrialRecord]],
+        tested: Sequence[Mapping[str, Tested]],
+        figures: dict[str, Any],
+        on_budget: Sequence[str],
     ) -> StudyResult:
         folder, study_data = self.folder, self.study_data
         dataset, rules = study_data.dataset, study_data.rules
@@ -232,7 +210,7 @@ class StudyRun:
             **figures,
             baselines=sources_of(study_data.protocol.timelines) if reads_baseline else None,
             seconds=SecondsWithFitting(**dict(self.record.seconds), fitting=fitting_seconds),
-            warnings=[*self.warnings, *study_data.signal_warnings, *dataset.warnings, *_caps_met(trials, tested)],
+            warnings=[*on_budget, *self.warnings, *study_data.signal_warnings, *dataset.warnings, *_caps_met(tested)],
             command=self.record.command,
             versions=versions(),
             finished=time.time(),

@@ -56,10 +56,13 @@ class StudyData:
         return min(clips) if self.rules.task == "prediction" else None
 
     @property
+    def is_sampled(self) -> bool:
+        """Whether there is background that the search does not read."""
+        return any(bool((population.examples["weight"] != 1).any()) for population in self.populations)
+
+    @property
     def mines(self) -> bool:
-        """Whether there is background outside the sample, and the final fits are to learn from it."""
-        unread = (len(own.examples) < sum(each.seconds for each in own.segments) for own in self.protocol.populations)
-        return self.rules.mines and any(unread)
+        return self.rules.mines and self.is_sampled
 
     def suited(self, space: Space) -> tuple[Space, list[str]]:
         """The space without a baseline where these data have no honest one, and what the user must know of that."""
@@ -78,17 +81,15 @@ class StudyData:
         stored = self.populations[index]
         return Baselines(self.protocol.populations[index].timelines, lambda view: stored.baseline_store(view).read())
 
-    def with_training_data(self, members: Sequence[Member], groups: Collection[str] | None) -> list[Member]:
-        """The members with a record of the `groups` that they were fitted on; None stands for all."""
-        wanted = None if groups is None else {None, *groups}
-        records = [
-            TrainingData.of(
-                [each for each in population.segments if wanted is None or each.group in wanted], self.files
-            )
-            for population in self.protocol.populations
-        ]
+    def with_training_data(self, members: Sequence[Member], groups: Collection[str]) -> list[Member]:
+        """The members with a record of the `groups` that they were fitted or validated on."""
+        wanted = {None, *groups}
+        records = {
+            own.name: TrainingData.of([each for each in own.segments if each.group in wanted], self.files)
+            for own in self.protocol.populations
+        }
         return [
-            replace(member, fits=[replace(fit, training=each) for fit, each in zip(member.fits, records, strict=True)])
+            replace(member, fits=[replace(fit, training=records[fit.subject]) for fit in member.fits])
             for member in members
         ]
 

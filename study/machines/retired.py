@@ -18,7 +18,7 @@ class Device:
 
 @dataclass(frozen=True)
 class Fault:
-    """A GPU error, where it happened, and the trial or refit that met it."""
+    """A GPU error, where it happened, and the trial that met it."""
 
     reason: str
     device: Device

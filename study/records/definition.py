@@ -65,11 +65,7 @@ class StudySettings(Record):
 
     @property
     def operating_point_policy(self) -> OperatingPointPolicy:
-        first_rules = self.rules_version == 1
-        per_subject = has_a_model_a_subject(self.split) and not first_rules
-        return OperatingPointPolicy(
-            self.max_false_alarms, per_subject, first_rules, quiet_on_clips=self.rules_version >= 3
-        )
+        return OperatingPointPolicy(self.max_false_alarms, has_a_model_a_subject(self.split) and self.rules_version > 1)
 
     @property
     def default_model(self) -> ModelName:

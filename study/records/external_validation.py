@@ -3,7 +3,7 @@
 from pipelines.datasets.options import Task
 from pipelines.metrics.events import EventRule
 from study.records.record import Record, RecordFile, omitted_if_none
-from study.records.result import DatasetSummary, Figures, Intervals
+from study.records.result import DatasetSummary, Figures, Intervals, OperatingCurves
 
 
 class ModelSummary(Record):
@@ -33,10 +33,13 @@ class ExternalValidation(RecordFile):
     undefined: dict[str, str]
     threshold: float
     event_rule: EventRule | None
+    max_false_alarms: float | None = omitted_if_none()
+    operating_curve: OperatingCurves | None = omitted_if_none()
     by_subject: dict[str, Figures]
     by_dataset: dict[str, Figures] | None = omitted_if_none()
     intervals_by_dataset: dict[str, Intervals] | None = omitted_if_none()
     trained_on: list[str]  # the recordings that the model has seen
+    unannotated: list[str] | None = omitted_if_none()  # those that were only taken to be free of seizures
     baselines: dict[str, list[str]] | None = omitted_if_none()  # the recordings that each subject's came from
     warnings: list[str]  # those that bear on the figures
     notes: list[str]  # the others

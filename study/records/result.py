@@ -6,6 +6,7 @@ from pipelines.datasets.options import Task
 from pipelines.errors import InputError, unknown_name
 from pipelines.metrics.events import EventRule
 from pipelines.metrics.operating_point import OperatingPoint
+from pipelines.metrics.scores import Parts, curve_of_parts
 from pipelines.protocol.segments import Split, has_a_model_a_subject, scatters_examples
 from pipelines.spaces.parameter import Params
 from study.options import ModelName
@@ -104,6 +105,18 @@ class OwnOperatingPoint(Record):
     event_rule: EventRule | None
 
 
+class OperatingCurves(Record):
+    """Seizures found against false alarms, from the highest threshold down. Only `validation` ever chooses a point."""
+
+    validation: list[Figures]  # empty where each subject has a curve of their own, or the model kept none
+    test: list[Figures]
+
+    @classmethod
+    def of(cls, point: OperatingPoint, tested: Parts) -> "OperatingCurves | None":
+        validation = [] if point.by_subject else list(point.curve)
+        return cls(validation=validation, test=curve_of_parts(tested)) if point.events else None
+
+
 class Evaluation(_TrialFigures):
     """A model's figures in cross-validation and on the test set."""
 
@@ -111,6 +124,7 @@ class Evaluation(_TrialFigures):
     undefined: UndefinedFigures
     threshold: float
     event_rule: EventRule | None
+    operating_curve: OperatingCurves | None = omitted_if_none()
     by_subject: dict[str, Figures]
     interval_note: str | None = omitted_if_none()
     operating_points_by_subject: dict[str, OwnOperatingPoint] | None = omitted_if_none()

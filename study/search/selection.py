@@ -16,7 +16,7 @@ MOST_MEMBERS = 10
 # A member's weight falls with this power of its validation error. On the CHB-MIT excerpts, 4 to 8 did equally well.
 ERROR_POWER = 6
 ERROR_FLOOR = 0.01  # added to every error, since the ratio of two tiny ones is luck
-LEAST_WEIGHT = 0.02  # beside the best trial's. A lighter member is not worth its refit
+LEAST_WEIGHT = 0.02  # beside the best trial's. A lighter member is not worth its time in scoring
 OutOfFold = Callable[[Configuration], pd.DataFrame]
 
 

@@ -70,11 +70,6 @@ class TrialQueue:
     def first_is_pending(self) -> bool:
         return 0 not in self._open and all(record.number != 0 for record in self.finished)
 
-    @property
-    def first_configuration(self) -> Configuration:
-        """That of trial 0, once it has been asked for."""
-        return TrialRecord.of(self.name, self.study.get_trials(deepcopy=False)[0]).configuration
-
     def ask(self, time_pressure: float = 0) -> tuple[int, Configuration]:
         """Start the next trial, and return its number and configuration.
 

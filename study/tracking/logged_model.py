@@ -21,7 +21,7 @@ PACKAGES = ("pipelines", "search_spaces", "study")
 REQUIREMENTS = (
     *("dask", "edfio", "filelock", "h5py", "mlflow", "numpy", "openpyxl", "pandas", "pyarrow", "pydantic"),
     *("PyWavelets", "PyYAML", "rich", "safetensors", "scikit-learn", "scipy", "skops", "threadpoolctl"),
-    *("timescoring", "torch", "wfdb", "zarr"),
+    *("torch", "wfdb", "zarr"),
 )
 LOADER_NAME = "seizure_study_loader"
 # MLflow puts the code folder first on the import path, where bare packages would hide an installed project.

@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,12 @@ def describe(data: Data | Path | str = Data(), *, workspace: Path | str = DEFAUL
     return dataset.summary() | {"people": subjects, "by_recording": by_recording, "warnings": warnings}
 
 
+def table_content(rows: Sequence[ReadingRow]) -> bytes:
+    text = csv_text(pd.DataFrame(rows, columns=ReadingRow._fields))
+    # Excel reads UTF-8 only after a byte-order mark.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", errors="surrogateescape")
+
+
 def annotations(
     data: Data | Path | str, out: Path | str, *, overwrite: bool = False, workspace: Path | str = DEFAULT_WORKSPACE
 ) -> dict[str, Any]:
@@ -73,9 +80,7 @@ def annotations(
     if not entries:
         raise InputError(f"{root} holds no recording that can be read as {layout}. {' '.join(findings.skipped[:1])}")
     rows = reading_rows(entries, root, findings.doubts)
-    text = csv_text(pd.DataFrame(rows, columns=ReadingRow._fields))
-    # Excel reads UTF-8 only after a byte-order mark.
-    content = text.encode("ascii" if text.isascii() else "utf-8-sig", errors="surrogateescape")
+    content = table_content(rows)
     if os.path.lexists(out) and not overwrite and not (out.is_file() and out.read_bytes() == content):
         raise InputError(f"--out {out} exists, and may hold your corrections. Name another file, or add --overwrite.")
     if overwrite or not out.exists():

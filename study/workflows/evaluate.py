@@ -25,14 +25,15 @@ from pipelines.protocol.rules import EVERYONE, by_reason, check_dataset, segment
 from pipelines.store.baseline import doubts_about, sources_of
 from pipelines.store.fingerprints import fingerprint_files, source_files
 from study import inputs
-from study.analysis import external_validation
-from study.analysis.markup import count
+from study.analysis import events, external_validation
+from study.analysis.markup import count, markdown_text, marked
+from study.launch.publishing import curve_records, mlflow_tables
 from study.launch.save import PREDICTION_COLUMNS
 from study.launch.study_data import data_fingerprint, with_signals
 from study.machines.examination import versions
 from study.options import DEFAULT_WORKSPACE, Data, Search, names
 from study.records.external_validation import ExternalValidation, ModelSummary
-from study.records.result import DatasetSummary
+from study.records.result import DatasetSummary, OperatingCurves
 from study.tables import csv_text
 from study.terminal import bar, warn
 from study.tracking.checks import check_tracking_uri, check_tracking_writes
@@ -42,11 +43,13 @@ from study.workflows.load_model import load_model, study_named
 from study.workflows.report import NO_EPISODES
 from study.workspace import StudyFolder, Workspace
 
-ARTIFACTS = ("evaluation.json", "predictions.csv", "report.html", "figures")
+ARTIFACTS = ("evaluation.json", "predictions.csv", "report.html", "figures", *events.FILES)
 
 
-def _for_model(data: Data, study: StudyFolder | None, predictor: Predictor) -> Data:
+def options_for_model(data: Data, study: StudyFolder | None, predictor: Predictor) -> Data:
     """The options with the model's task and, unless the user sets them, its study's lengths for prediction."""
+    if data.data is None and data.dataset is None:
+        raise InputError("--data is missing. Name the recordings to score.")
     if data.sampling_rate is not None or (data.channels and not predictor.any_channels):
         option = "--sampling-rate" if data.sampling_rate is not None else "--channels"
         raise InputError(f"{option} is set by this model. Leave it out.")
@@ -61,8 +64,8 @@ def _for_model(data: Data, study: StudyFolder | None, predictor: Predictor) -> D
     return replace(data, task="prediction", clip_minutes=clip_seconds / 60)
 
 
-def _read(data: Data, predictor: Predictor, home: Workspace) -> Dataset:
-    models = [fitted.subject for fitted in predictor.model.members[0].fits]
+def read_for_model(data: Data, predictor: Predictor, home: Workspace) -> Dataset:
+    models = predictor.model.members[0].subjects
 
     def montage_for(subject: str, sources: Sequence[Source]) -> tuple[Sequence[str], float]:
         if EVERYONE not in models and subject not in models:
@@ -79,6 +82,11 @@ def _read(data: Data, predictor: Predictor, home: Workspace) -> Dataset:
 def _scored(dataset: Dataset, data: Data, predictor: Predictor, baselines: NewBaselines) -> tuple[Parts, list[str]]:
     """Each subject's examples with their operating point, and what is to be said of those who have none."""
     rules = inputs.make_rules(data, Search(split="subject"))
+    if not any(each.labelled for each in dataset.recordings):
+        raise InputError(
+            "These recordings carry no seizure labels, so nothing can be called found or false. Give them with "
+            "--annotations TABLE. For unlabelled recordings, there are `study predict` and `study adapt`."
+        )
     check_dataset(dataset, rules)
     subjects, left_out = segments_by_subject(dataset, rules)
     reasons = [f"Left out ({reason}): {', '.join(own)}." for reason, own in by_reason(left_out).items()]
@@ -99,10 +107,19 @@ def _joined(parts: Parts) -> Parts:
     return [(pd.concat([table for table, _ in parts], ignore_index=True), parts[0][1])]
 
 
-def _seen(dataset: Dataset, predictor: Predictor, files: dict[Path, str]) -> list[str]:
+def trained_on(dataset: Dataset, predictor: Predictor, files: dict[Path, str]) -> list[str]:
     records = [fitted.training for fitted in predictor.model.members[0].fits if fitted.training]
-    used = [recording for recording in dataset.recordings if recording.labelled]
+    used = [recording for recording in dataset.recordings if recording.labelled] or dataset.recordings
     return [each.name for each in used if any(record.holds(source_files(each), files) for record in records)]
+
+
+def unannotated_warning(dataset: Dataset) -> list[str]:
+    return [
+        f"{count(len(dataset.unannotated), 'recording has', 'recordings have')} no annotation, and counted as free of "
+        f"seizures. Any real seizure in them is counted as a false alarm: {listed(dataset.unannotated)}. In the table "
+        "that `study annotations` writes, label a recording `unlabelled` to leave it out, or `no seizure` to vouch for "
+        "it, and give that as --annotations."
+    ] * bool(dataset.unannotated)
 
 
 def _leak_warnings(
@@ -113,7 +130,7 @@ def _leak_warnings(
             f"{count(len(seen), 'recording was', 'recordings were')} in the model's training data, so these figures "
             f"are inflated: {listed(seen)}. Choose other subjects with --subjects."
         )
-    elif not all(fitted.training for fitted in predictor.model.members[0].fits):
+    elif not (predictor.model.members[0].fits[0].training and all(each["files"] for each in predictor.model.parents)):
         yield "This model does not record its training data, so no recording could be compared with them."
     protocol = study.finished_result().protocol if study else None
     if protocol and protocol.group == "person":
@@ -126,6 +143,7 @@ def _leak_warnings(
 def _track(home: Workspace, uri: str | None, folder: Path, result: ExternalValidation) -> None:
     params = {"model": result.model.fingerprint, "dataset": result.dataset.name, "data": result.dataset.fingerprint}
     marks = {"simulated": result.dataset.simulated, "leaky": bool(result.trained_on)}
+    marks["unannotated"] = bool(result.unannotated)
     tags = {"kind": "evaluation"} | {name: str(value).lower() for name, value in marks.items()}
     title, key = external_validation.title_of(result), f"evaluation-{digest(result.name)}"
     figures = {"external": result.metrics} | {
@@ -136,8 +154,15 @@ def _track(home: Workspace, uri: str | None, folder: Path, result: ExternalValid
     }
     with Tracker(home, uri) as tracker:
         tracker.begin(ParentRun(result.model.name, title, key, params, tags, result.finished))
+        lead = events.events_sentence(result.metrics, result.intervals)
         tracker.outcome = RunOutcome(
-            "FINISHED", metrics, {}, [folder / name for name in ARTIFACTS], time=result.finished
+            "FINISHED",
+            metrics,
+            {},
+            [folder / name for name in ARTIFACTS],
+            time=result.finished,
+            headline=lead and markdown_text(marked(lead, external_validation.marks_of(result))),
+            tables=mlflow_tables(curve_records(result.operating_curve)),
         )
 
 
@@ -145,6 +170,7 @@ def validate_externally(
     name: str | Path,
     data: Data,
     model: str | None,
+    max_false_alarms: float | None,
     traces: bool,
     trust_code: bool,
     tracking_uri: str | None,
@@ -152,28 +178,27 @@ def validate_externally(
 ) -> tuple[ExternalValidation, Path]:
     """What `evaluate` does, with a typed result and its folder."""
     predictor, study = (
-        load_model(name, model=model, trust_code=trust_code, workspace=home.path),
+        load_model(name, model=model, max_false_alarms=max_false_alarms, trust_code=trust_code, workspace=home.path),
         study_named(name, home),
     )
-    if data.data is None and data.dataset is None:
-        raise InputError("--data is missing. Name the recordings to evaluate on.")
     if traces and predictor.model.operating_point.events is None:
         raise InputError(NO_EPISODES)
-    data = _for_model(data, study, predictor)
+    data = options_for_model(data, study, predictor)
     home.create()
     check_tracking_uri(tracking_uri, home)
     check_tracking_writes(tracking_uri, home, predictor.name)
-    read = _read(data, predictor, home)
+    read = read_for_model(data, predictor, home)
     dataset, timeline = with_signals(read)
     files, summary = fingerprint_files(dataset.recordings, home.fingerprints), ModelSummary(**predictor.summary)
-    seen, fingerprint = _seen(dataset, predictor, files), data_fingerprint(read, files)
+    seen, fingerprint = trained_on(dataset, predictor, files), data_fingerprint(read, files)
     stem = re.sub(r"[^\w.+-]+", "_", f"{summary.name[:60]}-on-{dataset.name[:60]}")
     lengths = inputs.prediction_times(data) if data.task == "prediction" else None
     folder = home.evaluations / f"{stem}-{digest(summary.fingerprint, fingerprint, repr(lengths), length=6)}"
     OwnFolder(folder).check_all(ARTIFACTS)
     baselines = predictor.baselines(dataset.recordings)
     parts, left_out = _scored(timeline, data, predictor, baselines)
-    found = score_test_set(_joined(parts), read.subjects_known, read.origins)
+    parts = _joined(parts)
+    found = score_test_set(parts, read.subjects_known, read.origins)
     result = ExternalValidation(
         name=folder.name,
         model=summary,
@@ -184,12 +209,17 @@ def validate_externally(
         undefined=found.undefined | ({"clock_auroc": "It needs the training clips."} if lengths else {}),
         threshold=predictor.model.operating_point.threshold,
         event_rule=predictor.model.operating_point.events,
+        max_false_alarms=predictor.model.operating_point.max_false_alarms,
+        operating_curve=OperatingCurves.of(predictor.model.operating_point, parts),
         by_subject=found.by_subject,
         by_dataset={name: each.metrics for name, each in found.by_dataset.items()} or None,
         intervals_by_dataset={name: each.intervals for name, each in found.by_dataset.items()} or None,
         trained_on=seen,
+        unannotated=list(dataset.unannotated) or None,
         baselines=sources_of(baselines.timelines) or None,
         warnings=[
+            *unannotated_warning(dataset),
+            *predictor.model.operating_point.budget_warnings(),
             *_leak_warnings(dataset, seen, study, predictor),
             *["This model was trained on simulated data."] * (summary.simulated and not dataset.simulated),
             *signal_warnings(dataset.recordings, data.task == "detection"),
@@ -202,12 +232,11 @@ def validate_externally(
         versions=versions(),
         finished=time.time(),
     )
-    for warning in result.warnings:
+    said = list(predictor.model.operating_point.budget_warnings()) if max_false_alarms is not None else []
+    for warning in (each for each in result.warnings if each not in said):
         warn(warning)
     pages = None
-    table = pd.concat(
-        [own.assign(threshold=operating_point.threshold) for own, operating_point in parts], ignore_index=True
-    )
+    table = pd.concat([own for own, _ in parts], ignore_index=True)
     OwnFolder(folder).write(
         {"evaluation.json": result.to_json(), "predictions.csv": csv_text(table[PREDICTION_COLUMNS])}
     )
@@ -216,7 +245,7 @@ def validate_externally(
 
         recordings = {recording.name: recording for recording in dataset.recordings}
         pages = trace_pages(episodes(parts), recordings, external_validation.marks_of(result))
-    external_validation.write_report(folder, result, table, pages)
+    external_validation.write_report(folder, result, parts, pages)
     _track(home, tracking_uri, folder, result)
     return result, folder
 
@@ -230,6 +259,7 @@ def evaluate(
     data: Data | Path | str,
     *,
     model: str | None = None,
+    max_false_alarms: float | None = None,
     traces: bool = False,
     trust_code: bool = False,
     tracking_uri: str | None = None,
@@ -238,5 +268,7 @@ def evaluate(
     """Score other labelled recordings with a study's model or a model's folder, and write a report."""
     home = Workspace(workspace)
     return as_dictionary(
-        *validate_externally(name, inputs.as_data(data), model, traces, trust_code, tracking_uri, home)
+        *validate_externally(
+            name, inputs.as_data(data), model, max_false_alarms, traces, trust_code, tracking_uri, home
+        )
     )

@@ -1,18 +1,19 @@
-"""Fitting a study's recommended model on everyone, for use on new recordings."""
+"""Handing over a study's model as a folder, for use on new recordings."""
 
 import json
 import re
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from pipelines.errors import InputError
-from pipelines.models.model import NOTICE, Member, read_model
+from pipelines.models.model import NOTICE, Model, read_model
 from pipelines.ownership import OwnFolder
 from study import inputs
 from study.analysis.markup import SIMULATED_NOTE, count, leak_note
 from study.launch.features import build_features
-from study.launch.fit import FinalFits
+from study.launch.fit import FinalModels
 from study.launch.lookup import read_data_again, with_study_storage
 from study.launch.search import make_cross_validation, make_objective
 from study.launch.study_data import StudyData, uses_gpu
@@ -21,23 +22,26 @@ from study.options import DEFAULT_WORKSPACE, Cluster, Paths
 from study.records.record import STUDY_FORMAT
 from study.records.result import StudyResult
 from study.search.journal import TrialRecord, searched_trials
+from study.search.selection import Selection
 from study.terminal import say, warn
+from study.workflows.load_model import check_budget, within_budget
 from study.workspace import StudyFolder, Workspace
 
 DESCRIPTION = "export.json"
-EXPORTED = re.compile(r"export\.json|NOTICE\.txt|model\.json|(member-)?\d+/.*")
+MODEL_FILES = re.compile(r"(export|adaptation|model)\.json|NOTICE\.txt|review\.csv|(member-)?\d+/.*")
+TESTED = "This is the model that the study tested, with the threshold that validation chose for it."
 NO_TEST_FIGURE = (
-    "This model was fitted on all subjects, the test set included, so it has no test figure of its own. "
-    "The study's figures describe the same configuration fitted without the test set."
+    "This model was fitted and validated on all subjects, the test set included, so it has no test figure of its own. "
+    "The study's figures describe the same procedure without the test set."
 )
 
 
-def _check_out(out: Path) -> None:
-    """A model is a whole folder, so that must be new, empty, or an earlier export with nothing added or changed."""
+def check_model_folder(out: Path) -> None:
+    """A model is a whole folder, so that must be new, empty, or an earlier model with nothing added or changed."""
     inputs.check_writable(out)
     own = OwnFolder(out)
     own.remove_drafts()
-    if others := [name for name in own.names() if not (EXPORTED.fullmatch(name) and own.last_written(name))]:
+    if others := [name for name in own.names() if not (MODEL_FILES.fullmatch(name) and own.last_written(name))]:
         raise InputError(f"--out {out} holds other files, such as {others[0]}. Name a new or empty folder.")
     own.check(own.names(), ", or name another --out")
 
@@ -51,17 +55,24 @@ def _trials_of(folder: StudyFolder, result: StudyResult, role: str) -> list[Tria
 
 
 def _fit_on_everyone(
-    home: Workspace, folder: StudyFolder, trials: list[TrialRecord], study_data: StudyData, cluster: Cluster
-) -> list[Member]:
+    home: Workspace,
+    folder: StudyFolder,
+    trials: list[TrialRecord],
+    saved: Model,
+    study_data: StudyData,
+    cluster: Cluster,
+) -> Model:
     record, variants = folder.record(), [trial.configuration.params for trial in trials]
     cross_validation = make_cross_validation(folder, record, study_data, study_data.protocol.outer_splits[0])
     storage = inputs.storage_location(record.storage)
     with Runtime(cluster, storage, uses_gpu(record.space, variants, study_data)) as runtime:
         build_features(record.space, variants, study_data, home, runtime)
-        say(f"Fitting {count(len(trials), 'configuration')} on all subjects")
-        runtime.start()
+        say(f"Cross-validating {count(len(trials), 'configuration')} on all subjects")
         objective = make_objective(record, {trials[0].search: cross_validation}, runtime)
-        return FinalFits(study_data, home, folder, runtime).on_everyone(objective, trials)
+        ensemble = folder.finished_result().ensemble
+        weights = ensemble.weights if ensemble and saved.calibrations else (1.0,)
+        selection = Selection(trials, pd.DataFrame(), saved.calibrations, weights)
+        return FinalModels(study_data, home, folder, runtime, objective).on_everyone({"export": selection})["export"]
 
 
 def export(
@@ -69,32 +80,45 @@ def export(
     out: Path | str,
     *,
     model: str = "recommended",
+    max_false_alarms: float | None = None,
+    all_subjects: bool = False,
     data: Paths = None,
     annotations: Paths = None,
     cluster: Cluster = Cluster(),
     workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> dict[str, Any]:
-    """Fit a study's model on all its subjects, and write it to `out` with the study's threshold and event rule."""
+    """Write a study's tested model to `out`. With `all_subjects`, it is trained and validated again on all of them.
+
+    Only that reads `data`, `annotations` and `cluster`.
+    """
     inputs.check_types(cluster=cluster)
     home, out = Workspace(workspace), Path(out).expanduser().resolve()
     folder = home.existing_study(name)
-    _check_out(out)
+    check_budget(max_false_alarms)
+    check_model_folder(out)
     with folder.locked():
         result, record = folder.finished_result(), folder.record()
         role = result.role(model)
         saved = read_model(folder.model_of(role), trust_code=True)  # the study has run this code already
-        if not result.protocol.nested:  # a nested study's models are fitted on everyone as they are
+        if all_subjects and not result.protocol.nested:  # a nested study's models have seen everyone already
             cluster = with_study_storage(cluster, record.storage)
             inputs.check_cluster_options(cluster)
             study_data = read_data_again(record, {"data": data, "annotations": annotations}, home)
             for warning in study_data.signal_warnings:
                 warn(warning)
-            members = _fit_on_everyone(home, folder, _trials_of(folder, result, role), study_data, cluster)
-            saved = replace(saved, members=members)
+            saved = _fit_on_everyone(home, folder, _trials_of(folder, result, role), saved, study_data, cluster)
+    saved, is_tested = within_budget(saved, max_false_alarms), not (all_subjects or result.protocol.nested)
     leak = [leak_note(record.settings.split)] * record.settings.leaky
-    notes = [NO_TEST_FIGURE, *[SIMULATED_NOTE] * record.simulated, *leak, NOTICE]
+    notes = [
+        TESTED if is_tested else NO_TEST_FIGURE,
+        *saved.operating_point.budget_warnings(),
+        *[SIMULATED_NOTE] * record.simulated,
+        *leak,
+        NOTICE,
+    ]
     description = {"format": STUDY_FORMAT, "study": folder.name, "model": role, "members": len(saved.members)}
     description |= {"people": result.dataset.subjects, "recordings": result.dataset.recordings, "notes": notes}
+    description |= {"tested": is_tested, "max_false_alarms": saved.operating_point.max_false_alarms}
     files = saved.files() | {"NOTICE.txt": "\n".join(notes) + "\n"}
     files[DESCRIPTION] = json.dumps(description | {"files": sorted(files)}, indent=2) + "\n"
     OwnFolder(out).write(files, {"study": folder.name, "model": role}, replacing="")

@@ -13,6 +13,8 @@ import pandas as pd
 from pipelines.errors import InputError
 from pipelines.metrics.curve import BY_SUBJECT, BY_SUBJECT_METRICS
 from pipelines.metrics.events import why_no_rate
+from pipelines.metrics.operating_curve import hours_needed
+from pipelines.metrics.operating_point import too_few_hours
 from pipelines.protocol.rules import by_reason
 from pipelines.spaces.loading import load_space
 from pipelines.spaces.papers import comparison_of
@@ -60,14 +62,20 @@ def _describe_data(study_data: StudyData, search: Search) -> None:
     examples = pd.concat([population.examples for population in study_data.populations])
     background = examples[examples["label"] == 0]
     if (share := len(background) / max(background["weight"].sum(), 1)) < 0.995:
-        reader = "The search reads" if study_data.mines else "Every fit, the last too, reads"
+        reader = "The search reads" if study_data.mines else "Training reads"
         say(f"{reader} a sample of {share:.0%} of the background. --background-minutes raises it.")
     folds = min(len(outer_split.folds) for outer_split in study_data.protocol.outer_splits)
     if folds < search.folds:
         warn(f"There are only enough groups for {folds} folds.")
     development = examples[examples["group"].isin(study_data.protocol.outer_splits[0].development)]
-    if search.max_false_alarms is not None and (reason := why_no_rate(development)):
-        raise InputError(f"--max-false-alarms cannot be judged on these data. {reason}")
+    if (budget := search.max_false_alarms) is None and search.metric != "event_auc":
+        return
+    if reason := why_no_rate(development):
+        option = "--metric event_auc" if budget is None else "--max-false-alarms"
+        needed = f" {too_few_hours(budget, development['weight'].sum() / 3600)}" if budget else ""
+        raise InputError(f"{option} cannot be judged on these data. {reason}{needed}")
+    if budget is not None and (hours := development["weight"].sum() / 3600) < hours_needed(budget):
+        warn(f"{too_few_hours(budget, hours)} The threshold will be one that raises none in validation.")
 
 
 def _check_metric(study_data: StudyData, metric: str) -> None:

@@ -1,12 +1,16 @@
 """Opening the model that a command names."""
 
 import os
+from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 
 from pipelines.errors import InputError
-from pipelines.models.model import read_model
+from pipelines.metrics.operating_point import too_few_hours
+from pipelines.models.model import Model, read_model
 from pipelines.models.predictor import Predictor
 from pipelines.store.compute import Compute
+from study.inputs import at_least
 from study.machines.local_ray import usable_cores
 from study.options import DEFAULT_WORKSPACE
 from study.terminal import warn
@@ -26,10 +30,45 @@ def study_named(name: str | Path, workspace: Workspace) -> StudyFolder | None:
     return study if (study := StudyFolder(path.absolute())).result_file.exists() else None
 
 
+def check_budget(budget: float | None) -> None:
+    if budget is not None:
+        if isinstance(budget, bool) or not isinstance(budget, Real):
+            raise InputError(f"max_false_alarms must be a number, and not {type(budget).__name__}.")
+        at_least("max-false-alarms", budget, 0)
+
+
+def within_budget(saved: Model, budget: float | None) -> Model:
+    """At the point of its validation curve for a budget of false alarms a day. Nothing is trained."""
+    if budget is None:
+        return saved
+    check_budget(budget)
+    point, way_out = saved.operating_point, "`study adapt` sets its threshold on long recordings of yours."
+    if point.events is None:
+        raise InputError("--max-false-alarms needs a detection model with an event rule. Leave it out.")
+    if not point.curve:
+        raise InputError(f"--max-false-alarms needs a validation curve, and this model's release kept none. {way_out}")
+    if not point.has_rates:
+        raise InputError(
+            "--max-false-alarms needs daily rates, and this model was validated on short clips or too little "
+            f"background. {too_few_hours(budget, point.curve[0]['hours'])} {way_out}"
+        )
+    for warning in (point := point.within(float(budget))).budget_warnings():
+        warn(warning)
+    return replace(saved, operating_point=point)
+
+
 def load_model(
-    name: str | Path, *, model: str | None = None, trust_code: bool = False, workspace: Path | str = DEFAULT_WORKSPACE
+    name: str | Path,
+    *,
+    model: str | None = None,
+    max_false_alarms: float | None = None,
+    trust_code: bool = False,
+    workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> Predictor:
-    """The model of a study, or in a folder. `model` is recommended, best or ensemble."""
+    """The model of a study, or in a folder. `model` is recommended, best or ensemble.
+
+    `max_false_alarms`, a day, moves its threshold along its validation curve.
+    """
     if study := study_named(name, Workspace(workspace)):
         folder, called = study.model_of(study.role(model)), study.name
     elif model is None:
@@ -38,4 +77,5 @@ def load_model(
         called = folder.resolve().name
     else:
         raise InputError(f"--model chooses among a study's models, and {name} is not a study. Leave it out.")
-    return Predictor(read_model(folder, trust_code), called, Compute(min(usable_cores(), MOST_THREADS)), warn)
+    saved = within_budget(read_model(folder, trust_code), max_false_alarms)
+    return Predictor(saved, called, Compute(min(usable_cores(), MOST_THREADS)), warn)

@@ -1,6 +1,7 @@
 """Applying a study's model to new recordings."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +72,7 @@ def _write(out: OwnFolder, stem: str, scored: Scored, origin: dict[str, Any]) ->
         seizures = events.loc[events["eventType"] == "sz", ["onset", "duration"]].to_numpy().tolist()
         entry |= {"events": str(out.path / f"{stem}{EVENTS}"), "seizures": len(seizures) if len(table) else None}
         files[f"{stem}{EVENTS}"] = events.to_csv(sep="\t", index=False, float_format="%.2f", lineterminator="\n")
+        entry["event_rule"] = asdict(operating_point.events)
         origin = origin | {"seizures": seizures}
         if mirrored := _mirrored(recording, out):
             _check_free(out, [mirrored], origin["recordings"])
@@ -85,6 +87,7 @@ def predict(
     out: Path | str,
     *,
     model: str | None = None,
+    max_false_alarms: float | None = None,
     subject: str | None = None,
     baseline: Paths = None,
     trust_code: bool = False,
@@ -100,7 +103,10 @@ def predict(
     ):
         raise InputError("No recording was given. Name one or more files after the model.")
     check_writable(out)
-    predictor, folder = load_model(name, model=model, trust_code=trust_code, workspace=workspace), OwnFolder(out)
+    predictor = load_model(
+        name, model=model, max_false_alarms=max_false_alarms, trust_code=trust_code, workspace=workspace
+    )
+    folder = OwnFolder(out)
     recordings = predictor.open(open_recordings(paths), subject)
     quiet = open_recordings(paths_in(baseline, "baseline"))
     hashes, taken = fingerprint_files(recordings, None), set[str]()
@@ -151,5 +157,5 @@ def predict(
         "threshold": thresholds.pop() if len(thresholds) == 1 else predictor.model.operating_point.threshold,
         "recordings": entries,
         "submission": str(out / SUBMISSION) if submission else None,
-        "warnings": list(predictor.findings.warnings),
+        "warnings": [*predictor.model.operating_point.budget_warnings(), *predictor.findings.warnings],
     }

@@ -3,7 +3,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-from benchmarks.in_memory import baselines_of, frames_of
+from benchmarks.in_memory import frames_of
 from pipelines.datasets.recording import Interval
 from pipelines.features.bands import BandView
 from pipelines.features.rhythm import NarrowRhythmView
@@ -124,7 +124,9 @@ def test_changing_labels_or_the_sample_of_background_changes_no_baseline(seed):
         return own.examples.assign(value=values)
 
     one, other = population(seed), population(seed + 10)
-    np.testing.assert_array_equal(baselines_of(one).load(Loudness()), baselines_of(other).load(Loudness()))
+    np.testing.assert_array_equal(
+        *(Baselines.on_demand(each.timelines, Compute(1)).load(Loudness()) for each in (one, other))
+    )
     both = frames(one).merge(frames(other), on=["recording", "onset"])
     assert 0 < len(both) < len(one.examples)
     np.testing.assert_array_equal(both["value_x"], both["value_y"])

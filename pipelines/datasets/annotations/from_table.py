@@ -79,7 +79,7 @@ def check_left_out(
         if entry.path is None or entry.path in table.notes:
             continue
         if not (marks := own.get(entry.path)):
-            findings.note("Not in the table, so taken as free of seizures", entry.name)
+            findings.take_as_free("Not in the table", entry.name)
         elif entry.subject in corrected:
             findings.note("Not in the table, so taken as free of seizures despite their own annotations", entry.name)
         else:

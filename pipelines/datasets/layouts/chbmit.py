@@ -116,7 +116,7 @@ def _read_case(
                 f"RECORDS-WITH-SEIZURES {listing} {name}, which {truth} seizures by the summary; the summary was used."
             )
         if summary and labelled and not record and not marks:
-            findings.note("Not in their summary and without a .seizures file, so taken as free of seizures", name)
+            findings.take_as_free("Not in their summary and without a .seizures file", name)
         if not labelled:
             findings.note("Nothing says whether these hold seizures, so they are left out of studies", name)
         entry = Entry(

@@ -151,6 +151,6 @@ def with_own_seizures(entries: Sequence[Entry], root: Path, options: DataOptions
             message = f"{entry.path} lacks its .csv_bi or .tse file, so its seizures are not known. Copy that file too."
             findings.doubts.append(Doubt(message, entry.name))
         else:
-            findings.note("Without annotations, so taken as free of seizures", entry.name)
+            findings.take_as_free("Without annotations", entry.name)
     doubtful = findings.skip_doubtful()
     return [entry for entry in marked if entry.name not in doubtful]

@@ -39,6 +39,7 @@ class TwoLogits(nn.Module):
 
 
 class ModuleClassifier(Classifier):
+    fine_tunes = True
     network: nn.Module
 
     def __init__(self, build: Callable[[], nn.Module], schedule: Schedule) -> None:
@@ -46,7 +47,8 @@ class ModuleClassifier(Classifier):
 
     def fit(self, table: FeatureTable, labels: Labels, context: FitContext) -> None:
         seed_stage(context, "network")
-        self.network = self.build()
+        if not context.fine_tuning:
+            self.network = self.build()
         train_on_labels("network", self.network, table, labels, self.schedule, context)
 
     def predict(self, table: FeatureTable) -> FeatureTable:

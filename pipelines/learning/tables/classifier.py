@@ -12,6 +12,8 @@ from pipelines.learning.tables.rows import FeatureTable, Labels
 class Classifier(ABC):
     """A model of rows of features, which gives each row a probability."""
 
+    fine_tunes = False  # as a method does
+
     @abstractmethod
     def fit(self, table: FeatureTable, labels: Labels, context: FitContext) -> None: ...
 

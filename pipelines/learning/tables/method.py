@@ -31,15 +31,20 @@ class TableMethod(Method[InputSettingsType]):
     def fit_projection(self, table: FeatureTable, labels: Labels, seed: int) -> Projection:
         return standard_scores(table)
 
+    @property
+    def fine_tunes(self) -> bool:
+        return self.classifier.fine_tunes
+
     def views(self) -> list[View]:
         return self.settings.chosen_views()
 
     def fit(self, windows: Windows, context: FitContext) -> None:
         sample = self.settings.sample(windows, context)
         table = self.settings.table(sample)
-        self.row_shape = table.shape[1:]
-        self.projection = self.fit_projection(flat(table), sample.labels, context.seed)
-        self.classifier = self.new_classifier()
+        if not context.fine_tuning:
+            self.row_shape = table.shape[1:]
+            self.projection = self.fit_projection(flat(table), sample.labels, context.seed)
+            self.classifier = self.new_classifier()
         self.classifier.fit(self.projection(flat(table)), sample.labels, context)
 
     def predict(self, windows: Windows) -> NDArray[np.floating]:

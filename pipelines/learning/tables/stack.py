@@ -125,6 +125,7 @@ class Stack(nn.Module):
 class StackClassifier(Classifier):
     """A softmax on a stack. Without pretraining it is a plain neural network."""
 
+    fine_tunes = True
     network: nn.Sequential
 
     def __init__(self, settings: StackClassifierSettings) -> None:
@@ -138,9 +139,9 @@ class StackClassifier(Classifier):
     def fit(self, table: FeatureTable, labels: Labels, context: FitContext) -> None:
         settings = self.settings
         seed_stage(context, "stack")
-        stack = self._build(table.shape[1])
-        stack.pretrain(table[:, None], context, settings.input_spread, SUPERVISED)
-        stack.requires_grad_(settings.fine_tune)
+        if not context.fine_tuning:
+            self._build(table.shape[1]).pretrain(table[:, None], context, settings.input_spread, SUPERVISED)
+        self.network[0].requires_grad_(settings.fine_tune)
         schedule = _schedule(settings, settings.steps, settings.epochs, anneal=True)
         seed_stage(context, "softmax")
         train_on_labels(

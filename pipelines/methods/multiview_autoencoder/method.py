@@ -44,6 +44,10 @@ class MultiviewAutoencoder(Method[AutoencoderSettings]):
     def uses_gpu(self) -> bool:
         return True
 
+    @property
+    def fine_tunes(self) -> bool:
+        return True
+
     def views(self) -> list[View]:
         if self.settings.domain == "time":
             return [WaveformView(samples=TIME_DOMAIN_SAMPLES)]
@@ -77,8 +81,9 @@ class MultiviewAutoencoder(Method[AutoencoderSettings]):
         sample = pooled(spread, view, settings.window_seconds, self._columns)
         channels, features = sample.shape[2:]
         seed_stage(context, "network")
-        self.network = MultiviewAutoencoderNetwork(self._columns, channels, features, settings)
-        self.network.standardize.fit(sample.reshape(-1, channels, features))
+        if not context.fine_tuning:
+            self.network = MultiviewAutoencoderNetwork(self._columns, channels, features, settings)
+            self.network.standardize.fit(sample.reshape(-1, channels, features))
 
         labelled = choose_labelled(windows.labels, settings.labelled_fraction, context.seed)
         # Only the labelled windows are balanced: the classes of the others must stay unknown.

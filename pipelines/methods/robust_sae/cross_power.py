@@ -48,6 +48,10 @@ class CrossPowerMethod(Method[CrossPowerSettingsType]):
     def compressed(self, powers: FeatureTable) -> FeatureTable:
         return np.arcsinh(powers) if self.settings.compression == "log" else powers
 
+    @property
+    def fine_tunes(self) -> bool:
+        return self.classifier.fine_tunes
+
     def views(self) -> list[View]:
         return [CrossPowerView()]
 
@@ -63,10 +67,11 @@ class CrossPowerMethod(Method[CrossPowerSettingsType]):
         windows = every(windows, self.settings.background_step_seconds, label=0)
         sample = training_sample(windows, self.settings, self._bands(windows[:1]).size, context)
         bands = self._bands(sample)
-        self.ratios = np.array([fisher_ratio(self.compressed(cells), sample.labels) for cells in bands.swapaxes(0, 1)])
+        if not context.fine_tuning:
+            self.ratios = np.array([fisher_ratio(self.compressed(own), sample.labels) for own in bands.swapaxes(0, 1)])
         table = self.features(bands[:, self.band_index])
-        self.scaler = standard_scores(table)
-        self.classifier = self.new_classifier()
+        if not context.fine_tuning:
+            self.scaler, self.classifier = standard_scores(table), self.new_classifier()
         self.classifier.fit(self.scaler(table), sample.labels, context)
 
     def predict(self, windows: Windows) -> NDArray[np.floating]:

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from study.analysis.markup import one_line
 
 BLUE, GREY, ORANGE, RED, INK = "#1f5fa8", "#8b949e", "#e08a1e", "#b3261e", "#1f2933"
+PALE_BLUE, PALE_ORANGE = "#b9d0ea", "#f8d9a8"
 WIDE_INCHES, HALF_INCHES = 9.6, 4.7
 STYLE = {
     "text.parse_math": False,

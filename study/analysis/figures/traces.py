@@ -9,8 +9,18 @@ from scipy import signal
 
 from pipelines.datasets.recording import Recording
 from pipelines.metrics.events import Episode, Kind
-from study.analysis.figures.canvas import BLUE, INK, RED, WIDE_INCHES, Picture, blank, finish, house_style, label
-from study.analysis.figures.outcome import PALE_ORANGE
+from study.analysis.figures.canvas import (
+    BLUE,
+    INK,
+    PALE_ORANGE,
+    RED,
+    WIDE_INCHES,
+    Picture,
+    blank,
+    finish,
+    house_style,
+    label,
+)
 from study.analysis.markup import count
 
 PAGE_SECONDS, FILTER_MARGIN_SECONDS = 10, 3
@@ -74,7 +84,7 @@ def _page(recording: Recording, episode: Episode, name: str, marks: Sequence[str
     axes.set_xlabel(f"Seconds from the start of the recording{part}")
     axes.grid(axis="x", color="#d5dbe1", lw=0.6)
     title = f"{label(episode.recording, 40)}: {episode.kind}, {episode.onset:,} to {episode.end:,} s"
-    return finish(figure, name, f"{title}, probability {episode.probability:.2f} here", marks)
+    return finish(figure, name, f"{title}, highest probability {episode.probability:.2f}", marks)
 
 
 def _chosen(episodes: Sequence[Episode], kind: Kind) -> list[Episode]:
