@@ -9,6 +9,7 @@ from filelock import FileLock
 from threadpoolctl import threadpool_limits
 
 from pipelines.datasets.simulated import Cohort, write_cohort
+from pipelines.datasets.simulated.detection import WardCohort
 from pipelines.garbage_collection import collect_rarely
 from study.machines.network import silence_libraries
 from tests.running import QUICK, run_study
@@ -19,7 +20,7 @@ collect_rarely()
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"finished_study", "auto"} & set(item.fixturenames):  # they launch a study
+        if {"finished_study", "auto", "ward"} & set(item.fixturenames):  # they launch a study
             item.add_marker(pytest.mark.slow)
 
 
@@ -79,3 +80,17 @@ def finished_study(made_once, cohort):
 
     workspace = made_once("workspace", launch)
     return Finished(workspace, json.loads((workspace / "studies" / "first" / "result.json").read_text()))
+
+
+@pytest.fixture(scope="session")
+def ward(made_once):
+    """A workspace with a study "ward" on long recordings, which are in its `data`. It has a budget of 10 a day."""
+
+    def launch(folder):
+        long = WardCohort(8, 2, 2400, channels=6, sampling_rate=128, seizures=2, seizure_share=0.04, rubs_an_hour=2)
+        options = ("--method", "invariant_cnn", "--trials", 1, "--folds", 3, "--background-minutes", 10)
+        place = ("--data", write_cohort(folder / "data", long), "--name", "ward", "--workspace", folder)
+        done = run_study("launch", *options, "--max-false-alarms", 10, *place)
+        (folder / "said.txt").write_text(" ".join((done.stderr + done.stdout).split()))
+
+    return made_once("ward", launch)

@@ -39,7 +39,7 @@ def assert_worker3_cost_nothing(lab, controls, name, output):
     assert output.count("worker3") == 1
     assert f"A worker on worker3 ({ADDRESSES['worker3']}) is retired" in output
     assert "no kernel image" in output
-    assert 1 <= len(controls.events("bad GPU")) <= 2  # in the search, and perhaps in the refits
+    assert len(controls.events("bad GPU")) == 1
 
 
 def test_with_every_gpu_faulty_no_trial_is_used_up_and_with_one_none_fails(four, controls):
@@ -85,7 +85,7 @@ def test_a_large_trial_gets_a_whole_gpu_and_one_that_upsets_any_gpu_fails_alone(
     table = pd.read_csv(four.workspace / "studies" / "large" / "trials.csv")
     assert list(table["error"].dropna()) == ["CUDA error: an illegal memory access was encountered."]
     assert len({event["host"] for event in controls.events("stray access")}) == 2
-    assert len(controls.events("had a whole GPU")) == 3 + 1  # its folds and its refit
+    assert len(controls.events("had a whole GPU")) == 3  # its folds
     assert four.result("large")["reference"]["test"]["auroc"] > 0.5
     assert output.count("reserve a GPU but train on the CPU. torch") == 1
     four.assert_records_agree("large", TRIALS)

@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines.metrics.events import EventRule, _detections, _runs, choose_event_rule, event_metrics
+from pipelines.metrics.events import EventRule
+from pipelines.metrics.operating_curve import choose_event_rule, event_metrics
 
 PLAIN = EventRule(1, 0.5, 1)
 
@@ -44,6 +45,10 @@ def test_counts_are_added_within_a_subject_and_then_averaged():
     assert reasons == {}
     assert figures == pytest.approx(
         {
+            "seizures": 3,
+            "seizures_found": 2,
+            "median_delay_seconds": 12,
+            "event_auc": 0.5 * np.log(100 / 6) / np.log(100),
             "event_f1": (4 / 5 + 0) / 2,
             "event_sensitivity": 0.5,
             "false_alarms_per_day": (12 + 0) / 2,
@@ -70,7 +75,7 @@ def test_short_recordings_give_no_rate_and_no_latency_but_a_reason():
 def test_the_chosen_rule_drops_blips_and_keeps_seizures():
     table = run("a", 1, 7200, [(1000, 1060)], [(1005, 1050), (3000, 3002), (5000, 5001)])
     assert event_metrics([(table, PLAIN)])[0]["event_f1"] == 0.5
-    assert event_metrics([(table, choose_event_rule(table, 0.5, None))])[0]["event_f1"] == 1
+    assert event_metrics([(table, choose_event_rule(table))])[0]["event_f1"] == 1
 
 
 @pytest.mark.parametrize("scale", [1, 0.05])
@@ -79,33 +84,13 @@ def test_the_chosen_rule_does_not_depend_on_the_scale_of_the_outputs(scale):
         [run("a", 1, 3600, [(100, 160)], [(100, 160)]), run("a", 2, 3600, [], [(100, 160), (900, 960)], level=0.6)]
     )
     table["probability"] *= scale
-    assert event_metrics([(table, choose_event_rule(table, 0.3 * scale, None))])[0]["event_f1"] == 1
-
-
-def test_a_limit_on_false_alarms_is_kept_at_the_cost_of_sensitivity():
-    weak = [(500, 560), (1500, 1560), (2500, 2560)]
-    table = pd.concat(
-        [run("a", 1, 7200, weak, [*weak, (5000, 5060)], level=0.6), run("a", 2, 7200, weak[:1], weak[:1])]
-    )
-    free, limited = (event_metrics([(table, choose_event_rule(table, 0.5, limit))])[0] for limit in (None, 1))
-    assert (free["event_sensitivity"], free["false_alarms_per_day"]) == (1, 6)
-    assert (limited["event_sensitivity"], limited["false_alarms_per_day"]) == (0.25, 0)
+    assert event_metrics([(table, choose_event_rule(table))])[0]["event_f1"] == 1
 
 
 def test_subjects_whose_runs_have_the_same_number_stay_apart():
     table = pd.concat([run(subject, 1, 100, [(40, 60)], [(40, 60)] * (subject == "a")) for subject in "abcd"])
     figures, _ = event_metrics([(table, PLAIN)])
     assert (figures["event_f1"], figures["event_sensitivity"]) == (0.25, 0.25)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_the_grid_finds_the_events_that_each_rule_finds_alone(seed):
-    random = np.random.default_rng(seed)
-    table = pd.concat(run("a", number, seconds, [], []) for number, seconds in enumerate(random.integers(1, 90, 6)))
-    runs = _runs(table.assign(probability=random.random(len(table)).astype(np.float32)))
-    grid = list(_detections(runs, [0.0, 0.4, 0.6]))
-    assert any(any(events) for _, events in grid)
-    assert all(events == [rule.events(each.probabilities) for each in runs] for rule, events in grid)
 
 
 @pytest.mark.parametrize("stretch_seconds", [100, 1000])
@@ -118,5 +103,4 @@ def test_on_clips_alone_a_rule_gives_up_a_little_f1_to_be_quieter(stretch_second
         label = (np.arange(120) < 20).astype(int)
         clips.append(pd.DataFrame(own | {"label": label, "seizure": label, "probability": probability, "weight": 1.0}))
     table = pd.concat(clips, ignore_index=True).assign(stretch_seconds=stretch_seconds)
-    assert choose_event_rule(table, 0.3, None).threshold < 0.4
-    assert (choose_event_rule(table, 0.3, None, quiet_on_clips=True).threshold > 0.45) == (stretch_seconds == 100)
+    assert (choose_event_rule(table).threshold > 0.45) == (stretch_seconds == 100)

@@ -15,20 +15,7 @@ from tests.running import run_json, run_study
 
 pytestmark = pytest.mark.slow
 RATE, CHANNELS, MINUTE = 128, 6, 60
-WARD = WardCohort(
-    people=8, recordings=2, seconds=2400, channels=CHANNELS, sampling_rate=RATE, seizures=2, seizure_share=0.04
-)
-
-
-@pytest.fixture(scope="module")
-def ward(made_once):
-    def launch(folder):
-        data = write_cohort(folder / "data", replace(WARD, rubs_an_hour=2))
-        options = ("--method", "invariant_cnn", "--trials", 1, "--folds", 3, "--background-minutes", 10)
-        done = run_study("launch", *options, "--data", data, "--name", "ward", "--workspace", folder)
-        (folder / "said.txt").write_text(" ".join((done.stderr + done.stdout).split()))
-
-    return made_once("ward", launch)
+WARD = WardCohort(8, 2, 2400, CHANNELS, RATE, seizures=2, seizure_share=0.04)  # as in the fixture
 
 
 def eeg(minutes, seed=0, asleep=None, seizure=None):
@@ -67,12 +54,12 @@ def test_the_test_evaluate_and_predict_give_the_same_probabilities_and_name_thei
     assert [each["baseline"] for each in predicted["recordings"]] == [files, files]
 
 
-def test_the_final_fit_mines_and_says_so_and_an_export_does_too(ward, tmp_path):
-    assert "Looking for false alarms" in (said := (ward / "said.txt").read_text())
+def test_the_chosen_trials_are_trained_again_on_their_false_alarms(ward):
+    said = (ward / "said.txt").read_text()
+    assert said.index("Looking for false alarms") < said.index("Training 1/1") < said.index("Validating 6/6")
     assert "cannot know its false alarms" not in said
-    assert "Looking for false alarms" in run_study("export", "ward", "--out", tmp_path, "--workspace", ward).stderr
-    assert json.loads((tmp_path / "model.json").read_text())["format"] == 3
     assert not any(store["removed"] for store in api.stores(remove_unused=True, workspace=ward))
+    assert len([each for each in ward.glob("studies/ward/state/folds/*") if any(each.iterdir())]) == 1
 
 
 def test_sleep_and_a_change_of_gain_raise_no_more_alarms_than_waking(ward):

@@ -116,10 +116,10 @@ def test_complete_trials_alone_keep_their_fold_models_and_those_give_the_stored_
     (population,) = folds.populations
     assert {trial.state for trial in trials} == {"complete", "pruned"}
     for trial, fold in itertools.product(trials, range(2)):
-        member = folds.fold_model(trial.configuration, fold)
-        assert (member is not None) == (trial.state == "complete")
-        if member:
-            found = checked_probabilities(member.restore(population.name), population.frames(), folds.scored(fold))
+        assert folds.has_fold_models(trial.configuration) == (trial.state == "complete")
+        if trial.state == "complete":
+            member = folds.fold_model(trial.configuration, fold)
+            found = checked_probabilities(member.restore(*member.fits), population.frames(), folds.scored(fold))
             np.testing.assert_allclose(found, folds.load(trial.configuration, fold).probabilities, atol=1e-4)
 
 
@@ -149,12 +149,14 @@ def test_the_test_subjects_signals_and_labels_change_no_member_weight_or_recomme
         assert path.read_bytes() == (tmp_path / path.relative_to(auto)).read_bytes()
 
 
-def test_export_fits_on_everyone_and_says_that_it_has_no_test_figure(auto, cohort, tmp_path):
+def test_an_export_is_the_tested_model_unless_it_is_validated_anew_on_everyone(auto, cohort, tmp_path):
     workspace, out = shutil.copytree(auto, tmp_path / "workspace"), tmp_path / "exported"
-    exported = run_json("export", "a", "--out", out, "--workspace", workspace)
+    assert api.export("a", out, workspace=workspace)["tested"]
+    assert api.load_model(out).summary["fingerprint"] == api.load_model("a", workspace=auto).summary["fingerprint"]
+    exported = run_json("export", "a", "--all-subjects", "--out", out, "--workspace", workspace)
     assert (exported["model"], exported["members"]) == ("ensemble", len(result_of(auto)["ensemble"]["trials"]))
     assert "no test figure of its own" in (out / "NOTICE.txt").read_text()
-    assert (out / "model.json").read_text() == (auto / "studies/a/ensemble/model.json").read_text()
+    assert json.loads((out / "model.json").read_text())["decision"]["curve"][0]["seizures"] == 8
     tested = pd.read_csv(auto / "studies/a/predictions_ensemble.csv")
     found = predicted(out, files_of(tested, cohort), tmp_path / "out")
     assert np.abs(found - tested["probability"]).max() > 0.01

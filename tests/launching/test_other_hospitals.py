@@ -75,6 +75,9 @@ def test_training_recordings_are_known_under_any_name_and_traces_stay_out_of_mlf
         "evaluation.json",
         "predictions.csv",
         "figures",
+        "by_seizure.csv",
+        "by_false_alarm.csv",
+        "operating_curve.json",
     }
 
     (tmp_path / "lab/seizures.csv").write_text("file,onset,duration\nold.edf,,\nnew.edf,,\n")
@@ -95,7 +98,9 @@ def test_episodes_are_what_szcore_counts():
     label, probability = np.zeros(2000, int), np.zeros(2000)
     label[100:130] = label[700:720] = 1
     probability[110:140], probability[1500:1520], probability[1510] = 0.9, 0.7, 1
-    table = pd.DataFrame({"subject": "a", "recording": "r", "run": 1, "onset": np.arange(2000) + 50, "label": label})
+    table = pd.DataFrame(
+        {"subject": "a", "recording": "r", "run": 1, "weight": 1.0, "onset": np.arange(2000) + 50, "label": label}
+    )
     found = episodes([(table.assign(probability=probability, seizure=0), OperatingPoint(0.5, EventRule(1, 0.5, 1)))])
     assert [(each.kind, each.onset, each.end) for each in found] == [
         ("found", 150, 180),

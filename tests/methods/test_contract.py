@@ -8,6 +8,7 @@ import torch
 from torch.overrides import TorchFunctionMode
 
 from pipelines.learning.method import FitContext
+from pipelines.learning.persistence import _leaves
 from pipelines.spaces.documents import built_in_methods
 from tests.methods.cohort import assert_probabilities, cohort_of, fitted, read_by, reloaded, shortened, space_of
 
@@ -156,3 +157,19 @@ def test_a_model_trained_on_cuda_predicts_the_same_on_a_cpu(name):
 def test_another_seed_gives_another_model(name):
     cohort = cohort_of(3, 256)
     assert not np.array_equal(*(fitted(name, cohort, seed=seed).predict(cohort.unseen) for seed in (0, 1)))
+
+
+@every_class
+def test_fine_tuning_moves_a_saved_network_a_little_and_nothing_else_claims_to_do_it(name):
+    cohort = cohort_of(3, 256)
+    method = reloaded(fitted(name, cohort))
+    assert method.uses_gpu or not method.fine_tunes
+    if method.fine_tunes:
+        before = dict(_leaves(reloaded(method).state()))
+        method.fit(read_by(method, cohort.training), FitContext(1, fine_tuning=True))
+        after = dict(_leaves(reloaded(method).state()))
+        changed = [key for key in before if not np.array_equal(before[key], after[key])]
+        assert changed
+        assert not [key for key in changed if "standardize" in key or "projection" in key or "scaler" in key]
+        largest = max((key for key in changed if key.endswith("weight")), key=lambda key: np.prod(before[key].shape))
+        assert np.corrcoef(before[largest].flatten(), after[largest].flatten())[0, 1] > 0.8

@@ -219,7 +219,11 @@ def test_a_study_without_an_ensemble_exports_its_best_trial(release):
     with pytest.raises(api.InputError, match="before there were ensembles"):
         predicted("old", "sim01", workspace="stored", model="ensemble")
     assert api.export("old", "exported", workspace="stored")["model"] == "best"
-    assert not predicted("exported", "sim01").equals(predicted("old", "sim01", workspace="stored"))
+    assert predicted("exported", "sim01").equals(predicted("old", "sim01", workspace="stored"))
+    with pytest.raises(api.InputError, match="kept none"):
+        api.load_model("exported", max_false_alarms=2)
+    api.export("old", "everyone", all_subjects=True, data="data", workspace="stored")
+    assert not predicted("everyone", "sim01").equals(predicted("exported", "sim01"))
 
 
 @pytest.mark.filterwarnings("ignore:LogSoftmax final layer")  # of braindecode's

@@ -1,0 +1,66 @@
+"""Whether a budget of false alarms holds on new SIMULATED subjects, and how many seizures it costs.
+
+    python -m benchmarks.budget [--cohorts 20] [--method invariant_cnn]
+
+Each cohort has a study of the reference on six subjects of a whole day, who sleep, and rub their electrodes about four
+times a day. Its model then scores four new subjects of a day. Two channels at 64 Hz keep that affordable.
+"""
+
+import argparse
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pipelines.datasets.simulated.detection import WardCohort, write_cohort
+from pipelines.metrics.operating_curve import point_within
+from study import api
+
+HOUR = 3600
+BUDGETS = (1, 2, 5)
+COHORT = WardCohort(
+    people=6,
+    recordings=4,
+    seconds=6 * HOUR,
+    channels=2,
+    sampling_rate=64,
+    seizure_share=0.0025,
+    asleep=(HOUR, 3 * HOUR),
+    rubs_an_hour=1 / 6,
+)
+
+
+def measure(folder: Path, method: str, seed: int) -> list[dict[str, Any]]:
+    data = write_cohort(folder / "training", replace(COHORT, seed=2 * seed))
+    new = write_cohort(folder / "new", replace(COHORT, people=4, seed=2 * seed + 1))
+    study = api.launch(method, 1, data=data, search=api.Search(seed=seed), workspace=folder)
+    found = api.evaluate(study["name"], new, workspace=folder)
+    validation, test = found["operating_curve"].values()
+    by_threshold = {point["threshold"]: point for point in test}
+    points = {budget: by_threshold[point_within(validation, budget)["threshold"]] for budget in BUDGETS}
+    return [{"budget": budget, **point} for budget, point in (points | {float("inf"): found["metrics"]}).items()]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--cohorts", type=int, default=20)
+    parser.add_argument("--method", default="invariant_cnn")
+    options, rows = parser.parse_args(), []
+    for seed in range(options.cohorts):
+        with tempfile.TemporaryDirectory() as folder:
+            rows += measure(Path(folder), options.method, seed)
+        table = pd.DataFrame(rows).eval("kept = false_alarms_per_day <= budget")
+        summary = table.groupby("budget").agg(
+            kept=("kept", "sum"),
+            mean_rate=("false_alarms_per_day", "mean"),
+            highest_rate=("false_alarms_per_day", "max"),
+            seizures_found=("event_sensitivity", "mean"),
+            median_delay=("median_delay_seconds", "median"),
+        )
+        print(f"SIMULATED, {seed + 1} cohorts", summary.round(2).to_string(), sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
