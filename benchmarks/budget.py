@@ -3,7 +3,7 @@
     python -m benchmarks.budget [--cohorts 20] [--method invariant_cnn]
 
 Each cohort has a study of the reference on six subjects of a whole day, who sleep, and rub their electrodes about four
-times a day. Its model then scores four new subjects of a day. Two channels at 64 Hz keep that affordable.
+times a day. Its model then scores three new subjects of a day. Two channels at 64 Hz keep that affordable.
 """
 
 import argparse
@@ -27,6 +27,7 @@ COHORT = WardCohort(
     channels=2,
     sampling_rate=64,
     seizure_share=0.0025,
+    seizure_strength=0.55,
     asleep=(HOUR, 3 * HOUR),
     rubs_an_hour=1 / 6,
 )
@@ -34,7 +35,7 @@ COHORT = WardCohort(
 
 def measure(folder: Path, method: str, seed: int) -> list[dict[str, Any]]:
     data = write_cohort(folder / "training", replace(COHORT, seed=2 * seed))
-    new = write_cohort(folder / "new", replace(COHORT, people=4, seed=2 * seed + 1))
+    new = write_cohort(folder / "new", replace(COHORT, people=3, seed=2 * seed + 1))
     study = api.launch(method, 1, data=data, search=api.Search(seed=seed), workspace=folder)
     found = api.evaluate(study["name"], new, workspace=folder)
     validation, test = found["operating_curve"].values()

@@ -80,6 +80,7 @@ def data_options(data: Data) -> DataOptions:
         sampling_rate=data.sampling_rate,
         seizure_labels=names(data.seizure_labels),
         table_times=data.table_times,
+        default_duration=data.default_duration,
         bonn_sets=data.bonn_sets,
         skip_bad=data.skip_bad,
         task=data.task,
@@ -116,6 +117,10 @@ def _with_own_options(data: Data, dataset: str) -> Data:
     for option, valid in (("table_times", ("elapsed", "clock")), ("skip_bad", ("true", "false"))):
         if option in own and own[option] not in valid:
             raise unknown_name(f"{option} in --dataset-option", own[option], valid)
+    if "default_duration" in own:
+        if not re.fullmatch(r"\d+(\.\d*)?", own["default_duration"]):
+            raise InputError(f"default_duration in --dataset-option is {own['default_duration']!r}. Give seconds.")
+        own["default_duration"] = float(own["default_duration"])
     own |= {"skip_bad": own["skip_bad"] == "true"} if "skip_bad" in own else {}
     own |= {"annotations": data.annotations} if data.annotations else {}
     return replace(data, **own, dataset_option=())

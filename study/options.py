@@ -21,7 +21,16 @@ MetricName = Literal["auprc", "auroc", "auprc_by_person", "auroc_by_person", "f1
 ModelName = Literal["best", "ensemble", "recommended"]
 
 # What may differ between the datasets of one study.
-DATASET_OPTIONS = ("annotations", "dataset", "subjects", "seizure_labels", "table_times", "bonn_sets", "skip_bad")
+DATASET_OPTIONS = (
+    "annotations",
+    "dataset",
+    "subjects",
+    "seizure_labels",
+    "table_times",
+    "default_duration",
+    "bonn_sets",
+    "skip_bad",
+)
 
 
 def dataset_option_parts(text: str) -> tuple[str, str, str]:
@@ -77,6 +86,8 @@ class Data:
         The annotation texts that mark a seizure, separated by commas.
     table_times
         Whether a table's h:mm:ss count from the start of the recording or are times of day, where both would fit.
+    default_duration
+        Seconds to give a seizure whose end is not marked, instead of stopping. SzCORE gives SeizeIT's 30.
     bonn_sets
         Which of Bonn's sets are compared.
     skip_bad
@@ -103,6 +114,7 @@ class Data:
     sampling_rate: float | None = None
     seizure_labels: str | None = None
     table_times: Literal["elapsed", "clock"] | None = None
+    default_duration: float | None = None
     bonn_sets: str | None = None
     skip_bad: bool = False
     task: Literal["detection", "prediction"] = "detection"

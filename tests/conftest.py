@@ -88,7 +88,7 @@ def ward(made_once):
 
     def launch(folder):
         long = WardCohort(8, 2, 2400, channels=6, sampling_rate=128, seizures=2, seizure_share=0.04, rubs_an_hour=2)
-        options = ("--method", "invariant_cnn", "--trials", 1, "--folds", 3, "--background-minutes", 10)
+        options = ("--method", "invariant_cnn", "--trials", 1, "--folds", 3, "--background-minutes", 2)
         place = ("--data", write_cohort(folder / "data", long), "--name", "ward", "--workspace", folder)
         done = run_study("launch", *options, "--max-false-alarms", 10, *place)
         (folder / "said.txt").write_text(" ".join((done.stderr + done.stdout).split()))

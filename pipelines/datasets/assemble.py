@@ -68,7 +68,9 @@ def build_recording(entry: Entry, channels: Sequence[str], rate: float, findings
         )
         if groups[-1].rate > MAX_SAMPLING_RATE:
             raise InputError(f"{source.files[0]} claims {groups[-1].rate:g} Hz; the limit is {MAX_SAMPLING_RATE:g}.")
-        signal = DerivedSignal(source.files, source.reader, groups, recipes, rate, samples, source.gaps, source.states)
+        signal = DerivedSignal(
+            source.files, source.reader, groups, recipes, rate, samples, source.gaps, source.states, source.reading
+        )
         _report(entry.name, source, signal, findings)
     return Recording(
         name=entry.name,

@@ -61,6 +61,10 @@ def _is_electrode(name: str) -> bool:
     return _ELECTRODE.fullmatch(name) is not None
 
 
+def names_an_electrode(label: str) -> bool:
+    return _is_electrode(_ends(label)[0])
+
+
 def _contacts(traces: Sequence[Trace]) -> set[str]:
     """The labels of implanted electrodes' numbered contacts that begin as sensors' do: ACC1 in the cingulate."""
     shafts: dict[str, set[str]] = {}
@@ -86,7 +90,7 @@ def _is_eeg(trace: Trace, contacts: Collection[str]) -> bool:
     label = trace.label.upper()
     if not re.search(r"\w", label) or _OTHER_SIGNAL.search(label):
         return False
-    if label.startswith("EEG") or _is_electrode(_ends(label)[0]):
+    if label.startswith("EEG") or names_an_electrode(label):
         return True
     return microvolts_per(trace.unit) is not None or trace.unit.casefold() in _NO_UNIT
 

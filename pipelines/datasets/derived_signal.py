@@ -40,7 +40,8 @@ class DerivedSignal:
     sampling_rate: float
     samples: int
     gaps: tuple[Interval, ...]
-    states: tuple[tuple[Path, int], ...]  # as in `Source`
+    states: tuple[tuple[Path, int], ...]  # this and the next as in `Source`
+    reading: str = ""
 
     def stored(self, traces: list[int], start: int, stop: int) -> NDArray[np.float32]:
         """As `SampleReader.read`, but only from the very files whose header was read, and which were then hashed."""

@@ -19,6 +19,10 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(unique[:most]) + (f" and {len(unique) - most} more" if len(unique) > most else "")
 
 
+class OtherFormatError(InputError):
+    """A file is whole, but is not what its suffix says. Other programs use the same ones."""
+
+
 class Doubt(NamedTuple):
     """Something that may or may not be a seizure. No study runs until it is settled."""
 
@@ -32,7 +36,9 @@ class Doubt(NamedTuple):
 class Findings:
     """The notes, doubts and skipped files that reading a dataset collects."""
 
-    def __init__(self, skip_bad: bool = False, single_file: bool = False) -> None:
+    def __init__(self, skip_bad: bool = False, single_file: bool = False, keeps_doubts: bool = False) -> None:
+        """With `keeps_doubts`, --skip-bad leaves out only what cannot be read."""
+        self._keeps_doubts = keeps_doubts
         self._single_file = single_file
         self._skip_bad = skip_bad
         self._on_labels: dict[str, dict[str, None]] = {}
@@ -67,6 +73,13 @@ class Findings:
             each._replace(recording=each.recording and f"{dataset}/{each.recording}") for each in other.doubts
         ]
 
+    def merge(self, copy: str, recording: str) -> None:
+        """From now on, what was said of a copy holds for the recording itself."""
+        self.note("Counted once, being the same recording in two formats", f"{copy} and {recording}")
+        self.doubts = [each._replace(recording=recording) if each.recording == copy else each for each in self.doubts]
+        is_assumed = {copy, recording} <= set(self.unannotated)
+        self.unannotated = [name for name in self.unannotated if is_assumed or name not in (copy, recording)]
+
     def forget_labels(self) -> None:
         """Drop what was said of a reading that a table replaces."""
         self._on_labels.clear()
@@ -74,14 +87,17 @@ class Findings:
         self.unannotated.clear()
 
     @contextmanager
-    def reading(self, name: str, is_optional: bool = False) -> Iterator[None]:
-        """Around work on one recording: a fault stops the run, or with --skip-bad only ends the block."""
+    def reading(self, name: str, is_beside_others: bool = False) -> Iterator[None]:
+        """Around work on one recording: a fault stops the run, or with --skip-bad only ends the block.
+
+        Beside other recordings, a file that is not of its suffix's format at all only ends it too.
+        """
         try:
             yield
         except InputError as error:
             if self._single_file:
                 raise
-            if not (self._skip_bad or is_optional):
+            if not (self._skip_bad or (is_beside_others and isinstance(error, OtherFormatError))):
                 raise InputError(f"{error} To go on without {name}, add --skip-bad.") from None
             self.skipped.append(f"Skipped {name}: {error}")
 
@@ -95,7 +111,7 @@ class Findings:
 
     def skip_doubtful(self) -> set[str]:
         """With --skip-bad, settle the doubts by leaving their recordings out, and return those."""
-        if not self._skip_bad or self._single_file:
+        if not self._skip_bad or self._single_file or self._keeps_doubts:
             return set()
         first = {doubt.recording: doubt for doubt in reversed(self.doubts) if doubt.recording}
         self.skipped += [f"Skipped {name}: {doubt.message}" for name, doubt in first.items()]

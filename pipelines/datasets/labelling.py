@@ -49,8 +49,9 @@ def _own_marks(root: Path, entries: Sequence[Entry]) -> dict[Path, list[Doubt]]:
             readings += READERS[layout](root, DataOptions(), Findings(skip_bad=True))
     paths, marks = {entry.name: entry.path for entry in entries}, dict[Path, list[Doubt]]()
     for doubt in findings.doubts:
-        if doubt.marks and (path := paths.get(doubt.recording)):
-            marks.setdefault(path, []).append(doubt._replace(message=f"it has the mark {doubt.marks}"))
+        if path := paths.get(doubt.recording):
+            message = f"it has the mark {doubt.marks}" if doubt.marks else "its own annotations are in doubt"
+            marks.setdefault(path, []).append(doubt._replace(message=message))
     for entry in readings:
         if entry.path and entry.seizures:
             where = f"{entry.annotated_in} marks a seizure in it"
@@ -70,7 +71,7 @@ def _with_table(
     vocabulary = Vocabulary(options.seizure_labels)
     if layout == "files" and not is_own_table(tables):
         files = recording_paths(root)
-        table = SeizureTable(path, tables, FileFinder(files, root), vocabulary, findings)
+        table = SeizureTable(path, tables, FileFinder(files, root), vocabulary, findings, options.default_duration)
         subjects = {file: notes.subject for file, notes in table.notes.items() if notes.subject}
         entries = open_files(root, files, subjects, options, findings)
     else:  # the layout still gives the timeline, the channels and the subjects that the table does not state
@@ -82,7 +83,7 @@ def _with_table(
         else:
             findings.forget_labels()
         files = files or [entry.path for entry in entries if entry.path]
-        table = SeizureTable(path, tables, FileFinder(files, root), vocabulary, findings)
+        table = SeizureTable(path, tables, FileFinder(files, root), vocabulary, findings, options.default_duration)
         subjects = {file: notes.subject for file, notes in table.notes.items()}
         entries = [
             replace(each, subject=_stated_subject(subjects.get(each.path or root, ""), each)) for each in entries

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple, get_args
 
 from pipelines.datasets.assemble import assemble, build_recording, channels_differ_by_subject
+from pipelines.datasets.copies import without_copies
 from pipelines.datasets.findings import Findings
 from pipelines.datasets.folders import absolute, find_files, short_names
 from pipelines.datasets.formats.any_file import main_file, open_source, recordings_among
@@ -38,19 +39,20 @@ class Reading(NamedTuple):
 
 # A large table is millions of small objects with no cycle, which the collector would scan again and again.
 @no_collection()
-def read_entries(options: DataOptions, scratch: Path) -> Reading:
+def read_entries(options: DataOptions, scratch: Path, keeps_doubts: bool = False) -> Reading:
     root, named = _locate(options, scratch)
     if not (named or options.annotations):
         check_is_one_dataset(root)
     layout = named or ("files" if options.annotations else recognise_layout(root))
     _check_options(options, layout)
-    findings = Findings(options.skip_bad, single_file=root.is_file() and root.suffix.lower() != ".zip")
+    findings = Findings(options.skip_bad, root.is_file() and root.suffix.lower() != ".zip", keeps_doubts)
     if layout == "bonn":
         entries = bonn.read_bonn(root, options, findings, scratch)
     elif layout == "kaggle":
         entries = kaggle.read_kaggle(root, options, findings, scratch)
     else:
         layout, entries = read_labelled(root, named, options, findings)
+        entries = without_copies(entries, findings) if layout == "files" else entries
     return Reading(root, layout, [with_checked_seizures(entry, findings) for entry in entries], findings)
 
 
@@ -176,5 +178,7 @@ def _check_options(options: DataOptions, layout: str) -> None:
             )
     if options.table_times not in (None, *get_args(TableTimes)):
         raise unknown_name("--table-times", str(options.table_times), get_args(TableTimes))
+    if options.default_duration is not None and not 1 <= options.default_duration <= 3600:
+        raise InputError(f"--default-duration {options.default_duration:g} is not between 1 and 3600 s.")
     if options.sampling_rate is not None and not 1 <= options.sampling_rate <= MAX_SAMPLING_RATE:
         raise InputError(f"--sampling-rate {options.sampling_rate:g} is not between 1 and {MAX_SAMPLING_RATE:g} Hz.")

@@ -27,6 +27,7 @@ class DataOptions:
     sampling_rate: float | None = None
     seizure_labels: tuple[str, ...] = ()
     table_times: TableTimes | None = None
+    default_duration: float | None = None  # of a seizure whose end is not marked
     bonn_sets: str | None = None
     skip_bad: bool = False
     task: Task = "detection"

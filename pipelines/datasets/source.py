@@ -54,10 +54,27 @@ class Source:
     clock: float | None = None  # the start in seconds since 1970; it goes no further than `assemble`
     repairs: tuple[str, ...] = ()
     states: tuple[tuple[Path, int], ...] = ()  # the `file_state` of each file when its header was read
+    beside: tuple[Path, ...] = ()  # further files that were read, for marks or names
+    hides_gaps: bool = False  # its format counts only stored samples, and so does whatever lists its marks in seconds
+    reading: str = ""  # what else than its files decides its samples
 
     def __post_init__(self) -> None:
         now = {path: file_state(path) for path in self.files if path.is_absolute()}  # an array has only a name
         object.__setattr__(self, "states", tuple((now | dict(self.states)).items()))
+
+    @property
+    def recorded_seconds(self) -> float:
+        return self.seconds - sum(gap.end - gap.start for gap in self.gaps)
+
+    def placed(self, event: Event) -> Event:
+        """An event whose times count as this format does, on the timeline that has the gaps."""
+        if not (self.hides_gaps and self.gaps):
+            return event
+        onset, end = event.onset, event.onset + (event.duration or 0)
+        for gap in self.gaps:
+            onset += (gap.end - gap.start) * (onset >= gap.start - 1e-6)
+            end += (gap.end - gap.start) * (end > gap.start + 1e-6)
+        return event._replace(onset=onset, duration=event.duration and end - onset)
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ def too_few_hours(budget: float, hours: float) -> str:
     needed = hours_needed(budget)
     if math.isinf(needed):
         return "No number of hours can show a rate of 0 false alarms a day."
-    shared = ", shared equally among the subjects" * (hours >= needed)
+    shared = ", shared equally among the subjects" if hours >= needed else ""
     return (
         f"{hours:,.1f} hours cannot show at most {budget:g} false alarms a day with {CONFIDENCE:.0%} confidence. "
         f"That takes {math.ceil(needed):,} hours without one{shared}."

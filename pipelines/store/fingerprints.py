@@ -68,7 +68,7 @@ def with_dropouts(recordings: Iterable[Recording], memo: Path | None) -> tuple[R
         key = ""
         if isinstance(signal := recording.signal, DerivedSignal):
             states = [(str(path), state) for path, state in signal.states]
-            wanted[key := f"dropouts:{digest(DROPOUTS_VERSION, states, signal.recipes)}"] = partial(
+            wanted[key := f"dropouts:{digest(DROPOUTS_VERSION, states, signal.recipes, signal.reading)}"] = partial(
                 find_dropouts, signal
             )
         keyed.append((recording, key))

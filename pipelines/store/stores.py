@@ -33,7 +33,8 @@ ALL_FILES = rf"\w+-[0-9a-f]{{16}}/{STORE_FILES}|{PARTS}/\w+-[0-9a-f]{{8}}/[0-9a-
 def _identity(span: Span, fingerprints: Mapping[Path, str]) -> tuple[object, ...]:
     recording = span.recording
     files = [fingerprints[path] for path in source_files(recording)]
-    return recording.name, files, recording.channels, recording.sampling_rate
+    reading = getattr(getattr(recording.signal, "signal", recording.signal), "reading", "")  # through any padding
+    return recording.name, files, recording.channels, recording.sampling_rate, *[reading] * bool(reading)
 
 
 def spans_key(spans: Sequence[Span], fingerprints: Mapping[Path, str]) -> str:

@@ -69,7 +69,7 @@ def _save_code(code: Path) -> None:
 def _requirements(folder: Path) -> list[str]:
     """With the extras that are installed and could be needed. A suffix such as +cpu is on no public index."""
     extras = [
-        "mne",
+        *("mne", "pymatreader"),
         *["braindecode"] * any(b"braindecode." in each.read_bytes() for each in folder.rglob("model.json")),
     ]
     names = [*REQUIREMENTS, *filter(importlib.util.find_spec, extras)]

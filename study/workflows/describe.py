@@ -74,7 +74,9 @@ def annotations(
     if out.is_dir() or out.suffix.lower() != ".csv":
         raise InputError(f"--out {out} is not a CSV file. Name one, such as seizures.csv.")
     inputs.check_writable(out.parent)
-    root, layout, entries, findings = read_entries(inputs.data_options(data), absolute(Workspace(workspace).scratch))
+    root, layout, entries, findings = read_entries(
+        inputs.data_options(data), absolute(Workspace(workspace).scratch), keeps_doubts=True
+    )
     if layout in ("bonn", "kaggle"):
         raise InputError(f"The {layout} data are labelled by their files' names, so there is no table to correct.")
     if not entries:

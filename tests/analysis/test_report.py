@@ -13,6 +13,7 @@ from pipelines.metrics.events import EventRule
 from pipelines.metrics.operating_point import OperatingPoint
 from pipelines.metrics.scores import score_test_set
 from study.analysis.by_subject import paired_gain
+from study.analysis.events import events_sentence
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.report import write_report
 from study.analysis.sensitivity import curve_of, store_curves
@@ -88,7 +89,6 @@ def test_every_figure_is_valid_svg_that_is_marked_and_keeps_names_as_text(full):
         "roc",
         "precision-recall",
         "timeline",
-        "onsets",
         *curves,
     }
     assert all("SIMULATED DATA" in text for text in figures.values())
@@ -109,7 +109,7 @@ def test_in_a_browser_no_request_leaves_the_page_and_users_text_is_text(full):
         page.goto(address)
         assert [url for url in requests if not url.startswith("data:")] == [address]
         assert complaints == []
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 10
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 9
         assert page.locator("b, script").count() == 0
         for section in ("summary", "subjects", "model", "failures", "data", "repeat"):
             assert ODD[:-1] in page.inner_text(f"#{section}")
@@ -166,15 +166,15 @@ def test_files_of_both_classes_get_a_lane_each(tmp_path):
 def test_the_latency_comes_with_the_share_of_seizures_that_it_covers(tmp_path):
     study = FinishedStudy(make_study(tmp_path))
     study.result.best.test.update(event_sensitivity=0.9, latency_seconds=2.0, detected_within_10_s=0.25, hours=1.1)
-    assert "25% within 10 s. The latency of 2.0 s is the mean of those alone" in " ".join(practical_sentences(study))
+    assert "25% of the seizures within 10 s, and those alone after 2.0 s" in " ".join(practical_sentences(study))
 
 
-def test_a_rate_of_false_alarms_comes_with_its_count_hours_and_interval(tmp_path):
-    study, table = FinishedStudy(make_study(tmp_path)), examples(["p0"], 3990, "detection", ())
+def test_the_answer_comes_with_its_counts_hours_and_intervals():
+    table = examples(["p0"], 3990, "detection", ())
     test = score_test_set([(table.assign(probability=table["label"]), OperatingPoint(0.5, EventRule(1, 0.5, 1)))], True)
-    study.model = study.model.model_copy(update={"test": test.metrics, "test_intervals": test.intervals})
-    sentence = "It raised 0 false alarms in 1.1 hours: 0.0 a day on average over subjects (95% interval 0.0 to 79.9)."
-    assert sentence in practical_sentences(study)
+    sentence = events_sentence(test.metrics, test.intervals)
+    assert f"{test.metrics['seizures']} of {test.metrics['seizures']} seizure" in sentence
+    assert "at 0 false alarms a day (0 in 1.1 hours; 95% interval 0 to 79.9), a median of 0 s after onset." in sentence
 
 
 def test_a_gain_that_only_pooling_shows_is_no_gain():

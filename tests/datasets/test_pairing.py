@@ -88,4 +88,4 @@ def test_a_faulty_start_or_end_never_gives_other_seizures(fault):
         found = read(marks)
         assert found in (None, seizures), seed
         stops += found is None
-    assert stops > 10
+    assert (stops > 10) == (fault == "lost")

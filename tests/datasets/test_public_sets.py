@@ -3,17 +3,16 @@
 from datetime import datetime
 
 import edfio
-import numpy as np
 import pytest
-from scipy.io import savemat
 
 from pipelines.datasets.formats import through_mne
 from pipelines.datasets.layouts import files
 from pipelines.datasets.subjects import subject_of
 from pipelines.errors import InputError
 from pipelines.protocol.rules import Rules, make_protocol
-from tests.datasets.layouts import MORNING, load, noise, samples_of, write_edf
+from tests.datasets.layouts import MORNING, load, noise, write_edf
 from tests.datasets.test_annotations import seizures_of
+from tests.datasets.vendors import counts_of, write_brainvision
 
 SIDE_FILES = {
     ".tse": "version = tse_v1.0.0\n\n0.0000 3.0000 bckg 1.0000\n3.0000 5.0000 fnsz 1.0000\n5.0000 8.5000 gnsz 1.0000",
@@ -98,81 +97,9 @@ def test_what_sienas_headers_cannot_settle_stops(tmp_path, typed, message):
         siena(tmp_path, **typed)
 
 
-def write_other_format(path, samples, rate):
-    """Two channels in microvolts, with a seizure from 3 to 8 s."""
-    import mne
-
-    path.parent.mkdir(parents=True)
-    if path.suffix == ".vhdr":
-        samples.T.astype("<f4").tofile(path.with_suffix(".eeg"))
-        common = "[Common Infos]\nCodepage=UTF-8\nDataFile=r.eeg\n"
-        path.write_text(
-            f"Brain Vision Data Exchange Header File Version 1.0\n{common}MarkerFile=r.vmrk\nDataFormat=BINARY\n"
-            f"DataOrientation=MULTIPLEXED\nNumberOfChannels=2\nSamplingInterval={1e6 / rate}\n[Binary Infos]\n"
-            "BinaryFormat=IEEE_FLOAT_32\n[Channel Infos]\nCh1=C3,,1,uV\nCh2=C4,,1,uV\n"
-        )
-        path.with_suffix(".vmrk").write_text(
-            f"Brain Vision Data Exchange Marker File, Version 1.0\n{common}[Marker Infos]\n"
-            f"Mk1=Comment,sz onset,{3 * rate + 1},1,0\nMk2=Comment,sz end,{8 * rate + 1},1,0\n"
-        )
-    elif path.suffix == ".lay":
-        samples.T.astype("<i2").tofile(path.with_suffix(".dat"))
-        path.write_text(
-            f"[FileInfo]\nFile=r.dat\nFileType=Interleaved\nSamplingRate={rate}\nHeaderLength=0\nCalibration=1\n"
-            "WaveformCount=2\nDataType=0\n[ChannelMap]\nC3=1\nC4=2\n[Patient]\nSex=\nHand=\nID=\nBirthDate=//\n"
-            "TestDate=02/03/2001\nTestTime=09:00:00\n[Comments]\n3.0,5.0,0,0,Seizure\n"
-        )
-    elif path.suffix == ".set":
-        samples.T.astype("<f4").tofile(path.with_suffix(".fdt"))
-        channels = np.array([("C3",), ("C4",)], [("labels", object)])
-        events = np.array(
-            [("seizure", 3 * rate + 1, 5 * rate)], [(name, object) for name in ("type", "latency", "duration")]
-        )
-        sizes = {"nbchan": 2, "pnts": samples.shape[1], "trials": 1, "srate": rate, "xmin": 0}
-        savemat(path, {"EEG": {"data": "r.fdt", "chanlocs": channels, "event": events, **sizes}}, appendmat=False)
-    elif path.suffix == ".eeg":
-        write_nihon_kohden(path, samples, rate)
-    else:
-        raw = mne.io.RawArray(
-            samples * 1e-6, mne.create_info(["C3", "C4"], rate, "eeg"), first_samp=77, verbose="error"
-        )
-        raw.set_annotations(mne.Annotations([3], [5], ["seizure"])).save(path, verbose="error")
-
-
-def write_nihon_kohden(path, samples, rate):
-    """One control block that points to one data block, and a log."""
-    version, control, block = b"EEG-1100A V01.00", 0x0400, 0x17FE
-    content = bytearray(block + 0x27 + 20)
-    content[:16] = content[0x81:0x91] = version
-    content[0x40:0x4E] = b"20010203090000"
-    content[0x91:0x96] = b"\x01" + control.to_bytes(4, "little")
-    content[control + 17 : control + 22] = b"\x01" + block.to_bytes(4, "little")
-    content[block] = 1
-    content[block + 0x1A : block + 0x20] = rate.to_bytes(2, "little") + (10 * samples.shape[1] // rate).to_bytes(
-        4, "little"
-    )
-    content[block + 0x26], content[block + 0x27], content[block + 0x27 + 10] = 2, 4, 5  # C3 and C4
-    digital = np.vstack([np.rint(samples / 0.09765625), np.zeros(samples.shape[1])]) + 0x8000
-    path.write_bytes(content + digital.T.astype("<u2").tobytes())
-    log = bytearray(control + 0x14)
-    log[:16], log[0x91:0x96], log[control + 0x12] = version, content[0x91:0x96], 2
-    lines = (f"{text:\0<20}{time}".ljust(45, "\0") for text, time in (("sz onset", "000003"), ("sz end", "000008")))
-    path.with_suffix(".LOG").write_bytes(log + "".join(lines).encode())
-
-
-@pytest.mark.parametrize("suffix", through_mne.MNE_SUFFIXES)
-def test_other_formats_are_read_through_mne_a_range_at_a_time(tmp_path, suffix):
-    samples = np.stack([noise(20, 100, seed) for seed in range(2)])
-    write_other_format(path := tmp_path / f"p/r{suffix}", samples, 100)
-    (recording,) = load(tmp_path).recordings
-    assert (recording.subject, recording.channels, recording.seizures) == ("p", ("C3", "C4"), ((3, 8),))
-    np.testing.assert_allclose(recording.signal.read(150, 900), samples[:, 150:900], atol=0.1)
-    assert samples_of(recording).shape == samples.shape
-    assert not through_mne._raw(path).preload
-
-
 def test_without_mne_its_files_and_the_extra_are_named(tmp_path, monkeypatch):
-    write_other_format(tmp_path / "p2/r.vhdr", np.zeros((2, 2000)), 100)
+    (tmp_path / "p2").mkdir()
+    write_brainvision(tmp_path / "p2/r.vhdr", counts_of(0))
     for module in (files, through_mne):
         monkeypatch.setattr(module, "has_mne", lambda: False)
     with pytest.raises(InputError, match=r"p2/r\.vhdr needs MNE: pip install '\.\[formats\]'"):

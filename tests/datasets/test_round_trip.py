@@ -107,12 +107,12 @@ def test_a_label_in_colour_is_read_and_a_mistyped_one_stops(lab, tmp_path):
 
 
 def test_the_awkward_inputs_are_read_as_they_expect(real_data, tmp_path, monkeypatch):
-    cases = sorted((real_data / "awkward-inputs").glob("*/expected.json"))
-    assert len(cases) == 28
+    cases = sorted(real_data.glob("awkward-inputs*/*/expected.json"))
+    assert len(cases) == 56
     refused = []
     for path in cases:
         expected = json.loads(path.read_text())
-        monkeypatch.chdir(shutil.copytree(path.parent, tmp_path / path.parent.name))
+        monkeypatch.chdir(shutil.copytree(path.parent, tmp_path / path.parent.relative_to(real_data)))
         options = {flag[2:].replace("-", "_"): value for flag, value in zip(*[iter(expected["args"])] * 2, strict=True)}
         try:
             found = api.describe(api.Data(data=".", **options), workspace=tmp_path)
@@ -126,4 +126,7 @@ def test_the_awkward_inputs_are_read_as_they_expect(real_data, tmp_path, monkeyp
         assert {name: recordings[name]["start"] for name in expected.get("starts", ())} == expected.get("starts", {})
         assert set(expected.get("channels", ())) <= set(found["channels"]), path
         assert all(word in " ".join(found["warnings"]) for word in expected.get("warns", ())), path
-    assert refused == ["kaggle-other-contest"]
+    assert refused == [
+        *("kaggle-other-contest", "kaggle-other-contest", "marker-file-missing", "marks-past-cut-signal"),
+        *("marks-seizure-unnamed", "marks-start-end-dropped"),
+    ]

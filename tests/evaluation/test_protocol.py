@@ -144,7 +144,7 @@ def test_sampled_blocks_and_streamed_pieces_give_the_probabilities_of_the_whole(
         (cohort,) = make_protocol(data, Rules(background_minutes=minutes)).populations
         tables.append(cohort.examples.assign(value=probabilities(method, frames_of(cohort), cohort.examples)))
     whole, sampled = (table.set_index(["recording", "onset"])["value"] for table in tables)
-    streamed, (values,) = stream(SimpleNamespace(methods=[method]), cohort.segments, Compute(2))
+    streamed, (values,) = stream(SimpleNamespace(by_member=[[method]]), cohort.segments, Compute(2))
     assert len(sampled) < len(whole) / 2
     np.testing.assert_allclose(sampled, whole[sampled.index], atol=1e-6)
     np.testing.assert_allclose(values, whole, atol=1e-6)
@@ -190,7 +190,7 @@ def test_random_windows_put_everyone_on_every_side_and_stream_the_same_test_seco
     assert len(test) / len(cohort.examples) == pytest.approx(0.2, abs=0.02)
     assert set(test["subject"]) == set(sides(cohort.examples, outer_split, 0)[0]["subject"])
     streamed, _ = stream(
-        SimpleNamespace(methods=[WindowMean(3)]), cohort.segments, Compute(1), None, set(outer_split.test)
+        SimpleNamespace(by_member=[[WindowMean(3)]]), cohort.segments, Compute(1), None, set(outer_split.test)
     )
     pd.testing.assert_frame_equal(streamed[["recording", "onset", "label"]], test[["recording", "onset", "label"]])
 

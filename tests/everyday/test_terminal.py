@@ -87,7 +87,8 @@ def test_the_closing_text_leads_with_the_result_and_shows_no_model_twice(
     print_closing("first", home.path.relative_to(tmp_path))
     lines = printed()
     assert max(map(len, lines)) <= 80
-    assert f"AUPRC {result.evaluation(result.recommended.model).test['auprc']:.3f}" in " ".join(lines[:4])
+    assert f"AUPRC {result.evaluation(result.recommended.model).test['auprc']:.3f}" in " ".join(lines[:7])
+    assert "2 of 2 seizures found" in " ".join(lines[:3])
     assert "_10_s" not in " ".join(lines)
 
     alone = result.recommended.model_copy(update={"model": "best"})

@@ -80,13 +80,13 @@ def test_files_that_only_drift_test_at_chance_and_shuffled_hours_are_marked(tmp_
 
 def test_a_papers_preset_names_its_protocol_estimates_its_time_and_warns_of_a_cap(cohort, tmp_path):
     options = ("--method", "robust_sae", "--preset", "paper", "--set", "steps=5", "--set", "pretrain_steps=5")
-    options += ("--set", "max_rows=40", "--folds", 2, "--data", cohort, "--workspace", tmp_path)
+    options += ("--set", "max_rows=12", "--folds", 2, "--data", cohort, "--workspace", tmp_path)
     done = run_study("launch", *options, "--json")
     result, said = json.loads(done.stdout), " ".join(done.stderr.split())
     assert (result["protocol"]["split"], result["protocol"]["leaky"]) == ("within-subject-windows", True)
     assert result["trials"]["complete"] == 1
     assert "The protocol of Qi 2014" in said
     assert "Estimated time" in said
-    assert "because max_rows is 40" in said
-    assert "because max_rows is 40" in " ".join(result["warnings"])
+    assert "because max_rows is 12" in said
+    assert "because max_rows is 12" in " ".join(result["warnings"])
     assert run_json("launch", *options) == result

@@ -37,6 +37,9 @@ class FileFinder:
     def candidates(self, name: str) -> list[Path]:
         if not (parts := _parts(name)):
             return []
+        if parts[-1].isdecimal() and parts[-1] not in self._by_stem:  # a spreadsheet drops the zeros of 001
+            stems = [stem for stem in self._by_stem if stem.isdecimal() and int(stem) == int(parts[-1])]
+            return [path for stem in stems for path in self.candidates("/".join((*parts[:-1], stem)))]
         namesakes = self._by_stem.get(parts[-1], [])
         # The table may hold a shorter path, or a longer one from another machine.
         found = (

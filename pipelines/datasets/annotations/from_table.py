@@ -10,7 +10,7 @@ from pipelines.datasets.annotations.seizure_table import FileNotes, SeizureTable
 from pipelines.datasets.findings import Doubt, Findings
 from pipelines.datasets.options import TableTimes
 from pipelines.datasets.recording import Interval
-from pipelines.datasets.source import Entry
+from pipelines.datasets.source import Entry, Event
 
 
 def _placed(row: ClockRow, found: Readings, times: TableTimes | None, entry: Entry) -> Interval | Doubt:
@@ -57,15 +57,23 @@ def with_table_seizures(
     labelled = []
     for entry, own, by_clock in zip(entries, notes, _clock_seizures(entries, notes, times, findings), strict=True):
         findings.doubts += [doubt._replace(recording=entry.name) for doubt in own.doubts]
-        seizures = (*own.seizures, *by_clock)
+        listed, events = own.seizures, own.events
+        if (source := entry.source) and source.hides_gaps and source.gaps and not table.is_own and (listed or events):
+            findings.note(
+                "The table's seconds were counted without the pauses, as the format counts them, in", entry.name
+            )
+            spans = (source.placed(Event(start, end - start, "")) for start, end in listed)
+            listed = [Interval(each.onset, each.onset + (each.duration or 0)) for each in spans]
+            events = list(map(source.placed, events))
+        seizures = (*listed, *by_clock)
         if len(set(seizures)) < len(seizures):
             findings.note("A seizure listed twice was counted once, in", entry.name)
         if not own.labelled:
             findings.note("Marked unlabelled in the table, so left out of studies", entry.name)
-        marked = replace(entry, seizures=seizures, events=tuple(own.events), evidence={}, labelled=own.labelled)
+        marked = replace(entry, seizures=seizures, events=tuple(events), evidence={}, labelled=own.labelled)
         labelled.append(replace(marked, annotated_in=str(table.path)))
     if any(entry.events for entry in labelled):
-        return with_marked_seizures(labelled, table.vocabulary, findings)
+        return with_marked_seizures(labelled, table.vocabulary, findings, table.default_duration)
     return labelled
 
 

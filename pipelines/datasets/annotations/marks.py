@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from pipelines.datasets.annotations.pairing import Mark, MarkedSeizure, pair_marks
+from pipelines.datasets.annotations.pairing import NO_END, NO_END_HINT, Mark, MarkedSeizure, pair_marks
 from pipelines.datasets.annotations.vocabulary import Vocabulary, is_background
 from pipelines.datasets.findings import Doubt, Findings, listed
 from pipelines.datasets.formats.edf_header import patient_words
@@ -17,6 +17,7 @@ from pipelines.errors import InputError
 
 # A start in one file and an end in another may as well be two seizures that each lack a mark.
 LONGEST_ACROSS_FILES = 1800.0
+OPENING_SECONDS = 5.0  # a bare "start" this early is the recording's
 LONGEST_TEXT = 60
 _PLAINEST = re.compile(r"(?i)(seizure|seiz|sz)( (start|onset|end|offset))?|sz_\w+|\w\wsz")
 
@@ -28,14 +29,16 @@ def _masked(text: str, private: Sequence[str]) -> str:
 
 
 def _timelines(entries: Sequence[Entry]) -> Iterator[list[Entry]]:
-    """The recordings that share a clock, in order; one whose time is unknown stands alone."""
+    """The recordings that follow each other without a real pause; one whose time is unknown stands alone."""
     by_subject: dict[str, list[Entry]] = {}
     for entry in entries:
         by_subject.setdefault(entry.subject, []).append(entry)
     for own in by_subject.values():
         timed = sorted((entry for entry in own if entry.start is not None), key=lambda entry: entry.start or 0)
         if timed and not clocks_overlap([(entry.start or 0, entry.seconds) for entry in timed]):
-            yield timed
+            pauses = ((after.start or 0) - (before.start or 0) - before.seconds for before, after in pairwise(timed))
+            cuts = [place for place, pause in enumerate(pauses, 1) if pause > PAUSE_SECONDS]
+            yield from (timed[first:last] for first, last in pairwise([0, *cuts, len(timed)]))
             yield from ([entry] for entry in own if entry.start is None)
         else:
             yield from ([entry] for entry in own)
@@ -52,13 +55,17 @@ class _Timeline:
             for event in entry.events:
                 text, meaning = vocabulary.read(event.text, event.raw)
                 self.texts.add(shown := _masked(text, private))
-                if meaning.sense == "other":
+                if meaning.sense == "other" or (
+                    meaning.vague and meaning.edge == "start" and event.onset <= OPENING_SECONDS
+                ):
                     if not is_background(text):
                         findings.minor("Annotations that are not about seizures", repr(shown))
                 elif meaning.sense == "denied":
                     if not is_background(text):
                         findings.note("Annotations not counted as seizures (see --seizure-labels)", repr(shown))
                 else:
+                    if meaning.is_no_event:
+                        findings.note("Annotations not counted as seizures (see --seizure-labels)", repr(shown))
                     time = self.offsets[index] + event.onset
                     self.marks.append(Mark(time, max(event.duration or 0, 0), meaning, shown, len(self._origins)))
                     self._origins.append((index, event.place or entry.name))
@@ -73,11 +80,25 @@ class _Timeline:
     def quote(self, marks: Sequence[Mark]) -> str:
         return "; ".join(f"{mark.text!r} at {self._onset(mark):.10g} s" for mark in marks)
 
-    def doubt(self, reading: MarkedSeizure, problem: str) -> Doubt:
+    def doubts(self, reading: MarkedSeizure, problem: str) -> list[Doubt]:
+        """One for each recording from its first mark to its last."""
         index, place = self._origins[reading.marks[0].origin]
         onset, end = (None if time is None else round(time - self.offsets[index], 6) for time in reading[:2])
-        message = f"{place}: {self.quote(reading.marks[:1])} {problem}. Correct it, or see --seizure-labels."
-        return Doubt(message, self.entries[index].name, onset, end, self.quote(reading.marks))
+        hint = NO_END_HINT * (problem.startswith(NO_END) and reading.marks[0].meaning.sense == "seizure")
+        message = f"{place}: {self.quote(reading.marks[:1])} {problem}. Correct it, or see --seizure-labels.{hint}"
+        homes, marks = list(map(self.home, reading.marks)), self.quote(reading.marks)
+        others = (
+            Doubt(message, each.name, marks=marks)
+            for each in self.entries[min(homes) : max(homes) + 1]
+            if each is not self.entries[index]
+        )
+        return [Doubt(message, self.entries[index].name, onset, end, marks), *others]
+
+    def ended(self, reading: MarkedSeizure, seconds: float) -> MarkedSeizure:
+        """A seizure without an end, given this length or what is left of the recordings."""
+        return MarkedSeizure(
+            reading.start, min(reading.start + seconds, self.offsets[-1] + self.entries[-1].seconds), reading.marks
+        )
 
     def pieces(self, start: float, end: float) -> list[tuple[int, Interval]]:
         """The seizure's part in each recording; none unless recordings cover it."""
@@ -102,7 +123,9 @@ class _Timeline:
 def _problem(timeline: _Timeline, reading: MarkedSeizure, pieces: int, trusts_bare_edges: bool) -> str:
     if reading.problem or reading.end is None:
         return reading.problem
-    if not trusts_bare_edges and all(mark.meaning.sense == "edge" for mark in reading.marks):
+    if (reading.marks[0].meaning.vague or not trusts_bare_edges) and all(
+        mark.meaning.sense == "edge" for mark in reading.marks
+    ):
         return "and its end do not say that they are a seizure's"
     if not pieces:
         entry = timeline.entries[timeline.home(reading.marks[0])]
@@ -128,7 +151,9 @@ def _note_marks(
             findings.note("Two onsets came before one end, so the first was taken, in", name)
 
 
-def with_marked_seizures(entries: Sequence[Entry], vocabulary: Vocabulary, findings: Findings) -> list[Entry]:
+def with_marked_seizures(
+    entries: Sequence[Entry], vocabulary: Vocabulary, findings: Findings, default_duration: float | None = None
+) -> list[Entry]:
     """The entries with their `events` turned into seizures, or into doubts."""
     timelines = [_Timeline(own, vocabulary, findings) for own in _timelines(entries)]
     naming = {
@@ -145,11 +170,22 @@ def with_marked_seizures(entries: Sequence[Entry], vocabulary: Vocabulary, findi
     for line in timelines:
         # Sites word their marks differently. Beside a subject's own "sz onset", a bare "onset" may be something else.
         trusts_bare_edges = bool(naming) and line.entries[0].subject not in naming
-        _note_marks(line, readings := pair_marks(line.marks), vocabulary, findings)
+        # Where nothing names a seizure, a bare "start" and "end" are a task's.
+        readings = [
+            each for each in pair_marks(line.marks) if naming or not all(mark.meaning.vague for mark in each.marks)
+        ]
+        for place, each in enumerate(readings):
+            if default_duration and each.problem.startswith(NO_END) and each.marks[0].meaning.sense == "seizure":
+                findings.note(
+                    f"A seizure without an end was taken to last {default_duration:g} s, in",
+                    line.entries[line.home(each.marks[0])].name,
+                )
+                readings[place] = line.ended(each, default_duration)
+        _note_marks(line, readings, vocabulary, findings)
         for reading in readings:
             pieces = [] if reading.end is None else line.pieces(reading.start, reading.end)
             if problem := _problem(line, reading, len(pieces), trusts_bare_edges):
-                findings.doubts.append(line.doubt(reading, problem))
+                findings.doubts += line.doubts(reading, problem)
                 continue
             for index, piece in pieces:
                 found[line.entries[index].name][piece] = line.quote(reading.marks)

@@ -10,11 +10,14 @@ from pipelines.datasets.annotations.vocabulary import CLINICAL, EEG, Meaning
 
 # All in seconds.
 INSTANT = 1.0  # some software gives every mark this duration
-SAME_START, SAME_END = 15.0, 2.0  # two like marks this near are one
+SAME_EDGE = 15.0  # two like marks this near are one
 OTHER_OBSERVER = 120.0  # how far a clinical mark may lie outside the EEG's, and the reverse
 SAME_EPISODE = 300.0  # a remark this near a seizure is about it
 SAME_SEIZURE = 60.0  # and so is a bare "seizure"
 LONGEST_GUESS = 600.0  # no seizure is ended by a bare "stop" that comes later
+
+NO_END = "has no duration and no end mark"
+NO_END_HINT = " SzCORE takes a seizure without an end to last 30 s. To do the same, add --default-duration 30."
 
 
 class Mark(NamedTuple):
@@ -74,7 +77,7 @@ def _episodes(edges: Sequence[Mark]) -> list[_Episode]:
             if ends and not _still_open(episodes[-1], edges, at):
                 episodes.append(_Episode())
             episodes[-1].starts.append(mark)
-        elif ends and mark.time - ends[-1].time > SAME_END and _is_another_end(episodes[-1], mark):
+        elif ends and mark.time - ends[-1].time > SAME_EDGE and _is_another_end(episodes[-1], mark):
             episodes.append(_Episode(ends=[mark]))
         else:
             ends.append(mark)
@@ -99,17 +102,17 @@ def _rivals(mark: Mark, end: Mark) -> bool:
     """Whether it may be the end of another seizure, whose start is not marked."""
     if mark.meaning.rank == CLINICAL or (mark.meaning.vague and mark.time > end.time):
         return False
-    return abs(mark.time - end.time) > SAME_START
+    return abs(mark.time - end.time) > SAME_EDGE
 
 
 def _paired(episode: _Episode) -> Iterator[MarkedSeizure]:
     starts, (start, end) = episode.starts, map(_best, (episode.starts, episode.ends))
     peers = [mark for mark in starts if mark.meaning.rank != CLINICAL] or starts
-    if peers[-1].time - peers[0].time > SAME_START or not (
+    if peers[-1].time - peers[0].time > SAME_EDGE or not (
         start.time - OTHER_OBSERVER <= starts[0].time and starts[-1].time <= start.time + SAME_EPISODE
     ):
-        last = [mark for mark in starts if starts[-1].time - mark.time <= SAME_START]
-        yield MarkedSeizure(starts[0].time, None, (starts[0],), "has no duration and no end mark before the next start")
+        last = [mark for mark in starts if starts[-1].time - mark.time <= SAME_EDGE]
+        yield MarkedSeizure(starts[0].time, None, (starts[0],), f"{NO_END} before the next start")
         yield MarkedSeizure(
             _best(last).time, end.time, (*last, *episode.ends), "may start a new seizure or repeat a start"
         )
@@ -127,9 +130,13 @@ def _paired(episode: _Episode) -> Iterator[MarkedSeizure]:
         yield MarkedSeizure(start.time, end.time, marks)
 
 
+def _is_vague_start(mark: Mark) -> bool:
+    return mark.meaning.vague and mark.meaning.edge == "start"
+
+
 def _sorted_out(marks: Sequence[Mark]) -> tuple[list[MarkedSeizure], list[Mark], list[Mark]]:
     """The seizures that one mark gives whole, the starts and ends, and the marks that only say "seizure"."""
-    edges = [mark for mark in marks if mark.meaning.edge]
+    edges = [mark for mark in marks if mark.meaning.edge and not _is_vague_start(mark)]
     ended = {mark for mark, later in pairwise(edges) if later.meaning.edge == "end" and not later.meaning.vague}
     whole = {
         mark
@@ -148,19 +155,42 @@ def _sorted_out(marks: Sequence[Mark]) -> tuple[list[MarkedSeizure], list[Mark],
     return spans, edges, [mark for mark in marks if mark.meaning[:2] == ("seizure", None) and mark not in whole]
 
 
+def _unended(starts: Sequence[Mark]) -> Iterator[MarkedSeizure]:
+    """One for each start, with those that repeat it."""
+    cuts = [place for place, (one, later) in enumerate(pairwise(starts), 1) if later.time - one.time > SAME_EDGE]
+    for first, last in pairwise([0, *cuts, len(starts)]):
+        yield MarkedSeizure(starts[first].time, None, tuple(starts[first:last]), NO_END)
+
+
 def _from_edges(
-    spans: Sequence[MarkedSeizure], edges: Sequence[Mark], instants: Sequence[Mark]
+    spans: Sequence[MarkedSeizure], edges: Sequence[Mark], instants: Sequence[Mark], vague_starts: Sequence[Mark]
 ) -> Iterator[MarkedSeizure]:
     within, times, previous = _Seizures(spans), [mark.time for mark in instants], -float("inf")
     for episode in _episodes(edges):
         if not episode.starts:  # with no start mark, a bare "seizure" is one
             since = instants[bisect_right(times, previous + INSTANT) : bisect_left(times, episode.ends[0].time)]
             episode.starts = [mark for mark in since if not within.hold(mark.time, mark.time)]
+        if not episode.starts and not within.hold(end := episode.ends[0].time, end):  # and failing that, a bare "start"
+            episode.starts = [each for each in vague_starts if max(previous, end - LONGEST_GUESS) < each.time < end][
+                -1:
+            ]
         if episode.starts and episode.ends:
-            yield from _paired(episode)
+            first = _best(episode.starts)
+            near = instants[
+                bisect_left(times, max(previous + INSTANT, first.time - OTHER_OBSERVER)) : bisect_left(
+                    times, episode.ends[0].time
+                )
+            ]
+            named = [mark for mark in near if mark not in episode.starts and not within.hold(mark.time, mark.time)]
+            if first.meaning.rank == CLINICAL:  # it may begin long after the seizure that is named before it
+                episode.starts = [*(mark for mark in named[:1] if mark.time < episode.starts[0].time), *episode.starts]
+            # A name beside a bare "onset" says whose that is.
+            yield from (
+                each._replace(marks=tuple(dict.fromkeys((*each.marks, *named[:1])))) for each in _paired(episode)
+            )
             previous = episode.ends[-1].time
         elif episode.starts:
-            yield MarkedSeizure(episode.starts[0].time, None, tuple(episode.starts), "has no duration and no end mark")
+            yield from _unended(episode.starts)
         elif not all(end.meaning.vague or within.hold(end.time, end.time) for end in episode.ends):
             yield MarkedSeizure(episode.ends[0].time, None, tuple(episode.ends), "ends a seizure that never began")
 
@@ -172,6 +202,8 @@ def _rank(reading: MarkedSeizure) -> int:
 def _left_over(mark: Mark, seizures: _Seizures, paired: _Seizures) -> MarkedSeizure | None:
     """What becomes of a mark that bounds no seizure; None if one that is known explains it."""
     sense, end = mark.meaning.sense, mark.time + mark.duration
+    if mark.meaning.is_no_event and mark.duration <= INSTANT:
+        return None
     if mark.duration > INSTANT:
         if seizures.hold(mark.time, end) or (sense == "remark" and seizures.touch(mark.time, end)):
             return None
@@ -181,7 +213,7 @@ def _left_over(mark: Mark, seizures: _Seizures, paired: _Seizures) -> MarkedSeiz
         return None if explained else MarkedSeizure(mark.time, end, (mark,))
     if seizures.touch(mark.time, end, SAME_EPISODE if sense == "remark" else SAME_SEIZURE):
         return None
-    problem = "has no duration and no end mark" if sense == "seizure" else "may speak of a seizure that has no marks"
+    problem = NO_END if sense == "seizure" else "may speak of a seizure that has no marks"
     return MarkedSeizure(mark.time, None, (mark,), problem)
 
 
@@ -191,7 +223,7 @@ def pair_marks(marks: Sequence[Mark]) -> list[MarkedSeizure]:
     # Where one seizure ends as the next begins, the end comes first.
     marks = sorted(distinct.values(), key=lambda mark: (mark.time, mark.meaning.edge != "end"))
     spans, edges, instants = _sorted_out(marks)
-    paired = list(_from_edges(spans, edges, instants))
+    paired = list(_from_edges(spans, edges, instants, list(filter(_is_vague_start, marks))))
     on_eeg = _Seizures([each for each in (*spans, *paired) if _rank(each) == EEG and not each.problem])
     readings = [
         each

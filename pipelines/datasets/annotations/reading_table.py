@@ -1,6 +1,7 @@
 """The product's reading of a dataset as a table, which a user corrects and passes back as --annotations."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -56,9 +57,17 @@ def reading_rows(entries: Sequence[Entry], root: Path, doubts: Sequence[Doubt]) 
     by_recording: dict[str, list[Doubt]] = {}
     for doubt in doubts:
         by_recording.setdefault(doubt.recording, []).append(doubt)
+    for doubt in by_recording.get("", ()):  # it names a file that may be about any recording in that folder
+        for entry in entries:
+            if (
+                entry.path
+                and not entry.seizures
+                and re.match(rf"{re.escape(str(entry.path.parent))}/[^/]+ ", doubt.message)
+            ):
+                by_recording.setdefault(entry.name, []).append(doubt)
     some_labelled = any(entry.labelled for entry in entries)
     return [
-        row._replace(label="unlabelled") if some_labelled and not entry.labelled else row
+        row._replace(label="unlabelled") if some_labelled and not entry.labelled and row.label != "doubtful" else row
         for entry in sorted(entries, key=lambda entry: (natural_order(entry.subject), natural_order(entry.name)))
         for row in _rows(entry, root, by_recording.get(entry.name, []))
     ]

@@ -10,6 +10,7 @@ from pathlib import Path
 from pipelines.datasets.annotations.clock_times import DAY, ClockRow, ClockTime, days_meant
 from pipelines.datasets.annotations.file_finder import FileFinder
 from pipelines.datasets.annotations.headers import TIME_ROLES
+from pipelines.datasets.annotations.pairing import NO_END_HINT
 from pipelines.datasets.annotations.row_verdicts import RowJudge, RowVerdict
 from pipelines.datasets.annotations.table import AnnotationTable, Time, read_tables
 from pipelines.datasets.annotations.vocabulary import Vocabulary, is_background, words_of
@@ -111,7 +112,9 @@ class SeizureTable:
         finder: FileFinder,
         vocabulary: Vocabulary,
         findings: Findings,
+        default_duration: float | None = None,
     ) -> None:
+        self.default_duration = default_duration
         self.path, self.is_own, self.findings = path, is_own_table(tables), findings
         # Our own labels are fixed, whatever --seizure-labels helped to write them.
         self.vocabulary = Vocabulary() if self.is_own else vocabulary
@@ -192,8 +195,12 @@ class SeizureTable:
                 notes.events.append(_event(table, row, text, times))
             elif verdict == "other":
                 others[text] = None
+            elif self.default_duration and times[1:] == (None, None) and isinstance(times[0], float):
+                notes.events.append(Event(times[0], None, "seizure onset", table.place(row)))
             elif isinstance(times[0], ClockTime):
-                notes.by_clock.append(context.clock_row(row, times[0], times[1], times[2]))
+                notes.by_clock.append(
+                    context.clock_row(row, times[0], times[1] if any(times[1:]) else self.default_duration, times[2])
+                )
             else:
                 notes.seizures.append(_interval(table, row, times))
         for text in (text for text in others if not is_background(text)):
@@ -239,7 +246,9 @@ def _interval(table: AnnotationTable, row: int, times: tuple[Time, ...]) -> Inte
     onset, end = table.span(row, *times)
     if onset is None or end is None:
         missing = "onset" if onset is None else "duration or end"
-        raise InputError(f"{table.place(row)}: the {missing} is missing. Fill it in.")
+        raise InputError(
+            f"{table.place(row)}: the {missing} is missing. Fill it in.{NO_END_HINT * (onset is not None)}"
+        )
     if end <= onset:
         raise InputError(
             f"{table.place(row)}: the seizure at {onset:.10g} s lasts {end - onset:.10g} s. Correct its times."

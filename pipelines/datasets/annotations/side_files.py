@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 
 from pipelines.datasets.annotations.clock_times import DAY
 from pipelines.datasets.annotations.event_table import events_of, read_event_tables
 from pipelines.datasets.annotations.vocabulary import Vocabulary, mentions_seizure
 from pipelines.datasets.formats.edf import read_annotation_file
+from pipelines.datasets.formats.through_mne import fif_annotations, has_mne
 from pipelines.datasets.numerals import parse_seconds
+from pipelines.datasets.options import TableTimes
 from pipelines.datasets.source import Event, Source
 from pipelines.errors import InputError
 from pipelines.text import read_text
@@ -18,14 +21,19 @@ _TUSZ_SUFFIXES = (".csv_bi", ".tse_bi", ".tse", ".csv")
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 _UNREAD = (".lbl", ".lbl_bi", ".xml", ".evt", ".json", ".ann", ".rml", ".mrk")
 _NAMES_ANNOTATIONS = re.compile(
-    r"([ ._-]*(annot[a-z]*|events?|mark(er)?s?|labels?|seizures?|sz|hypnogram|psg|eeg|edf)|_a\d){1,3}$", re.I
+    r"([ ._-]*(annot[a-z]*|events?|mark(er)?s?|labels?|seizures?|sz|hypnogram|psg|i?eeg|edf|raw)|_a\d){1,3}$", re.I
 )
 _BLANK_DATE = 473_385_600 // DAY  # 1 January 1985, which EDF+ has for "unknown"
-_LARGEST_UNREAD_BYTES = 2**22
+_LARGEST_UNREAD_BYTES, _LONGEST_NOTE = 2**22, 120
+_LONGEST_CROP = 30 * DAY
 
 
 def _base(path: Path) -> tuple[Path, str]:
     return path.parent, _NAMES_ANNOTATIONS.sub("", path.stem).casefold()
+
+
+def _is_fif_annotations(path: Path) -> bool:
+    return path.name.lower().endswith(("-annot.fif", "_annot.fif"))
 
 
 def side_files_of(recordings: Sequence[Path], others: Sequence[Path]) -> dict[Path, list[Path]]:
@@ -36,7 +44,7 @@ def side_files_of(recordings: Sequence[Path], others: Sequence[Path]) -> dict[Pa
         by_base.setdefault(_base(path), []).append(path)
     found: dict[Path, list[Path]] = {path: [] for path in recordings}
     for path in others:
-        if path.suffix.lower() in (*_TUSZ_SUFFIXES, *_TABLES, *_UNREAD, ".edf", ".bdf"):
+        if path.suffix.lower() in (*_TUSZ_SUFFIXES, *_TABLES, *_UNREAD, ".edf", ".bdf") or _is_fif_annotations(path):
             stem, alike = path.stem.casefold(), by_base.get(_base(path), [])
             cuts = (at for at in range(len(stem), 0, -1) if at == len(stem) or _NAMES_ANNOTATIONS.match(stem, at))
             exact = next(filter(None, (by_stem.get((path.parent, stem[:at])) for at in cuts)), None)
@@ -49,6 +57,16 @@ def may_list_seizures(path: Path) -> bool:
     """By its name alone."""
     named = re.search(r"(?i)seiz|(?<![a-z])sz(?![a-z])|annot|label|event", path.stem)
     return bool(named) and path.suffix.lower() in (*_TABLES, ".xls")
+
+
+def may_hold_times(path: Path) -> bool:
+    """Unlike a list of channels or of words."""
+    if re.search(r"(?i)chan|electrode|montage|contact", path.stem):
+        return False
+    try:
+        return bool(re.search(r"(?<![^\W_])\d", read_text(path)))
+    except InputError:
+        return True
 
 
 def _lines(path: Path) -> list[tuple[str, str]]:
@@ -97,7 +115,8 @@ def _seizeit_events(path: Path) -> list[Event]:
         start, stop, kind, *_ = [*(cell.strip() for cell in line.split("\t")), "", ""]
         onset = _seconds(place, start)
         duration = _seconds(place, stop) - onset if stop[:1].isdigit() else None
-        events.append(Event(onset, duration, f"seizure ({kind})" if kind else "seizure", place))
+        text = "seizure" if duration is not None else "seizure onset"
+        events.append(Event(onset, duration, f"{text} ({kind})" if kind else text, place))
     return events
 
 
@@ -118,23 +137,48 @@ def _is_tusz(path: Path) -> bool:
     return "channel,start_time,stop_time,label" in read_text(path)[:20_000].replace(" ", "").lower()
 
 
-def _table_events(path: Path, vocabulary: Vocabulary) -> list[Event] | None:
+def _from_origin(path: Path, source: Source) -> float:
+    """The seconds by which a recording began after the time that MNE's .txt counts from."""
+    found = re.search(r"^# *orig_time *: *(\d.*)$", read_text(path), re.M) if path.suffix.lower() == ".txt" else None
+    if found is None or source.clock is None:
+        return 0.0
+    try:
+        origin = datetime.fromisoformat(found[1].strip())
+    except ValueError:
+        raise InputError(f"{path}: its orig_time is not of the form 2000-01-31 13:45:00. Correct it.") from None
+    shift = source.clock - origin.replace(tzinfo=origin.tzinfo or UTC).timestamp()
+    if abs(shift) > _LONGEST_CROP:
+        raise InputError(f"{path}: its orig_time is days from the recording's start. Correct it, or remove that line.")
+    return shift
+
+
+def _table_events(path: Path, source: Source, vocabulary: Vocabulary, times: TableTimes | None) -> list[Event] | None:
     try:
         tables = read_event_tables(path)
     except InputError:
         return None
-    return [event for table in tables for event in events_of(table, vocabulary)]
+    origin = _from_origin(path, source)
+    events = (event for table in tables for event in events_of(table, vocabulary, source, times))
+    return [event._replace(onset=round(event.onset - origin, 6)) for event in events] if origin else list(events)
 
 
-def _speaks_of_seizures(path: Path) -> bool:
+def _speaks_of_seizures(path: Path, vocabulary: Vocabulary) -> bool:
     if path.stat().st_size > _LARGEST_UNREAD_BYTES:
         return False
     text = path.read_bytes().replace(b"\x00", b"").decode("latin-1")
-    return mentions_seizure(text) and any(map(str.isdigit, text))
+    if not any(map(str.isdigit, text)) or '"SamplingFrequency"' in text:  # BIDS's description of a recording
+        return False
+    # A note on the history is short. A long line is a whole document.
+    lines = [line for line in text.splitlines() if mentions_seizure(line)]
+    return any(len(line) > _LONGEST_NOTE or not vocabulary.meaning(line).is_no_event for line in lines)
 
 
 def side_events(
-    files: Sequence[Path], source: Source, vocabulary: Vocabulary, on_unread: Callable[[Path], None]
+    files: Sequence[Path],
+    source: Source,
+    vocabulary: Vocabulary,
+    times: TableTimes | None,
+    on_unread: Callable[[Path], None],
 ) -> list[Event] | None:
     """The events in a recording's side files; None if none of them holds annotations.
 
@@ -147,14 +191,16 @@ def side_events(
         events: list[Event] | None = None
         if path.suffix.lower() in (".edf", ".bdf"):
             events = annotation_file_events(path, source)
+        elif _is_fif_annotations(path):
+            events = list(map(source.placed, fif_annotations(path, source))) if has_mne() else None
         elif path.name.lower().endswith("_a2.tsv") and path.with_name(f"{path.name[:-5]}1.tsv").exists():
             continue  # SeizeIT's labels are in the first file
         elif path.suffix.lower() in _TABLES:
-            events = _table_events(path, vocabulary)
+            events = _table_events(path, source, vocabulary, times)
             if events is None and path.name.lower().endswith("_a1.tsv"):
                 events = _seizeit_events(path)
         if events is not None:
             found.append(events)
-        elif _speaks_of_seizures(path):
+        elif _speaks_of_seizures(path, vocabulary):
             on_unread(path)
     return [event for events in found for event in events] if found else None

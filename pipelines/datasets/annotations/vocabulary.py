@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from typing import Literal, NamedTuple
 
+from pipelines.datasets.annotations.context import is_general
+
 Sense = Literal[
     "seizure",  # it names one and says nothing else: "Sz EEG onset", "seizure after hyperventilation"
     "edge",  # a start or an end, of what it does not say: "offset"
@@ -22,7 +24,11 @@ class Meaning(NamedTuple):
     sense: Sense
     edge: Literal["start", "end"] | None = None
     rank: int = NAMED
-    vague: bool = False  # "stop" may as well be the video's
+    vague: bool = False  # "stop" may as well be the video's, and "h/o seizures" is a remark on none in particular
+
+    @property
+    def is_no_event(self) -> bool:
+        return self.sense in ("other", "denied") or (self.sense == "remark" and self.vague)
 
 
 def _set(words: str) -> frozenset[str]:
@@ -35,6 +41,7 @@ _STARTS = _set("start starts started onset begin begins beginning began")
 _ENDS = _set(
     "end ends ended ending stop stops stopped offset termination terminates terminated ceased finished resolved"
 )
+_STARTS, _ENDS = _STARTS | _set("ons onse"), _ENDS | _set("offs offse")  # some software cuts marks short
 _STARTS |= _set("beginn anfang début debut inizio inicio início początek başlangıç alku начало")  # noqa: RUF001
 _ENDS |= _set("ende fin fine fim einde eind slut koniec bitiş loppu конец")
 # These are edges only as the last word: "seizure over", but not "seizure over the left side".
@@ -50,12 +57,26 @@ KINDS = _set(
     "awareness motor to bilateral subclinical clinical electrographic electroclinical gtc gtcs fbtc fbtcs fias fia fas "
     "spasm spasms convulsive nonconvulsive nonmotor secondary secondarily hypermotor hyperkinetic epileptic"
 )
+# Some of these make a kind of seizure without the word: "focal impaired awareness".
+_ONLY_KINDS = KINDS | _set(
+    "automatisms behavior behaviour arrest preserved consciousness gelastic onset unknown with and"
+)
+_TELLING_KINDS = KINDS - _set("to motor bilateral simple complex clinical electrographic aware secondary secondarily")
+_CONTACT = re.compile(
+    r"\b(?!(?i:sz|seiz|ictal|onset|start|end|stop|off|on|gtc|fias|pnes))"
+    r"[A-Za-z]{1,5}'?\d{1,3}(-[A-Za-z]{0,5}'?\d{1,3})?\b"
+)
 _DESCRIBING = (KINDS | _OF_EEG | _OF_CLINIC | _STARTS | _ENDS) | _set(
     "a an the of is and nr no num number type event episode pattern activity discharge rhythm period time mark marker "
     "comment annotation typical atypical habitual definite clear confirmed unequivocal earliest first second third "
     "brief short long prolonged small big major minor nocturnal spontaneous left right l r lt rt temporal frontal "
-    "parietal occipital central mesial hippocampal diffuse sub electro z"
+    "parietal occipital central mesial hippocampal diffuse sub electro z "
+    "lobe lobes hemisphere hemispheric sided side region "
+    "anterior posterior lateral medial inferior superior mid midline vertex insular insula cingulate amygdala "
+    "hippocampus fronto centro parieto temporo frontotemporal bifrontal bitemporal neocortical cortical "
+    "fz cz pz grid strip depth"
 )
+_BARE_START = _STARTS | _OF_EEG | _set("event episode z")
 _CONNECTING = _set("after during with without from in on over at while following arising out upon")
 _DENYING = _set(
     "no non not pre post inter peri before after without denies denied since last previous prior pseudo anti "
@@ -64,7 +85,7 @@ _DENYING = _set(
 _AFTER_DENIAL = _set("any more further evidence sign signs obvious")
 _OTHER_THING = _set(
     "free like button pushbutton alarm detection detections detected detector processed precaution precautions "
-    "protocol pad pads medication medications meds probability trend log diary history burden threshold"
+    "protocol pad pads medication medications meds probability trend log diary history burden threshold zone"
 )
 NON_EPILEPTIC = re.compile(
     r"\b(no[nt] ?epileptic|psychogenic|pnes|pnea|nes|nead|nesz|pseudo ?seizures?|dissociative|functional seizures?|"
@@ -85,6 +106,7 @@ _QUALIFIER = re.compile(
 _CYRILLIC = r"(приступ|припад|напад)\w*"
 _SUSPECT = re.compile(
     r"\b(gtcs?|fbtcs?|fias|tonic clonic|absences?(?! of)|convuls\w+|status epilepticus|ictus|s[ei]+[zs]+u?r\w*|szr|"
+    r"seiz(ing|ed)|"
     rf"\w*anf[aä]ll\w*|cris[eéi]s?|aanval\w*|napad\w*|nöbet\w*|kohtaus\w*|{_CYRILLIC})\b|发作|發作|発作|발작"
 )
 _CLAUSE_END = re.compile(r"[,;:()\[\]/|]|\s[-\u2013]+\s|\.\s")
@@ -121,7 +143,7 @@ def mentions_seizure(text: str) -> bool:
 
 
 def _tokens(clause: str) -> list[str]:
-    return [word for word in _QUALIFIER.sub("", words_of(clause)).split() if not word.isdigit()]
+    return [word for word in _QUALIFIER.sub("", words_of(_CONTACT.sub(" ", clause))).split() if not word.isdigit()]
 
 
 def _describes(words: Sequence[str]) -> bool:
@@ -159,6 +181,8 @@ def _clause_meaning(clauses: Sequence[list[str]], index: int) -> Meaning:
     if not _OTHER_THING.isdisjoint(after[:2]) or clauses[index + 1 :] in ([["no"]], [["none"]], [["false"]]):
         return Meaning("denied")
     earlier = [word for clause in clauses[:index] for word in clause]
+    if not (earlier or before) and after[:1] == ["onset"]:  # whatever follows says where or how
+        after = after[:1] + [word for word in after[1:] if word in _OF_EEG | _OF_CLINIC]
     if not _describes([*earlier, *before, *_without_last_edge(after)]):
         return Meaning("remark")
     later = [word for clause in clauses[index + 1 :] if _describes(_without_last_edge(clause)) for word in clause]
@@ -167,24 +191,38 @@ def _clause_meaning(clauses: Sequence[list[str]], index: int) -> Meaning:
 
 
 def _bare_edge(words: list[str]) -> Meaning:
-    meaning = _named(words, "edge")
+    """Equipment is switched on and off too, so those words need one that can only be a seizure's."""
+    meaning, is_telling = _named(words, "edge"), not {"onset", "offset", "electrographic", "clinical"}.isdisjoint(words)
     if meaning.edge is None or not _describes(_without_last_edge(words)) or "video" in words:
         return Meaning("other")
-    if {"onset", "offset", "electrographic", "clinical"}.isdisjoint(words):
-        rank = EEG if meaning.rank == EEG else VAGUE
-        return meaning._replace(rank=rank, vague=True) if meaning.edge == "end" else Meaning("other")
-    return meaning
+    if is_telling:
+        return meaning
+    if words[-1] in _LAST_STARTS | _LAST_ENDS or (meaning.edge == "start" and not _BARE_START.issuperset(words)):
+        return Meaning("other")
+    return meaning._replace(rank=EEG if meaning.rank == EEG else VAGUE, vague=True)
 
 
 def usual_meaning(text: str) -> Meaning:
     """By the usual English words."""
-    words = words_of(text)
+    text = re.sub(r"(?i)\bw/o\b", "without", text)
+    meaning = _literal_meaning(text, words := words_of(text))
+    if meaning.sense in ("seizure", "remark", "hedged") and is_general(words, names_one=meaning.sense == "seizure"):
+        return Meaning("remark", vague=True)
+    return meaning
+
+
+def _literal_meaning(text: str, words: str) -> Meaning:
     clauses = [tokens for clause in _CLAUSE_END.split(text) if (tokens := _tokens(clause))]
     found = [_clause_meaning(clauses, index) for index, clause in enumerate(clauses) if not _SEIZURE.isdisjoint(clause)]
     if NON_EPILEPTIC.search(words):
         return Meaning("hedged" if _HEDGE.search(words) and found else "denied")
     if not found:
-        return Meaning("remark") if _SUSPECT.search(words) else _bare_edge(_tokens(text))
+        tokens = _tokens(text)
+        edge = _bare_edge(tokens)
+        is_kind = not _TELLING_KINDS.isdisjoint(tokens) and _describes(
+            [each for each in tokens if each not in _ONLY_KINDS]
+        )
+        return Meaning("remark") if _SUSPECT.search(words) or (is_kind and edge.sense != "edge") else edge
     if text.lstrip().startswith("@") or all(meaning.sense == "denied" for meaning in found):  # @ marks software's notes
         return Meaning("denied")
     if _HEDGE.search(words) or any(clause in (["artifact"], ["artefact"]) for clause in clauses):

@@ -15,7 +15,13 @@ from pipelines.datasets.annotations.vocabulary import Vocabulary
 from pipelines.datasets.channels import microvolts_per
 from pipelines.datasets.findings import Findings
 from pipelines.datasets.folders import find_files, short_names
-from pipelines.datasets.formats.any_file import UNSUPPORTED_SUFFIXES, is_placeholder, open_source, own_events
+from pipelines.datasets.formats.any_file import (
+    UNSUPPORTED_SUFFIXES,
+    is_placeholder,
+    open_source,
+    own_events,
+    without_later_parts,
+)
 from pipelines.datasets.options import DataOptions
 from pipelines.datasets.source import MAX_SAMPLING_RATE, MAX_SECONDS, Entry, Source
 from pipelines.datasets.subjects import choose_subjects, subject_of
@@ -43,8 +49,12 @@ def _entry(path: Path, name: str, sidecars: "_Sidecars", vocabulary: Vocabulary,
             findings.minor("Only the annotations are on disk, and the signal has yet to be downloaded, for", name)
             return _without_signal(entry, path, sidecars.nearest(path, f"{path.stem.split('_')[-1]}.json"), tables)
         source = _typed(open_source(path), sidecars.nearest(path, "channels.tsv"), findings)
-        events = entry.events if events_file else tuple(own_events(source) or ())
-        return replace(entry, source=source, start=source.clock, events=events)
+        entry = replace(entry, source=source, start=source.clock, events=tuple(map(source.placed, entry.events)))
+        with findings.doubting(name):
+            entry = entry if events_file else replace(entry, events=tuple(own_events(source) or ()))
+            if events_file and any(event.onset > source.seconds + 1 for event in entry.events):
+                findings.minor("Events lie after the end of the signal, which may be cut short, in", name)
+        return entry
     return None
 
 
@@ -62,11 +72,12 @@ def read_bids(root: Path, options: DataOptions, findings: Findings) -> list[Entr
     # Dates in scans.tsv are often shifted, so they are not mixed with a header's.
     scanned = {entry.subject for entry in entries if acquired[entry.name] is not None}
     entries = [replace(entry, start=acquired[entry.name]) if entry.subject in scanned else entry for entry in entries]
-    entries = with_marked_seizures(entries, vocabulary, findings)
+    entries = with_marked_seizures(entries, vocabulary, findings, options.default_duration)
     with_events = {names[path] for path in files if sidecars.nearest(path, "events.tsv")}
     for entry in entries:
         if entry.name not in with_events and not entry.seizures:
             findings.note("Without an events file, so no seizures are known in", entry.name)
+            findings.unannotated.append(entry.name)
     labelled = with_events or any(entry.seizures for entry in entries) or (options.subjects and _has_events(root))
     return [replace(entry, labelled=bool(labelled)) for entry in entries]
 
@@ -89,7 +100,7 @@ def _recordings(root: Path) -> list[Path]:
             other.parent == path.parent and _entities(path) < _entities(other) for other in best
         )
 
-    return [path for path in best if path.suffix != ".json" or not is_inherited(path)]
+    return without_later_parts([path for path in best if path.suffix != ".json" or not is_inherited(path)])
 
 
 def _entities(path: Path) -> set[str]:

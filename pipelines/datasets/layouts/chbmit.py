@@ -194,7 +194,7 @@ def _starts(case: str, entries: Sequence[Entry], records: dict[str, SummaryRecor
 
 def _fills_a_hole(start: float, seconds: float, placed: Sequence[tuple[float, float]], by_header: bool) -> bool:
     """Whether a file was recorded before the one that it follows in the summary, as chb03_25 was."""
-    if not placed or not 0 < placed[-1][0] - start <= _OUT_OF_ORDER_SECONDS[by_header]:
+    if not placed or not 0 < max(placed)[0] - start <= _OUT_OF_ORDER_SECONDS[by_header]:
         return False
     stop = start + max(seconds - 60, seconds / 2)
     is_free = all(stop <= first or last <= start for first, last in placed)

@@ -6,14 +6,22 @@ from pathlib import Path
 
 from pipelines.datasets.annotations.detections import detections_among
 from pipelines.datasets.annotations.marks import with_marked_seizures
-from pipelines.datasets.annotations.side_files import may_list_seizures, side_events, side_files_of
+from pipelines.datasets.annotations.side_files import may_hold_times, may_list_seizures, side_events, side_files_of
 from pipelines.datasets.annotations.siena_list import is_siena_list, with_listed_seizures
 from pipelines.datasets.annotations.vocabulary import Vocabulary, is_background
+from pipelines.datasets.copies import marks_of_original
 from pipelines.datasets.findings import Doubt, Findings, listed
 from pipelines.datasets.folders import find_files, short_names
-from pipelines.datasets.formats.any_file import UNSUPPORTED_SUFFIXES, open_source, own_events, recordings_among
+from pipelines.datasets.formats.any_file import (
+    UNSUPPORTED_SUFFIXES,
+    open_source,
+    originals_among,
+    own_events,
+    recordings_among,
+)
 from pipelines.datasets.formats.edf_header import holds_only_annotations
 from pipelines.datasets.formats.through_mne import MNE_SUFFIXES, NEEDS_EXTRA, has_mne
+from pipelines.datasets.layouts.accounting import account_for_files, lost_part
 from pipelines.datasets.layouts.folder_subjects import subjects_of
 from pipelines.datasets.options import DataOptions
 from pipelines.datasets.source import Entry, Event
@@ -29,6 +37,8 @@ def recording_paths(root: Path) -> list[Path]:
         return files
     other = next((path for path in everything if path.name.lower().endswith(UNSUPPORTED_SUFFIXES)), None)
     seen = f" {other.name} is in a format that is not read: export it as EDF." if other else ""
+    suffixes = listed(path.suffix.lower() for path in everything if path.suffix)
+    seen = seen or lost_part(everything) or f" Its files end in {suffixes}." * bool(suffixes)
     raise InputError(f"{root} holds no EDF, BDF or WFDB recording, and no other dataset that is known.{seen}")
 
 
@@ -36,9 +46,6 @@ def open_files(
     root: Path, files: Sequence[Path], stated: Mapping[Path, str], options: DataOptions, findings: Findings
 ) -> list[Entry]:
     """The chosen subjects' recordings, without labels. `stated` are the subjects that a table gives."""
-    for path in find_files(root):
-        if path.name.lower().endswith(UNSUPPORTED_SUFFIXES) and path.with_suffix(".edf") not in files:
-            findings.note("Left out because their format is not read; export them as EDF", _below(root, path))
     through_mne = [path for path in files if path.suffix.lower() in MNE_SUFFIXES]
     if len(through_mne) == len(files) and not has_mne():
         raise InputError(f"The format of {listed(_below(root, path) for path in files)} {NEEDS_EXTRA}.")
@@ -46,14 +53,15 @@ def open_files(
     subjects = subjects_of(names, root, stated, findings)
     chosen, entries = choose_subjects(subjects.values(), options.subjects), []
     for path in (path for path in files if subjects[path] in chosen):
-        # These suffixes are also other programs', so beside EDF files one that fails does not stop the run.
-        is_optional = path in through_mne and len(through_mne) < len(files)
-        if is_optional and not has_mne():
+        is_beside_others = path in through_mne and len(through_mne) < len(files)
+        if is_beside_others and not has_mne():
             findings.note(f"Left out because their format {NEEDS_EXTRA}", _below(root, path))
             continue
-        with findings.reading(names[path], is_optional):
+        with findings.reading(names[path], is_beside_others):
             source = open_source(path)
             entries.append(Entry(names[path], subjects[path], source, (), str(path), source.clock, path=path))
+    if root.is_dir():
+        account_for_files(root, files, entries, not options.subjects, findings)
     return entries
 
 
@@ -83,16 +91,27 @@ def _side_files(root: Path, everything: Sequence[Path], findings: Findings) -> d
             elif root.is_dir():
                 message = f"{path} holds only annotations. Name it after its recording, as NAME_annotations.edf."
                 findings.doubts.append(Doubt(message, ""))
+    originals = originals_among(everything) if has_mne() else {}
+    for path in recordings:
+        beside[path] += [each for each in originals.get(path.with_suffix(""), ()) if each != path]
     return beside
 
 
-def _events(entry: Entry, beside: Sequence[Path], vocabulary: Vocabulary, findings: Findings) -> list[Event] | None:
+def _events(
+    entry: Entry, beside: Sequence[Path], vocabulary: Vocabulary, options: DataOptions, findings: Findings
+) -> list[Event] | None:
     """Those in and beside a recording; None if it has no place for any."""
     found: list[list[Event] | None] = [[]]
     unread: list[Path] = []
     with findings.doubting(entry.name):
         if entry.source:
-            found = [own_events(entry.source), side_events(beside, entry.source, vocabulary, unread.append)]
+            originals = [path for path in beside if originals_among([path])]
+            files = [path for path in beside if path not in originals]
+            found = [
+                own_events(entry.source),
+                side_events(files, entry.source, vocabulary, options.table_times, unread.append),
+                *(marks_of_original(path, entry.source) for path in originals),
+            ]
     events = [event for each in found for event in each or ()]
     for path in unread:
         if any(vocabulary.meaning(event.text).sense == "seizure" for event in events):
@@ -100,7 +119,7 @@ def _events(entry: Entry, beside: Sequence[Path], vocabulary: Vocabulary, findin
         else:
             message = f"{path} speaks of seizures, but cannot be read as annotations. Give them with --annotations."
             findings.doubts.append(Doubt(message, entry.name))
-    return None if found == [None, None] else events
+    return None if all(each is None for each in found) else events
 
 
 def _check_stray_tables(entries: Sequence[Entry], root: Path, claimed: set[Path], findings: Findings) -> None:
@@ -110,9 +129,9 @@ def _check_stray_tables(entries: Sequence[Entry], root: Path, claimed: set[Path]
         if path in claimed or path == root / DEFAULT_TABLE or is_siena_list(path) or not may_list_seizures(path):
             continue
         below = [entry for entry in entries if entry.path and entry.path.is_relative_to(path.parent)]
-        if with_seizures and below and path.parent not in with_seizures:
+        if with_seizures and below and path.parent not in with_seizures and may_hold_times(path):
             message = f"{path} is not read, and may list the seizures of {below[0].subject}, who has none without it."
-            findings.doubts.append(Doubt(message, below[0].name))
+            findings.doubts += [Doubt(message, entry.name) for entry in below]
         elif below or not with_seizures:
             findings.note(
                 "Tables that were not read; if one lists seizures, give it as --annotations", _below(root, path)
@@ -136,10 +155,10 @@ def with_own_seizures(entries: Sequence[Entry], root: Path, options: DataOptions
                 by_name |= {entry.name: entry for entry in with_listed_seizures(path, own, findings)}
     silent = []
     for entry in list(by_name.values()):
-        events = _events(entry, beside.get(entry.path or root, []), vocabulary, findings)
+        events = _events(entry, beside.get(entry.path or root, []), vocabulary, options, findings)
         by_name[entry.name] = replace(entry, events=tuple(events or ()))
         silent += [entry] if events is None and entry.name not in listed_names else []
-    marked = with_marked_seizures(list(by_name.values()), vocabulary, findings)
+    marked = with_marked_seizures(list(by_name.values()), vocabulary, findings, options.default_duration)
     _check_stray_tables(marked, root, detections.union(*beside.values()), findings)
     # A table beside each recording may well say that there are none.
     vouched = any(event.place for entry in by_name.values() for event in entry.events if is_background(event.text))
