@@ -1,6 +1,6 @@
 """Whether a budget of false alarms holds on new SIMULATED subjects, and how many seizures it costs.
 
-    python -m benchmarks.budget [--cohorts 20] [--method invariant_cnn]
+    python -m benchmarks.budget [--cohorts 20] [--method multiview_cnn]
 
 Each cohort has a study of the reference on six subjects of a whole day, who sleep, and rub their electrodes about four
 times a day. Its model then scores three new subjects of a day. Two channels at 64 Hz keep that affordable.
@@ -26,8 +26,9 @@ COHORT = WardCohort(
     seconds=6 * HOUR,
     channels=2,
     sampling_rate=64,
-    seizure_share=0.0025,
-    seizure_strength=0.55,
+    seizure_share=0.005,
+    seizures=2,
+    seizure_strength=0.8,
     asleep=(HOUR, 3 * HOUR),
     rubs_an_hour=1 / 6,
 )
@@ -47,7 +48,7 @@ def measure(folder: Path, method: str, seed: int) -> list[dict[str, Any]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--cohorts", type=int, default=20)
-    parser.add_argument("--method", default="invariant_cnn")
+    parser.add_argument("--method", default="multiview_cnn")
     options, rows = parser.parse_args(), []
     for seed in range(options.cohorts):
         with tempfile.TemporaryDirectory() as folder:

@@ -13,6 +13,8 @@ from pipelines.datasets.channels import channel_map_of
 from pipelines.datasets.derived_signal import read_resampled
 from pipelines.datasets.findings import Findings
 from pipelines.datasets.formats.any_file import PREFERRED_SUFFIXES, open_source, own_events
+from pipelines.datasets.formats.persyst import comments_on
+from pipelines.datasets.recording import Interval
 from pipelines.datasets.source import Entry, Event, Source
 from pipelines.errors import InputError
 
@@ -43,19 +45,33 @@ def _signals_agree(one: Source, other: Source) -> bool:
     return bool(min(map(np.std, pieces)) > 0 and np.corrcoef(pieces)[0, 1] >= SAME_SIGNAL)
 
 
+def _moved(event: Event, origin: Source, to: Source) -> Event:
+    """Between copies of which one may have closed up its pauses."""
+    if abs(origin.seconds - to.seconds) <= SAME_SECONDS:
+        return event
+    onset, end = (
+        time - sum(min(max(time - gap.start, 0), gap.end - gap.start) for gap in origin.gaps)
+        for time in (event.onset, event.onset + (event.duration or 0))
+    )
+    return replace(to, hides_gaps=True).placed(event._replace(onset=onset, duration=event.duration and end - onset))
+
+
 def marks_of_original(path: Path, export: Source) -> list[Event] | None:
     """Those of a file that has the export's name in another format, on the export's timeline."""
+    if path.suffix.lower() == ".lay" and (comments := comments_on(path, export.files[0])) is not None:
+        return [each._replace(place=str(path)) for each in comments]
     original = open_source(path)
     if not (events := own_events(original)):
         return events
-    if _lengths_agree(original, export):
-        events = (
-            [export.placed(each) for each in own_events(original, placed=False) or ()] if not export.gaps else events
-        )
-        return [each._replace(place=str(path)) for each in events]
-    if original.clock is None or export.clock is None:
+    if _lengths_agree(original, export) and (_clocks_agree(original, export) or _signals_agree(original, export)):
+        return [_moved(each, original, export)._replace(place=str(path)) for each in events]
+    if (
+        original.clock is None
+        or export.clock is None
+        or not -export.seconds < export.clock - original.clock < original.seconds
+    ):
         raise InputError(
-            f"{path} has marks, and the name of {export.files[0].name} but another length. If it is another "
+            f"{path} has marks, and the name of {export.files[0].name} but is not the same. If it is another "
             "recording, rename it. Otherwise keep one of them."
         )
     return [each._replace(onset=each.onset + original.clock - export.clock, place=str(path)) for each in events]
@@ -69,6 +85,18 @@ def _is_copy(one: Entry, other: Entry) -> bool:
     return any(evidence) and (
         (all(evidence) and one.path.parent == other.path.parent) or _signals_agree(one.source, other.source)
     )
+
+
+def _seizures_for(one: Entry, copy: Entry) -> dict[Interval, str]:
+    """The copy's on the other's timeline, each with its marks."""
+    found = {}
+    for seizure in copy.seizures:
+        assert one.source and copy.source
+        event = _moved(Event(seizure.start, seizure.end - seizure.start, ""), copy.source, one.source)
+        found[Interval(round(event.onset, 6), round(event.onset + (event.duration or 0), 6))] = copy.evidence.get(
+            seizure, ""
+        )
+    return found
 
 
 def _rank(entry: Entry) -> int:
@@ -87,7 +115,8 @@ def without_copies(entries: Sequence[Entry], findings: Findings) -> list[Entry]:
         for one, copy in combinations(sorted(own, key=_rank), 2):
             if _rank(one) != _rank(copy) and {one.name, copy.name} <= kept.keys() and _is_copy(one, copy):
                 first = kept[one.name]
-                seizures, evidence = (*first.seizures, *copy.seizures), {**copy.evidence, **first.evidence}
+                theirs = _seizures_for(one, copy)
+                seizures, evidence = (*first.seizures, *theirs), {**theirs, **first.evidence}
                 kept[one.name] = replace(first, seizures=tuple(dict.fromkeys(seizures)), evidence=evidence)
                 del kept[copy.name]
                 findings.merge(copy.name, one.name)

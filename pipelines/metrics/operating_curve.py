@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.ndimage import maximum_filter1d
+from scipy.special import expit, logit
 
 from pipelines.metrics.curve import Metrics
 from pipelines.metrics.events import (
@@ -58,7 +59,8 @@ def _thresholds(scorer: EventScorer, heights: Heights) -> list[float]:
     spread = np.linspace(0, len(seizures) - 1, min(len(seizures), MOST_SEIZURE_POINTS)).round().astype(int)
     kept = np.searchsorted(peaks, np.unique([*seizures[spread], *alarms[ALARM_RANKS[len(alarms) > ALARM_RANKS]]]))
     midway = np.maximum((peaks[kept] + peaks[kept - 1]) / 2, np.nextafter(peaks[kept - 1], 2))
-    return [*midway.tolist(), float(max((peaks[-1] + 1) / 2, peaks[-1] + 1e-9))]
+    top = peaks[-1]  # with no next peak, the margin is 1 in log-odds, and at most half of what is left
+    return [*midway.tolist(), float(max(min(expit(logit(min(top, 1)) + 1), (top + 1) / 2), top + 1e-9))]
 
 
 def _sweep(heights: Heights, thresholds: Sequence[float]) -> Iterator[tuple[float, Places]]:

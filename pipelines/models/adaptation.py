@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import pandas as pd
+from scipy.special import gammaincinv
 
 from pipelines.datasets.recording import Recording
 from pipelines.errors import InputError
 from pipelines.metrics.curve import Metrics
 from pipelines.metrics.events import RATE
-from pipelines.metrics.operating_curve import operating_curve
+from pipelines.metrics.operating_curve import CONFIDENCE, operating_curve
 from pipelines.metrics.operating_point import OperatingPoint, OperatingPointPolicy, choose_operating_point
 from pipelines.metrics.scores import Parts
 from pipelines.protocol.segments import Segment, detection_segments
@@ -97,14 +98,16 @@ def cross_checked(
 
 def is_better(new: Metrics, old: Metrics, budget: float | None) -> bool:
     """Of two models' figures on labelled seizures that neither adapted on."""
+    if budget is None:
+        return (new["event_f1"] or 0) > (old["event_f1"] or 0) + 1e-9
 
     def merit(figures: Metrics) -> tuple[float, ...]:
-        if budget is None:
-            return (round(figures["event_f1"] or 0, 9),)
-        excess = max(_rate(figures) - budget, 0)
-        return bool(figures["seizures_found"]), -excess, round(figures["event_sensitivity"] or 0, 9), -_rate(figures)
+        # One chance alarm breaks no budget: only the part of the rate counts that is 90% sure.
+        alarms = figures["false_alarms"] or 0
+        sure = _rate(figures) * gammaincinv(alarms, 1 - CONFIDENCE) / alarms if alarms else 0
+        return -max(sure - budget, 0), round(figures["event_sensitivity"] or 0, 9), -_rate(figures)
 
-    return merit(new) > merit(old)
+    return bool(new["seizures_found"]) and merit(new) > merit(old)
 
 
 def is_better_by_rate(new: Metrics, old: Metrics, budget: float, is_lowered: bool) -> bool:

@@ -189,4 +189,7 @@ def adapt(
     print_table(table.columns, table.rows)
     show("", table.note, verdict(result), f"Model: {out}")
     if result.to_review is not None:
-        show(f"Stretches to review ({result.to_review}): {out / REVIEW}. Correct it, and give it as --annotations.")
+        show(
+            f"Stretches to review ({result.to_review}): {out / REVIEW}. Correct it, and give it as --annotations.",
+            "Whatever it does not list then counts as free of seizures, so add any that the model missed.",
+        )

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from pipelines.datasets.annotations.reading_table import reading_rows
@@ -18,7 +19,7 @@ from pipelines.learning.method import FitError
 from pipelines.metrics.events import why_no_rate
 from pipelines.metrics.operating_curve import operating_curve
 from pipelines.metrics.operating_point import OperatingPoint, too_few_hours
-from pipelines.metrics.scores import Parts, episodes, score_test_set
+from pipelines.metrics.scores import Parts, episodes, ruled, score_test_set
 from pipelines.models.adaptation import (
     DEFAULT_BUDGET,
     Division,
@@ -44,7 +45,7 @@ from study import inputs
 from study.analysis.markup import SIMULATED_NOTE, count
 from study.launch.study_data import data_fingerprint, with_signals
 from study.machines.examination import versions
-from study.options import DEFAULT_WORKSPACE, Data
+from study.options import DEFAULT_WORKSPACE, Data, paths_in
 from study.records.adaptation import Adaptation, Change, Checked
 from study.records.external_validation import ModelSummary
 from study.records.result import DatasetSummary
@@ -56,6 +57,7 @@ from study.workflows.load_model import check_budget, load_model
 from study.workspace import Workspace
 
 DESCRIPTION, REVIEW = "adaptation.json", "review.csv"
+NOT_FLAGGED = "Nothing was flagged, but the model may miss a seizure. Add any, or change the label to unlabelled."
 FEWEST_TO_REVIEW = 10  # a model that finds nothing still ranks its seizures first
 
 
@@ -135,7 +137,7 @@ def _checked(candidate: Candidate) -> Checked:
     )
 
 
-def _best(before: Checked, after: Mapping[Change, Checked], budget: float | None) -> Change:
+def _best(before: Checked, after: Mapping[Change, Checked], budget: float | None, checked: Parts) -> Change:
     if not before.metrics["seizures"]:
         new = after["threshold"]
         assert new.event_rule and before.event_rule and budget is not None
@@ -143,16 +145,18 @@ def _best(before: Checked, after: Mapping[Change, Checked], budget: float | None
         helps = new.event_rule != before.event_rule and is_better_by_rate(
             new.metrics, before.metrics, budget, is_lowered
         )
-        return "threshold" if helps else "none"
+        # A fold has fewer hours than the whole, and may not have tried the lower threshold at all.
+        tried = np.median([rule.threshold for _, rule in ruled(checked)]) < before.event_rule.threshold
+        return "threshold" if helps and (tried or not is_lowered) else "none"
     change: Change = "none"
-    for name, checked in after.items():
-        if is_better(checked.metrics, after.get(change, before).metrics, budget):
+    for name, each in after.items():
+        if is_better(each.metrics, after.get(change, before).metrics, budget):
             change = name
     return change
 
 
 def _with_lineage(model: Model, parent: Predictor, ward: TrainingData) -> Model:
-    record = parent.model.members[0].fits[0].training
+    record = model.members[0].fits[0].training
     entry = {"name": parent.name, "fingerprint": parent.model.fingerprint, "files": record.files if record else None}
     both = record.joined(ward) if record else ward
     members = [replace(each, fits=[replace(fit, training=both) for fit in each.fits]) for each in model.members]
@@ -193,6 +197,8 @@ def adapt_model(
     if fine_tune and not any(map(fine_tunes, parent.model.members)):
         methods = listed(parent.summary["methods"])
         raise InputError(f"--fine-tune trains a network on, and {methods} does not end in one. Leave it out.")
+    if len(paths_in(data.data, "data")) > 1:
+        raise InputError("adapt takes one --data: the recordings of one hospital or patient.")
     options = inputs.data_options(data := options_for_model(data, None, parent))
     check_model_folder(out)
     dataset = with_signals(read_for_model(data, parent, home))[0]
@@ -223,7 +229,10 @@ def adapt_model(
             raise StudyError(f"Fine-tuning failed. {error} Run it without --fine-tune.") from error
     before = _checked(Candidate(old, [(later if division.later else earlier, old.operating_point)]))
     after = {change: _checked(each) for change, each in candidates.items()}
-    change, files = _best(before, after, budget), fingerprint_files(dataset.recordings, None)
+    change, files = (
+        _best(before, after, budget, candidates["threshold"].checked),
+        fingerprint_files(dataset.recordings, None),
+    )
     adapted_on = [each for own in division.segments.values() for each in own if each.group in division.adapted_on]
     new = parent.model
     if change != "none":
@@ -232,7 +241,8 @@ def adapt_model(
     if not labelled:
         doubts = _to_review(scored, [old.operating_point, candidates["threshold"].model.operating_point])
         root, _, entries, _ = read_entries(options, home.scratch)
-        content[REVIEW] = table_content(reading_rows(entries, root, doubts))
+        rows = reading_rows(entries, root, doubts)
+        content[REVIEW] = table_content([row if row.problem else row._replace(problem=NOT_FLAGGED) for row in rows])
     seen, left_out = trained_on(dataset, parent, files), [each.name for each in dataset.recordings if each not in used]
     result = Adaptation(
         parent=ModelSummary(**parent.summary),

@@ -198,6 +198,7 @@ def validate_externally(
     baselines = predictor.baselines(dataset.recordings)
     parts, left_out = _scored(timeline, data, predictor, baselines)
     parts = _joined(parts)
+    point = parts[0][1] if len(parts) == 1 else predictor.model.operating_point  # one subject's, if they have their own
     found = score_test_set(parts, read.subjects_known, read.origins)
     result = ExternalValidation(
         name=folder.name,
@@ -207,10 +208,10 @@ def validate_externally(
         intervals=found.intervals,
         interval_note=found.interval_note,
         undefined=found.undefined | ({"clock_auroc": "It needs the training clips."} if lengths else {}),
-        threshold=predictor.model.operating_point.threshold,
-        event_rule=predictor.model.operating_point.events,
+        threshold=point.threshold,
+        event_rule=point.events,
         max_false_alarms=predictor.model.operating_point.max_false_alarms,
-        operating_curve=OperatingCurves.of(predictor.model.operating_point, parts),
+        operating_curve=OperatingCurves.of(point, parts),
         by_subject=found.by_subject,
         by_dataset={name: each.metrics for name, each in found.by_dataset.items()} or None,
         intervals_by_dataset={name: each.intervals for name, each in found.by_dataset.items()} or None,

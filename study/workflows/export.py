@@ -29,9 +29,10 @@ from study.workspace import StudyFolder, Workspace
 
 DESCRIPTION = "export.json"
 MODEL_FILES = re.compile(r"(export|adaptation|model)\.json|NOTICE\.txt|review\.csv|(member-)?\d+/.*")
+OLD_THRESHOLD = "An earlier release chose its threshold for other fits. Export it with --all-subjects to choose anew."
 TESTED = "This is the model that the study tested, with the threshold that validation chose for it."
 NO_TEST_FIGURE = (
-    "This model was fitted and validated on all subjects, the test set included, so it has no test figure of its own. "
+    "This model was fitted on all subjects, the test set included, so it has no test figure of its own. "
     "The study's figures describe the same procedure without the test set."
 )
 
@@ -48,7 +49,10 @@ def check_model_folder(out: Path) -> None:
 
 def _trials_of(folder: StudyFolder, result: StudyResult, role: str) -> list[TrialRecord]:
     numbers = result.ensemble.trials if role == "ensemble" and result.ensemble else [result.best.trial]
-    by_number = {trial.number: trial for trials in searched_trials(folder.journal) for trial in trials}
+    saved, searches = result.evaluation(role), searched_trials(folder.journal)
+    # Of a nested study's searches, the one that its models came from.
+    place = [(each.trial, each.params) for each in result.by_search(role)].index((saved.trial, saved.params))
+    by_number = {trial.number: trial for trials in searches[place : place + 1] for trial in trials}
     if missing := [number for number in numbers if number not in by_number]:
         raise InputError(f"{folder.journal} lacks trial {missing[0]}. Restore it from a copy.")
     return [by_number[number] for number in numbers]
@@ -100,7 +104,18 @@ def export(
         result, record = folder.finished_result(), folder.record()
         role = result.role(model)
         saved = read_model(folder.model_of(role), trust_code=True)  # the study has run this code already
-        if all_subjects and not result.protocol.nested:  # a nested study's models have seen everyone already
+        if (
+            max_false_alarms is not None
+            and all_subjects
+            and (saved.operating_point.curve or not saved.operating_point.events)
+            and not saved.operating_point.has_rates
+        ):
+            within_budget(saved, max_false_alarms)  # which refuses, before any long work
+        # A nested study's models have seen everyone. Those of earlier releases were refitted, under a fold's threshold.
+        is_refit = result.protocol.nested and len(saved.members[0].fits) == len(saved.members[0].subjects)
+        if (data or annotations) and not all_subjects:
+            say("The tested model is copied, so no recording is read. --all-subjects would train it again.")
+        if all_subjects and (is_refit or not result.protocol.nested):
             cluster = with_study_storage(cluster, record.storage)
             inputs.check_cluster_options(cluster)
             study_data = read_data_again(record, {"data": data, "annotations": annotations}, home)
@@ -108,9 +123,11 @@ def export(
                 warn(warning)
             saved = _fit_on_everyone(home, folder, _trials_of(folder, result, role), saved, study_data, cluster)
     saved, is_tested = within_budget(saved, max_false_alarms), not (all_subjects or result.protocol.nested)
+    stale = [OLD_THRESHOLD] * (is_refit and not all_subjects)
     leak = [leak_note(record.settings.split)] * record.settings.leaky
     notes = [
         TESTED if is_tested else NO_TEST_FIGURE,
+        *stale,
         *saved.operating_point.budget_warnings(),
         *[SIMULATED_NOTE] * record.simulated,
         *leak,

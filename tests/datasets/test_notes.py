@@ -48,7 +48,22 @@ def test_no_ordinary_note_moves_a_seizure():
     "note",
     [
         *("pt having a seizure", "pt seizing", "mom says seizure", "Ativan given for seizure", "another seizure"),
-        *("sz longer than usual", "cluster of seizures", "pressed button for sz", "Seizure, call nurse", "GTC"),
+        *(
+            "sz longer than usual",
+            "Usual seizure",
+            "No response during seizure",
+            "Sz triggered by HV",
+            "Family reports seizure",
+            "GTC, suction applied",
+            "Seizure 2 min ago",
+            "Another sz like last night",
+            "Seizure (first since admission)",
+            "possible sz, please review",
+            "cluster of seizures",
+            "pressed button for sz",
+            "Seizure, call nurse",
+            "GTC",
+        ),
         *(
             "typical seizure, no response",
             "Focal impaired awareness",
@@ -74,6 +89,7 @@ def test_a_note_that_may_be_a_seizure_is_never_passed_over(note):
         [(20, "onset"), (24, "sz #3"), (60, "offset")],
         [(20, "Seizure"), (40, "clinical onset"), (60, "clinical end")],
         [(20, "start"), (60, "seizure end")],
+        [(20, "Seizure onset, known focus"), (60, "end")],
         [(0, "start"), (20, "sz start"), (60, "sz end"), (1999, "end")],
     ],
 )

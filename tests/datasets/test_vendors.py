@@ -9,7 +9,7 @@ from pipelines.datasets.formats import through_mne
 from pipelines.errors import InputError
 from pipelines.store.fingerprints import with_dropouts
 from study import api
-from tests.datasets.layouts import load, noise, samples_of, write_edf
+from tests.datasets.layouts import MORNING, load, noise, samples_of, write_edf
 from tests.datasets.vendors import CHANNELS, SEIZURES, STEP, WRITERS, as_raw, counts_of, write_discontinuous_edf
 
 every_format = pytest.mark.parametrize("name", WRITERS)
@@ -61,7 +61,7 @@ def mishaps(path):
     content = path.read_bytes()
     for size in (0, *np.random.default_rng(0).integers(1, len(content), 12)):
         # A list of marks that ends with a whole line cannot be told from a shorter one.
-        if path.suffix not in (".vmrk", ".lay", ".21E") or content[size - 1 : size] != b"\n":
+        if path.suffix not in (".vmrk", ".lay", ".21E") or not set(content[size - 1 : size + 1]) & set(b"\r\n"):
             yield f"cut at {size}", lambda size=size: path.write_bytes(content[:size])
 
 
@@ -148,3 +148,33 @@ def test_every_other_file_is_named(tmp_path):
     said = " ".join(load(folder).warnings)
     assert all(name in said for name in ("video.mp4", "settings.set", "r-ica.fif", "scan.trc"))
     assert "r.vmrk" not in said
+
+
+@pytest.mark.parametrize("copy", ["r.fif", "r_raw.fif"])
+def test_a_copy_that_closed_up_the_pause_adds_no_seizure(tmp_path, copy):
+    folder = written(tmp_path, "r.vhdr")
+    raw = through_mne._raw(folder / "p/r.vhdr", "any")[0].copy().load_data()
+    raw.annotations.append([10, 60], [15, 20], ["seizure"] * 2)
+    raw.save(folder / "p" / copy, verbose="error")
+    assert own(folder).seizures == SEIZURES
+
+
+@pytest.mark.parametrize("name", ["r.vmrk", "r.reviewed.vmrk", "r.Markers", "r.txt"])
+def test_marks_that_no_recording_reads_are_a_doubt(tmp_path, name):
+    write_edf(tmp_path / "p/r.edf").with_name(name).write_text("Patient had 2 seizures: 09:00:04-09:00:10 and later")
+    with pytest.raises(InputError, match=f"{name} speaks of seizures"):
+        load(tmp_path)
+
+
+def test_persysts_comments_on_an_edf_are_its_marks(tmp_path):
+    layout = "[FileInfo]\nFile=r.edf\nFileType=EDF\n[Comments]\n3,5,0,100,Seizure\n9,0,0,100,a note\nof two lines\n"
+    write_edf(tmp_path / "p/r.edf").with_suffix(".lay").write_text(layout)
+    assert load(tmp_path).recordings[0].seizures == ((3, 8),)
+
+
+def test_a_namesake_of_another_day_lends_no_seizure(tmp_path):
+    folder = written(tmp_path, "r.vhdr")
+    signals = {label: noise(100, 100, 9 + number) for number, label in enumerate(CHANNELS)}
+    write_edf(folder / "p/r.edf", signals, rate=100, start=MORNING.replace(day=9))
+    with pytest.raises(InputError, match="If it is another recording, rename it"):
+        load(folder)

@@ -51,11 +51,19 @@ def test_without_labels_a_threshold_falls_only_where_the_hours_show_the_budget()
     old = replace(OLD, events=replace(PLAIN, threshold=0.8))
     faint = [(100, 160), (5000, 5060)]
     assert adapted_point(old, run("a", 1, 2 * HOUR, [], faint, level=0.4), 6).events.threshold == 0.8
+    assert adapted_point(old, run("a", 1, 30 * HOUR, [], []), 2).events.threshold < 0.2
     assert adapted_point(old, run("a", 1, 24 * HOUR, [], faint, level=0.4), 6).events.threshold < 0.4
 
 
 def figures(found, rate):
-    return {"seizures_found": found, "event_sensitivity": found / 10, "event_f1": 0.5, "false_alarms_per_day": rate}
+    return {
+        "seizures_found": found,
+        "event_sensitivity": found / 10,
+        "event_f1": 0.5,
+        "false_alarms_per_day": rate,
+        "false_alarms": round(rate),
+        "hours": 24,
+    }
 
 
 def test_the_old_model_stays_unless_the_new_is_better():
@@ -63,6 +71,8 @@ def test_the_old_model_stays_unless_the_new_is_better():
     assert is_better(figures(9, 2), figures(5, 1), 2)
     assert is_better(figures(5, 2), figures(9, 30), 2)
     assert not is_better(figures(0, 1), figures(9, 30), 2)
+    assert not is_better(figures(1, 200), figures(0, 0), 2)
+    assert not is_better(figures(1, 0), figures(9, 3), 2)
     assert is_better_by_rate(figures(0, 5), figures(0, 30), 2, is_lowered=False)
     assert not is_better_by_rate(figures(0, 0.5), figures(0, 1), 2, is_lowered=False)
     assert not is_better_by_rate(figures(0, 3), figures(0, 1), 2, is_lowered=True)

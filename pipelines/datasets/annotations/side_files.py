@@ -9,7 +9,7 @@ from pipelines.datasets.annotations.clock_times import DAY
 from pipelines.datasets.annotations.event_table import events_of, read_event_tables
 from pipelines.datasets.annotations.vocabulary import Vocabulary, mentions_seizure
 from pipelines.datasets.formats.edf import read_annotation_file
-from pipelines.datasets.formats.through_mne import fif_annotations, has_mne
+from pipelines.datasets.formats.through_mne import MneReader, fif_annotations, has_mne
 from pipelines.datasets.numerals import parse_seconds
 from pipelines.datasets.options import TableTimes
 from pipelines.datasets.source import Event, Source
@@ -25,6 +25,7 @@ _NAMES_ANNOTATIONS = re.compile(
 )
 _BLANK_DATE = 473_385_600 // DAY  # 1 January 1985, which EDF+ has for "unknown"
 _LARGEST_UNREAD_BYTES, _LONGEST_NOTE = 2**22, 120
+_TIMES = re.compile(r"\d:\d\d|\d ?(s|sec\w*)\b|\d\d(\.\d+)?\W+(to )?\d\d")
 _LONGEST_CROP = 30 * DAY
 
 
@@ -59,14 +60,20 @@ def may_list_seizures(path: Path) -> bool:
     return bool(named) and path.suffix.lower() in (*_TABLES, ".xls")
 
 
+def may_hold_marks(path: Path) -> bool:
+    """A vendor's file of marks, by its name."""
+    return path.suffix.lower() in (".vmrk", ".markers", ".log") or _is_fif_annotations(path)
+
+
 def may_hold_times(path: Path) -> bool:
     """Unlike a list of channels or of words."""
-    if re.search(r"(?i)chan|electrode|montage|contact", path.stem):
-        return False
     try:
-        return bool(re.search(r"(?<![^\W_])\d", read_text(path)))
+        text = read_text(path)
     except InputError:
         return True
+    if re.search(r"(?i)chan|electrode|montage|contact", path.stem):
+        return bool(re.search(r"(?i)onset|start|time|\d:\d\d", text))
+    return bool(re.search(r"(?<![^\W_])\d", text))
 
 
 def _lines(path: Path) -> list[tuple[str, str]]:
@@ -162,7 +169,7 @@ def _table_events(path: Path, source: Source, vocabulary: Vocabulary, times: Tab
     return [event._replace(onset=round(event.onset - origin, 6)) for event in events] if origin else list(events)
 
 
-def _speaks_of_seizures(path: Path, vocabulary: Vocabulary) -> bool:
+def speaks_of_seizures(path: Path, vocabulary: Vocabulary) -> bool:
     if path.stat().st_size > _LARGEST_UNREAD_BYTES:
         return False
     text = path.read_bytes().replace(b"\x00", b"").decode("latin-1")
@@ -170,7 +177,22 @@ def _speaks_of_seizures(path: Path, vocabulary: Vocabulary) -> bool:
         return False
     # A note on the history is short. A long line is a whole document.
     lines = [line for line in text.splitlines() if mentions_seizure(line)]
-    return any(len(line) > _LONGEST_NOTE or not vocabulary.meaning(line).is_no_event for line in lines)
+    return any(
+        len(line) > _LONGEST_NOTE or _TIMES.search(line) or not vocabulary.meaning(line).is_no_event for line in lines
+    )
+
+
+def _check_origin(path: Path, source: Source) -> None:
+    """Without a date, MNE saves marks from where a recording began before it was cropped, and reads them from after."""
+    if isinstance(source.reader, MneReader) and source.reader.cropped_seconds and source.clock is None:
+        is_text = path.suffix.lower() in (".txt", ".csv")
+        if _is_fif_annotations(path) or (
+            is_text and read_text(path).startswith(("# MNE-", "onset,duration,description"))
+        ):
+            raise InputError(
+                f"{path} may count from before the {source.reader.cropped_seconds:g} s that were cropped from its "
+                "recording. Keep the marks in the FIF file alone, or give them with --annotations."
+            )
 
 
 def side_events(
@@ -189,6 +211,7 @@ def side_events(
     found = []
     for path in files:
         events: list[Event] | None = None
+        _check_origin(path, source)
         if path.suffix.lower() in (".edf", ".bdf"):
             events = annotation_file_events(path, source)
         elif _is_fif_annotations(path):
@@ -201,6 +224,6 @@ def side_events(
                 events = _seizeit_events(path)
         if events is not None:
             found.append(events)
-        elif _speaks_of_seizures(path, vocabulary):
+        elif speaks_of_seizures(path, vocabulary):
             on_unread(path)
     return [event for events in found for event in events] if found else None

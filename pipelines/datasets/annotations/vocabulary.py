@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from typing import Literal, NamedTuple
 
-from pipelines.datasets.annotations.context import is_general
+from pipelines.datasets.annotations.context import is_general, reports_an_event, spelt_out
 
 Sense = Literal[
     "seizure",  # it names one and says nothing else: "Sz EEG onset", "seizure after hyperventilation"
@@ -85,7 +85,7 @@ _DENYING = _set(
 _AFTER_DENIAL = _set("any more further evidence sign signs obvious")
 _OTHER_THING = _set(
     "free like button pushbutton alarm detection detections detected detector processed precaution precautions "
-    "protocol pad pads medication medications meds probability trend log diary history burden threshold zone"
+    "protocol pad pads medication medications meds probability trend log diary history burden threshold"
 )
 NON_EPILEPTIC = re.compile(
     r"\b(no[nt] ?epileptic|psychogenic|pnes|pnea|nes|nead|nesz|pseudo ?seizures?|dissociative|functional seizures?|"
@@ -178,10 +178,12 @@ def _clause_meaning(clauses: Sequence[list[str]], index: int) -> Meaning:
     denials = [at for at, word in enumerate(before) if word in _DENYING]
     if denials and _describes([word for word in before[denials[-1] + 1 :] if word not in _AFTER_DENIAL]):
         return Meaning("denied")
-    if not _OTHER_THING.isdisjoint(after[:2]) or clauses[index + 1 :] in ([["no"]], [["none"]], [["false"]]):
+    if clauses[index + 1 :] in ([["no"]], [["none"]], [["false"]]):
         return Meaning("denied")
+    if not _OTHER_THING.isdisjoint(after[:2]):
+        return Meaning("remark" if reports_an_event(" ".join(word for each in clauses for word in each)) else "denied")
     earlier = [word for clause in clauses[:index] for word in clause]
-    if not (earlier or before) and after[:1] == ["onset"]:  # whatever follows says where or how
+    if not (earlier or before) and after[:1] == ["onset"] and "zone" not in after:  # whatever follows says where or how
         after = after[:1] + [word for word in after[1:] if word in _OF_EEG | _OF_CLINIC]
     if not _describes([*earlier, *before, *_without_last_edge(after)]):
         return Meaning("remark")
@@ -204,10 +206,12 @@ def _bare_edge(words: list[str]) -> Meaning:
 
 def usual_meaning(text: str) -> Meaning:
     """By the usual English words."""
-    text = re.sub(r"(?i)\bw/o\b", "without", text)
-    meaning = _literal_meaning(text, words := words_of(text))
-    if meaning.sense in ("seizure", "remark", "hedged") and is_general(words, names_one=meaning.sense == "seizure"):
-        return Meaning("remark", vague=True)
+    meaning = _literal_meaning(text := spelt_out(text), words := words_of(text))
+    if meaning.sense in ("seizure", "remark", "hedged") and not meaning.edge:
+        clauses = _CLAUSE_END.split(text)
+        opening = clauses[: next((place for place, each in enumerate(clauses, 1) if mentions_seizure(each)), None)]
+        if is_general(words, words_of(" ".join(opening)), names_one=meaning.sense == "seizure"):
+            return Meaning("remark", vague=True)
     return meaning
 
 

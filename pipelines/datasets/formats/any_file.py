@@ -141,7 +141,7 @@ def open_source(path: Path) -> Source:
         raise unreadable(path, error) from None
 
 
-def own_events(source: Source, placed: bool = True) -> list[Event] | None:
+def own_events(source: Source) -> list[Event] | None:
     """The annotations in or beside a recording; None where it has no place for any. Refuses those that may be short."""
     path, reader = source.files[0], source.reader
     if isinstance(reader, MneReader):
@@ -149,7 +149,7 @@ def own_events(source: Source, placed: bool = True) -> list[Event] | None:
             raise InputError(
                 f"{reader.doubts[0]}. Copy the whole recording again, or give its seizures with --annotations."
             )
-        return None if reader.events is None else [source.placed(each) if placed else each for each in reader.events]
+        return None if reader.events is None else list(map(source.placed, reader.events))
     if isinstance(reader, WfdbReader):
         frame_rate = source.traces[0].rate / reader.samples_per_frame[0]
         events, beside = None, [path.with_suffix(f".{annotator}") for annotator in ANNOTATORS]

@@ -11,7 +11,7 @@ from pipelines.datasets.formats.vendor import (
     VendorFiles,
     cut_short,
     data_of,
-    lacks_line_end,
+    named_like,
     not_a_header,
     part_of,
     sections_of,
@@ -23,7 +23,7 @@ from pipelines.text import decode_narrow, read_text
 
 _UNITS = {1e6: "V", 1e3: "mV", 1.0: "uV", 1e-3: "nV"}  # as MNE spells them
 _SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
-_PLAIN_KINDS = ("comment", "stimulus", "response", "marker", "userdefined")
+_TELLING_KIND = re.compile(r"(?i)seiz|sz|ictal")  # any other kind of marker, such as Comment, says nothing
 
 
 def _channel(line: str) -> str:
@@ -52,7 +52,7 @@ def _clock(date: str) -> float | None:
 def _markers(path: Path, rate: float) -> VendorFiles:
     text = path.read_bytes().decode("latin-1")  # which keeps every byte, for the code page that makes sense
     lines, events, segments = sections_of(text.replace("\x00", "")).get("marker infos"), [], []
-    is_whole = lines is not None and not lacks_line_end(text)
+    is_whole = lines is not None
     for line in lines or ():
         kind, words, position, length, channel, date, *_ = [*line.partition("=")[2].split(","), *[""] * 6]
         is_cut = line is (lines or [""])[-1] and not text.endswith(("\n", "\r"))
@@ -61,13 +61,13 @@ def _markers(path: Path, rate: float) -> VendorFiles:
         elif kind.casefold() == "new segment":
             segments.append((int(position) - 1, _clock(date.strip())))
         else:
-            named = words if kind.casefold() in _PLAIN_KINDS else f"{kind}/{words}".strip("/")
+            named = f"{kind} {words}".strip() if _TELLING_KIND.search(kind) or not words else words
             raw, samples = named.replace(r"\1", ",").encode("latin-1"), int(length) if length.isdecimal() else 0
             # An instant has the length of one sample.
             duration = samples / rate if samples > 1 else None
             events.append(Event((int(position) - 1) / rate, duration, decode_narrow(raw), raw=raw))
     clock = next((clock - first / rate for first, clock in segments if clock is not None), None)
-    doubts = [] if is_whole else [f"{cut_short(path)}. If it is whole, end its last line"]
+    doubts = [] if is_whole else [cut_short(path)]
     return VendorFiles(beside=[path], events=events, segments=segments, clock_step=0.05, clock=clock, doubts=doubts)
 
 
@@ -87,7 +87,12 @@ def brainvision_files(path: Path) -> VendorFiles:
     if not 0 < count <= len(channels) or (text.endswith(channels[-1]) and _is_unfinished(channels)):
         raise not_a_header(path, text, "BrainVision header with a rate and all its channels")
     data, stated = data_of(path, common.get("datafile", ""), ".eeg"), common.get("markerfile", "")
-    if markers := part_of(path, stated, ".vmrk"):
+    markers = part_of(path, stated, ".vmrk")
+    # A header that was copied and renamed may still name the marks of another recording.
+    if markers and (
+        markers.stem.casefold() in (path.stem.casefold(), data.stem.casefold())
+        or not named_like(path, f"{markers.stem}.vhdr")
+    ):
         files = _markers(markers, rate)
     else:
         missing = f"{path} has its marks in {stated.replace('$b', path.stem)}, and no such .vmrk is beside it"

@@ -1,9 +1,11 @@
 """Persyst: a layout file, and the data file that it names."""
 
 import contextlib
+import math
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from pipelines.datasets.formats.vendor import (
     VendorFiles,
@@ -19,6 +21,7 @@ from pipelines.errors import InputError
 from pipelines.text import decode_narrow
 
 DAY = 86_400
+_CLOCK_SET_BACK = 3700  # as when summer time ends. Any further back is the next day
 _DATES = ("%m/%d/%Y", "%d-%m-%Y", "%Y.%m.%d", "%Y-%m-%d", "%m/%d/%y")
 _SAMPLE_BYTES = {0: 2, 7: 4}  # by DataType
 # A last line without an end is believed only where its words are complete.
@@ -38,19 +41,43 @@ def _segments(lines: list[str]) -> list[tuple[int, float | None]]:
     segments: list[tuple[int, float | None]] = []
     before = 0.0
     for sample, seconds in sorted((int(key), float(value)) for key, value in values_of(lines).items()):
-        before = seconds + DAY * max(round((before - seconds) / DAY), 0)
+        before = seconds + DAY * max(math.ceil((before - seconds - _CLOCK_SET_BACK) / DAY), 0)
         segments.append((sample, before))
     return segments
 
 
-def _event(line: str) -> Event:
-    onset, duration, _, _, text = line.split(",", 4)
-    return Event(float(onset), float(duration) or None, decode_narrow(raw := text.encode("latin-1")), raw=raw)
+def _events(lines: Sequence[str]) -> list[Event]:
+    """A comment may go on in further lines."""
+    events = []
+    for line in re.split(r"\n(?=[-\d.]+(?:,|$))", "\n".join(lines)) if lines else ():
+        onset, duration, _, _, text = line.replace("\n", " ").split(",", 4)
+        events.append(
+            Event(float(onset), float(duration) or None, decode_narrow(raw := text.encode("latin-1")), raw=raw)
+        )
+    return events
+
+
+def _text(path: Path) -> str:
+    """Latin-1 keeps every byte, for the code page that makes sense."""
+    return path.read_bytes().removeprefix(b"\xef\xbb\xbf").decode("latin-1")
+
+
+def comments_on(path: Path, recording: Path) -> list[Event] | None:
+    """Those of a layout with which Persyst reviews that recording; None if it describes another file."""
+    sections = sections_of(_text(path))
+    if (
+        PureWindowsPath(values_of(sections.get("fileinfo", ())).get("file", "")).suffix.lower()
+        != recording.suffix.lower()
+    ):
+        return None
+    try:
+        return _events(sections.get("comments", ()))
+    except ValueError:
+        raise InputError(f"{cut_short(path)}. Copy it again.") from None
 
 
 def persyst_files(path: Path) -> VendorFiles:
-    text = path.read_bytes().removeprefix(b"\xef\xbb\xbf").decode("latin-1")
-    sections = sections_of(text)
+    sections = sections_of(text := _text(path))
     info = values_of(sections.get("fileinfo", ()))
     try:
         numbers = {name: float(info[name]) for name in ("samplingrate", "calibration", "waveformcount", "datatype")}
@@ -59,7 +86,7 @@ def persyst_files(path: Path) -> VendorFiles:
         labels = {
             int(place) - 1: decode_narrow(name.encode("latin-1")).upper().split("-REF")[0] for name, _, place in names
         }
-        events, segments = list(map(_event, sections.get("comments", ()))), _segments(sections.get("sampletimes", []))
+        events, segments = _events(sections.get("comments", ())), _segments(sections.get("sampletimes", []))
     except (KeyError, ValueError) as error:
         raise not_a_header(path, text, f"Persyst layout ({error})") from None
     if not 0 < count <= MAX_CHANNELS or not set(range(count)) <= labels.keys():

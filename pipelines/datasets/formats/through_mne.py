@@ -41,6 +41,7 @@ _HARMLESS = re.compile(
     r"'boundary' events|Data file name in EEG\.data|Unknown types found|No (PNT|LOG) file|channel definitions|"
     r"DataPoints|preloaded|names are not unique|sample index of -1|MATLAB objects|Complex objects|Active Shielding"
 )
+_EEGLAB_TEXTS = {"value", "label", "code", "description", "comment", "name", "text"}
 _CROPPED = re.compile(r"(Omitted|Limited) \d+ annotation")
 _PREVIOUS_FILE_TAG = struct.pack(">5i", 115, 3, 4, 0, 1)  # FIFF_REF_ROLE, an integer: FIFFV_ROLE_PREV_FILE
 _lock = threading.Lock()  # MNE's readers and its logging keep state
@@ -73,9 +74,33 @@ def _marks(annotations: Any, origin: float, one_sample: float) -> list[Event]:
 
 def _eeglab_files(path: Path) -> VendorFiles:
     data = named_like(path, f"{path.stem}.fdt")
-    if data is None or (data.name, path.suffix) == (f"{path.stem}.fdt", ".set"):
+    if path.suffix == ".set" and (data is None or data.name == f"{path.stem}.fdt"):
         return VendorFiles()
-    return VendorFiles(data, {"r.set": path, "r.fdt": data})
+    return VendorFiles(data or path, {"r.set": path} | ({"r.fdt": data} if data else {}))
+
+
+def _eeglab_texts(path: Path, rate: float) -> list[Event]:
+    """MNE reads an event's type alone, and importers put its text in other fields too."""
+    if find_spec("pymatreader") is None:
+        return []
+    from pymatreader import read_mat
+
+    content = read_mat(path, ["EEG", "event"], ignore_fields=["data"])
+    fields = content.get("EEG", content).get("event")
+    if not isinstance(fields, dict) or "latency" not in fields:
+        return []
+    table = {name: values if isinstance(fields["latency"], list) else [values] for name, values in fields.items()}
+    events = []
+    for name in table.keys() & _EEGLAB_TEXTS:
+        for row, text in enumerate(table[name]):
+            if (
+                isinstance(text, str)
+                and text not in (table["type"][row], "boundary")
+                and np.size(latency := table["latency"][row])
+            ):
+                samples = float(np.nansum(table["duration"][row])) if "duration" in table else 0
+                events.append(Event((float(latency) - 1) / rate, samples / rate if samples > 1 else None, text))
+    return events
 
 
 def _with_own_marks(path: Path, raw: Any, files: VendorFiles) -> VendorFiles:
@@ -87,7 +112,7 @@ def _with_own_marks(path: Path, raw: Any, files: VendorFiles) -> VendorFiles:
         clock = began.timestamp() + raw.first_time if began else None
         return replace(files, events=_marks(raw.annotations, raw.first_time, 1 / rate), clock=clock)
     # The Raw's own are cropped to the signal. A boundary lasts as long as what was cut out there.
-    events = _marks(mne.read_annotations(path), 0, 1 / rate)
+    events = _marks(mne.read_annotations(path), 0, 1 / rate) + _eeglab_texts(path, rate)
     segments, removed = [(0, 0.0)], 0.0
     for cut in sorted(each[:2] for each in events if each.text == "boundary" and each.onset > 0 and each.duration):
         removed += cut[1] or 0
@@ -159,6 +184,7 @@ class MneReader:
     runs: tuple[_Run, ...]
     events: Sequence[Event] | None
     doubts: Sequence[str]
+    cropped_seconds: float
 
     def read(self, traces: list[int], start: int, stop: int) -> NDArray[np.float32]:
         stored = _RawReader(_raw(self.path, self.state)[0], self.gains)
@@ -254,7 +280,7 @@ def open_through_mne(path: Path) -> Source:
         parts,
         tuple(trace._replace(samples=stored + runs[-1].shift) for trace in traces),
         (stored + runs[-1].shift) / rate,
-        MneReader(path, state, gains, tuple(runs), files.events, doubts),
+        MneReader(path, state, gains, tuple(runs), files.events, doubts, raw.first_time),
         tuple(gaps),
         files.clock,
         tuple(repairs),

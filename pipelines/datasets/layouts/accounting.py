@@ -20,7 +20,12 @@ _NEEDS = {".vmrk": ".vhdr", ".fdt": ".set", ".log": ".EEG", ".dat": ".lay or .he
 
 def _is_orphan(path: Path, recordings: Sequence[Path]) -> bool:
     """Whether it can only be part of a recording."""
-    if (suffix := path.suffix.lower()) != ".dat":
+    if (suffix := path.suffix.lower()) == ".vmrk":  # unlike a backup beside a whole recording
+        stems = {each.stem.casefold() for each in recordings if each.parent == path.parent}
+        return not stems or any(
+            each.suffix.lower() == ".eeg" and each.stem.casefold() not in stems for each in path.parent.iterdir()
+        )
+    if suffix != ".dat":
         return is_nihon_kohden(path) if suffix == ".log" else suffix in _NEEDS
     with contextlib.suppress(OSError), path.open("rb") as file:  # many programs use that suffix
         neighbours = {each.suffix.lower() for each in recordings if each.parent == path.parent}
@@ -58,5 +63,7 @@ def account_for_files(
                 raise InputError(
                     f"{path} is part of a recording whose {_NEEDS[path.suffix.lower()]} is missing. Copy that too."
                 )
-        elif not owner:
-            findings.minor("Other files, which were not read", name)
+        elif not (
+            owner and (owner.suffix.lower() == ".hea" or path.suffix.lower() == ".seizures")
+        ):  # WFDB's annotators
+            findings.minor("Other files, which are no recordings of their own", name)

@@ -6,7 +6,14 @@ from pathlib import Path
 
 from pipelines.datasets.annotations.detections import detections_among
 from pipelines.datasets.annotations.marks import with_marked_seizures
-from pipelines.datasets.annotations.side_files import may_hold_times, may_list_seizures, side_events, side_files_of
+from pipelines.datasets.annotations.side_files import (
+    may_hold_marks,
+    may_hold_times,
+    may_list_seizures,
+    side_events,
+    side_files_of,
+    speaks_of_seizures,
+)
 from pipelines.datasets.annotations.siena_list import is_siena_list, with_listed_seizures
 from pipelines.datasets.annotations.vocabulary import Vocabulary, is_background
 from pipelines.datasets.copies import marks_of_original
@@ -110,8 +117,15 @@ def _events(
             found = [
                 own_events(entry.source),
                 side_events(files, entry.source, vocabulary, options.table_times, unread.append),
-                *(marks_of_original(path, entry.source) for path in originals),
             ]
+            has_own = any(vocabulary.meaning(each.text).sense == "seizure" for own in found for each in own or ())
+            for path in originals:
+                try:
+                    found.append(marks_of_original(path, entry.source))
+                except InputError:
+                    if not has_own:
+                        raise
+                    findings.note("Not read for further marks, being incomplete or another recording", path.name)
     events = [event for each in found for event in each or ()]
     for path in unread:
         if any(vocabulary.meaning(event.text).sense == "seizure" for event in events):
@@ -122,10 +136,24 @@ def _events(
     return None if all(each is None for each in found) else events
 
 
+def _check_stray_marks(path: Path, entries: Sequence[Entry], findings: Findings) -> None:
+    near = [entry for entry in entries if entry.path and entry.path.parent == path.parent]
+    named = [entry for entry in near if entry.path and path.name.startswith(entry.path.stem)]
+    if (silent := [entry for entry in named or near if not entry.seizures]) and speaks_of_seizures(path, Vocabulary()):
+        message = (
+            f"{path} speaks of seizures, and no recording reads it. Give them with --annotations, or move it away."
+        )
+        findings.doubts += [Doubt(message, entry.name) for entry in silent]
+
+
 def _check_stray_tables(entries: Sequence[Entry], root: Path, claimed: set[Path], findings: Findings) -> None:
     """A table that belongs to no recording may be all that marks a subject's seizures."""
     with_seizures = {folder for entry in entries if entry.seizures and entry.path for folder in entry.path.parents}
+    read = {path for entry in entries if entry.source for path in entry.source.beside}
+    originals = {path.with_suffix("") for path in claimed if originals_among([path])}
     for path in find_files(root):
+        if may_hold_marks(path) and path not in claimed | read and path.with_suffix("") not in originals:
+            _check_stray_marks(path, entries, findings)
         if path in claimed or path == root / DEFAULT_TABLE or is_siena_list(path) or not may_list_seizures(path):
             continue
         below = [entry for entry in entries if entry.path and entry.path.is_relative_to(path.parent)]
