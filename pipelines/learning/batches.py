@@ -52,6 +52,17 @@ class Batches:
         self.frames = torch.cat([function(chunk).to(dtype) for chunk in chunks])
         self.dtype = dtype
 
+    @property
+    def are_overlapping_runs(self) -> bool:
+        """Whether windows share frames, and none is mirrored."""
+        return len(self.frames) < self._host_positions.size and bool((np.diff(self._host_positions) == 1).all())
+
+    def convolve(self, unpadded: Callable[[Tensor], Tensor]) -> None:
+        """Apply convolutions in time to all frames at once. Each window loses as many frames as the whole does."""
+        before, self.frames = len(self.frames), unpadded(self.frames[None])[0]
+        length = self.positions.shape[1] - (before - len(self.frames))
+        self.positions, self._host_positions = self.positions[:, :length], self._host_positions[:, :length]
+
     def __call__(self, rows: Tensor | slice) -> Tensor:
         positions = self.positions[rows] if isinstance(rows, slice) else self.positions.index_select(0, rows)
         return look_up(self.frames, positions).to(self.dtype)

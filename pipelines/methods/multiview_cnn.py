@@ -71,8 +71,8 @@ class Stream(nn.Module):
         """The first convolution sees one frame at a time, so overlapping windows can share it."""
         return self.convolutions[0](self.standardize(frames).flatten(1))
 
-    def forward(self, frames: Tensor, embedded: bool) -> Tensor:
-        for layer in islice(self.convolutions, 1 if embedded else 0, None):
+    def forward(self, frames: Tensor, layers_done: int) -> Tensor:
+        for layer in islice(self.convolutions, layers_done, None):
             frames = layer(frames)
         return self.dense(frames.flatten(1)).tanh().float()
 
@@ -87,9 +87,9 @@ class MultiviewNetwork(nn.Module):
             self.shared.extend([glorot_linear(inputs, outputs, SizedLinear), nn.Tanh()])
         self.shared.append(glorot_linear(widths[-1], 2, SizedLinear))
 
-    def forward(self, *views: Tensor, embedded: bool = False) -> Tensor:
-        """Logits from each view's standardised (batch, frames, features), or from what its stream embedded."""
-        ends = [stream(view, embedded) for stream, view in zip(self.streams, views, strict=True)]
+    def forward(self, *views: Tensor, layers_done: int = 0) -> Tensor:
+        """Logits from each view's standardised (batch, frames, features), or from its stream's first layers."""
+        ends = [stream(view, layers_done) for stream, view in zip(self.streams, views, strict=True)]
         return self.shared(torch.cat(ends, dim=1)).float()
 
 
@@ -150,7 +150,12 @@ class MultiviewCnn(Method[MultiviewCnnSettings]):
         with torch.no_grad():
             for stream, source in zip(self.network.streams, sources, strict=True):
                 source.transform_frames(stream.embed, torch.float32)
-        return apply_in_batches(lambda *views: self.network(*views, embedded=True).softmax(dim=1)[:, 1], sources)
+            # The convolutions are unpadded, so windows that overlap can share them all, and not only the first.
+            layers = len(stream.convolutions) if all(source.are_overlapping_runs for source in sources) else 1
+            for stream, source in zip(self.network.streams, sources, strict=True):
+                if layers > 1:
+                    source.convolve(stream.convolutions[1:])
+        return apply_in_batches(lambda *views: self.network(*views, layers_done=layers).softmax(dim=1)[:, 1], sources)
 
     def state(self) -> State:
         return {"network": self.network.state_dict()}
