@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from pipelines.features.view import View
 from pipelines.hashing import derived_seed
 from pipelines.learning.method import FitContext
-from pipelines.learning.training import seed_stage
 from pipelines.models.model import Fit, Member
 from pipelines.protocol.examples import training_windows
 from pipelines.protocol.rules import Population
@@ -38,6 +37,8 @@ def fine_tuned(
     member: Member, population: Population, frames: Frames, groups: Collection[str], advance: Callable[[int], None]
 ) -> Member:
     """With each of its fits trained on these groups. One that is no network stays as it is."""
+    from pipelines.learning.training import seed_stage  # torch would slow every import of the API
+
     examples, fits = population.examples[population.examples["group"].isin(groups)], []
     for number, fit in enumerate(member.fits):
         if (method := member.restore(fit)).fine_tunes:

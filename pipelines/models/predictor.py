@@ -16,7 +16,7 @@ from pipelines.datasets.assemble import build_recording
 from pipelines.datasets.dropouts import signal_warnings
 from pipelines.datasets.findings import Findings, listed
 from pipelines.datasets.formats.array import source_of_array
-from pipelines.datasets.formats.through_mne import source_of_raw
+from pipelines.datasets.formats.mne_raw import source_of_raw
 from pipelines.datasets.load import open_recordings
 from pipelines.datasets.recording import Recording
 from pipelines.datasets.selection import channels_for_any, require_eeg

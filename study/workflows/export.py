@@ -104,12 +104,8 @@ def export(
         result, record = folder.finished_result(), folder.record()
         role = result.role(model)
         saved = read_model(folder.model_of(role), trust_code=True)  # the study has run this code already
-        if (
-            max_false_alarms is not None
-            and all_subjects
-            and (saved.operating_point.curve or not saved.operating_point.events)
-            and not saved.operating_point.has_rates
-        ):
+        point = saved.operating_point
+        if all_subjects and not point.has_rates and (point.curve or not point.events):
             within_budget(saved, max_false_alarms)  # which refuses, before any long work
         # A nested study's models have seen everyone. Those of earlier releases were refitted, under a fold's threshold.
         is_refit = result.protocol.nested and len(saved.members[0].fits) == len(saved.members[0].subjects)

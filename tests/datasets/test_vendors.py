@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from pipelines.datasets.formats import through_mne
+from pipelines.datasets.formats.mne_raw import source_of_raw
 from pipelines.errors import InputError
 from pipelines.store.fingerprints import with_dropouts
 from study import api
@@ -124,7 +125,7 @@ def test_what_mne_says_is_a_doubt_unless_it_is_known_to_be_harmless(tmp_path, mo
 @pytest.mark.parametrize("scale", [1, 1e6])
 def test_an_electrode_without_a_unit_in_a_raw_is_in_volts_or_in_microvolts_by_its_size(scale):
     raw = as_raw(counts := counts_of(0)).apply_function(lambda values: values * scale, picks="misc", verbose="error")
-    source = through_mne.source_of_raw(raw)
+    source = source_of_raw(raw)
     np.testing.assert_allclose(source.reader.read([1, 2], 0, 100), STEP * counts[1:3, :100], rtol=1e-5)
 
 

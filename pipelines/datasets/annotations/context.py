@@ -22,7 +22,8 @@ _INSTRUCTION = (
     r"dog|rails?|mats?|helmet|count|orders?|frequency)"
 )
 _DENIAL = (
-    r"^(no|none|nothing|never|neg|negative|zero|without)\b(?!.*\b(before|during|with|in|after|throughout) (the |this )?(seizure|sz))"
+    r"^(no|none|nothing|never|neg|negative|zero|without)\b"
+    r"(?!.*\b(before|during|with|in|after|throughout) (the |this )?(seizure|sz))"
     r"[\w ]*\b(seizure|sz)|"
     r"\b(denies|never|(has|have|had|did)(n t| not))\b[\w ]*\b(seizure|sz)|"
     r"\b(seizure|sz)\w* (none|nil|not (yet )?(seen|noted|recorded|observed|reported|captured))$"

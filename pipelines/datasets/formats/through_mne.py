@@ -4,7 +4,6 @@ import contextlib
 import re
 import struct
 import tempfile
-import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -17,34 +16,31 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.datasets.channels import names_an_electrode
 from pipelines.datasets.findings import OtherFormatError
 from pipelines.datasets.formats.brainvision import brainvision_files
+from pipelines.datasets.formats.eeglab import eeglab_files, with_eeglab_events
+from pipelines.datasets.formats.mne_raw import LOCK, RawReader, marks_of, traces_of
 from pipelines.datasets.formats.nihon_kohden import OTHER_INPUT, nihon_kohden_files
 from pipelines.datasets.formats.persyst import persyst_files
-from pipelines.datasets.formats.vendor import VendorFiles, cut_short, named_like
+from pipelines.datasets.formats.vendor import VendorFiles, cut_short
 from pipelines.datasets.recording import Interval
-from pipelines.datasets.source import MAX_CHANNELS, MAX_SECONDS, Event, Source, Trace
+from pipelines.datasets.source import MAX_CHANNELS, MAX_SECONDS, Event, Source
 from pipelines.errors import InputError
 from pipelines.hashing import digest, file_state
 
 _READERS = {".vhdr": "brainvision", ".set": "eeglab", ".fif": "fif", ".eeg": "nihon", ".lay": "persyst"}
-_VENDORS = {".vhdr": brainvision_files, ".eeg": nihon_kohden_files, ".lay": persyst_files}
+_VENDORS = {".vhdr": brainvision_files, ".eeg": nihon_kohden_files, ".lay": persyst_files, ".set": eeglab_files}
 _SIGNATURES = {".set": b"MATLAB", ".fif": b"\x00\x00\x00d"}
 MNE_SUFFIXES = tuple(_READERS)
 NEEDS_EXTRA = "needs MNE: pip install '.[formats]' in this project's folder"
-# Converters call whatever they do not know EEG, so that type leaves the decision to the label.
-_IS_EEG = {"eeg": None, "seeg": True, "ecog": True, "dbs": True}
 # What MNE may say without a sample or a mark being lost. Anything else that it says is a doubt.
 _HARMLESS = re.compile(
     r"(?is)naming conventions|coordinate|positions?|montage|head radius|fiducial|nasion|filter|(high|low)pass|"
     r"'boundary' events|Data file name in EEG\.data|Unknown types found|No (PNT|LOG) file|channel definitions|"
     r"DataPoints|preloaded|names are not unique|sample index of -1|MATLAB objects|Complex objects|Active Shielding"
 )
-_EEGLAB_TEXTS = {"value", "label", "code", "description", "comment", "name", "text"}
 _CROPPED = re.compile(r"(Omitted|Limited) \d+ annotation")
 _PREVIOUS_FILE_TAG = struct.pack(">5i", 115, 3, 4, 0, 1)  # FIFF_REF_ROLE, an integer: FIFFV_ROLE_PREV_FILE
-_lock = threading.Lock()  # MNE's readers and its logging keep state
 
 
 def has_mne() -> bool:
@@ -63,69 +59,12 @@ def _listening() -> Iterator[list[str]]:
     said += [str(each.message) for each in caught if issubclass(each.category, RuntimeWarning)]
 
 
-def _marks(annotations: Any, origin: float, one_sample: float) -> list[Event]:
-    """BrainVision gives an instant the length of one sample and puts each marker's kind first, and so do its copies."""
-    kind = re.compile(r"^(Comment|Stimulus|Response|Marker|UserDefined)/")
-    return [
-        Event(float(onset - origin), float(seconds) if seconds > 1.001 * one_sample else None, kind.sub("", str(text)))
-        for onset, seconds, text in zip(annotations.onset, annotations.duration, annotations.description, strict=True)
-    ]
-
-
-def _eeglab_files(path: Path) -> VendorFiles:
-    data = named_like(path, f"{path.stem}.fdt")
-    if path.suffix == ".set" and (data is None or data.name == f"{path.stem}.fdt"):
-        return VendorFiles()
-    return VendorFiles(data or path, {"r.set": path} | ({"r.fdt": data} if data else {}))
-
-
-def _eeglab_texts(path: Path, rate: float) -> list[Event]:
-    """MNE reads an event's type alone, and importers put its text in other fields too."""
-    if find_spec("pymatreader") is None:
-        return []
-    from pymatreader import read_mat
-
-    content = read_mat(path, ["EEG", "event"], ignore_fields=["data"])
-    fields = content.get("EEG", content).get("event")
-    if not isinstance(fields, dict) or "latency" not in fields:
-        return []
-    table = {name: values if isinstance(fields["latency"], list) else [values] for name, values in fields.items()}
-    events = []
-    for name in table.keys() & _EEGLAB_TEXTS:
-        for row, text in enumerate(table[name]):
-            if (
-                isinstance(text, str)
-                and text not in (table["type"][row], "boundary")
-                and np.size(latency := table["latency"][row])
-            ):
-                samples = float(np.nansum(table["duration"][row])) if "duration" in table else 0
-                events.append(Event((float(latency) - 1) / rate, samples / rate if samples > 1 else None, text))
-    return events
-
-
-def _with_own_marks(path: Path, raw: Any, files: VendorFiles) -> VendorFiles:
-    """Of FIF and EEGLAB, which hold them in the recording itself."""
-    import mne
-
-    rate, began = raw.info["sfreq"], raw.info["meas_date"]
-    if path.suffix.lower() == ".fif":
-        clock = began.timestamp() + raw.first_time if began else None
-        return replace(files, events=_marks(raw.annotations, raw.first_time, 1 / rate), clock=clock)
-    # The Raw's own are cropped to the signal. A boundary lasts as long as what was cut out there.
-    events = _marks(mne.read_annotations(path), 0, 1 / rate) + _eeglab_texts(path, rate)
-    segments, removed = [(0, 0.0)], 0.0
-    for cut in sorted(each[:2] for each in events if each.text == "boundary" and each.onset > 0 and each.duration):
-        removed += cut[1] or 0
-        segments.append((first := int(cut[0] * rate + 0.75), first / rate + removed))
-    return replace(files, events=[each for each in events if each.text != "boundary"], segments=segments, clock_step=0)
-
-
 @lru_cache(maxsize=4)
 def _opened(path: Path, state: object) -> tuple[Any, VendorFiles]:
     import mne
 
     suffix = path.suffix.lower()
-    files = (_VENDORS | {".set": _eeglab_files, ".fif": lambda path: VendorFiles()})[suffix](path)
+    files = _VENDORS[suffix](path) if suffix in _VENDORS else VendorFiles()
     with _listening() as said, tempfile.TemporaryDirectory() as folder:
         for name, content in files.staged.items():
             place = Path(folder, name)
@@ -134,8 +73,11 @@ def _opened(path: Path, state: object) -> tuple[Any, VendorFiles]:
         raw = getattr(mne.io, f"read_raw_{_READERS[suffix]}")(shown, preload=False)
         if files.data and Path(folder) in Path(raw.filenames[0]).parents:
             raw.filenames = [files.data]
-        if suffix not in _VENDORS:
-            files = _with_own_marks(shown, raw, files)
+        if suffix == ".set":
+            files = with_eeglab_events(shown, raw.info["sfreq"], files)
+        elif suffix == ".fif":
+            clock = began.timestamp() + raw.first_time if (began := raw.info["meas_date"]) else None
+            files = VendorFiles(events=marks_of(raw.annotations, raw.first_time, 1 / raw.info["sfreq"]), clock=clock)
         try:
             raw.get_data([0], raw.n_times - 1, raw.n_times)
         except Exception:  # MNE raises every kind
@@ -147,7 +89,7 @@ def _opened(path: Path, state: object) -> tuple[Any, VendorFiles]:
 
 def _raw(path: Path, state: object) -> tuple[Any, VendorFiles]:
     try:
-        with _lock:
+        with LOCK:
             return _opened(path, state)
     except InputError:
         raise
@@ -187,7 +129,7 @@ class MneReader:
     cropped_seconds: float
 
     def read(self, traces: list[int], start: int, stop: int) -> NDArray[np.float32]:
-        stored = _RawReader(_raw(self.path, self.state)[0], self.gains)
+        stored = RawReader(_raw(self.path, self.state)[0], self.gains)
         values = np.full((len(traces), stop - start), np.nan, np.float32)
         for first, last, shift in self.runs:
             if (low := max(start - shift, first)) < (high := min(stop - shift, last)):
@@ -206,30 +148,6 @@ def _runs(files: VendorFiles, samples: int, rate: float) -> tuple[list[_Run], bo
             shift += round(pause * rate)
         is_unknown |= stop < samples and (pause is None or not -max(files.clock_step, 1) <= pause < MAX_SECONDS)
     return runs, is_unknown
-
-
-def _traces_of(raw: Any, labels: Sequence[str]) -> tuple[tuple[Trace, ...], tuple[float, ...]]:
-    """A Raw's signals, and for each the factor that gives its unit.
-
-    MNE takes the unit from an electrode that it calls misc, such as Nihon Kohden's FZ, and leaves it in volts.
-    """
-    from mne.io.constants import FIFF
-
-    rate, samples, traces = float(raw.info["sfreq"]), int(raw.n_times), []
-    kinds, units = raw.get_channel_types(), [channel["unit"] for channel in raw.info["chs"]]
-    # No EEG reaches a volt, and none stays under a microvolt.
-    is_small = np.zeros(len(labels), bool)
-    if unitless := [
-        place for place, unit in enumerate(units) if unit == FIFF.FIFF_UNIT_NONE and kinds[place] == "misc"
-    ]:
-        starts = np.linspace(0, max(samples - 1000, 0), 3).astype(int)
-        with _lock:
-            pieces = [raw.get_data(unitless, first, min(first + 1000, samples), verbose="error") for first in starts]
-        is_small[unitless] = np.abs(np.nan_to_num(np.hstack(pieces))).max(axis=1) < 1
-    for label, kind, unit, small in zip(labels, kinds, units, is_small, strict=True):
-        eeg = None if kind == "misc" and names_an_electrode(label) else _IS_EEG.get(kind, False)
-        traces.append(Trace(label, "uV" if unit == FIFF.FIFF_UNIT_V or small else "", rate, samples, eeg))
-    return tuple(traces), tuple(1e6 if trace.unit else 1.0 for trace in traces)
 
 
 def _follows_a_part(path: Path) -> bool:
@@ -256,7 +174,7 @@ def open_through_mne(path: Path) -> Source:
     if len(raw.ch_names) > MAX_CHANNELS:
         raise InputError(f"{path} has {len(raw.ch_names)} signals; up to {MAX_CHANNELS} can be read. Export fewer.")
     rate, stored = float(raw.info["sfreq"]), int(raw.n_times)
-    traces, gains = _traces_of(raw, [files.labels.get(place, name) for place, name in enumerate(raw.ch_names)])
+    traces, gains = traces_of(raw, [files.labels.get(place, name) for place, name in enumerate(raw.ch_names)])
     if path.suffix.lower() == ".eeg":  # MNE goes by single letters in the usual names
         traces = tuple(trace._replace(eeg=False if OTHER_INPUT.match(trace.label) else None) for trace in traces)
     runs, has_unknown_pause = _runs(files, stored, rate)
@@ -303,28 +221,10 @@ def fif_annotations(path: Path, source: Source) -> list[Event]:
     import mne
 
     try:
-        with _lock, _listening():
+        with LOCK, _listening():
             annotations = mne.read_annotations(path)
     except Exception as error:  # MNE raises every kind
         raise InputError(f"{path} cannot be read by MNE ({error}). It may be cut short. Copy it again.") from None
     origin = annotations.orig_time
     start = source.clock - origin.timestamp() if origin and source.clock is not None else 0
-    return [event._replace(place=str(path)) for event in _marks(annotations, start, 1 / source.traces[0].rate)]
-
-
-@dataclass(frozen=True)
-class _RawReader:
-    raw: Any
-    gains: tuple[float, ...]
-
-    def read(self, traces: list[int], start: int, stop: int) -> NDArray[np.float32]:
-        with _lock:
-            values = self.raw.get_data(traces, start, stop, verbose="error")
-        return (values * np.array(self.gains)[traces, None]).astype(np.float32)
-
-
-def source_of_raw(raw: Any) -> Source:
-    """An MNE Raw that the caller holds. The channels that it marks as bad are not used."""
-    traces, gains = _traces_of(raw, raw.ch_names)
-    traces = tuple(trace._replace(calibrated=trace.label not in raw.info["bads"]) for trace in traces)
-    return Source((Path("The Raw"),), traces, int(raw.n_times) / float(raw.info["sfreq"]), _RawReader(raw, gains))
+    return [event._replace(place=str(path)) for event in marks_of(annotations, start, 1 / source.traces[0].rate)]
