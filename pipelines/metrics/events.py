@@ -1,7 +1,7 @@
 """From probabilities by the second to seizures: each hit, miss and false alarm, by SzCORE's rules.
 
-The tests hold this to SzCORE's own `timescoring`. That is not used here: it gives no delays, and on 120 hours it took 8 ms
-a threshold against 2, where choosing a rule scores a thousand.
+The tests hold this to SzCORE's own `timescoring`. That is not used here: it gives no delays, and on 120 hours it took
+8 ms a threshold against 2, where choosing a rule scores a thousand.
 """
 
 from collections.abc import Iterator, Sequence

@@ -41,6 +41,15 @@ def events_sentence(figures: Figures, intervals: Intervals) -> str | None:
     return f"{found}, {cost}, a median of {delay:g} s after onset."
 
 
+def over_budget(figures: Figures, budget: float | None) -> list[str]:
+    if budget is None or (rate := figures.get(RATE) or 0) <= budget:
+        return []
+    return [
+        f"These subjects had {rate:.1f} false alarms a day, which is over the budget of {budget:g}. The table by "
+        "subject shows whose they are, and `study adapt` sets the threshold on recordings like theirs."
+    ]
+
+
 def rule_sentence(rule: EventRule | None, threshold: float, example: str = "second") -> str:
     """Which threshold decides what."""
     if rule is None:

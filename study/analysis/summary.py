@@ -7,7 +7,7 @@ from pipelines.metrics.curve import BY_SUBJECT, RANKING_METRICS
 from pipelines.metrics.events import LATENCY_LIMIT_SECONDS
 from pipelines.spaces.parameter import Params
 from study.analysis.by_subject import own_metric
-from study.analysis.events import events_sentence
+from study.analysis.events import events_sentence, over_budget
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.markup import (
     NO_GAP_NOTE,
@@ -75,9 +75,7 @@ def budget_caveats(study: FinishedStudy) -> list[str]:
         return []
     curves = study.model.operating_curve
     point = replace(study.model.operating_point, curve=curves.validation if curves else (), max_false_alarms=budget)
-    rate = study.model.test["false_alarms_per_day"] or 0
-    exceeded = f"The test set had {rate:.1f} false alarms a day, which is over the budget of {budget:g}."
-    return [*point.budget_warnings(), *[exceeded] * (rate > budget)]
+    return [*point.budget_warnings(), *over_budget(study.model.test, budget)]
 
 
 def subjects_sentence(study: FinishedStudy) -> str | None:

@@ -221,6 +221,7 @@ def validate_externally(
         warnings=[
             *unannotated_warning(dataset),
             *predictor.model.operating_point.budget_warnings(),
+            *events.over_budget(found.metrics, point.max_false_alarms),
             *_leak_warnings(dataset, seen, study, predictor),
             *["This model was trained on simulated data."] * (summary.simulated and not dataset.simulated),
             *signal_warnings(dataset.recordings, data.task == "detection"),

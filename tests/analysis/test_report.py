@@ -13,7 +13,7 @@ from pipelines.metrics.events import EventRule
 from pipelines.metrics.operating_point import OperatingPoint
 from pipelines.metrics.scores import score_test_set
 from study.analysis.by_subject import paired_gain
-from study.analysis.events import events_sentence
+from study.analysis.events import events_sentence, over_budget
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.report import write_report
 from study.analysis.sensitivity import curve_of, store_curves
@@ -174,6 +174,8 @@ def test_the_answer_comes_with_its_counts_hours_and_intervals():
     test = score_test_set([(table.assign(probability=table["label"]), OperatingPoint(0.5, EventRule(1, 0.5, 1)))], True)
     sentence = events_sentence(test.metrics, test.intervals)
     assert f"{test.metrics['seizures']} of {test.metrics['seizures']} seizure" in sentence
+    assert not over_budget(test.metrics, 0)
+    assert "over the budget of 2" in over_budget({"false_alarms_per_day": 2.5}, 2)[0]
     assert "at 0 false alarms a day (0 in 1.1 hours; 95% interval 0 to 79.9), a median of 0 s after onset." in sentence
 
 
