@@ -23,7 +23,7 @@ from pipelines.store.spans import Span, compute_frames, in_parts
 from pipelines.store.windows import Baseline, Frames
 
 
-def protocol_of(data: Path, rules: Rules, scratch: Path) -> Protocol:
+def protocol_of(data: Path | None, rules: Rules, scratch: Path) -> Protocol:
     return make_protocol(load_dataset(DataOptions(data=data), scratch), rules)
 
 

@@ -1,4 +1,4 @@
-"""What the contestants of `time_to_quality` share: data, space, folds, seeds and fitting code."""
+"""What the contestants of `equal_time` share: data, space, folds, seeds and fitting code."""
 
 import json
 import time
@@ -14,7 +14,6 @@ from benchmarks.in_memory import fit, frames_of, protocol_of
 from benchmarks.processes import timed
 from pipelines.hashing import derived_seed
 from pipelines.learning.method import Method
-from pipelines.metrics.curve import curve_of
 from pipelines.models.fitting import checked_probabilities
 from pipelines.models.model import Fit, Member
 from pipelines.models.streaming import RestoredMembers, stream
@@ -35,11 +34,10 @@ class Problem:
     """Features are computed when first needed, and kept in this process."""
 
     method: str
-    data: Path
+    data: Path | None
     seed: int
     folder: Path
     cores: int = 1
-    only: Params | None = None  # the one configuration whose features are needed
     _tested: dict[str, tuple[pd.DataFrame, float]] = field(default_factory=dict)
 
     @cached_property
@@ -53,8 +51,7 @@ class Problem:
     @cached_property
     def frames(self) -> Frames:
         (population,) = self.protocol.populations
-        variants = [self.only] if self.only else self.space.view_variants()
-        return frames_of(population, self.space.views(variants, population.montage), self.cores)
+        return frames_of(population, self.space.views(self.space.view_variants(), population.montage), self.cores)
 
     @property
     def folds(self) -> int:
@@ -92,9 +89,6 @@ class Problem:
             table, (probabilities,) = stream(restored, population.segments, compute, baselines, tested, self.seed)
             self._tested[configuration.key] = table.assign(probability=probabilities), seconds
         return self._tested[configuration.key]
-
-    def test_auroc(self, params: Params) -> float | None:
-        return curve_of(self.refit_and_test(Configuration(params))[0]).ranking_metrics()["auroc"]
 
     def record(self, params: Params, score: float | None) -> None:
         self._log(TRIALS_FILE, {"finished": time.time(), "score": score, "params": params})

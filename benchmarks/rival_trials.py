@@ -12,20 +12,16 @@ from optuna.trial import TrialState
 from pipelines.metrics.curve import curve_of
 
 METRIC = "auprc"
-RIVALS = ("stock", "expert", "gp")
+RIVALS = ("expert", "gp")
 CONTESTANTS = (*RIVALS, "study")
 
 
 def open_study(rival: str, storage: BaseStorage, seed: int) -> optuna.Study:
     """Everything is at Optuna's defaults."""
     sampler = optuna.samplers.GPSampler if rival == "gp" else optuna.samplers.TPESampler
-    pruners = {
-        "stock": optuna.pruners.NopPruner,
-        "expert": optuna.pruners.MedianPruner,
-        "gp": optuna.pruners.WilcoxonPruner,
-    }
+    pruner = optuna.pruners.WilcoxonPruner if rival == "gp" else optuna.pruners.MedianPruner
     with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
-        parts: dict[str, Any] = {"sampler": sampler(seed=seed), "pruner": pruners[rival]()}
+        parts: dict[str, Any] = {"sampler": sampler(seed=seed), "pruner": pruner()}
     return optuna.create_study(storage=storage, study_name=rival, direction="maximize", load_if_exists=True, **parts)
 
 

@@ -1,66 +1,29 @@
-"""The three scripts that `time_to_quality` races this product against.
+"""The two hand-written scripts that `equal_time` sets against this product.
 
-    python -m benchmarks.rivals stock|expert|gp METHOD DATA SEED TRIALS FOLDER
+    python -m benchmarks.rivals expert|gp METHOD SEED TRIALS SECONDS FOLDER [DATA]
 
-All call this product's readers, views and fitting code, with its folds and training seeds, so a configuration has the
-same score and the same fitting time in all four. Only the search and what surrounds it differ.
+Both call this product's readers, views and fitting code, with its folds and training seeds, so a configuration has the
+same score and the same fitting time in all three. Only the search and what surrounds it differ.
 """
 
 import multiprocessing
 import sys
-from functools import partial
+import time
 from pathlib import Path
-from typing import Any
 
 import optuna
-import pandas as pd
+import psutil
 import torch
 from optuna.storages.journal import JournalFileBackend
 from threadpoolctl import threadpool_limits
 
 from benchmarks.problem import Problem
-from benchmarks.rival_trials import METRIC, RivalTrial, open_study, validation_score
+from benchmarks.rival_trials import RivalTrial, open_study
 from pipelines.hashing import derived_seed
 from pipelines.learning.method import FitError
-from pipelines.spaces.space import Space
-from study.machines.local_ray import local_ray, usable_cores
+from study.machines.local_ray import usable_cores
 from study.machines.network import silence_libraries
 from study.search.axis import suggest
-
-
-def _stock_trial(config: dict[str, Any], arguments: tuple[str, Path, int, Path]) -> dict[str, float]:
-    problem = Problem(*arguments)
-    params = problem.only = problem.space.reference() | config
-    score = None
-    try:
-        table = pd.concat(problem.validate(params, fold) for fold in range(problem.folds))
-        score = validation_score(table)
-        return {METRIC: score}
-    finally:
-        problem.record(params, score)
-
-
-def _define_by_run(space: Space, trial: optuna.Trial) -> None:
-    suggest(space, trial)
-
-
-def stock(problem: Problem, trials: int) -> None:
-    """Ray Tune, OptunaSearch and the MLflow callback at their defaults, but for the guard and where files go.
-
-    As in the tutorials, the trial's function loads its own data, so every trial computes the features.
-    """
-    with local_ray():
-        from ray import tune
-        from ray.air.integrations.mlflow import MLflowLoggerCallback
-        from ray.tune.search.optuna import OptunaSearch
-
-        search = OptunaSearch(partial(_define_by_run, problem.space), metric=METRIC, mode="max", seed=problem.seed)
-        callback = MLflowLoggerCallback(f"sqlite:///{problem.folder}/mlflow.db", experiment_name="stock")
-        tune.Tuner(
-            tune.with_parameters(_stock_trial, arguments=(problem.method, problem.data, problem.seed, problem.folder)),
-            tune_config=tune.TuneConfig(search_alg=search, num_samples=trials),
-            run_config=tune.RunConfig(storage_path=str(problem.folder / "tune"), callbacks=[callback]),
-        ).fit()
 
 
 def _shared_study(rival: str, problem: Problem, worker: int) -> optuna.Study:
@@ -68,11 +31,11 @@ def _shared_study(rival: str, problem: Problem, worker: int) -> optuna.Study:
     return open_study(rival, storage, derived_seed(problem.seed, worker))
 
 
-def _worker(rival: str, problem: Problem, worker: int, trials: int) -> None:
+def _worker(rival: str, problem: Problem, worker: int, trials: int, deadline: float) -> None:
     study = _shared_study(rival, problem, worker)
     torch.set_num_threads(1)
     with threadpool_limits(1):
-        while len(study.get_trials(deepcopy=False)) < trials:
+        while len(study.get_trials(deepcopy=False)) < trials and time.time() < deadline:
             params = suggest(problem.space, asked := study.ask())
             trial = RivalTrial(study, asked, problem.folds, asked.number)
             try:
@@ -82,13 +45,15 @@ def _worker(rival: str, problem: Problem, worker: int, trials: int) -> None:
             problem.record(params, trial.score)
 
 
-def hand_written(rival: str, problem: Problem, trials: int) -> None:
+def hand_written(rival: str, problem: Problem, trials: int, deadline: float) -> None:
     """Features once, on every core; then a forked process a core, which share one Optuna study."""
     problem.cores = usable_cores()
     problem.frames  # noqa: B018
     _shared_study(rival, problem, 0)
     fork = multiprocessing.get_context("fork")
-    workers = [fork.Process(target=_worker, args=(rival, problem, index, trials)) for index in range(problem.cores)]
+    workers = [
+        fork.Process(target=_worker, args=(rival, problem, index, trials, deadline)) for index in range(problem.cores)
+    ]
     for worker in workers:
         worker.start()
     for worker in workers:
@@ -97,6 +62,6 @@ def hand_written(rival: str, problem: Problem, trials: int) -> None:
 
 if __name__ == "__main__":
     silence_libraries()
-    name, method, data, seed, trials, folder = sys.argv[1:]
-    script = stock if name == "stock" else partial(hand_written, name)
-    script(Problem(method, Path(data), int(seed), Path(folder)), int(trials))
+    name, method, seed, trials, seconds, folder, *data = sys.argv[1:]
+    problem = Problem(method, Path(data[0]) if data else None, int(seed), Path(folder))
+    hand_written(name, problem, int(trials), psutil.Process().create_time() + float(seconds))

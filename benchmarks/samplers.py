@@ -1,6 +1,7 @@
 """The regret of the default sampler and of Optuna's on LCBench's tuning tasks.
 
-    python -m benchmarks.samplers --tables DIR [--seeds 2] [--samplers default,tpe,gp,random] [--tasks A,B] [--json]
+    python -m benchmarks.samplers --tables DIR [--seeds 2] [--samplers default,tpe,gp,random] [--tasks A,B]
+        [--trials 25,50,100] [--json]
 
 DIR holds a CSV file for each task: configurations of a network, and their `loss`. Gradient boosting on minus the
 logarithm of the loss makes a task continuous. `top` and `median` are those of its predictions at 300,000 random points.
@@ -79,11 +80,13 @@ def search(task: Task, sampler: SamplerName, seed: int, budgets: Sequence[int] =
     return [regrets[np.argmin(seen[:budget])] for budget in budgets], seconds / len(noise)
 
 
-def measure(tasks: Sequence[Task], sampler: SamplerName, seeds: int) -> dict[str, Any]:
-    regrets, seconds = zip(*(search(task, sampler, seed) for task in tasks for seed in range(seeds)), strict=True)
+def measure(tasks: Sequence[Task], sampler: SamplerName, seeds: int, budgets: Sequence[int]) -> dict[str, Any]:
+    regrets, seconds = zip(
+        *(search(task, sampler, seed, budgets) for task in tasks for seed in range(seeds)), strict=True
+    )
 
     def by_budget(values: Any) -> dict[str, float]:
-        return {str(budget): round(float(value), 4) for budget, value in zip(BUDGETS, values, strict=True)}
+        return {str(budget): round(float(value), 4) for budget, value in zip(budgets, values, strict=True)}
 
     by_task = np.reshape(regrets, (len(tasks), seeds, -1)).mean(axis=1)
     return {
@@ -100,6 +103,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=2, help="how many, from 0")
     parser.add_argument("--samplers", type=names, default=get_args(SamplerName))
     parser.add_argument("--tasks", type=names, help="by default every file")
+    parser.add_argument("--trials", type=lambda text: list(map(int, names(text))), default=BUDGETS)
     parser.add_argument("--json", action="store_true")
     options = parser.parse_args()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -108,7 +112,7 @@ def main() -> None:
         parser.error(f"it needs CSV files in --tables, one seed or more, and --samplers from {get_args(SamplerName)}")
     with threadpool_limits(1):
         tasks = list(map(Task, paths))
-        result = {sampler: measure(tasks, sampler, options.seeds) for sampler in options.samplers}
+        result = {sampler: measure(tasks, sampler, options.seeds, options.trials) for sampler in options.samplers}
     if options.json:
         print(json.dumps(result))
         return

@@ -94,6 +94,7 @@ def _sampled_against_whole(data: Path, workspace: Workspace) -> dict[str, Any]:
 def measure(folder: Path, hours: int, subjects: int, trials: int) -> dict[str, Any]:
     data, workspace = write_long_cohort(folder, hours, subjects), Workspace(folder / "workspace")
     options = ["--trials", str(trials), "--data", str(data), "--workspace", str(workspace.path), "--name", "scale"]
+    options += ["--set", "steps=200"]  # or the length of training would grow with the data
     cost = cost_of([sys.executable, "-m", "study.launch", "--method", "multiview_cnn", *options])
     result = workspace.study("scale").finished_result().to_dict()
     return {

@@ -168,7 +168,7 @@ class Search:
     set
         Change one hyperparameter: depth=3, depth=1..5 or optimizer=[sgd,adam]. May be repeated.
     timeout
-        Start no trial after this long: seconds, or a time such as 10m or 2h.
+        Start no trial after this long: seconds, or a time such as 10m or 2h. Without --trials, search until then.
     sampler
         What suggests the trials: our own Gaussian process, or Optuna's TPESampler, GPSampler or RandomSampler.
     no_racing
@@ -217,7 +217,7 @@ class Cluster:
     cpus_per_trial
         Cores that each trial reserves.
     gpus_per_trial
-        GPUs that each trial reserves; a fraction shares one. By default 0.25 where there are GPUs to use.
+        GPUs that each trial reserves; a fraction shares one. By default the trials are spread over all GPUs.
     parallel_trials
         Trials at a time. By default as many as fit; give more to make an autoscaler add nodes.
     wait_for_nodes

@@ -87,7 +87,7 @@ def warn(message: str) -> None:
 class Bar:
     """A live bar on a terminal, and a line now and then in a log."""
 
-    def __init__(self, progress: Progress, title: str, total: int, done: int) -> None:
+    def __init__(self, progress: Progress, title: str, total: int | None, done: int) -> None:
         self._progress = progress
         self._id = progress.add_task(title, total=total, completed=done, note="")
         self._logged_at = time.monotonic()
@@ -98,11 +98,12 @@ class Bar:
         if not messages.is_terminal and (task.finished or time.monotonic() - self._logged_at > LOG_INTERVAL_SECONDS):
             self._logged_at = time.monotonic()
             left = f"{timedelta(seconds=task.time_remaining)} left" if task.time_remaining else ""
-            say(", ".join(filter(None, (f"{task.description} {task.completed:.0f}/{task.total}", note, left))))
+            done = f"{task.description} {task.completed:.0f}{f'/{task.total}' if task.total else ''}"
+            say(", ".join(filter(None, (done, note, left))))
 
 
 @contextlib.contextmanager
-def bar(title: str, total: int, done: int = 0) -> Iterator[Bar]:
+def bar(title: str, total: int | None, done: int = 0) -> Iterator[Bar]:
     progress = Progress(
         TextColumn("{task.description:<9}", markup=False),
         BarColumn(),

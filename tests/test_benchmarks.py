@@ -6,19 +6,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from optuna.storages import InMemoryStorage
+from scipy import stats
 from sklearn.metrics import average_precision_score, roc_auc_score
 from threadpoolctl import threadpool_limits
 
+from benchmarks.equal_time import leads
 from benchmarks.papers.page import write_table
 from benchmarks.papers.studies import nested_row
-from benchmarks.progress import Handover
-from benchmarks.replay.race import Overhead, Run, run_contestant
-from benchmarks.replay.race_summary import summary as race_summary
+from benchmarks.replay.contestants import NO_MODEL, Overhead, replayed_scores
 from benchmarks.replay.search import TableSplit, replay
 from benchmarks.replay.tables import RecordedFits, record
-from benchmarks.rival_trials import RivalTrial, open_study
+from benchmarks.rival_trials import CONTESTANTS, RivalTrial, open_study
 from benchmarks.samplers import Task, search
-from benchmarks.time_to_quality import CONTESTANTS, summary
 from pipelines.datasets.options import DataOptions
 from pipelines.spaces.loading import load_space
 from study.analysis.markup import Table, span
@@ -26,38 +25,15 @@ from study.analysis.paired import difference_interval
 from study.search.search_queue import SearchPolicy
 
 
-def run(seconds):
-    figures = {"wall_seconds": 100, "validation": 0.9, "test_auroc": 0.8, "handed_over_test_auroc": 0.8}
-    return figures | {
-        "seconds_run": 400,
-        "seconds_to_target": seconds,
-        "seconds_to_test_target": seconds and seconds + 10,
-    }
-
-
-def test_a_score_that_is_never_reached_counts_against_this_product():
-    times = [(300, 60, 90, 30), (200, None, 50, 100), (100, 50, 50, None)]
-    result = summary([dict(zip(CONTESTANTS, map(run, each), strict=True)) for each in times])
-    assert (result["speedups_vs_stock_by_seed"], result["speedup_vs_stock"]) == ([10, 2, 0], 2)
-    assert result["speedups_vs_expert_by_seed"] == [2, 4, 0]
-    assert result["test_speedups_vs_gp_by_seed"] == [2.5, 0.55, 0]
-    assert result["study"]["seconds_to_target"] == {"median": 100, "min": 30, "max": None}
-
-
-def test_a_race_and_the_mean_of_races_are_timed_apart():
-    def race(final, study):
-        stock = Run([Handover(9, 10, 0.6), Handover(99, 100, final)], 100)
-        return {
-            "stock": stock,
-            "expert": stock,
-            "gp": Run([], 50),
-            "study": Run([Handover(*each) for each in study], 100),
-        }
-
-    result = race_summary([[race(0.7, [(4, 5, 0.7)])], [race(0.9, [(4, 5, 0.7), (18, 20, 0.95)])]])
-    assert result["each_race"]["speedup_vs_stock"] == {"value": 12.5, "interval": [5, 20]}
-    assert result["mean_score"]["seconds"] == {"stock": 100, "expert": 100, "gp": None, "study": 20}
-    assert result["mean_score"]["speedup_vs_gp"]["value"] == 2.5
+def test_a_lead_is_paired_by_test_set_after_seeds_are_averaged():
+    scores = {"study": [0.6, 0.8, 0.9, 0.9], "gp": [0.6, 0.6, 0.7, 0.7]}
+    rows = [
+        {"minutes": 1, "contestant": name, "test_set": place // 2, "auroc": score}
+        for name, own in scores.items()
+        for place, score in enumerate(own)
+    ]
+    ends = stats.t.interval(0.95, 1, 0.15, stats.sem([0.1, 0.2]))
+    assert leads(pd.DataFrame(rows)).loc[1].tolist() == [pytest.approx(0.65), 0.8, f"+0.150 ({span(ends, '+')})"]
 
 
 @pytest.fixture(scope="module")
@@ -68,13 +44,12 @@ def recorded(made_once, cohort):
 
 
 @pytest.mark.parametrize("name", CONTESTANTS)
-def test_a_replayed_race_charges_each_fit_once_and_the_refit_too(recorded, name):
+def test_a_replayed_contestant_is_charged_each_fit_once_and_its_overheads(recorded, name):
     space, table = recorded
     table = replace(table, seconds=np.ones_like(table.seconds))
-    found = run_contestant(name, TableSplit(table, 2), space, 0, 1, 1, Overhead(10, 0.5), None)
-    ((searched, ready, score),) = found.progress
+    early, score = replayed_scores(name, TableSplit(table, 2), space, 0, 1, Overhead(10, 0.5, 3), [16.9, 17])
     tested = table.examples["fold"].eq(2).to_numpy()
-    assert (searched, ready) == (14, 15)
+    assert early == NO_MODEL
     assert any(
         score == pytest.approx(roc_auc_score(table.examples["label"][tested], each[tested]))
         for each in table.probabilities
@@ -133,7 +108,7 @@ def test_a_replay_tests_what_it_chose_on_the_fold_that_it_never_searched(recorde
     ]
     first, last = replay(TableSplit(table, 2), space, SearchPolicy(racing=False), 0, (1, 6))
     assert (first.reference, first.best, first.recommended) == pytest.approx([scores[0]] * 3)
-    assert first.seconds == pytest.approx(table.seconds[0].sum())
+    assert first.seconds == pytest.approx(table.seconds[0].sum() - table.seconds[0, 2])
     assert last.best == pytest.approx(scores[np.argmax(validation)])
 
 

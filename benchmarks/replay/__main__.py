@@ -3,18 +3,14 @@
     python -m benchmarks.replay record --tables DIR --name NAME [--data PATH] [--annotations CSV] [--configurations N]
     python -m benchmarks.replay run --tables DIR [--datasets A,B] [--policies tpe,default] [--trials 5,10,20] [--json]
     python -m benchmarks.replay starts --tables DIR --datasets A,B [--count 4]
-    python -m benchmarks.replay race --tables DIR --datasets A --methods M [--trials 30] [--live JSON] [--starts-from B]
 
 `record` fits each configuration on five folds of a dataset, by default the simulated cohort. It can be stopped and
 resumed. `run` makes each fold the test set in turn, searches on the others with each seed, and gives the test AUROC
 against the time spent fitting. `starts` prints the configurations that did best, for a YAML file's `starts`.
-`race` replays the race of `benchmarks.time_to_quality`. --live is that script's JSON, which gives each contestant's
-overheads; without it only fitting takes time. --starts-from chooses the starting configurations on another dataset.
-All four take --methods.
+All three take --methods.
 """
 
 import argparse
-import itertools
 import json
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -25,12 +21,9 @@ import optuna
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.replay.race import Overhead, Run, run_contestant
-from benchmarks.replay.race_summary import summary as race_summary
 from benchmarks.replay.search import TableSplit, replay
 from benchmarks.replay.starts import choose_starts
 from benchmarks.replay.tables import EXAMPLES, RecordedFits, record
-from benchmarks.rival_trials import CONTESTANTS
 from pipelines.datasets.options import DataOptions
 from pipelines.errors import InputError
 from pipelines.hashing import derived_seed
@@ -123,38 +116,9 @@ def run(options: argparse.Namespace) -> None:
     )
 
 
-def _overheads(live: Path | None) -> tuple[int, dict[str, Overhead]]:
-    """The live race's cores, and each contestant's mean overhead."""
-    if live is None:
-        return 2, dict.fromkeys(CONTESTANTS, Overhead())
-    result = json.loads(live.read_text())
-    means = {name: pd.DataFrame(runs[name]["overhead"] for runs in result["runs"]).mean() for name in CONTESTANTS}
-    return result["cores"], {name: Overhead(**mean) for name, mean in means.items()}
-
-
-def race(options: argparse.Namespace) -> None:
-    (cores, overheads), trials = _overheads(options.live), max(options.trials)
-    for dataset, method in itertools.product(options.datasets, options.methods):
-        table, space = RecordedFits.read(options.tables / dataset / method), load_space(method)
-        if options.starts_from:
-            tables = [RecordedFits.read(options.tables / each / method) for each in options.starts_from]
-            space = space.model_copy(
-                update={"starts": tuple(map(space.nearest, choose_starts(space, tables, options.count)))}
-            )
-        races: list[list[dict[str, Run]]] = []
-        for fold in range(table.seconds.shape[1]):
-            split = TableSplit(table, fold)
-            races.append([{} for _ in range(options.seeds)])
-            for (seed, runs), name in itertools.product(enumerate(races[-1]), CONTESTANTS):
-                # Each test set has seeds of its own, or the rivals would draw the same first trials for all.
-                arguments = (split, space, derived_seed(fold, seed), trials, cores, overheads[name])
-                runs[name] = run_contestant(name, *arguments, runs.get("stock"))
-        print(json.dumps({"dataset": dataset, "method": method, "trials": trials} | race_summary(races)), flush=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("action", choices=("record", "run", "starts", "race"))
+    parser.add_argument("action", choices=("record", "run", "starts"))
     parser.add_argument("--tables", type=Path, required=True)
     parser.add_argument("--methods", type=names, default=PAPERS)
     parser.add_argument("--name", default="simulated")
@@ -166,8 +130,6 @@ def main() -> None:
     parser.add_argument("--trials", type=lambda text: list(map(int, names(text))), default=(5, 10, 20))
     parser.add_argument("--seeds", type=int, default=5, help="how many, from 0")
     parser.add_argument("--count", type=int, default=4)
-    parser.add_argument("--live", type=Path)
-    parser.add_argument("--starts-from", type=names)
     parser.add_argument("--json", action="store_true")
     options = parser.parse_args()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -181,9 +143,6 @@ def main() -> None:
             parser.error(f"--datasets must be among those recorded, {recorded}, and --policies among {list(POLICIES)}")
         elif options.action == "run":
             run(options)
-        elif options.action == "race":
-            with threadpool_limits(1):
-                race(options)
         else:
             for method in options.methods:
                 tables = [RecordedFits.read(options.tables / dataset / method) for dataset in options.datasets]

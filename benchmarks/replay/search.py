@@ -19,7 +19,7 @@ from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
 from study.analysis.recommendation import recommended_role
 from study.search.axis import Axes
-from study.search.journal import Configuration, FoldReport, TrialRecord, distinct_folds, search_name
+from study.search.journal import Configuration, FoldReport, distinct_folds, search_name
 from study.search.search_queue import SearchPolicy, SearchQueue
 from study.search.selection import Selection, select_models
 
@@ -27,8 +27,8 @@ from study.search.selection import Selection, select_models
 class TableSplit:
     """One fold of a table as the test set, and the others as a search's folds.
 
-    The test predictions are those of a model fitted on all the others, as a study's are. The validation predictions
-    differ from a study's in one way: their models were trained on the test subjects too.
+    The test predictions are those of one model fitted on all the others, where a study averages its fold models. The
+    validation predictions differ from a study's too: their models were also trained on the test subjects.
     """
 
     def __init__(self, table: RecordedFits, test_fold: int) -> None:
@@ -66,21 +66,18 @@ class TableSplit:
             [self.row(trial.configuration) for trial in model.trials], partial(blend, model.calibrations)
         )
 
-    def refit_seconds(self, trials: Sequence[TrialRecord]) -> float:
-        return float(
-            self.table.seconds[list({self.row(trial.configuration) for trial in trials}), self.test_fold].sum()
-        )
-
 
 class Untried:
     """The configurations of a table that a search has not run yet."""
 
     def __init__(self, split: TableSplit, space: Space) -> None:
         self._axes, self._left = Axes(space), list(split.table.configurations)
+        self._points = self._axes.points(self._left)
 
     def take_nearest(self, wanted: Params) -> Params:
-        distances = np.linalg.norm(self._axes.points(self._left) - self._axes.points([wanted]), axis=1)
-        return self._left.pop(distances.argmin())
+        row = np.linalg.norm(self._points - self._axes.points([wanted]), axis=1).argmin()
+        self._points = np.delete(self._points, row, axis=0)
+        return self._left.pop(row)
 
 
 class TableQueue(SearchQueue):
@@ -99,7 +96,7 @@ class Outcome:
     """What a study of this many trials would hand over. The scores are test AUROC."""
 
     trials: int
-    seconds: float  # of fitting, the final refits included
+    seconds: float  # of fitting
     reference: float
     best: float
     recommended: float
@@ -123,6 +120,5 @@ def replay(
             models = select_models(queue.finished, split.out_of_fold, METRIC)
             handed_over = models[recommended_role([models["ensemble"]])]
             seconds = sum(fold.seconds for fold in distinct_folds(queue.finished))
-            seconds += split.refit_seconds([*handed_over.trials, *models["reference"].trials])
             reference, best, recommended = map(split.test_auroc, (models["reference"], models["best"], handed_over))
             yield Outcome(count, seconds, reference, best, recommended, len(handed_over.trials))

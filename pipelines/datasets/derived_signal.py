@@ -67,7 +67,8 @@ class DerivedSignal:
             for row, recipe in zip(values[:, low - start : high - start], self.recipes, strict=True):
                 for index, weight in recipe:
                     row += traces[index] * np.float32(weight)
-                row[~(np.abs(row) < MAX_MICROVOLTS)] = 0
+                if not -MAX_MICROVOLTS < row.min() <= row.max() < MAX_MICROVOLTS:
+                    row[~(np.abs(row) < MAX_MICROVOLTS)] = 0
         for gap in self.gaps:
             first, last = (max(round(second * self.sampling_rate) - start, 0) for second in gap)
             values[:, first:last] = 0

@@ -15,11 +15,11 @@ from pipelines.store.windows import Windows
 _on_device: dict[tuple[int, str], Tensor] = {}
 
 
-def _tensor(frames: NDArray[Any], device: torch.device) -> Tensor:
-    """A copy on an accelerator lives as long as the array does, so it is made once and not once a fit."""
-    if device.type == "cpu":
+def on_device(frames: NDArray[Any], device: torch.device | str) -> Tensor:
+    """A copy on an accelerator lives as long as the array does, so it is made only once. The array must not change."""
+    if (device := torch.device(device)).type == "cpu":
         return torch.from_numpy(frames)
-    key = (id(frames), str(device))
+    key = (id(frames), device.type)  # a process uses one GPU, which torch calls both cuda and cuda:0
     if key not in _on_device:
         _on_device[key] = torch.from_numpy(frames).to(device)
         weakref.finalize(frames, _on_device.pop, key, None)
@@ -35,7 +35,7 @@ class Batches:
     """`batches(rows)` is those windows as float32 (rows, frames, ...)."""
 
     def __init__(self, windows: Windows, view: View, seconds: int, device: torch.device | str) -> None:
-        self.frames = _tensor(windows.frames[view], torch.device(device))
+        self.frames = on_device(windows.frames[view], device)
         self._host_positions = windows.positions(view, seconds)
         self.positions = torch.from_numpy(self._host_positions).to(device)
         self.dtype = torch.float32

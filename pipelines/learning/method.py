@@ -163,5 +163,9 @@ class Method(ABC, Generic[SettingsType]):
     def restore(self, state: State) -> None:
         """Take over a `state()`, on the CPU. Tensors come back as NumPy arrays."""
 
+    def movable_networks(self) -> Sequence[Any]:
+        """The torch modules that may be moved to a GPU after `restore`, because `predict` follows them there."""
+        return ()
+
     def explain(self) -> list[Explanation]:
         return []

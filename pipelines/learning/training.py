@@ -3,7 +3,7 @@
 import io
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,13 +19,14 @@ from pipelines.learning.precision import training_dtype
 
 CURVE_POINTS = 10
 REHEARSAL_SECONDS = 1.0
+ROWS_AT_ONCE = 2**18
 # A few subjects would soon make a network forget the many that it was trained on.
 FINE_TUNING_STEPS, FINE_TUNING_RATE = 100, 0.2
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """How a network is trained. With its length in steps, a fit costs the same on a small dataset and a huge one."""
+    """How a network is trained."""
 
     steps: int
     batch_size: int
@@ -114,6 +115,18 @@ class _Rehearsal:
         return False
 
 
+def _drawn_rows(
+    weights: NDArray[np.floating], steps: range, batch_size: int, seed: int, device: torch.device
+) -> Iterator[tuple[int, Tensor]]:
+    """Each step with its rows. They go to the device many steps at a time, since a copy would make a step wait."""
+    edges, together = np.cumsum(weights / weights.sum())[:-1], max(ROWS_AT_ONCE // batch_size, 1)
+    for first in range(0, len(steps), together):
+        block = steps[first : first + together]
+        draws = [np.random.default_rng((seed, step)).random(batch_size) for step in block]
+        rows = torch.from_numpy(np.searchsorted(edges, draws, side="right")).to(device, non_blocking=True)
+        yield from zip(block, rows.unbind(), strict=True)
+
+
 def train(
     stage: str,
     network: nn.Module,
@@ -140,14 +153,12 @@ def train(
     optimizer = make_optimizer(schedule.optimizer, groups, device)
     context.curves[stage] = []
     progress = _Progress(stage, network, optimizer, context)
-    cumulative = np.cumsum(sampling_weights / sampling_weights.sum())
     seed = derived_seed(context.seed, stage, "batches")
     half_precision = training_dtype(device, schedule.large_products) == torch.bfloat16
     interval = max(1, schedule.steps // CURVE_POINTS)
     losses, rehearsal = [], _Rehearsal(context, schedule.steps)
-    for step in range(progress.resume(), schedule.steps):
-        draws = np.random.default_rng((seed, step)).random(schedule.batch_size)
-        rows = torch.from_numpy(np.searchsorted(cumulative[:-1], draws, side="right")).to(device)
+    remaining = range(progress.resume(), schedule.steps)
+    for step, rows in _drawn_rows(sampling_weights, remaining, schedule.batch_size, seed, device):
         with torch.autocast(device.type if half_precision else "cpu", torch.bfloat16, enabled=half_precision):
             loss = batch_loss(rows)
         loss.backward()

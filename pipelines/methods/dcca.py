@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from pipelines.features.bands import BandView
 from pipelines.features.pca import PcaView
 from pipelines.features.view import View
-from pipelines.learning.batches import device_of
+from pipelines.learning.batches import device_of, on_device
 from pipelines.learning.layers import Standardize, glorot_linear, load_weights
 from pipelines.learning.method import FitContext, Method, State
 from pipelines.learning.optimizers import OptimizerName
@@ -106,7 +106,7 @@ class Dcca(Method[DccaSettings]):
         seed_stage(context, "networks")
         self.network = PairedNetworks(widths, settings.hidden_size, outputs)
         self.network.standardize.fit(table)
-        inputs = torch.from_numpy(table).to(context.device)
+        inputs = on_device(table, context.device)
 
         def batch_loss(rows: Tensor) -> Tensor:
             covariance, _ = whitened_covariance(*self.network(inputs[rows]).chunk(2, dim=1))
@@ -122,6 +122,9 @@ class Dcca(Method[DccaSettings]):
         return in_chunks(
             lambda chunk: self.svm.predict(self.projection(self._outputs(np.hstack(self._tables(chunk))))), windows
         )
+
+    def movable_networks(self) -> list[nn.Module]:
+        return [self.network]
 
     def state(self) -> State:
         return {"network": self.network.state_dict(), "projection": self.projection.state(), "svm": self.svm.state()}

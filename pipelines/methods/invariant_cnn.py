@@ -79,7 +79,10 @@ class InvariantNetwork(nn.Module):
         filters = settings.filters
         self.standardize = Standardize(features)
         self.each_channel = nn.Sequential(
-            nn.Linear(settings.kernel_seconds * features, filters), nn.ReLU(), nn.Linear(filters, filters), nn.ReLU()
+            nn.Linear(settings.kernel_seconds * features, filters),
+            nn.ReLU(inplace=True),
+            nn.Linear(filters, filters),
+            nn.ReLU(inplace=True),
         )
         self.head = nn.Sequential(
             Dropout(settings.dropout), nn.Linear(2 * filters, filters), nn.ReLU(), nn.Linear(filters, 1)
@@ -96,7 +99,9 @@ class InvariantNetwork(nn.Module):
         else:
             channels = channels * usable  # none is negative, so the maximum passes over these zeros
             mean = channels.sum(dim=-2) / usable.sum(dim=-2).clamp(min=1)
-        return self.head(torch.cat([mean, channels.max(dim=-2).values], dim=-1)).squeeze(-1)
+        # `max` also finds the places, which is slow but makes its gradient quick.
+        highest = channels.max(dim=-2).values if self.training else channels.amax(dim=-2)
+        return self.head(torch.cat([mean, highest], dim=-1)).squeeze(-1)
 
 
 class InvariantCnn(Method[InvariantCnnSettings]):
@@ -124,10 +129,12 @@ class InvariantCnn(Method[InvariantCnnSettings]):
         """Each second that any window holds, once, and the rows of those that make up each window."""
         (view,) = self.views()
         positions = windows.positions(view, self.settings.window_seconds)
-        centres, first_use, rows = np.unique(positions, return_index=True, return_inverse=True)
-        users = windows[first_use // positions.shape[1]]
+        first_user = np.full(positions.max() + 1, len(windows))
+        np.minimum.at(first_user, positions.ravel(), np.arange(len(windows)).repeat(positions.shape[1]))
+        centres = np.flatnonzero(is_held := first_user < len(windows))
+        users = windows[first_user[centres]]
         seconds = Windows(windows.frames, centres, users.firsts, users.lasts)
-        return Batches(seconds, view, self.settings.kernel_seconds, device), rows.reshape(positions.shape)
+        return Batches(seconds, view, self.settings.kernel_seconds, device), (is_held.cumsum() - 1)[positions]
 
     def _standardized(self, frames: Tensor) -> Tensor:
         """The mark of a usable channel stays as it is, at the end."""
@@ -236,6 +243,9 @@ class InvariantCnn(Method[InvariantCnnSettings]):
         # Seconds without a usable channel say nothing, and a window of them alone is no seizure.
         counts = (~np.isnan(logits)).sum(axis=1)
         return np.where(counts > 0, expit(np.nansum(logits, axis=1) / np.maximum(counts, 1)), 0).astype(np.float32)
+
+    def movable_networks(self) -> list[nn.Module]:
+        return [self.network]
 
     def state(self) -> State:
         return {"network": self.network.state_dict()}

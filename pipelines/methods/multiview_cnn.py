@@ -157,6 +157,9 @@ class MultiviewCnn(Method[MultiviewCnnSettings]):
                     source.convolve(stream.convolutions[1:])
         return apply_in_batches(lambda *views: self.network(*views, layers_done=layers).softmax(dim=1)[:, 1], sources)
 
+    def movable_networks(self) -> list[nn.Module]:
+        return [self.network]
+
     def state(self) -> State:
         return {"network": self.network.state_dict()}
 

@@ -1,5 +1,6 @@
 """Scoring whole recordings a piece at a time, so that memory does not grow with their length."""
 
+import contextlib
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -32,10 +33,29 @@ class RestoredMembers:
         self.members, self.subject = members, subject
         self.by_member = [list(map(member.restore, member.fits_for(subject))) for member in members]
         self.methods = [method for own in self.by_member for method in own]
+        self._by_device: dict[str, RestoredMembers] = {}
 
     @property
     def baseline_views(self) -> list[View]:
         return list(dict.fromkeys(view for each in self.methods if each.reads_baseline for view in each.views()))
+
+    def _networks(self) -> list[Any]:
+        return [each for method in self.methods for each in method.movable_networks()]
+
+    def on(self, device: str) -> "RestoredMembers":
+        """A copy with its networks on the device, or itself if it has none or they do not fit."""
+        if device != "cpu" and device not in self._by_device and self._networks():
+            with contextlib.suppress(RuntimeError):
+                copy = RestoredMembers(self.members, self.subject)
+                for network in copy._networks():
+                    network.to(device)
+                self._by_device[device] = copy
+        return self._by_device.get(device, self)
+
+    def probabilities(self, frames: Frames, examples: pd.DataFrame) -> NDArray[np.float32]:
+        """(members, examples)."""
+        outputs = ([checked_probabilities(method, frames, examples) for method in own] for own in self.by_member)
+        return np.array(list(map(mean_log_odds, outputs)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return RestoredMembers, (self.members, self.subject)
@@ -87,11 +107,17 @@ def _baseline(restored: RestoredMembers, baselines: Baselines | None, examples: 
 
 
 def _score(
-    restored: RestoredMembers, examples: pd.DataFrame, baseline: Baseline | None, excerpts: list[Excerpt]
+    restored: RestoredMembers,
+    on_device: RestoredMembers,
+    examples: pd.DataFrame,
+    baseline: Baseline | None,
+    excerpts: list[Excerpt],
 ) -> NDArray[np.float32]:
     frames = Frames(lambda view: compute_frames(view, excerpts), baseline)
-    outputs = ([checked_probabilities(method, frames, examples) for method in own] for own in restored.by_member)
-    return np.array(list(map(mean_log_odds, outputs)))
+    if on_device is not restored:
+        with contextlib.suppress(RuntimeError):  # a GPU that is full or has failed only costs time
+            return on_device.probabilities(frames, examples)
+    return restored.probabilities(frames, examples)
 
 
 def stream(
@@ -104,11 +130,11 @@ def stream(
     advance: Callable[[int], None] = lambda count: None,
 ) -> tuple[pd.DataFrame, NDArray[np.float32]]:
     """Every example of the segments, or of their `groups`, and their probabilities as (members, examples)."""
-    jobs, tables = [], []
+    jobs, tables, on_device = [], [], restored.on(compute.device)
     for batch in _batches(segments, groups, seed):
         spans, examples = lay_out(batch, seed)
         places, baseline = examples[[*PLACE_COLUMNS, "duration", "label"]], _baseline(restored, baselines, examples)
-        jobs.append(Job(spans, partial(_score, restored, places, baseline)))
+        jobs.append(Job(spans, partial(_score, restored, on_device, places, baseline)))
         tables.append(examples.drop(columns=PLACE_COLUMNS))
     if not jobs:
         return pd.DataFrame(), np.empty((len(restored.members), 0), np.float32)

@@ -76,6 +76,7 @@ class Compute:
 
     workers: int
     cluster_scheduler: Callable[..., Any] | None = None  # a Dask `get`; None uses threads, which open no socket
+    device: str = "cpu"  # on which the threads apply networks
 
     def run(self, jobs: Sequence[Job[Result]], advance: Callable[[int], None] = lambda count: None) -> list[Result]:
         if self.cluster_scheduler is not None:

@@ -43,7 +43,9 @@ class Span:
         rate = recording.sampling_rate
         start, stop = round((self.start - MARGIN_SECONDS) * rate), round((self.stop + MARGIN_SECONDS) * rate)
         first, last = max(start, round(self.first * rate)), min(stop, round(self.last * rate), recording.samples)
-        samples = np.pad(recording.signal.read(first, last), ((0, 0), (first - start, stop - last)), mode="reflect")
+        samples = recording.signal.read(first, last)
+        if (first, last) != (start, stop):
+            samples = np.pad(samples, ((0, 0), (first - start, stop - last)), mode="reflect")
         return Excerpt(samples, rate, np.rint(np.arange(self.start, self.stop) * rate).astype(np.int64) - start)
 
 

@@ -25,7 +25,10 @@ def launch(
         str, Parameter(help="A name from `study methods` or a YAML file; a,b,c or a paper compares several.")
     ],
     trials: Annotated[
-        int | None, Parameter(help="Trials in all, the finished ones included. By default 50, or 1 with --preset.")
+        int | None,
+        Parameter(
+            help="Trials in all, finished ones too. By default 50, 1 with --preset, or all that --timeout allows."
+        ),
     ] = None,
     data_options: DataOptions = Data(),
     search: SearchOptions = Search(),

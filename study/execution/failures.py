@@ -8,7 +8,6 @@ from pipelines.errors import StudyError
 from pipelines.learning.method import FitError
 
 OUT_OF_MEMORY = "Out of memory. Narrow the space, or give each trial more of a GPU or more cores."
-GPU_IS_FULL = re.compile(r"(CUDA|HIP)( error:)? out of memory|CU(BLAS|DNN)_STATUS_ALLOC_FAILED")
 GPU_ERROR = re.compile(r"CUDA( \w+)? error|HIP error|cuDNN error|CU(BLAS|DNN|SOLVER)_STATUS|CUFFT_", re.IGNORECASE)
 # No configuration can cause these.
 MACHINES_ERROR = re.compile(
@@ -23,7 +22,7 @@ CONFIGURATIONS_ERROR = re.compile("device-side assert|invalid configuration argu
 
 
 def _gpu_failure(error: Exception) -> dict[str, Any] | None:
-    from study.machines.gpus import GpuError, first_line
+    from study.machines.gpus import GPU_IS_FULL, GpuError, first_line
 
     text = str(error)
     if isinstance(error, GpuError):

@@ -25,6 +25,8 @@ from study.machines.ray_internals import session_folder
 from study.machines.retired import Device
 from study.search.journal import Configuration
 
+FULL_GPU_PATIENCE_SECONDS = 10  # the workers that had it before may still be giving back its memory
+
 
 def assigned_device() -> Device:
     """Where this worker runs."""
@@ -55,14 +57,17 @@ class Fitter:
         return session_folder() / "study-stores" if self.objective.on_cluster or population.stores.is_remote else None
 
     def _check_device(self) -> None:
-        try:
-            if not self._checked:
+        deadline = time.monotonic() + FULL_GPU_PATIENCE_SECONDS
+        while not self._checked:
+            try:
                 check_gpu()
-        except torch.OutOfMemoryError:
-            if self._shares_gpu:
-                raise
-            raise GpuError("Another program has filled the GPU's memory.") from None
-        self._checked = True
+                self._checked = True
+            except torch.OutOfMemoryError:
+                if self._shares_gpu:
+                    raise
+                if time.monotonic() >= deadline:
+                    raise GpuError("Another program has filled the GPU's memory.") from None
+                time.sleep(1)
 
     def release_gpu_memory(self) -> None:
         """Give back torch's cache, or a large trial would keep it from those that share the GPU."""

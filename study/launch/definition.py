@@ -31,8 +31,9 @@ class StudyDefinition:
     space: Space
     built_in_spaces: Documents
     study_data: StudyData
-    search: Search  # with what a preset fills in
+    search: Search  # with what a preset fills in, and with `longer_training`
     warnings: Sequence[str] = ()
+    longer_training: Sequence[str] = ()  # values of --set that were chosen for the user
 
     @property
     def settings(self) -> StudySettings:
@@ -89,8 +90,8 @@ def _changed(*groups: Data | Search | Cluster) -> dict[str, Any]:
     }
 
 
-def _command(method: str, trials: int, options: dict[str, Any]) -> str:
-    words = ["study", "launch", "--method", method, "--trials", str(trials)]
+def _command(method: str, trials: int | None, options: dict[str, Any]) -> str:
+    words = ["study", "launch", "--method", method, *(["--trials", str(trials)] if trials else [])]
     for name, value in options.items():
         flag = f"--{name.replace('_', '-')}"
         if value is True:
@@ -107,7 +108,7 @@ def _write_config(folder: StudyFolder, record: StudyRecord, method: str, options
     placed = {name: stored[name] if name in (*PATHS, "dataset_option") else value for name, value in options.items()}
     if names_a_file(method):
         method = str(paths_in(method, "method")[0])
-    first = {"method": method, "trials": record.trials, "name": folder.name}
+    first = {"method": method, **({"trials": record.trials} if record.trials else {}), "name": folder.name}
     if objection := folder.files.objection(folder.config_file.name):  # editing it is a way to extend the study
         say(f"{objection}, so it is left as it is.")
     else:
@@ -124,7 +125,7 @@ def stored_options(record: StudyRecord) -> tuple[Data, Search]:
 
 
 def record_launch(
-    folder: StudyFolder, definition: StudyDefinition, trials: int, data: Data, search: Search, cluster: Cluster
+    folder: StudyFolder, definition: StudyDefinition, trials: int | None, data: Data, search: Search, cluster: Cluster
 ) -> StudyRecord:
     """Write or update study.json and study.toml. `cluster` holds only the options that are kept with the study."""
     space, options = definition.space, _changed(data, search, cluster)
@@ -144,6 +145,7 @@ def record_launch(
     if folder.record_file.exists():
         record = folder.update_record(stores, **launch)
     else:
+        launch["longer_training"] = list(definition.longer_training) or None
         record = StudyRecord(id=uuid.uuid4().hex, created=time.time(), stores=stores, **launch)
         record.write(folder.record_file)
     _write_config(folder, record, definition.method, options)

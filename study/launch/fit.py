@@ -86,7 +86,7 @@ class FinalModels:
                     [(each, study_data.baselines(index)) for index, each in enumerate(populations)],
                     groups,
                     lambda fold: _fold_models(folds, trials, fold),
-                    self.runtime.compute(),
+                    self.runtime.compute(scoring=True),
                     progress.advance,
                 )
             except FitError as error:

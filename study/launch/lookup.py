@@ -18,6 +18,7 @@ from study import inputs
 from study.launch.definition import StudyDefinition, stored_options
 from study.launch.presets import with_preset_protocol
 from study.launch.study_data import StudyData, make_study_data
+from study.launch.training_length import leaves_length_open, longer_training
 from study.options import Cluster, Data, Paths, Search, paths_in
 from study.records.definition import StudyRecord, StudySettings
 from study.workspace import StudyFolder, Workspace
@@ -59,10 +60,9 @@ class FoundStudy:
 class StudyFinder:
     """Reads a launch's options as each stored study's own version would, to see which of them they repeat."""
 
-    def __init__(
-        self, workspace: Workspace, dataset: Dataset, data: Data, search: Search, storage: Location | None
-    ) -> None:
-        self.workspace, self.dataset, self.data, self.search, self.storage = workspace, dataset, data, search, storage
+    def __init__(self, workspace: Workspace, dataset: Dataset, data: Data, search: Search, cluster: Cluster) -> None:
+        self.workspace, self.dataset, self.data, self.search, self.cluster = workspace, dataset, data, search, cluster
+        self.storage = inputs.storage_location(cluster.storage)
         self._by_rules: dict[Rules, StudyData] = {}
 
     def _define(self, method: str, stored: StudyRecord | None, built_in: Documents | None = None) -> StudyDefinition:
@@ -76,8 +76,18 @@ class StudyFinder:
         # A name that nobody gave follows the folder, and a study outlives the renaming of that.
         if stored and not (self.data.dataset_name or stored.data.get("dataset_name")):
             study_data = replace(study_data, dataset=replace(study_data.dataset, name=stored.settings.dataset))
+        longer: list[str] = []
+        if leaves_length_open(method, search):
+            longer = (
+                stored.longer_training or [] if stored else longer_training(space, study_data, search, self.cluster)
+            )
+        if longer:
+            search = replace(search, set=(*search.set, *longer))
+            space = load_space(method, task, None, search.set, built_in)
         space, warnings = study_data.suited(space)
-        return StudyDefinition(method, space, built_in_documents(method, built_in), study_data, search, warnings)
+        return StudyDefinition(
+            method, space, built_in_documents(method, built_in), study_data, search, warnings, longer
+        )
 
     def _as_stored(self, method: str, folder: StudyFolder, record: StudyRecord) -> FoundStudy:
         version = record.settings.rules_version

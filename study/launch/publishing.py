@@ -37,7 +37,9 @@ def parent_run(folder: StudyFolder, record: StudyRecord, kind: str = "study") ->
     settings = record.settings
     parameters = {name: str(entry) for name, entry in settings.parameters.items()}
     params = dict(flattened(settings.to_dict() | {"parameters": parameters}))
-    tags = {"kind": kind, "trials": record.trials} | {f"version.{name}": number for name, number in versions().items()}
+    tags = {"kind": kind, "trials": record.trials or "until the timeout"} | {
+        f"version.{name}": number for name, number in versions().items()
+    }
     labels = {"simulated": str(record.simulated).lower(), "leaky": str(settings.leaky).lower()}
     searched = [name for name, parameter in record.space.parameters.items() if parameter.searched]
     return ParentRun(
@@ -152,7 +154,8 @@ def publish(home: Workspace, folder: StudyFolder) -> None:
         record, trials = folder.record(), [trial for search in searched_trials(folder.journal) for trial in search]
         tracker.begin(parent_run(folder, record), trials)
         if folder.result() is None:
-            tracker.show_progress(record.trials * len({trial.search for trial in trials} or {0}), score_name(record))
+            searches = len({trial.search for trial in trials} or {0})
+            tracker.show_progress(record.trials and record.trials * searches, score_name(record))
             tracker.outcome = RunOutcome("KILLED")
         else:
             tracker.outcome = run_outcome(ensure_report(folder))

@@ -13,7 +13,7 @@ from study.machines.runtime import Runtime
 from study.records.definition import StudyRecord
 from study.search.journal import TrialRecord, best_trial
 from study.search.search_queue import SearchQueue
-from study.search.trial_queue import TrialQueue
+from study.search.trial_queue import ENDLESS, TrialQueue
 from study.terminal import bar, warn
 from study.tracking.tracker import Tracker
 from study.workspace import StudyFolder
@@ -66,7 +66,8 @@ def run_remaining(
     searching = isinstance(queues[0], SearchQueue)
     caps_met: set[str] = set()
     done = sum(len(queue.finished) for queue in queues)
-    with bar(title, done + sum(queue.remaining for queue in queues), done) as progress:
+    total = None if queues[0].target == ENDLESS else done + sum(queue.remaining for queue in queues)
+    with bar(title, total, done) as progress:
 
         def on_finished(trial: TrialRecord) -> None:
             for cap, message in trial.caps.items():

@@ -30,10 +30,11 @@ from study.records.result import (
     SplitBySubject,
     StudyResult,
 )
+from study.search.axis import count_configurations
 from study.search.journal import BY_SUBJECT_SEARCH, TrialRecord, distinct_folds, open_journal, search_name, trial_counts
 from study.search.search_queue import SearchPolicy, SearchQueue
 from study.search.selection import Selection, select_models
-from study.search.trial_queue import EarlyFailureError, TrialQueue
+from study.search.trial_queue import ENDLESS, EarlyFailureError, TrialQueue
 from study.tables import csv_text
 from study.terminal import say, warn
 from study.tracking.tracker import Tracker
@@ -67,10 +68,10 @@ class StudyRun:
         seconds = {name: round(value + spent * (name in ("total", stage)), 3) for name, value in self.record.seconds}
         self.record = self.folder.update_record(seconds=Seconds(**seconds))
 
-    def run(self, trials: int, timeout: float | None) -> StudyResult:
-        """Search until each outer split has `trials` trials, and go through the steps that follow."""
+    def run(self, trials: int | None, timeout: float | None) -> StudyResult:
+        """Search until each outer split has `trials` trials or the time is up, and go through the steps that follow."""
         journal = open_journal(self.folder.journal)
-        objective, queues = self._open_searches(journal, trials)
+        objective, queues = self._open_searches(journal, trials or count_configurations(self.space, ENDLESS))
         finished, result = [trial for queue in queues for trial in queue.finished], self.folder.result()
         if result is None or result.trials != trial_counts(finished) or any(queue.remaining for queue in queues):
             result = None
@@ -103,7 +104,7 @@ class StudyRun:
 
     def _tested(self, final: FinalModels, selections: Selections) -> dict[str, Tested]:
         models = final.of(selections, final.objective.cross_validations[selections["best"].search])
-        return predict_test_set(models, final.study_data, final.objective, self.runtime.compute())
+        return predict_test_set(models, final.study_data, final.objective, self.runtime.compute(scoring=True))
 
     def _open_searches(self, journal: BaseStorage, trials: int) -> tuple[Objective, list[SearchQueue]]:
         """There is one for each test set: five in a nested study, and otherwise one."""
@@ -129,7 +130,8 @@ class StudyRun:
         self, objective: Objective, queues: Sequence[TrialQueue], timeout: float | None
     ) -> list[dict[str, Selection]]:
         """Run the remaining trials, and return what each search selects."""
-        self.tracker.show_progress(sum(queue.target for queue in queues), publishing.score_name(self.record))
+        target = self.record.trials and sum(queue.target for queue in queues)
+        self.tracker.show_progress(target, publishing.score_name(self.record))
         start_workers(self.runtime, queues)
         self._count_time(None)
         build_features(objective.space, objective.space.view_variants(), self.study_data, self.workspace, self.runtime)

@@ -1,12 +1,14 @@
 """A Ray cluster's nodes, and how many trials they hold."""
 
 import math
-from collections.abc import Iterable, Mapping
+import subprocess
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from study.machines.ray_internals import node_table
 
 ANSWER_SECONDS = 10
+GPU_BYTES_A_TRIAL = 3 * 2**30  # for a CUDA context, the features that a worker keeps, and a built-in network
 
 
 @dataclass(frozen=True)
@@ -53,3 +55,28 @@ def trials_that_fit(nodes: Iterable[Node], cpus: float, gpus: float) -> int:
             limits.append(int(devices) * _whole_times(1, gpus) if gpus < 1 else _whole_times(devices, gpus))
         total += min(limits)
     return total
+
+
+def trials_that_gpus_hold() -> list[int]:
+    """By its memory, for each NVIDIA GPU of this machine. Asking the driver's tool makes no CUDA context."""
+    command = ["nvidia-smi", "--query-gpu=memory.total", "--format=csv,noheader,nounits"]
+    try:
+        megabytes = subprocess.run(command, capture_output=True, text=True, timeout=ANSWER_SECONDS, check=True).stdout
+    except (OSError, subprocess.SubprocessError):
+        return []
+    return [max(int(each) * 2**20 // GPU_BYTES_A_TRIAL, 1) for each in megabytes.split() if each.isdigit()]
+
+
+def _evenly(trials: int, gpus: int) -> int:
+    """How many go on each GPU. Ray fills one before it begins the next, so only the last may lack one."""
+    return max(min((trials + 1) // gpus, trials), 1)
+
+
+def even_gpu_share(nodes: Iterable[Node], cpus: float, parallel_trials: int | None, held: Sequence[int]) -> float:
+    """The share that spreads the trials over all GPUs, or 0 without any. `held` is as `trials_that_gpus_hold`."""
+    sizes = [(trials_that_fit([node], cpus, 0), int(node.resources.get("GPU", 0))) for node in nodes]
+    if not (sizes := [size for size in sizes if all(size)]):
+        return 0.0
+    if parallel_trials:
+        sizes.append((parallel_trials, sum(gpus for _, gpus in sizes)))
+    return 10_000 // min([*(_evenly(*size) for size in sizes), *held]) / 10_000  # Ray counts in ten-thousandths

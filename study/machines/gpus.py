@@ -9,6 +9,7 @@ from pathlib import Path
 import torch
 
 OLDEST_DRIVERS = {12: 525, 13: 580}  # by CUDA's major version
+GPU_IS_FULL = re.compile(r"(CUDA|HIP)( \w+)?( error:)? out of memory|_ALLOC(ATION)?_FAILED|cudaErrorMemoryAllocation")
 OLDER_BUILD = "install torch's build for CUDA 12.6"
 
 
@@ -88,12 +89,13 @@ def _product_and_gradient(device: str) -> torch.Tensor:
 
 
 def check_gpu(device: str = "cuda") -> None:
-    """Raise GpuError unless the device computes what the CPU does. A lack of memory is raised as it is."""
+    """Raise GpuError unless the device computes what the CPU does. A lack of memory is an OutOfMemoryError."""
     try:
         found = _product_and_gradient(device)
-    except torch.OutOfMemoryError:
-        raise
     except RuntimeError as error:
+        # Making a context, or a library's handle, raises another type than torch's own allocator does.
+        if isinstance(error, torch.OutOfMemoryError) or GPU_IS_FULL.search(str(error)):
+            raise torch.OutOfMemoryError(f"CUDA out of memory ({first_line(error)})") from error
         cause = None
         if "no kernel image" in str(error):
             card = torch.cuda.get_device_name(device), torch.cuda.get_device_capability(device)

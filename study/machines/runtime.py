@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-import shutil
 import signal
 import sys
 import threading
@@ -16,13 +15,14 @@ from pipelines.datasets.findings import listed
 from pipelines.errors import InputError, StudyError
 from pipelines.store.compute import Compute
 from pipelines.store.location import Location
-from study.machines.capacity import Node, live_nodes, trials_that_fit
+from study.machines.capacity import Node, even_gpu_share, live_nodes, trials_that_fit, trials_that_gpus_hold
 from study.machines.dask_clusters import compute_on_ray, compute_on_scheduler
 from study.machines.inspection import make_inspection, marked_storage
 from study.machines.joined_ray import joined_ray
 from study.machines.local_ray import local_ray, usable_cores
 from study.machines.network import silence_libraries
 from study.machines.retired import Device, RetiredWorkers
+from study.machines.scoring_device import scoring_device
 from study.machines.temporary import temporary_folder
 from study.options import Cluster
 from study.terminal import say, warn
@@ -30,7 +30,6 @@ from study.terminal import say, warn
 if TYPE_CHECKING:
     from study.machines.watch import ClusterWatch
 
-DEFAULT_GPU_SHARE = 0.25
 AUTOSCALER_SECONDS = 900
 REPLACEMENT_SECONDS = 120  # for a lost node to come back where nothing adds nodes by itself
 QUIET_TUNE = {
@@ -119,8 +118,8 @@ class Runtime:
         if self._started:
             return
         slots = int(usable_cores() / self.cpus)
-        if self.uses_gpu and self.options.gpus_per_trial != 0 and shutil.which("nvidia-smi"):
-            slots = min(slots, int(1 / DEFAULT_GPU_SHARE))  # the GPUs are yet to be counted, and may hold far fewer
+        if self.uses_gpu and self.options.gpus_per_trial != 0:
+            slots = min(slots, sum(trials_that_gpus_hold()) or slots)
         self._enter_ray(local_ray(min(fits, self.options.parallel_trials or slots)))
         self.tune_storage = Location(str(self._stack.enter_context(temporary_folder("study-tune-"))))
         self._nodes = live_nodes()
@@ -148,9 +147,11 @@ class Runtime:
             raise InputError(f"--gpus-per-trial is {self.gpus:g}, but this machine has no GPU of that size. Use 0.")
 
     def _choose_gpus(self, nodes: Sequence[Node]) -> None:
-        if self.uses_gpu:
-            available = DEFAULT_GPU_SHARE if trials_that_fit(nodes, self.cpus, DEFAULT_GPU_SHARE) else 0.0
-            self.gpus = available if self.options.gpus_per_trial is None else self.options.gpus_per_trial
+        if self.uses_gpu and self.options.gpus_per_trial is None:
+            held = self._watch.trials_that_gpus_hold() if self._watch else trials_that_gpus_hold()
+            self.gpus = even_gpu_share(nodes, self.cpus, self.options.parallel_trials, held)
+        elif self.uses_gpu:
+            self.gpus = self.options.gpus_per_trial or 0.0
 
     def _has_room(self, nodes: Sequence[Node]) -> bool:
         return trials_that_fit(nodes, self.cpus, self.gpus) > 0
@@ -228,12 +229,13 @@ class Runtime:
         finally:
             self.gpus = share
 
-    def compute(self) -> Compute:
-        """Where Dask's tasks run."""
+    def compute(self, scoring: bool = False) -> Compute:
+        """Where Dask's tasks run. A cluster scores on all its cores, and one machine on its GPU too."""
         if self._own_scheduler is not None:
             return self._own_scheduler
         if self._watch is None:
-            return Compute(usable_cores())
+            on_gpu = scoring and self.uses_gpu and self.options.gpus_per_trial != 0
+            return Compute(usable_cores(), device=scoring_device() if on_gpu else "cpu")
         return compute_on_ray(math.floor(sum(node.resources.get("CPU", 0) for node in self._watch.nodes)))
 
 

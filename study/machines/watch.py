@@ -12,7 +12,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from pipelines.errors import InputError, StudyError
 from study.machines import forced_exit
-from study.machines.capacity import Node, live_nodes
+from study.machines.capacity import Node, live_nodes, trials_that_gpus_hold
 from study.machines.inspection import Inspection
 
 POLL_SECONDS = 2
@@ -55,6 +55,20 @@ class ClusterWatch:
                         f"The node {node.name} runs no task. Restart it, and check its firewall."
                     ) from None
         return all(node.id in self._passed for node in waiting)
+
+    def trials_that_gpus_hold(self) -> list[int]:
+        """Of the nodes that have passed, and answer in time."""
+        ask = ray.remote(num_cpus=0, max_retries=0)(trials_that_gpus_hold)
+        answers = [
+            ask.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node.id, soft=False)).remote()
+            for node in self.nodes
+            if node.id in self._passed and node.resources.get("GPU")
+        ]
+        held = []
+        for answer in answers:
+            with contextlib.suppress(ray.exceptions.RayError):
+                held += ray.get(answer, timeout=HEAD_PATIENCE_SECONDS)
+        return held
 
     def start(self, has_room: Callable[[Sequence[Node]], bool], patience_seconds: float) -> None:
         can_interrupt = threading.current_thread() is threading.main_thread()

@@ -85,7 +85,7 @@ class StudyRecord(RecordFile):
     created: float  # seconds since 1970
     stores: list[str]
     settings: StudySettings
-    trials: int
+    trials: int | None  # None searches until the timeout
     command: str
     storage: str | None
     space: Space
@@ -94,6 +94,8 @@ class StudyRecord(RecordFile):
     simulated: bool
     # The built-in YAML files that the space was made from. Release 0.1.0 did not record them.
     built_in_spaces: Documents | None = omitted_if_none()
+    # The values of --set with which its first launch lengthened the training.
+    longer_training: list[str] | None = omitted_if_none()
     tracking_uri: str | None = omitted_if_none()  # of the last launch, without its password
     seconds: Seconds = Seconds()
 

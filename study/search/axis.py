@@ -1,7 +1,8 @@
 """A search space in Optuna's terms, and as the sampler's model sees it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -118,6 +119,20 @@ class Axes:
                 params[name] = axis.value(place)
         return params
 
+    def _completed(self, params: Params, names: Sequence[str]) -> Iterator[Params]:
+        if not names:
+            yield params
+            return
+        axis = self.by_name[names[0]]
+        counted = axis.whole and axis.parameter.range
+        values = range(int(axis.low), int(axis.high) + 1) if counted else axis.parameter.extremes()
+        for value in values if axis.parameter.applies(params) else [params[names[0]]]:
+            yield from self._completed(params | {names[0]: value}, names[1:])
+
+    def configurations(self) -> Iterator[Params]:
+        """Each one, though with only the ends of a range of floats."""
+        return self._completed(self.reference, list(self.by_name))
+
     def places(self, params: Params) -> list[float]:
         return [axis.place(params[name]) for name, axis in self.by_name.items()]
 
@@ -147,3 +162,14 @@ class Axes:
                 np.where(applies[:, None], axis.coordinates_at(column), axis.coordinates(self.reference[name]))
             )
         return np.hstack(columns)
+
+
+def count_configurations(space: Space, at_most: int) -> int:
+    """How many trials a search can run without repeating one. The reference may lie outside the space."""
+    count, has_reference = 0, False
+    for axes in map(Axes, space.single_methods):
+        if not all(axis.whole for axis in axes.by_name.values()):
+            return at_most
+        own = list(islice(axes.configurations(), at_most))
+        count, has_reference = count + len(own), has_reference or space.method_params(space.reference()) in own
+    return min(count + (not has_reference), at_most)

@@ -1,12 +1,17 @@
 """Comparing a trial with the leaders on the folds that it has run, whichever those are, as SMAC does."""
 
+import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from scipy.special import stdtrit
 
 from study.search.journal import FoldReport, TrialRecord, ranked_trials
 
 LEADERS = 10  # the most that an ensemble takes
 FEWEST_LEADERS = 3
+CONFIDENCE = 0.9  # that a trial will end behind the leaders, at each look
 
 
 def _pooling_gain(folds: Sequence[FoldReport], metric: str) -> float:
@@ -15,22 +20,24 @@ def _pooling_gain(folds: Sequence[FoldReport], metric: str) -> float:
     return folds[-1].pooled[metric] - statistics.fmean(scores) if scores and metric in folds[-1].pooled else 0
 
 
-def _lead(folds: Sequence[FoldReport], others: Sequence[TrialRecord], metric: str) -> float | None:
-    """By how much these folds' scores exceed the others' on the same folds; None if no fold has a score.
+def _standing(trial_folds: Sequence[FoldReport], wanted: Collection[int], metric: str) -> float:
+    """The mean score on the wanted folds. A final score is pooled, so the gain by pooling as many counts too."""
+    scores = [report.metrics[metric] for report in trial_folds if report.fold in wanted and metric in report.metrics]
+    return statistics.fmean(scores) + _pooling_gain(trial_folds[: len(wanted)], metric) if scores else math.nan
 
-    A trial's final score is pooled, so what it has gained or lost by pooling as many folds counts too.
+
+def _lead(folds: Sequence[FoldReport], leaders: Sequence[TrialRecord], metric: str) -> tuple[float, float] | None:
+    """By how much a trial is ahead of the leaders' mean on its folds, and by how much that may mislead.
+
+    The second is the deviation of the leaders' own standing on these folds from their final scores.
     """
-    own = {report.fold: report.metrics[metric] for report in folds if metric in report.metrics}
-    differences = [
-        own[report.fold] - report.metrics[metric]
-        for other in others
-        for report in other.folds
-        if report.fold in own and metric in report.metrics
-    ]
-    if not differences:
+    wanted = {report.fold for report in folds if metric in report.metrics}
+    standings = np.array([_standing(leader.folds, wanted, metric) for leader in leaders])
+    errors = (standings - [leader.score or 0 for leader in leaders])[known := np.isfinite(standings)]
+    if not len(errors):
         return None
-    usual_gain = statistics.fmean(_pooling_gain(other.folds[: len(folds)], metric) for other in others)
-    return statistics.fmean(differences) + _pooling_gain(folds, metric) - usual_gain
+    deviation = errors.std(ddof=1) * math.sqrt(1 + 1 / len(errors)) if len(errors) > 1 else math.inf
+    return _standing(folds, wanted, metric) - standings[known].mean(), deviation
 
 
 def estimated_scores(trials: Sequence[TrialRecord], metric: str) -> list[tuple[TrialRecord, float]]:
@@ -43,13 +50,16 @@ def estimated_scores(trials: Sequence[TrialRecord], metric: str) -> list[tuple[T
     level = statistics.fmean(leader.score or 0 for leader in leaders) if leaders else 0
     for trial in trials:
         if trial.state == "pruned" and (lead := _lead(trial.folds, leaders, metric)) is not None:
-            scores[trial.configuration.key] = (trial, level + lead)
+            scores[trial.configuration.key] = (trial, level + lead[0])
     scores |= {trial.configuration.key: (trial, trial.score or 0) for trial in complete}
     return sorted(scores.values(), key=lambda pair: pair[0].number)
 
 
 class PairedPruner:
-    """Prunes a trial that is behind the leaders. It is not an Optuna pruner, as those need one order of folds."""
+    """Prunes a trial that is clearly behind the leaders.
+
+    Optuna's WilcoxonPruner needs four subjects to prune at all, so even a hopeless trial would run two folds.
+    """
 
     def __init__(self, metric: str) -> None:
         self.metric = metric
@@ -60,8 +70,7 @@ class PairedPruner:
         self._leaders = ranked_trials([*self._leaders, trial])[:LEADERS]
 
     def should_prune(self, trial: int, folds: Sequence[FoldReport]) -> bool:
-        """Whether it is behind the leaders' mean. Until an ensemble has enough members, the last will do."""
-        if len(self._leaders) < FEWEST_LEADERS:
+        if len(self._leaders) < FEWEST_LEADERS or (found := _lead(folds, self._leaders, self.metric)) is None:
             return False
-        lead = _lead(folds, self._leaders if len(self._leaders) == LEADERS else self._leaders[-1:], self.metric)
-        return lead is not None and lead < 0
+        lead, deviation = found
+        return bool(lead + stdtrit(len(self._leaders) - 1, CONFIDENCE) * deviation < 0)

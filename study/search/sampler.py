@@ -5,6 +5,7 @@ pruned trials. docs/performance.md has the measurements.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 from optuna import Study
@@ -84,13 +85,16 @@ class MethodSampler:
         running: Sequence[Params],
         time_weight: float,
         random: np.random.Generator,
-    ) -> Params:
-        """`scored` has minus infinity for a failed trial. `tried` are all earlier configurations, `running` too."""
+    ) -> Params | None:
+        """A configuration that is not among those `tried` or `running`, or None if there is none left.
+
+        `scored` has minus infinity for a failed trial. `tried` includes `running`.
+        """
         if start := next((start for start in self.starts if start not in tried), None):
             return start
         scores = {score for _, score in scored if np.isfinite(score)}
         if len(tried) < STARTUP_TRIALS or len(tried) % RANDOM_EVERY == 0 or len(scores) < 2 or not self.axes:
-            return self.axes.configuration(random.random(len(self.axes)))
+            return self._at_random(tried, random)
         best_first = self._modelled(scored, random)
         trials = [trial for trial, _ in best_first]
         points = self.axes.points([trial.configuration.params for trial in trials])
@@ -112,7 +116,11 @@ class MethodSampler:
         refined = [_refined(each, promise, random) for each in (anywhere, _moved(leaders, STEPS[0], random))]
         places, values = (np.concatenate(parts) for parts in zip(*refined, strict=True))
         ranked = (self.axes.configuration(places[row]) for row in np.argsort(-values))
-        return next((params for params in ranked if params not in tried), tried[0])
+        return next((params for params in ranked if params not in tried), None) or self._at_random(tried, random)
+
+    def _at_random(self, tried: Sequence[Params], random: np.random.Generator) -> Params | None:
+        drawn = (self.axes.configuration(random.random(len(self.axes))) for _ in range(CANDIDATES))
+        return next((params for params in chain(drawn, self.axes.configurations()) if params not in tried), None)
 
     def _neighbour(
         self,
@@ -202,19 +210,25 @@ class DefaultSampler(RandomSampler):
         def method_of(params: Params) -> str:
             return self.space.method_space(params).name
 
-        method = self.space.name
-        if self.space.methods:
-            used = list(map(method_of, tried))
-            scores = {
-                name: [score for each, score in scored if method_of(each.configuration.params) == name]
-                for name in self._by_method
-            }
-            method = choose_method(scores, {name: used.count(name) for name in self._by_method}, random)
-
-        def own(configurations: Sequence[Params]) -> list[Params]:
+        def own(method: str, configurations: Sequence[Params]) -> list[Params]:
             return [self.space.method_params(params) for params in configurations if method_of(params) == method]
 
-        scored += [(each, -np.inf) for each in finished if each.state == "failed"]
-        scored = [(each, score) for each, score in scored if method_of(each.configuration.params) == method]
-        params = self._by_method[method].propose(scored, own(tried), own(running), self.time_weight, random)
-        return optuna_params(self.space, {METHOD: method, **params})
+        by_method = {
+            name: [(each, score) for each, score in scored if method_of(each.configuration.params) == name]
+            for name in self._by_method
+        }
+        while by_method:
+            method = self.space.name
+            if self.space.methods:
+                scores = {name: [score for _, score in each] for name, each in by_method.items()}
+                method = choose_method(scores, {name: len(own(name, tried)) for name in by_method}, random)
+            failed = [
+                (each, -np.inf)
+                for each in finished
+                if each.state == "failed" and method_of(each.configuration.params) == method
+            ]
+            history = by_method.pop(method) + failed, own(method, tried), own(method, running)
+            if (params := self._by_method[method].propose(*history, self.time_weight, random)) is not None:
+                return optuna_params(self.space, {METHOD: method, **params})
+        first = self.space.single_methods[0]  # all have been tried, and a repeat reads its twin's folds
+        return optuna_params(self.space, {METHOD: first.name, **first.nearest({})})

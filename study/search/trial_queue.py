@@ -14,6 +14,7 @@ from pipelines.spaces.parameter import Params
 from study.search.journal import FIRST_FOLD, STATES, Configuration, FoldReport, TrialRecord, fold_reports
 
 EARLY_FAILURES = 5
+ENDLESS = 100_000  # the target of a search that only its timeout ends
 
 
 class EarlyFailureError(StudyError):

@@ -30,7 +30,7 @@ class Progress:
     """A search's trials at one moment."""
 
     trials: list[TrialRecord]  # the latest record of each
-    target: int
+    target: int | None
     score_name: str  # with the marks that its figures need
 
     @property
@@ -41,7 +41,7 @@ class Progress:
     def headline(self, stopped: bool) -> str:
         running = [trial_key(each.search, each.number) for each in self.trials if each.state == "unfinished"]
         state, finished = "Stopped" if stopped else "Running", len(self.trials) - len(running)
-        text = f"**{state}.** Trials finished: {finished} of {self.target}."
+        text = f"**{state}.** Trials finished: {finished}{f' of {self.target}' if self.target else ''}."
         if running and not stopped:
             text += f" Now: {', '.join(running) if len(running) <= MOST_NAMED else f'{len(running)} trials'}."
         if leader := best_trial(self.trials):
@@ -63,7 +63,7 @@ class Tracker:
         self._workspace, self._uri = workspace, uri
         self._trials: deque[TrialRecord] = deque()
         self._latest: dict[tuple[str, int], TrialRecord] = {}
-        self._goal: tuple[int, str] | None = None
+        self._goal: tuple[int | None, str] | None = None
         self._wake, self._worth_opening = threading.Event(), threading.Event()
         self._closed_at: float | None = None
         self._problem: str | None = None
@@ -76,7 +76,7 @@ class Tracker:
         self._thread = threading.Thread(target=self._run, args=(parent,), name="mlflow", daemon=True)
         self._thread.start()
 
-    def show_progress(self, target: int, score_name: str) -> None:
+    def show_progress(self, target: int | None, score_name: str) -> None:
         """Until the end, let the experiment's description say how far the search has come."""
         self._goal = target, score_name
 

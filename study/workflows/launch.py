@@ -26,6 +26,7 @@ from study.launch.lookup import FoundStudy, StudyFinder
 from study.launch.presets import protocol_sentence
 from study.launch.steps import StudyRun
 from study.launch.study_data import StudyData, check_windows, try_on_one_batch, uses_gpu
+from study.launch.training_length import length_sentence
 from study.machines.runtime import Runtime, SharedRuntime
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search, names
 from study.records.definition import StudyRecord
@@ -131,7 +132,7 @@ def _find_studies(
         workspace.study(search.name)
     workspace.create()
     check_tracking_uri(cluster.tracking_uri, workspace)
-    finder = StudyFinder(workspace, inputs.read_dataset(data, workspace), data, search, storage)
+    finder = StudyFinder(workspace, inputs.read_dataset(data, workspace), data, search, cluster)
     studies = []
     for method, space in spaces.items():
         name = f"{search.name}-{space.name}" if search.name and len(spaces) > 1 else search.name
@@ -148,7 +149,7 @@ def _find_studies(
     return studies
 
 
-def _record(study: FoundStudy, trials: int, data: Data, runtime: Runtime) -> StudyRecord:
+def _record(study: FoundStudy, trials: int | None, data: Data, runtime: Runtime) -> StudyRecord:
     """Write the launch to the study's folder, and announce it."""
     definition, cluster, storage = study.definition, runtime.options, runtime.storage
     study.check_unchanged(storage)  # another launch may have started it meanwhile
@@ -160,6 +161,8 @@ def _record(study: FoundStudy, trials: int, data: Data, runtime: Runtime) -> Stu
     named = replace(definition.search, name=study.given_name)
     record = record_launch(study.folder, definition, trials, data, named, recorded_cluster)
     say(f"Study: {study.folder.name}")
+    if sentence := length_sentence(definition.longer_training):
+        say(sentence)
     if study.outdated:
         say(OUTDATED)
     if sentence := protocol_sentence(definition.space, definition.study_data.rules):
@@ -177,12 +180,13 @@ def launch_all(
     cluster: Cluster,
     workspace: Path | str,
 ) -> list[StudyResult]:
-    """Run, resume or extend a study of each method, on the same folds and with the same number of trials."""
+    """Run, resume or extend a study of each method, on the same folds and with the same trials or time."""
     started, home = time.monotonic(), Workspace(workspace)
-    if trials is None:
-        trials = 1 if search.preset else DEFAULT_TRIALS
-    inputs.at_least("trials", trials, 1)
     timeout, storage = inputs.timeout_seconds(search.timeout), inputs.storage_location(cluster.storage)
+    if trials is not None:
+        inputs.at_least("trials", trials, 1)
+    elif search.preset or not timeout:
+        trials = 1 if search.preset else DEFAULT_TRIALS
     studies, results = _find_studies(methods, data, search, cluster, home), []
     _describe_data(studies[0].definition.study_data, search)
     for study in studies:
@@ -230,7 +234,8 @@ def launch(
 ) -> dict[str, Any]:
     """Run, resume or extend a study of one method, and return its result.
 
-    `trials` is 50 by default, or 1 with a preset. With `sensitivity`, the result has the curves under that key.
+    `trials` is by default 50, 1 with a preset, or as many as a timeout allows. With `sensitivity`, the result has the
+    curves under that key.
     """
     inputs.check_types(search, cluster)
     if trials is not None and not isinstance(trials, Real):

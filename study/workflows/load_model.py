@@ -12,6 +12,7 @@ from pipelines.models.predictor import Predictor
 from pipelines.store.compute import Compute
 from study.inputs import at_least
 from study.machines.local_ray import usable_cores
+from study.machines.scoring_device import scoring_device
 from study.options import DEFAULT_WORKSPACE
 from study.terminal import warn
 from study.workspace import StudyFolder, Workspace
@@ -78,4 +79,4 @@ def load_model(
     else:
         raise InputError(f"--model chooses among a study's models, and {name} is not a study. Leave it out.")
     saved = within_budget(read_model(folder, trust_code), max_false_alarms)
-    return Predictor(saved, called, Compute(min(usable_cores(), MOST_THREADS)), warn)
+    return Predictor(saved, called, Compute(min(usable_cores(), MOST_THREADS), device=scoring_device()), warn)

@@ -21,7 +21,7 @@ def _status(folder: StudyFolder) -> dict[str, Any]:
     trials = [trial for search in searches for trial in search]
     counts = trial_counts(trials)
     settings, best = record.settings, best_trial(trials)
-    target = max(record.trials * max(len(searches), 1), len(trials))
+    target = max((record.trials or 0) * max(len(searches), 1), len(trials))
     tested, role, recommended = None, "best", None
     if result is not None and result.trials == counts:
         tested, chosen = result.evaluation(role := folder.role()), result.role("recommended")

@@ -100,10 +100,12 @@ def test_each_dataset_is_read_with_its_own_options_and_the_written_file_repeats_
     assert list(dataset.origins.values()) == ["first"] * 3 + ["second"] * 4
     assert {tuple(each.seizures[0]) for each in dataset.recordings if each.subject.startswith("second")} == {(10, 15)}
 
-    found = StudyFinder(home, dataset, read["data"], Search(folds=2), None).find("band_boost", None, "two")
+    found = StudyFinder(home, dataset, read["data"], Search(folds=2), Cluster()).find("band_boost", None, "two")
     record = record_launch(found.folder, found.definition, 1, read["data"], Search(folds=2), Cluster())
     for data in (api.read_config(found.folder.config_file)["data"], stored_options(record)[0]):
-        again = StudyFinder(home, read_dataset(data, home), data, Search(folds=2), None).find("band_boost", None, "two")
+        again = StudyFinder(home, read_dataset(data, home), data, Search(folds=2), Cluster()).find(
+            "band_boost", None, "two"
+        )
         assert again.definition.settings == record.settings
     with pytest.raises(InputError, match="Did you mean 'own'"):
         read_dataset(Data(data=[cohort, own], dataset_option="onw.skip_bad=true"), home)

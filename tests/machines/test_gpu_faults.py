@@ -106,6 +106,25 @@ def test_a_device_that_computes_wrongly_or_not_at_all_fails_its_check(monkeypatc
         gpus.check_gpu("cpu")
 
 
+@pytest.mark.parametrize(
+    "message",
+    [
+        "CUDA error: out of memory\nCUDA kernel errors might be asynchronously reported",
+        "CUDA driver error: out of memory",
+        "CUDA error: CUBLAS_STATUS_ALLOC_FAILED when calling `cublasCreate(handle)`",
+        "cuDNN error: CUDNN_STATUS_INTERNAL_ERROR_DEVICE_ALLOCATION_FAILED",
+    ],
+)
+def test_a_gpu_without_room_for_a_context_is_full_and_not_broken(monkeypatch, message):
+    def fail(device):
+        raise RuntimeError(message)
+
+    monkeypatch.setattr(gpus, "_product_and_gradient", fail)
+    with pytest.raises(torch.OutOfMemoryError) as caught:
+        gpus.check_gpu()
+    assert failure(caught.value)["gpu"] == failure(RuntimeError(message))["gpu"] == "full"
+
+
 @pytest.mark.skipif(local_ray.usable_cores() < 2, reason="needs a second worker")
 @pytest.mark.slow
 def test_a_study_stops_if_every_worker_is_faulty_and_loses_nothing_to_one(cohort, tmp_path, monkeypatch):

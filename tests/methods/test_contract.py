@@ -3,14 +3,27 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from torch.overrides import TorchFunctionMode
 
 from pipelines.learning.method import FitContext
 from pipelines.learning.persistence import _leaves
+from pipelines.models.model import Fit, Member
+from pipelines.models.streaming import RestoredMembers, _score
+from pipelines.protocol.rules import EVERYONE
 from pipelines.spaces.documents import built_in_methods
-from tests.methods.cohort import assert_probabilities, cohort_of, fitted, read_by, reloaded, shortened, space_of
+from tests.methods.cohort import (
+    SECONDS,
+    assert_probabilities,
+    cohort_of,
+    fitted,
+    read_by,
+    reloaded,
+    shortened,
+    space_of,
+)
 
 MAIN = ["multiview_cnn", "multiview_conva", "multiview_ssda", "context_fusion", "multiview_tsk", "robust_sae"]
 
@@ -114,7 +127,7 @@ def test_the_space_for_prediction_runs(name):
 class StrictMetaDevice(TorchFunctionMode):
     """Refuses to mix devices, as CUDA does, and makes up values for whatever is copied back."""
 
-    backward_passes = 0
+    backward_passes = copies = 0
 
     def __torch_function__(self, function, types, args=(), kwargs=None):
         given = [*args, *(kwargs or {}).values()]
@@ -126,8 +139,12 @@ class StrictMetaDevice(TorchFunctionMode):
             assert args[0].is_meta
             self.backward_passes += 1
         if function is torch.Tensor.cpu and args[0].is_meta:
+            self.copies += 1
             return torch.rand(args[0].shape)
-        return function(*args, **(kwargs or {}))
+        result = function(*args, **(kwargs or {}))
+        is_from_host = function in (torch.tensor, torch.as_tensor) or devices == {"cpu"}
+        self.copies += is_from_host and getattr(result, "is_meta", False)
+        return result
 
 
 @every_method
@@ -137,7 +154,35 @@ def test_networks_train_and_predict_on_the_given_device(name):
     with StrictMetaDevice() as device:
         method = fitted(name, cohort, device="meta", **one_step)
         assert_probabilities(method.predict(cohort.unseen), len(cohort.unseen))
-    assert (device.backward_passes > 0) == method.uses_gpu
+    assert (device.backward_passes > 0) == method.uses_gpu == bool(method.movable_networks())
+
+
+@pytest.mark.parametrize("name", [*MAIN, "invariant_cnn", "dcca"])
+def test_more_steps_make_no_more_copies_to_or_from_the_device(name):
+    def copies(steps):
+        lengths = {key: min(value, steps) for key, value in space_of(name).reference().items() if key.endswith("steps")}
+        with StrictMetaDevice() as device:
+            fitted(name, cohort_of(3, 256), device="meta", **lengths)
+        return device.copies
+
+    copies(1)  # the frames go there once
+    assert copies(4) == copies(1) > 0
+
+
+@every_class
+def test_a_saved_model_scores_on_the_device_and_on_the_cpu_if_that_fails(name):
+    cohort, space = cohort_of(3, 256), space_of(name)
+    member = Member(
+        space, shortened(space.reference()) | {"baseline": "none"}, [Fit.of(EVERYONE, fitted(name, cohort))]
+    )
+    restored, places = RestoredMembers([member], EVERYONE), {"first": 0, "last": SECONDS, "duration": 1, "label": 0}
+    examples = pd.DataFrame({"second": range(SECONDS), **places})
+    with StrictMetaDevice() as device:
+        _score(restored, restored.on("meta"), examples, None, cohort.excerpts[:1])
+    assert (device.copies > 0) == restored.methods[0].uses_gpu
+    # By itself, the meta device fails when its output is read.
+    scores = [_score(restored, restored.on(each), examples, None, cohort.excerpts[:1]) for each in ("meta", "cpu")]
+    np.testing.assert_array_equal(*scores)
 
 
 def test_the_device_check_catches_a_tensor_left_on_the_cpu():

@@ -21,6 +21,7 @@ from study import __version__, api
 from study.inputs import read_dataset
 from study.launch.definition import record_launch
 from study.launch.lookup import StudyFinder
+from study.options import Cluster
 from study.records.comparison import Comparison
 from study.records.definition import StudyRecord
 from study.records.external_validation import ExternalValidation
@@ -119,7 +120,7 @@ def test_a_study_goes_on_under_its_own_space_after_the_built_in_one_changed(rele
 
 def found_study(name=None, **options):
     workspace, data, search = Workspace("stored"), api.Data(data="data"), api.Search(folds=2, **options)
-    finder = StudyFinder(workspace, read_dataset(data, workspace), data, search, None)
+    finder = StudyFinder(workspace, read_dataset(data, workspace), data, search, Cluster())
     return finder.find("space.yaml", load_space("space.yaml"), name)
 
 

@@ -9,7 +9,7 @@ from sklearn.gaussian_process.kernels import Matern
 from pipelines.spaces.documents import built_in_methods
 from pipelines.spaces.loading import load_space
 from pipelines.spaces.parameter import Parameter
-from study.search.axis import Axes, Axis
+from study.search.axis import Axes, Axis, count_configurations
 from study.search.journal import FoldReport, best_trial
 from study.search.search_queue import SearchPolicy, SearchQueue
 from study.search.surrogate import (
@@ -112,6 +112,39 @@ def test_a_region_that_fails_is_left():
         return sum(trial.state == "failed" for trial in later)
 
     assert failures("default") <= failures("random") / 2
+
+
+def small_space(method, *searched):
+    fixed = [
+        f"{name}={value}"
+        for name, each in load_space(method).all_parameters().items()
+        if each.searched and name != "method"
+        for value in [each.reference]
+    ]
+    return load_space(method, settings=[*fixed, *searched])
+
+
+@pytest.mark.parametrize(
+    ("method", "searched", "count"),
+    [
+        ("multiview_cnn", ["filters=[8,16,32,64]", "batch_size=[32,64,128]", "optimizer=[sgd,adam]"], 24),
+        ("multiview_cnn", ["depth=1..3", "dropout=[0.1,0.3,0.5]"], 1 + 1 + 2 * 3),  # one layer has no dropout
+        ("auto", ["method=[invariant_cnn,multiview_cnn]", "multiview_cnn.depth=1..5"], 1 + 5),
+    ],
+)
+def test_no_configuration_is_repeated_while_another_is_untried(method, searched, count):
+    space, random = small_space(method, *searched), np.random.default_rng(0)
+    assert count_configurations(space, 1000) == count
+    keys = [trial.configuration.key for trial in searched_at_random(space, count + 1, random)]
+    assert len(set(keys[:count])) == len(set(keys)) == count
+
+
+def searched_at_random(space, trials, random):
+    return searched(lambda params: random.random(), trials, space=space).finished
+
+
+def test_a_range_of_floats_never_runs_out():
+    assert count_configurations(load_space("multiview_cnn"), 1000) == 1000
 
 
 def test_parallel_suggestions_differ():

@@ -2,7 +2,9 @@ import json
 
 import numpy as np
 import pytest
+from scipy import stats
 
+from benchmarks.pruning import losses
 from pipelines.errors import StudyError
 from pipelines.spaces.loading import load_space
 from study.execution.dispatch import Dispatcher
@@ -74,10 +76,20 @@ def test_trials_begin_on_different_folds_and_are_compared_on_the_same_ones(reope
     assert [estimates[trial.number] for trial in poor] == pytest.approx([0.59 - 0.1 / 3] * 3)
 
 
-def test_until_an_ensemble_is_full_only_a_trial_behind_all_others_is_pruned(reopen):
+def test_the_margin_is_as_wide_as_the_leaders_own_folds_mislead(reopen):
     queue = reopen(30)
-    states = [run_on_folds(queue, level).state for level in (0.5, 0.7, 0.7, 0.51, 0.49)]
-    assert states == [*["complete"] * 4, "pruned"]
+    for number, luck in enumerate((-0.03, 0.03) * 5):
+        run_on_folds(queue, 0.7 + number / 1e6, (luck, -luck, 0))
+    margin = stats.t.ppf(0.9, 9) * np.std([-0.03, 0.03] * 5, ddof=1) * np.sqrt(1.1)
+    for level, first_fold, goes_on in ((0.699 - margin, 1, False), (0.69, 2, False), (0.701 - margin, 0, True)):
+        folds = run_on_folds(queue, level, (0, 0, 0)).folds
+        assert (folds[0].fold, len(folds) > 1) == (first_fold, goes_on)
+
+
+def test_few_of_the_trials_that_would_have_led_are_lost():
+    best, among_leaders, fits = losses(0.03, trials=100, searches=8).values()
+    assert best <= among_leaders <= 0.1
+    assert fits < 2.5
 
 
 def test_without_racing_every_trial_runs_every_fold(reopen):

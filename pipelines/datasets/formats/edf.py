@@ -52,7 +52,8 @@ class EdfReader:
 
     def read(self, traces: list[int], start: int, stop: int) -> NDArray[np.float32]:
         per_record = self.columns[traces[0]].samples
-        values = np.full((len(traces), stop - start), np.nan if len(self.runs) > 1 else 0, np.float32)
+        shape = len(traces), stop - start
+        values = np.full(shape, np.nan, np.float32) if len(self.runs) > 1 else np.zeros(shape, np.float32)
         for run in self.runs:
             origin = round(run.onset * per_record / self.record_seconds)
             low, high = max(start - origin, 0), min(stop - origin, run.records * per_record)

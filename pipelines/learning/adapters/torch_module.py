@@ -54,6 +54,9 @@ class ModuleClassifier(Classifier):
     def predict(self, table: FeatureTable) -> FeatureTable:
         return apply_to_rows(lambda rows: self.network(rows).softmax(dim=1)[:, 1], table, device_of(self.network))
 
+    def movable_networks(self) -> list[nn.Module]:
+        return [self.network]
+
     def state(self) -> State:
         return self.network.state_dict()
 

@@ -1,6 +1,8 @@
 """What every classifier of rows provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +21,9 @@ class Classifier(ABC):
 
     @abstractmethod
     def predict(self, table: FeatureTable) -> NDArray[np.floating]: ...
+
+    def movable_networks(self) -> Sequence[Any]:
+        return ()
 
     @abstractmethod
     def state(self) -> State: ...

@@ -1,7 +1,8 @@
 """The method made of an input, a reducer and a classifier."""
 
 from abc import abstractmethod
-from typing import TypeVar
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,6 +52,9 @@ class TableMethod(Method[InputSettingsType]):
         return in_chunks(
             lambda chunk: self.classifier.predict(self.projection(flat(self.settings.table(chunk)))), windows
         )
+
+    def movable_networks(self) -> Sequence[Any]:
+        return self.classifier.movable_networks()
 
     def state(self) -> State:
         return {

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 
+from pipelines.learning.batches import on_device
 from pipelines.learning.method import FitContext
 from pipelines.learning.tables.rows import FeatureTable, Labels
 from pipelines.learning.training import Schedule, class_balanced, train
@@ -22,7 +23,7 @@ def train_on_labels(
     decayed: Callable[[str], bool] = lambda name: name.endswith("weight"),
 ) -> None:
     """Minimise the cross-entropy of the network's two logits, with both classes drawn equally often."""
-    inputs, targets = torch.from_numpy(table).to(context.device), torch.tensor(labels, device=context.device)
+    inputs, targets = on_device(table, context.device), torch.tensor(labels, device=context.device)
 
     def batch_loss(rows: Tensor) -> Tensor:
         return nn.functional.cross_entropy(network(inputs.index_select(0, rows)), targets[rows])
@@ -34,5 +35,5 @@ def apply_to_rows(
     function: Callable[[Tensor], Tensor], table: FeatureTable, device: torch.device | str
 ) -> FeatureTable:
     with torch.inference_mode():
-        outputs = [function(rows.to(device)) for rows in torch.from_numpy(table).split(BATCH_ROWS)]
+        outputs = list(map(function, on_device(table, device).split(BATCH_ROWS)))
         return torch.cat(outputs).float().cpu().numpy()

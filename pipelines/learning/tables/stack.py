@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from pipelines.learning.batches import device_of
+from pipelines.learning.batches import device_of, on_device
 from pipelines.learning.layers import Dropout, Standardize, glorot_linear, load_weights
 from pipelines.learning.losses import correntropy, sparsity_divergence, to_unit_range
 from pipelines.learning.method import FitContext, State
@@ -110,7 +110,7 @@ class Stack(nn.Module):
         self, stage: str, layer: GroupedLinear, depth: int, table: FeatureTable, context: FitContext
     ) -> State:
         # In batches, the values between the layers stay in the cache.
-        batches = torch.from_numpy(table).to(context.device).split(BATCH_ROWS)
+        batches = on_device(table, context.device).split(BATCH_ROWS)
         with torch.no_grad():
             inputs = torch.cat([self.layer_input(rows, depth) for rows in batches], dim=1)
         settings = self.settings
@@ -137,19 +137,22 @@ class StackClassifier(Classifier):
         return stack
 
     def fit(self, table: FeatureTable, labels: Labels, context: FitContext) -> None:
-        settings = self.settings
+        settings, table = self.settings, table[:, None]
         seed_stage(context, "stack")
         if not context.fine_tuning:
-            self._build(table.shape[1]).pretrain(table[:, None], context, settings.input_spread, SUPERVISED)
+            self._build(table.shape[2]).pretrain(table, context, settings.input_spread, SUPERVISED)
         self.network[0].requires_grad_(settings.fine_tune)
         schedule = _schedule(settings, settings.steps, settings.epochs, anneal=True)
         seed_stage(context, "softmax")
         train_on_labels(
-            "softmax", self.network, table[:, None], labels, schedule, context, decayed=lambda name: name == "1.weight"
+            "softmax", self.network, table, labels, schedule, context, decayed=lambda name: name == "1.weight"
         )
 
     def predict(self, table: FeatureTable) -> FeatureTable:
         return apply_to_rows(lambda rows: self.network(rows).softmax(1)[:, 1], table[:, None], device_of(self.network))
+
+    def movable_networks(self) -> list[nn.Module]:
+        return [self.network]
 
     def state(self) -> State:
         return self.network.state_dict()

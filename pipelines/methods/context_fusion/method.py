@@ -6,6 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
+from torch import nn
 
 from pipelines.features.scalogram import ScalogramView, Wavelet
 from pipelines.features.view import View
@@ -150,6 +151,9 @@ class ContextFusion(Method[ContextFusionSettings]):
 
     def predict(self, windows: Windows) -> NDArray[np.floating]:
         return in_chunks(self._predict_chunk, windows)
+
+    def movable_networks(self) -> list[nn.Module]:
+        return [self.stack]
 
     def state(self) -> State:
         state = {"stack": self.stack.state_dict(), "fitted": self.fitted, "svm": self.svm.state()}

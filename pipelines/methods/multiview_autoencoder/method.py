@@ -3,7 +3,7 @@
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch import Tensor
+from torch import Tensor, nn
 
 from pipelines.features.short_time import STEPS_A_SECOND
 from pipelines.features.stft import StftView
@@ -107,6 +107,9 @@ class MultiviewAutoencoder(Method[AutoencoderSettings]):
         return apply_in_batches(
             lambda frames: self.network(self._images(frames, pooling))[0].softmax(1)[:, 1], [source], PREDICTION_BATCH
         )
+
+    def movable_networks(self) -> list[nn.Module]:
+        return [self.network]
 
     def state(self) -> State:
         return {"network": self.network.state_dict()}

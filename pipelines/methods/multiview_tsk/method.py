@@ -6,6 +6,7 @@ from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
+from torch import nn
 
 from pipelines.features.shifted import ShiftedView
 from pipelines.features.short_time import STEPS_A_SECOND
@@ -164,6 +165,9 @@ class MultiviewTsk(Method[TskSettings]):
 
     def predict(self, windows: Windows) -> NDArray[np.floating]:
         return in_chunks(self._predict_chunk, windows)
+
+    def movable_networks(self) -> list[nn.Module]:
+        return [each for each in self.reducers.values() if isinstance(each, ViewNetwork)]
 
     def state(self) -> State:
         return {

@@ -1,7 +1,8 @@
 """What Qi's model and its baselines share: the cross-power matrix in the band that best separates the classes."""
 
 from abc import abstractmethod
-from typing import Literal, TypeVar
+from collections.abc import Sequence
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,6 +80,9 @@ class CrossPowerMethod(Method[CrossPowerSettingsType]):
             lambda chunk: self.classifier.predict(self.scaler(self.features(self._bands(chunk)[:, self.band_index]))),
             windows,
         )
+
+    def movable_networks(self) -> Sequence[Any]:
+        return self.classifier.movable_networks()
 
     def state(self) -> State:
         return {"ratios": self.ratios, "scaler": self.scaler.state(), "classifier": self.classifier.state()}

@@ -40,7 +40,7 @@ def progress(searches: Sequence[Sequence[TrialRecord]], metric: str, marks: Sequ
         complete = sorted((trial.number, trial.score or 0) for trial in trials if trial.state == "complete")
         numbers, scores = np.array(complete).reshape(-1, 2).T
         estimates = estimated_scores(trials, metric)
-        if pruned := [(trial.number, score) for trial, score in estimates if trial.state == "pruned"]:
+        if pruned := [(trial.number, min(max(score, 0), 1)) for trial, score in estimates if trial.state == "pruned"]:
             axes.plot(*zip(*pruned, strict=True), "o", ms=4, mfc="none", color=GREY, label="pruned (estimate)")
         if failed := [trial.number for trial in trials if trial.state == "failed"]:
             axes.plot(

@@ -1,27 +1,27 @@
-"""The race of `time_to_quality` on a table, with simulated cores and clock."""
+"""The contestants of `equal_time` on a table, with simulated cores and clock."""
 
 import heapq
 import itertools
 import json
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from optuna.storages import InMemoryStorage
 from optuna.trial import TrialState
 
-from benchmarks.handover import recommended_models
-from benchmarks.progress import Handover, refit_seconds
 from benchmarks.replay.search import TableQueue, TableSplit, Untried
-from benchmarks.rival_trials import RIVALS, RivalTrial, open_study
+from benchmarks.rival_trials import METRIC, RIVALS, RivalTrial, open_study
 from pipelines.spaces.space import Space
+from study.analysis.recommendation import recommended_role
 from study.execution.dispatch import Dispatcher
 from study.search.axis import optuna_params, suggest
 from study.search.journal import Configuration
 from study.search.search_queue import SearchPolicy
+from study.search.selection import select_models
 
+NO_MODEL = 0.5  # the AUROC of a guess
 Job = Generator[float, None, None]  # it yields the seconds that each of its steps takes
 
 
@@ -31,17 +31,12 @@ class Overhead:
 
     start: float = 0  # until its first fit began
     trial: float = 0  # of one core, for each trial
-
-
-@dataclass(frozen=True)
-class Run:
-    progress: list[Handover]
-    seconds: float
+    end: float = 0  # after its last trial: a rival's refit, or this product's validation, test and report
 
 
 class _Contestant(ABC):
-    def __init__(self, split: TableSplit, space: Space, trials: int, cores: int, overhead: Overhead) -> None:
-        self.split, self.space, self.trials, self.cores = split, space, trials, cores
+    def __init__(self, split: TableSplit, space: Space, cores: int, overhead: Overhead) -> None:
+        self.split, self.space, self.trials, self.cores = split, space, len(split.table.configurations), cores
         # The start includes the first trials' overhead.
         self.now, self._waits = overhead.start, itertools.chain([0] * cores, itertools.repeat(overhead.trial))
 
@@ -50,14 +45,10 @@ class _Contestant(ABC):
         """Work for a free core, if there is any."""
 
     @abstractmethod
-    def progress(self) -> Iterator[Handover]:
-        """Each model that it could have handed over so far."""
+    def handed_over(self, seconds: float) -> float:
+        """The test AUROC of its model from the trials that had ended by then."""
 
-    def handover(self, seconds: float, rows: Sequence[int], test_auroc: float) -> Handover:
-        fits = self.split.table.seconds[list(rows), self.split.test_fold]
-        return Handover(seconds, seconds + refit_seconds(fits, self.cores), test_auroc)
-
-    def run(self, deadline: float) -> Run:
+    def run(self, deadline: float) -> None:
         running: list[tuple[float, int, Job]] = []
         order = itertools.count()
 
@@ -69,7 +60,7 @@ class _Contestant(ABC):
             while len(running) < self.cores and (job := self.next_job()):
                 advance(job)
             if not running or running[0][0] > deadline:
-                return Run([each for each in self.progress() if not math.isnan(each.test_auroc)], self.now)
+                return
             self.now, _, job = heapq.heappop(running)
             advance(job)
 
@@ -105,19 +96,24 @@ class _Rival(_Contestant):
             self._complete.append((self.now, trial.score, row))
         return None
 
-    def progress(self) -> Iterator[Handover]:
-        best = 0.0
-        for seconds, score, row in self._complete:
-            if score > best:
-                best = score
-                yield self.handover(seconds, [row], self.split.test_auroc_of([row], lambda outputs: outputs[0]))
+    def handed_over(self, seconds: float) -> float:
+        if not (complete := [(score, row) for ended, score, row in self._complete if ended <= seconds]):
+            return NO_MODEL
+        return self.split.test_auroc_of([max(complete)[1]], lambda outputs: outputs[0])
+
+
+class _TimedQueue(TableQueue):
+    """As under a timeout alone. The dispatcher would judge that by the real clock."""
+
+    def ask(self, time_pressure: float = 0) -> tuple[int, Configuration]:
+        return super().ask(1)
 
 
 class _Study(_Contestant):
     """This product's own dispatcher and queue."""
 
     def begin(self, seed: int) -> "_Study":
-        self._queue, self._ends = TableQueue(self.split, self.space, seed, SearchPolicy()), list[float]()
+        self._queue, self._ends = _TimedQueue(self.split, self.space, seed, SearchPolicy()), list[float]()
         self._queue.target = self.trials
         self._queue.on_finished = lambda trial: self._ends.append(self.now)
         self._dispatcher = Dispatcher([self._queue], lambda: self.cores, None)
@@ -139,24 +135,19 @@ class _Study(_Contestant):
             if not self._dispatcher.receive(name, {"report": vars(report)} if report else {"error": "The fit failed."}):
                 return
 
-    def progress(self) -> Iterator[Handover]:
-        for place, model in recommended_models(self._queue.finished, self.split.out_of_fold):
-            rows = [self.split.row(trial.configuration) for trial in model.trials]
-            yield self.handover(self._ends[place], rows, self.split.test_auroc(model))
+    def handed_over(self, seconds: float) -> float:
+        trials = [trial for trial, ended in zip(self._queue.finished, self._ends, strict=True) if ended <= seconds]
+        if not any(trial.state == "complete" for trial in trials):
+            return NO_MODEL
+        models = select_models(trials, self.split.out_of_fold, METRIC)
+        return self.split.test_auroc(models[recommended_role([models["ensemble"]])])
 
 
-def run_contestant(
-    name: str,
-    split: TableSplit,
-    space: Space,
-    seed: int,
-    trials: int,
-    cores: int,
-    overhead: Overhead,
-    stock: Run | None,
-) -> Run:
-    """`stock` runs `trials` trials. The others get its time, and at most twice its trials."""
-    limit = min(2 * trials if stock else trials, len(split.table.configurations))
-    arguments = (split, space, limit, cores, overhead)
+def replayed_scores(
+    name: str, split: TableSplit, space: Space, seed: int, cores: int, overhead: Overhead, times: Sequence[float]
+) -> list[float]:
+    """The test AUROC of the model that the contestant could have ready after each of these seconds."""
+    arguments = (split, space, cores, overhead)
     contestant = _Rival(*arguments).begin(name, seed) if name in RIVALS else _Study(*arguments).begin(seed)
-    return contestant.run(stock.seconds if stock else np.inf)
+    contestant.run(max(times) - overhead.end)
+    return np.nan_to_num([contestant.handed_over(each - overhead.end) for each in times], nan=NO_MODEL).tolist()
