@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import optuna
 from optuna.samplers import BaseSampler
 from optuna.storages import BaseStorage
@@ -19,6 +20,10 @@ from study.search.sampler import DefaultSampler
 from study.search.trial_queue import TrialQueue
 
 OPTUNA_SAMPLERS = {"tpe": "TPESampler", "gp": "GPSampler", "random": "RandomSampler"}
+# Between searches of these many trials, time comes to count. A short one has no trial to spare on a quick guess.
+LONG_SEARCH = (50, 200)
+# The power of time at these trials. Late gains are so small that at 1 the slowest untried corner would always win.
+TIME_POWER = ((0, 100), (1, 5))
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,8 @@ class SearchQueue(TrialQueue):
     def _suggest(self, trial: Trial, time_pressure: float) -> Params:
         # Optuna's samplers compare pruned trials step by step, so their trials all begin with fold 0.
         if isinstance(sampler := self.study.sampler, DefaultSampler):
-            sampler.time_weight = time_pressure if self.policy.may_weigh_time else 0
+            urgency = max(time_pressure, np.interp(self.target, LONG_SEARCH, (0, 1))) * self.policy.may_weigh_time
+            sampler.time_weight = float(urgency * np.interp(trial.number, *TIME_POWER))
             trial.set_user_attr(FIRST_FOLD, trial.number % self.folds)
         return suggest(self.space, trial, is_reference=trial.number == 0)
 

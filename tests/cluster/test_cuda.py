@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from pipelines.learning.batches import _tensor
+from pipelines.learning.batches import on_device
 from pipelines.learning.method import FitContext
 from pipelines.learning.training import Schedule, train
 from pipelines.store.location import Location
@@ -46,7 +46,7 @@ def test_a_gpu_is_used_by_the_trials_that_want_one(cohort, tmp_path, options, de
 
 def test_features_are_copied_to_the_device_once_and_freed_with_their_array():
     before, frames = torch.cuda.memory_allocated(), np.ones((1024, 256), np.float32)
-    assert _tensor(frames, torch.device("cuda")) is _tensor(frames, torch.device("cuda"))
+    assert on_device(frames, torch.device("cuda")) is on_device(frames, torch.device("cuda"))
     assert torch.cuda.memory_allocated() == before + frames.nbytes
     del frames
     assert torch.cuda.memory_allocated() == before

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +9,7 @@ from pipelines.models.streaming import stream
 from pipelines.protocol.examples import probabilities
 from pipelines.protocol.rules import Rules, make_protocol
 from pipelines.store.compute import Compute
-from tests.evaluation.test_protocol import MeanView, WindowMean
+from tests.evaluation.test_protocol import Alone, MeanView, WindowMean
 from tests.signals import ArraySignal, dataset, recording
 
 METHOD = WindowMean(1)
@@ -26,9 +25,7 @@ def mined(artefacts):
             samples[:, 64 * start : 64 * stop] += 10
         recordings.append(replace(own, signal=ArraySignal(samples)))
     (population,) = make_protocol(dataset(recordings), Rules(folds=2, background_minutes=4)).populations
-    scored, (outputs,) = stream(
-        SimpleNamespace(by_member=[[METHOD]]), population.segments, Compute(1), groups={"a", "c"}
-    )
+    scored, (outputs,) = stream(Alone(METHOD), population.segments, Compute(1), groups={"a", "c"})
     after = with_false_alarms(population, scored.assign(probability=outputs))
     return population, after, after.examples[len(population.examples) :]
 

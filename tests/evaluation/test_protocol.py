@@ -1,5 +1,4 @@
 from dataclasses import dataclass
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from pipelines.errors import InputError
 from pipelines.features.view import View
 from pipelines.learning.method import Settings
 from pipelines.metrics.curve import curve_of
-from pipelines.models.streaming import stream
+from pipelines.models.streaming import RestoredMembers, stream
 from pipelines.protocol.examples import probabilities, sampled_weights, training_windows
 from pipelines.protocol.rules import Rules, make_protocol, sides
 from pipelines.protocol.segments import detection_segments
@@ -39,6 +38,11 @@ class WindowMean:
 
     def predict(self, windows):
         return 1 / (1 + np.exp(-windows.take(MeanView(), self.settings.window_seconds).mean(axis=1)))
+
+
+class Alone(RestoredMembers):
+    def __init__(self, method):
+        self.by_member, self._by_device = [[method]], {}
 
 
 def frames_of(cohort):
@@ -144,7 +148,7 @@ def test_sampled_blocks_and_streamed_pieces_give_the_probabilities_of_the_whole(
         (cohort,) = make_protocol(data, Rules(background_minutes=minutes)).populations
         tables.append(cohort.examples.assign(value=probabilities(method, frames_of(cohort), cohort.examples)))
     whole, sampled = (table.set_index(["recording", "onset"])["value"] for table in tables)
-    streamed, (values,) = stream(SimpleNamespace(by_member=[[method]]), cohort.segments, Compute(2))
+    streamed, (values,) = stream(Alone(method), cohort.segments, Compute(2))
     assert len(sampled) < len(whole) / 2
     np.testing.assert_allclose(sampled, whole[sampled.index], atol=1e-6)
     np.testing.assert_allclose(values, whole, atol=1e-6)
@@ -189,9 +193,7 @@ def test_random_windows_put_everyone_on_every_side_and_stream_the_same_test_seco
     test = cohort.examples[cohort.examples["group"].isin(outer_split.test)].reset_index()
     assert len(test) / len(cohort.examples) == pytest.approx(0.2, abs=0.02)
     assert set(test["subject"]) == set(sides(cohort.examples, outer_split, 0)[0]["subject"])
-    streamed, _ = stream(
-        SimpleNamespace(by_member=[[WindowMean(3)]]), cohort.segments, Compute(1), None, set(outer_split.test)
-    )
+    streamed, _ = stream(Alone(WindowMean(3)), cohort.segments, Compute(1), None, set(outer_split.test))
     pd.testing.assert_frame_equal(streamed[["recording", "onset", "label"]], test[["recording", "onset", "label"]])
 
 

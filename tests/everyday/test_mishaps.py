@@ -233,7 +233,8 @@ def test_the_requirements_cover_every_method_and_format():
     ]
     names = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     names += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    unlisted = modules_outside(set(map(canonicalize_name, REQUIREMENTS))) - {"pipelines", "search_spaces", "mne"}
+    unlisted = modules_outside(set(map(canonicalize_name, REQUIREMENTS))) - {"pipelines", "search_spaces"}
+    unlisted -= {"mne", "pymatreader"}  # the optional readers
     assert not unlisted & {name.partition(".")[0] for name in names} - sys.stdlib_module_names
 
 

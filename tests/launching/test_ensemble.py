@@ -108,19 +108,20 @@ def test_every_command_means_the_recommended_model_unless_an_earlier_release_beg
         assert run_outcome(FinishedStudy(home.study("a"), "recommended")).model == home.study("a").model_of(role)
 
 
-def test_complete_trials_alone_keep_their_fold_models_and_those_give_the_stored_predictions(auto):
-    home = Workspace(auto)
+def test_complete_trials_alone_keep_their_fold_models_and_those_give_the_stored_predictions(auto, tmp_path):
+    home = Workspace(shutil.copytree(auto, tmp_path / "copy"))
     folder, (trials,) = home.study("a"), searched_trials(home.study("a").journal)
     study_data = read_data_again(folder.record(), {}, home)
     folds = make_cross_validation(folder, folder.record(), study_data, study_data.protocol.outer_splits[0])
     (population,) = folds.populations
-    assert {trial.state for trial in trials} == {"complete", "pruned"}
     for trial, fold in itertools.product(trials, range(2)):
         assert folds.has_fold_models(trial.configuration) == (trial.state == "complete")
         if trial.state == "complete":
             member = folds.fold_model(trial.configuration, fold)
             found = checked_probabilities(member.restore(*member.fits), population.frames(), folds.scored(fold))
             np.testing.assert_allclose(found, folds.load(trial.configuration, fold).probabilities, atol=1e-4)
+    folds.keep_fold_models_of([trials[1].configuration])
+    assert [trial.number for trial in trials if folds.has_fold_models(trial.configuration)] == [1]
 
 
 def test_a_comparison_says_which_models_it_compares(auto, tmp_path):

@@ -21,11 +21,11 @@ from study.search.surrogate import (
 )
 
 
-def searched(score, trials=40, seconds=lambda params: 1.0, space=None, seed=0, time_pressure=0, **policy):
+def searched(score, trials=40, seconds=lambda params: 1.0, space=None, seed=0, time_pressure=0, target=0, **policy):
     space = space or load_space("multiview_cnn").model_copy(update={"starts": ()})
     queue = SearchQueue(InMemoryStorage(), "s", "auroc", 1, space, seed, SearchPolicy(**policy))
-    queue.target = trials
-    while queue.remaining:
+    queue.target = target or trials
+    for _ in range(trials):
         number, candidate = queue.ask(time_pressure)
         if (value := score(candidate.params)) is None:
             queue.fail(number, "Training diverged.")
@@ -84,7 +84,16 @@ def test_of_equally_good_configurations_the_quick_ones_are_tried_when_time_is_sh
     assert spent(1) < 0.7 * spent(0)
 
 
-def test_time_plays_no_part_when_the_budget_is_trials():
+def test_a_long_search_weighs_time_as_one_that_is_short_of_time_does():
+    def tried(**options):
+        queue = searched(hill, 16, lambda params: params["depth"] ** 2, **options)
+        return [trial.configuration for trial in queue.finished]
+
+    assert tried(target=200) == tried(time_pressure=1) != tried()
+    assert tried(target=200, may_weigh_time=False) == tried()
+
+
+def test_time_plays_no_part_in_a_short_search():
     first, second = (searched(hill, 16, lambda params, power=power: params["depth"] ** power) for power in (0, 2))
     assert [trial.configuration for trial in first.finished] == [trial.configuration for trial in second.finished]
 

@@ -102,7 +102,7 @@ def test_a_resumed_search_with_optunas_sampler_does_not_repeat_itself(reopen):
     assert len(set(tried)) == 4
 
 
-@pytest.mark.parametrize(("deadline", "expected"), [(None, 0), (10_000, 0), (100, 0.8)])
+@pytest.mark.parametrize(("deadline", "expected"), [(None, 0), (10_000, 0), (100, 0.8 * 1.04)])
 def test_time_presses_as_far_as_it_will_run_out_before_the_trials(reopen, monkeypatch, deadline, expected):
     monkeypatch.setattr("time.monotonic", lambda: 0)
     queue = reopen(10)
@@ -110,7 +110,7 @@ def test_time_presses_as_far_as_it_will_run_out_before_the_trials(reopen, monkey
     dispatcher.start("a")
     monkeypatch.setattr("time.monotonic", lambda: 50)
     dispatcher.start("b")
-    assert queue.study.sampler.time_weight == pytest.approx(expected)
+    assert queue.study.sampler.time_weight == pytest.approx(expected)  # the power of time at trial 1 is 1.04
 
 
 def test_an_interrupted_trial_goes_on_under_its_own_number(reopen, tmp_path):
