@@ -12,7 +12,7 @@ from study.machines.gpus import GpuError
 from study.machines.scoring_device import scoring_device
 from tests.running import PATIENCE_SECONDS
 
-# Every trial waits until all have begun, so each has a slot of its own.
+# Every trial waits until all have begun, so each has a slot of its own and no actor is reused.
 PROGRAM = """
 import json, sys, time
 from pathlib import Path
@@ -37,9 +37,10 @@ with Runtime(Cluster(), None, uses_gpu=True) as runtime:
 
     class NamesItsGpu(tune.Trainable):
         def setup(self, config, objective):
-            (folder / self.trial_id).touch()
+            pass
 
         def step(self):
+            (folder / self.trial_id).touch()
             deadline = time.monotonic() + 200
             while len(list(folder.iterdir())) < cores and time.monotonic() < deadline:
                 time.sleep(0.1)
