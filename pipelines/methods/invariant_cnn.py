@@ -232,14 +232,14 @@ class InvariantCnn(Method[InvariantCnnSettings]):
 
     def predict(self, windows: Windows) -> NDArray[np.float32]:
         def logits_of(frames: Tensor) -> Tensor:
-            features, usable = self._split(self._standardized(frames))
-            logits = self.network(features, usable)
+            features, usable = self._split(frames)
+            logits = self.network(self.network.standardize(features), usable)
             return logits if usable is None else logits.where(usable.sum(dim=(-2, -1)) > 0, torch.nan)
 
         seconds, members = self._seconds(windows, device_of(self.network))
         logits = apply_in_batches(logits_of, [seconds])[members]
-        if not self.skips_flat_channels:
-            return expit(logits.mean(axis=1))
+        if not np.isnan(means := logits.mean(axis=1)).any() or not self.skips_flat_channels:
+            return expit(means)
         # Seconds without a usable channel say nothing, and a window of them alone is no seizure.
         counts = (~np.isnan(logits)).sum(axis=1)
         return np.where(counts > 0, expit(np.nansum(logits, axis=1) / np.maximum(counts, 1)), 0).astype(np.float32)
