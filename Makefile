@@ -4,7 +4,7 @@ INSTALLED := .venv/.installed
 PYTEST := $(BIN)/python -m pytest --ignore tests/cluster --ignore tests/deployment --numprocesses 2 --dist worksteal
 CUDA_TORCH := .venv/cuda-torch
 
-.PHONY: study test test-quick test-cluster test-gpu-faults test-mlflow test-slurm test-image test-fake-cuda lint install constraints
+.PHONY: study test test-quick test-cluster test-cluster-faults test-gpu-faults test-mlflow test-slurm test-image test-fake-cuda lint install constraints
 
 study: $(INSTALLED)
 	$(BIN)/python -m study.launch --method multiview_cnn --trials 200
@@ -16,9 +16,12 @@ test-quick: $(INSTALLED)
 	$(PYTEST) -m "not slow"
 
 test-cluster: $(INSTALLED)
-	$(BIN)/python -m pytest tests/cluster --ignore tests/cluster/test_4_gpus.py
+	$(BIN)/python -m pytest tests/cluster --ignore tests/cluster/test_3_faults.py --ignore tests/cluster/test_4_gpus.py
 
-# These five are long, or download gigabytes. docs/cluster.md says what each needs.
+# These six are long, or download gigabytes. docs/cluster.md says what each needs.
+test-cluster-faults: $(INSTALLED)
+	$(BIN)/python -m pytest tests/cluster/test_3_faults.py
+
 test-gpu-faults: $(INSTALLED)
 	$(BIN)/python -m pytest tests/cluster/test_4_gpus.py
 

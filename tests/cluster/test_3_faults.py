@@ -1,4 +1,4 @@
-"""Failures during a study. These come after the checks, because they replace the cluster's nodes."""
+"""Failures during a study, which replace the cluster's nodes. Run by `make test-cluster-faults`."""
 
 import contextlib
 from collections import Counter
