@@ -16,7 +16,7 @@ from pipelines.hashing import derived_seed
 from pipelines.learning.method import Method
 from pipelines.models.fitting import checked_probabilities
 from pipelines.models.model import Fit, Member
-from pipelines.models.streaming import RestoredMembers, stream
+from pipelines.models.scoring import RestoredMembers, score_segments
 from pipelines.protocol.rules import Protocol, Rules, sides
 from pipelines.spaces.loading import load_space
 from pipelines.spaces.parameter import Params
@@ -86,7 +86,9 @@ class Problem:
             member = Member.of(self.space, configuration.params, [Fit.of(population.name, method)])
             restored, tested = RestoredMembers([member], population.name), set(outer_split.test)
             compute, baselines = Compute(self.cores), Baselines.on_demand(population.timelines, Compute(1))
-            table, (probabilities,) = stream(restored, population.segments, compute, baselines, tested, self.seed)
+            table, (probabilities,) = score_segments(
+                restored, population.segments, compute, baselines, tested, self.seed
+            )
             self._tested[configuration.key] = table.assign(probability=probabilities), seconds
         return self._tested[configuration.key]
 

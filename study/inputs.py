@@ -194,9 +194,12 @@ def make_rules(data: Data, search: Search, version: int = RULES_VERSION) -> Rule
         at_least("gap-hours", gap, 0)
         if split != "within-subject":
             raise InputError(f"--gap-hours belongs to --split within-subject, and the split is {split}. Leave it out.")
+    if search.causal and predicting:
+        raise InputError("--causal is for detection. A prediction model never reads past its clip. Leave it out.")
     nested = search.nested or split == "dataset"
     rules = Rules(data.task, split, search.folds, search.seed, subjects, nested, float(background), times, version, gap)
-    return replace(rules, no_mining=search.no_mining or search.preset is not None)  # no paper mines
+    no_mining = search.no_mining or search.preset is not None  # no paper mines
+    return replace(rules, no_mining=no_mining, causal=search.causal)
 
 
 def search_metric(search: Search, rules: Rules) -> str:

@@ -159,6 +159,8 @@ class Search:
     metric
         What the search maximises. By default auprc for detection and auroc for prediction. event_auc is the area under
         the curve of seizures found against false alarms.
+    causal
+        Read only a few seconds past each second that is scored, so that the model can raise a live alarm.
     max_false_alarms
         Set the threshold for at most this many false alarms a day, with 90% confidence.
     background_minutes
@@ -186,6 +188,7 @@ class Search:
     preset: str | None = None
     nested: bool = False
     metric: MetricName | None = None
+    causal: bool = False
     max_false_alarms: float | None = None
     background_minutes: float | None = None
     space: Path | None = None

@@ -58,18 +58,23 @@ def _lost(signal: DerivedSignal, seconds: Seconds, beside: int = 0) -> Seconds:
     return seconds
 
 
+def lost_seconds(signal: DerivedSignal, start: int, stop: int) -> NDArray[np.bool_]:
+    """Of consecutive seconds. Each depends on itself and on its two neighbours."""
+    lost = np.zeros(stop - start, bool)
+    for first in range(start, stop, BLOCK_SECONDS):
+        lost[_lost(signal, np.arange(first, min(first + BLOCK_SECONDS, stop))) - start] = True
+    for first, last in runs_of(lost):
+        for edge, beside in ((first - 1, 1), (last, -1)):
+            if 0 <= edge < len(lost):
+                lost[_lost(signal, np.array([start + edge]), beside) - start] = True
+    return lost
+
+
 def find_dropouts(signal: DerivedSignal) -> list[tuple[int, int]]:
     """The runs of such seconds, outside the recording's gaps."""
     found = []
     for start, stop in whole_seconds(signal.samples / signal.sampling_rate, signal.gaps) if signal.recipes else ():
-        lost = np.zeros(stop - start, bool)
-        for first in range(start, stop, BLOCK_SECONDS):
-            lost[_lost(signal, np.arange(first, min(first + BLOCK_SECONDS, stop))) - start] = True
-        for first, last in runs_of(lost):
-            for edge, beside in ((first - 1, 1), (last, -1)):
-                if 0 <= edge < len(lost):
-                    lost[_lost(signal, np.array([start + edge]), beside) - start] = True
-        found += [(start + first, start + last) for first, last in runs_of(lost)]
+        found += [(start + first, start + last) for first, last in runs_of(lost_seconds(signal, start, stop))]
     return found
 
 

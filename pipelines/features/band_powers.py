@@ -21,6 +21,7 @@ class BandPowerView(View):
     """
 
     name = "band_powers"
+    reach_seconds = 1
     bands: Literal["seven", "bandarabadi"] = "seven"
 
     def compute(self, excerpt: Excerpt) -> NDArray[np.float32]:

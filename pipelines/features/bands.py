@@ -19,6 +19,7 @@ class BandView(View):
     """Frames of (channels, bands + 1). A band that starts at or above the Nyquist frequency is left out."""
 
     name = "bands"
+    reach_seconds = 0
 
     def compute(self, excerpt: Excerpt) -> NDArray[np.float32]:
         frames = excerpt.frames(self.frame_seconds)

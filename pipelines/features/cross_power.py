@@ -17,6 +17,7 @@ class CrossPowerView(View):
     """Frames of (bands, channel pairs): the upper triangle of the real cross-power matrix in each band."""
 
     name = "cross_power"
+    reach_seconds = 1
 
     def compute(self, excerpt: Excerpt) -> NDArray[np.float32]:
         frequencies, spectra = periodograms(excerpt)

@@ -18,6 +18,7 @@ class PcaView(View):
     """Frames of (channels, components): log10 of each channel's absolute score. One channel becomes delayed copies."""
 
     name = "pca"
+    reach_seconds = 0
 
     def compute(self, excerpt: Excerpt) -> NDArray[np.float32]:
         frames = excerpt.frames(self.frame_seconds).astype(np.float64)

@@ -30,6 +30,7 @@ class RawView(SignalView):
     """Frames of (channels, samples) in microvolts, without drift. Consecutive frames join with no step."""
 
     name = "raw"
+    reach_seconds = 2
     rate: int = 128
 
     def compute(self, excerpt: Excerpt) -> NDArray[np.float16]:

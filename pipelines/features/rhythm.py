@@ -150,6 +150,7 @@ class RhythmView(View):
     """
 
     name = "rhythm"
+    reach_seconds = 2
 
     def compute(self, excerpt: Excerpt) -> NDArray[np.float16]:
         return _in_pieces(partial(_features, bands_hz=BANDS_HZ), excerpt, BANDS_HZ[-1][1])
@@ -192,6 +193,7 @@ class NarrowRhythmView(View):
     """
 
     name = "narrow_rhythm"
+    reach_seconds = 2
 
     def compute(self, excerpt: Excerpt) -> NDArray[np.float16]:
         return _in_pieces(_usable_features, excerpt, MAINS_HZ[-1][1])

@@ -58,6 +58,7 @@ class ScalogramView(SteppedView):
     """Frames of (steps, channels, scales): log10 mean power from 2 to 54 Hz, as far as the sampling rate allows."""
 
     name = "scalogram"
+    reach_seconds = 3
     wavelet: Wavelet = "morlet"
 
     def compute(self, excerpt: Excerpt) -> NDArray[np.float16]:

@@ -15,6 +15,7 @@ class SpectrumView(View):
     """Frames of (channels, bins): log10 of the squared amplitude at each whole frequency, without a taper."""
 
     name = "spectrum"
+    reach_seconds = 0
     low_hz: int = 4
     high_hz: int = 30
 

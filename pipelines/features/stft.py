@@ -30,6 +30,7 @@ class StftView(SteppedView):
     """Frames of (steps, channels, bins): log10 power at 2, 4, ... 64 Hz, as far as the sampling rate allows."""
 
     name = "stft"
+    reach_seconds = 1
     window: StftWindow = "blackman"
 
     def compute(self, excerpt: Excerpt) -> NDArray[np.float16]:

@@ -33,6 +33,8 @@ class View(ABC):
 
     name: ClassVar[str]
     version: ClassVar[int] = 1
+    # How far before and after itself a frame reads, rounded up. A model's lag follows from it.
+    reach_seconds: ClassVar[int] = MARGIN_SECONDS
     frame_seconds: int = 1
 
     @property

@@ -50,6 +50,7 @@ class WaveformView(SignalView):
     """Frames of (channels, samples) in microvolts, each less its mean."""
 
     name = "waveform"
+    reach_seconds = 1
     samples: int = 128
 
     def compute(self, excerpt: Excerpt) -> NDArray[np.float16]:

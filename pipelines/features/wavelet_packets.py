@@ -30,6 +30,7 @@ class WaveletPacketView(SteppedView):
     """Frames of (steps, channels, 14): log10 of the squared db4 packet coefficients in bands 2 Hz wide."""
 
     name = "wavelet_packets"
+    reach_seconds = 1
 
     def compute(self, excerpt: Excerpt) -> NDArray[np.float16]:
         seconds = resampled_seconds(excerpt, SAMPLES)

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from pipelines.features.view import View
 from pipelines.hashing import digest
-from pipelines.store.windows import Windows
+from pipelines.store.windows import CONTEXT_SECONDS, Windows
 
 # Nested mappings whose leaves are arrays, tensors or fitted scikit-learn estimators.
 State = dict[str, Any]
@@ -124,6 +124,8 @@ class Method(ABC, Generic[SettingsType]):
     any_channels: ClassVar[bool] = False
     # Whether its windows are against each subject's baseline. The space sets it, from the hyperparameter `baseline`.
     reads_baseline = False
+    # Whether its windows end with the second that they score. The space sets that too.
+    causal = False
 
     def __init__(self, settings: SettingsType, montage: Montage) -> None:
         self.settings = settings
@@ -143,9 +145,19 @@ class Method(ABC, Generic[SettingsType]):
         """Whether, once restored, its `fit` heeds `context.fine_tuning`."""
         return False
 
+    @property
+    def context_seconds(self) -> int:
+        """How far beyond either end of a window `predict` reads. Of a user's class, the worst is assumed."""
+        is_ours = self.predict.__module__.startswith("pipelines.")
+        return 0 if is_ours else CONTEXT_SECONDS
+
     @abstractmethod
     def views(self) -> Sequence[View]:
         """Every view that `fit` and `predict` read."""
+
+    def scored_views(self) -> Sequence[View]:
+        """Those that `predict` reads."""
+        return self.views()
 
     @abstractmethod
     def fit(self, windows: Windows, context: FitContext) -> None:

@@ -122,6 +122,10 @@ class InvariantCnn(Method[InvariantCnnSettings]):
     def fine_tunes(self) -> bool:
         return True
 
+    @property
+    def context_seconds(self) -> int:
+        return self.settings.kernel_seconds - 1
+
     def views(self) -> list[View]:
         return [VIEWS[self.settings.view]]
 
@@ -132,8 +136,7 @@ class InvariantCnn(Method[InvariantCnnSettings]):
         first_user = np.full(positions.max() + 1, len(windows))
         np.minimum.at(first_user, positions.ravel(), np.arange(len(windows)).repeat(positions.shape[1]))
         centres = np.flatnonzero(is_held := first_user < len(windows))
-        users = windows[first_user[centres]]
-        seconds = Windows(windows.frames, centres, users.firsts, users.lasts)
+        seconds = windows[first_user[centres]].at(centres)
         return Batches(seconds, view, self.settings.kernel_seconds, device), (is_held.cumsum() - 1)[positions]
 
     def _standardized(self, frames: Tensor) -> Tensor:
@@ -191,6 +194,8 @@ class InvariantCnn(Method[InvariantCnnSettings]):
 
     def fit(self, windows: Windows, context: FitContext) -> None:
         settings, device = self.settings, context.device
+        # A window's seconds count alike, so its label must be that of its middle, even if it will be scored causally.
+        windows = replace(windows, causal=False)
         if not context.fine_tuning:
             self.network = self._new_network(windows, context).to(device)
         seconds, rows_of_windows = self._seconds(windows, device)

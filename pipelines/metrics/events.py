@@ -5,13 +5,13 @@ The tests hold this to SzCORE's own `timescoring`. That is not used here: it giv
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.ndimage import grey_opening, uniform_filter1d
+from scipy.ndimage import grey_opening, minimum_filter1d, uniform_filter1d
 
 from pipelines.datasets.recording import runs_of
 from pipelines.metrics.curve import Metrics, mean_of_defined, ratio
@@ -41,17 +41,37 @@ class EventRule:
     smoothing_seconds: int
     threshold: float
     shortest_seconds: int
+    # With a number it is causal, and a second is flagged this long after its end: an event's first ones never are.
+    lag_seconds: int | None = None
+
+    @property
+    def reach(self) -> tuple[int, int]:
+        """How many probabilities before and after its own can decide a second."""
+        smoothed, shortest = self.smoothing_seconds - 1, self.shortest_seconds - 1
+        after = smoothed // 2 + shortest if self.lag_seconds is None else 0
+        return smoothed + shortest, after
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
 
     def heights(self, probabilities: NDArray[np.floating]) -> Heights:
         """For each second, the highest threshold at which it lies in an event. NaN stands for one without signal."""
-        smooth = np.full(len(probabilities), NEVER)
+        smooth, length, shortest = np.full(len(probabilities), NEVER), self.smoothing_seconds, self.shortest_seconds
         for start, stop in runs_of(~np.isnan(probabilities)):
             own = probabilities[start:stop].astype(np.float64)
-            smooth[start:stop] = uniform_filter1d(own, self.smoothing_seconds, mode="nearest")
-        return grey_opening(smooth, self.shortest_seconds, mode="constant", cval=NEVER)
+            if self.lag_seconds is None:
+                smooth[start:stop] = uniform_filter1d(own, length, mode="nearest")
+            else:  # from zero, because a run's first windows are short, and so are noisy
+                smooth[start:stop] = uniform_filter1d(own, length, mode="constant", origin=(length - 1) // 2)
+        if self.lag_seconds is None:
+            return grey_opening(smooth, shortest, mode="constant", cval=NEVER)
+        return minimum_filter1d(smooth, shortest, mode="constant", cval=NEVER, origin=(shortest - 1) // 2)
 
     def events(self, probabilities: NDArray[np.floating]) -> tuple[tuple[int, int], ...]:
         return tuple(runs_of(self.heights(probabilities) >= self.threshold))
+
+
+Ruled = Sequence[tuple[pd.DataFrame, EventRule]]
 
 
 class Episode(NamedTuple):
@@ -116,12 +136,14 @@ class Counts(NamedTuple):
 
     def figures(self) -> Metrics:
         """As in SzCORE, counts are added within a subject, and the scores averaged over subjects."""
-        events, has_seizures = self.seizures + self.found + self.false_alarms, self.seizures > 0
+        alarms, has_seizures = self.found + self.false_alarms, self.seizures > 0
+        events = self.seizures + alarms
         return {
             "seizures": int(self.seizures.sum()),
             "seizures_found": int(self.found.sum()),
             "event_f1": mean_of_defined((2 * self.found[events > 0] / events[events > 0]).tolist()),
             "event_sensitivity": mean_of_defined((self.found[has_seizures] / self.seizures[has_seizures]).tolist()),
+            "event_precision": mean_of_defined((self.found[alarms > 0] / alarms[alarms > 0]).tolist()),
             RATE: float(rate_weights(self.seconds) @ (self.false_alarms * DAY / self.seconds)),
             "false_alarms": round(float(self.false_alarms.sum())),
             "hours": float(self.seconds.sum()) / 3600,
@@ -132,7 +154,9 @@ class Counts(NamedTuple):
 class EventScorer:
     """Tables of examples laid on one line of seconds, with their seizures. It scores any seconds that are flagged."""
 
-    def __init__(self, tables: Sequence[pd.DataFrame]) -> None:
+    def __init__(self, tables: Sequence[pd.DataFrame], lag_seconds: int | None = None) -> None:
+        """With a causal model's lag, delays run until the alarm could sound."""
+        self._lag, self._wait = lag_seconds or 0, 0 if lag_seconds is None else 1 + lag_seconds
         self.tables, own = tables, [_places(table) for table in tables]
         self._edges = np.cumsum([0, *(each[-1] + 1 + MERGED_SECONDS for each in own)])
         self.places = np.concatenate([each + edge for each, edge in zip(own, self._edges, strict=False)])
@@ -143,6 +167,11 @@ class EventScorer:
         self.credited = np.maximum(self.onsets - BEFORE_SECONDS, 0), self.ends + AFTER_SECONDS
         self._whose = self._subjects[self._rows(self.onsets)]
         self._seizures = np.bincount(self._whose, minlength=len(names))
+
+    @classmethod
+    def of(cls, parts: Ruled) -> "EventScorer":
+        lags = [rule.lag_seconds for _, rule in parts if rule.lag_seconds is not None]
+        return cls([table for table, _ in parts], max(lags, default=None))
 
     def _rows(self, places: Places) -> Places:
         """A second in a hole stands for the row before it."""
@@ -162,7 +191,7 @@ class EventScorer:
         """Each seizure's delay, which is NaN if it is missed; and the starts and stops of the false alarms."""
         starts, stops, _ = _events(flagged)
         first = np.append(flagged, np.inf)[np.searchsorted(flagged, self.credited[0])]
-        delays = np.where(first < self.credited[1], np.maximum(first - self.onsets, 0), np.nan)
+        delays = np.where(first < self.credited[1], np.maximum(first + self._wait - self.onsets, 0), np.nan)
         is_false = np.isnan(_first_overlap(*self.credited, starts, stops))
         return delays, starts[is_false], stops[is_false]
 
@@ -179,7 +208,7 @@ class EventScorer:
         onsets, ends = seizure[np.diff(seizure, prepend=-2) > 1], seizure[np.diff(seizure, append=-2) != 1] + 1
         timed = self._rows(onsets) - np.searchsorted(self.places, onsets - LATENCY_LIMIT_SECONDS)
         first = np.append(flagged, np.inf)[np.searchsorted(flagged, onsets)]
-        delays = np.where(first < ends, first - onsets + 1, np.inf)[timed == LATENCY_LIMIT_SECONDS]
+        delays = np.where(first < ends, first - onsets + 1 + self._lag, np.inf)[timed == LATENCY_LIMIT_SECONDS]
         prompt = delays[delays <= LATENCY_LIMIT_SECONDS].tolist()
         return {"latency_seconds": mean_of_defined(prompt), "detected_within_10_s": ratio(len(prompt), len(delays))}
 

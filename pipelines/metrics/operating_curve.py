@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import takewhile
 from typing import Any
 
@@ -21,6 +22,7 @@ from pipelines.metrics.events import (
     EventScorer,
     Heights,
     Places,
+    Ruled,
     rate_weights,
     why_no_rate,
 )
@@ -28,7 +30,6 @@ from pipelines.metrics.intervals import rate_interval
 
 Point = dict[str, Any]  # a `threshold`, its figures, and the BOUND
 OperatingCurve = Sequence[Point]  # the highest threshold first
-Ruled = Sequence[tuple[pd.DataFrame, EventRule]]
 
 BOUND = "false_alarms_per_day_at_most"
 CONFIDENCE = 0.9  # that the subjects' population has no higher a rate than BOUND
@@ -42,6 +43,7 @@ ALARM_RANKS = np.unique(np.r_[0:20, 20 * 1.2 ** np.arange(50)].astype(int))
 SMOOTHING_SECONDS, SHORTEST_SECONDS = (11, 5, 21, 1), (5, 1, 10)
 # On clips, event F1 meets far fewer false alarms than a ward does. So a rule may lose this much of it to be quieter.
 QUIET_ALLOWANCE = 0.02
+QUICK_ALLOWANCE = 0.01  # of the area under its curve, which a causal rule may lose to sound sooner
 
 
 def _thresholds(scorer: EventScorer, heights: Heights) -> list[float]:
@@ -99,7 +101,7 @@ def operating_curve(parts: Ruled, also: Sequence[float] = (), scale_up: bool = F
     """
     tables, rules = zip(*parts, strict=True)
     undefined = dict.fromkeys((RATE, BOUND) if why_no_rate(*tables) and not scale_up else ())
-    return [point | undefined for point in _swept(EventScorer(tables), rules, also)]
+    return [point | undefined for point in _swept(EventScorer.of(parts), rules, also)]
 
 
 def area_under(curve: OperatingCurve) -> float | None:
@@ -114,7 +116,7 @@ def area_under(curve: OperatingCurve) -> float | None:
 def event_metrics(parts: Ruled) -> tuple[Metrics, dict[str, str]]:
     """The scores of tables that each have their own rule, and the reason for each figure that is null."""
     tables, rules = zip(*parts, strict=True)
-    scorer, reasons = EventScorer(tables), {}
+    scorer, reasons = EventScorer.of(parts), {}
     flagged = scorer.flagged(rules)
     metrics = scorer.counts(flagged).figures() | scorer.latency(flagged)
     metrics["event_auc"] = area_under(_swept(scorer, rules)) if metrics["seizures"] else None
@@ -143,20 +145,27 @@ def hours_needed(budget: float) -> float:
     return -24 * math.log(1 - CONFIDENCE) / budget if budget else math.inf
 
 
-def choose_event_rule(table: pd.DataFrame) -> EventRule:
+def choose_event_rule(table: pd.DataFrame, lag_seconds: int | None = None) -> EventRule:
     """The smoothing and the length with the largest area under their curve, at the threshold with the best event F1.
 
+    A causal rule, which has `lag_seconds`, is the quickest of those whose area is near the largest.
     With too little background for a daily rate: of all rules near the best F1, the one that flags least background.
     """
     scorer, has_rate = EventScorer([table]), why_no_rate(table) is None
     areas, f1, loudness = dict[EventRule, float](), dict[EventRule, float](), dict[EventRule, int]()
-    for shape in (EventRule(each, 0, shortest) for each in SMOOTHING_SECONDS for shortest in SHORTEST_SECONDS):
+    for shape in (
+        EventRule(each, 0, shortest, lag_seconds) for each in SMOOTHING_SECONDS for shortest in SHORTEST_SECONDS
+    ):
         (heights,) = scorer.heights([shape])
         curve, background = _curve(scorer, heights), heights[scorer.places[scorer.is_background]]
         for point in curve:
-            rule = EventRule(shape.smoothing_seconds, point["threshold"], shape.shortest_seconds)
+            rule = replace(shape, threshold=point["threshold"])
             f1[rule], loudness[rule] = point["event_f1"] or 0, 0 if has_rate else np.sum(background >= rule.threshold)
         areas |= dict.fromkeys(f1.keys() - areas.keys(), round(area_under(curve) or 0, 9))
+    if has_rate and lag_seconds is not None:
+        enough = max(areas.values()) - QUICK_ALLOWANCE
+        good = (rule for rule in f1 if areas[rule] >= enough)
+        return min(good, key=lambda rule: (rule.smoothing_seconds / 2 + rule.shortest_seconds, -f1[rule]))
     if has_rate:
         return max(f1, key=lambda rule: (areas[rule], f1[rule]))
     best = max(f1.values())

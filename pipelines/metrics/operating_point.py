@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -83,7 +83,7 @@ class OperatingPoint:
 
     def to_json(self) -> dict[str, Any]:
         own = {subject: operating_point.to_json() for subject, operating_point in self.by_subject.items()}
-        fields: dict[str, Any] = {"threshold": self.threshold, "events": asdict(self.events) if self.events else None}
+        fields: dict[str, Any] = {"threshold": self.threshold, "events": self.events and self.events.to_json()}
         fields |= {} if self.max_false_alarms is None else {"max_false_alarms": self.max_false_alarms}
         return fields | ({"by_person": own} if own else {}) | ({"curve": list(self.curve)} if self.curve else {})
 
@@ -100,15 +100,18 @@ class OperatingPointPolicy:
 
     max_false_alarms: float | None = None
     per_subject: bool = False
+    lag_seconds: int | None = None  # of a causal model
 
 
 def choose_operating_point(
     out_of_fold: pd.DataFrame, policy: OperatingPointPolicy = OperatingPointPolicy(), *, with_events: bool
 ) -> OperatingPoint:
     """The threshold with the best Matthews correlation, and if wanted, an event rule with its curve."""
-    rule = choose_event_rule(out_of_fold) if with_events else None
+    rule = choose_event_rule(out_of_fold, policy.lag_seconds) if with_events else None
     own = {
-        str(subject): choose_operating_point(rows, with_events=with_events)
+        str(subject): choose_operating_point(
+            rows, OperatingPointPolicy(lag_seconds=policy.lag_seconds), with_events=with_events
+        )
         for subject, rows in (out_of_fold.groupby("subject") if policy.per_subject else ())
         if rows["label"].nunique() == 2
     }

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,12 +21,13 @@ from pipelines.metrics.forewarning import chance_p_value, warning_metrics
 from pipelines.metrics.intervals import ConfidenceInterval, ranking_intervals, rate_interval, share_interval
 from pipelines.metrics.operating_curve import Point, event_metrics, operating_curve
 from pipelines.metrics.operating_point import OperatingPoint, OperatingPointPolicy, choose_operating_point
+from pipelines.metrics.szcore import szcore_table
 
 CLOCK_METRICS = ("clock_auroc", "clock_auroc_by_person")
 THRESHOLD_METRICS = ("f1", "accuracy", "sensitivity", "specificity", "precision")
 EVENT_METRICS = (
-    *("seizures", "seizures_found", RATE, "median_delay_seconds", "event_f1", "event_sensitivity", "event_auc"),
-    *("false_alarms", "hours", "latency_seconds", "detected_within_10_s"),
+    *("seizures", "seizures_found", RATE, "median_delay_seconds", "event_f1", "event_sensitivity", "event_precision"),
+    *("event_auc", "false_alarms", "hours", "latency_seconds", "detected_within_10_s"),
 )
 WARNING_METRICS = ("seizures", "seizures_warned", "time_in_warning", "chance_p_value")
 PREDICTION_METRICS = ("auroc", "clock_auroc", "sensitivity", "specificity", *WARNING_METRICS)
@@ -117,6 +119,11 @@ def curve_of_parts(parts: Parts) -> list[Point]:
     return operating_curve(own, [point["threshold"] for point in parts[0][1].curve]) if own else []
 
 
+def szcore_scores(parts: Parts) -> dict[str, Any] | None:
+    by_subject = {subject: ruled(own) for subject, own in parts_by_subject(parts).items()}
+    return szcore_table(by_subject) if all(by_subject.values()) else None
+
+
 def _tested(parts: Parts) -> tuple[Metrics, dict[str, str]]:
     metrics, undefined = reported(parts)
     if "chance_p_value" in metrics:
@@ -144,7 +151,7 @@ def _by_dataset(parts: Parts, origins: Mapping[str, str]) -> dict[str, Parts]:
 def _event_intervals(parts: Parts, has_rate: bool) -> dict[str, ConfidenceInterval]:
     if not (own := ruled(parts)):
         return {}
-    scorer, intervals = EventScorer([table for table, _ in own]), {}
+    scorer, intervals = EventScorer.of(own), {}
     counts = scorer.counts(scorer.flagged([rule for _, rule in own]))
     if seizures := counts.seizures.sum():
         intervals["seizures_found"] = [float(seizures * end) for end in share_interval(counts.found, counts.seizures)]
@@ -189,5 +196,7 @@ def threshold_metrics(labels: ArrayLike, called: ArrayLike, weights: ArrayLike) 
 
 def episodes(parts: Parts) -> list[Episode]:
     """By SzCORE's rules, which join events that are less than 90 s apart."""
-    found = (episode for table, rule in ruled(parts) for episode in EventScorer([table]).episodes(rule))
+    found = (
+        episode for table, rule in ruled(parts) for episode in EventScorer([table], rule.lag_seconds).episodes(rule)
+    )
     return sorted(found, key=lambda episode: episode.subject)

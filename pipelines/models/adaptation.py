@@ -81,9 +81,10 @@ def divide(recordings: Sequence[Recording]) -> Division:
 
 def adapted_point(old: OperatingPoint, scored: pd.DataFrame, budget: float | None) -> OperatingPoint:
     """By the labels. Without a seizure, every alarm counts as false, and only the event threshold moves."""
-    if scored["label"].nunique() == 2:
-        return choose_operating_point(scored, OperatingPointPolicy(budget), with_events=True)
     assert old.events is not None
+    if scored["label"].nunique() == 2:
+        policy = OperatingPointPolicy(budget, lag_seconds=old.events.lag_seconds)
+        return choose_operating_point(scored, policy, with_events=True)
     curve = operating_curve([(scored, old.events)], scale_up=True)
     return OperatingPoint(old.threshold, old.events, curve=curve).within(DEFAULT_BUDGET if budget is None else budget)
 

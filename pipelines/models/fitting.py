@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pipelines.features.view import View
 from pipelines.learning.method import FitContext, FitError, Method, Montage
+from pipelines.models.lag import check_causal
 from pipelines.protocol.examples import probabilities, training_windows
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
@@ -48,7 +49,9 @@ class StoredPopulation:
         frames.trim()
         method = space.build(params, self.montage)
         training = self.examples[self.examples["group"].isin(groups)]
-        method.fit(training_windows(method, frames, training), context)
+        method.fit(windows := training_windows(method, frames, training), context)
+        if space.causal and not space.method_space(params).is_built_in:
+            check_causal(method, windows)
         return method
 
 

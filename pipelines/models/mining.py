@@ -30,7 +30,7 @@ def _worst(segments: Sequence[Segment], scored: pd.DataFrame) -> Iterator[tuple[
             yield segment, chosen.astype(np.float64)
 
 
-def with_false_alarms(population: Population, scored: pd.DataFrame) -> Population:
+def with_false_alarms(population: Population, scored: pd.DataFrame, causal: bool = False) -> Population:
     """With more examples: the background outside its sample that the `scored` seconds take for seizure."""
     examples, selection = population.examples, list[tuple[Segment, NDArray[np.float64]]]()
     rows_of = scored.groupby("subject").indices
@@ -40,7 +40,7 @@ def with_false_alarms(population: Population, scored: pd.DataFrame) -> Populatio
         selection += _worst(list(segments), own[~own.index.isin(pd.MultiIndex.from_frame(sampled))].reset_index())
     if not selection:
         return population
-    spans, mined = lay_out(selection)
+    spans, mined = lay_out(selection, causal=causal)
     mined[["second", "first", "last"]] += sum(span.seconds for span in population.spans)
     mined["run"] += examples["run"].max()
     background = ((examples["label"] == 0) & examples["subject"].isin(rows_of)).sum()

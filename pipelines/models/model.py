@@ -25,7 +25,7 @@ from pipelines.spaces.space import Space, module_name
 from pipelines.store.baseline import BaselineOf
 
 # A model is written in the lowest format that holds it.
-MODEL_FORMAT = 3  # adds baselines, and fits that are averaged
+MODEL_FORMAT = 3  # adds baselines, fits that are averaged, and causal models
 ENSEMBLE_FORMAT = 2  # adds ensembles, and an operating point for each subject
 PLAIN_MODEL_FORMAT = 1
 MOST_FITS = 10  # for one subject, over all members, unless there are more of those. Each adds to the time to score
@@ -85,6 +85,9 @@ class Member:
         method = self.space.build(self.params, fit.montage)
         method.restore(load_state(fit.files, ["pipelines.methods", own_module]))
         return method
+
+    def untrained(self) -> Method[Any]:
+        return self.space.build(self.params, self.fits[0].montage)
 
     def files(self, more: Mapping[str, Any]) -> Files:
         """The content of its folder. `more` goes into model.json, whose `members` are the fits."""
@@ -159,12 +162,16 @@ class Model:
     def reads_baseline(self) -> bool:
         return any(member.space.reads_baseline(member.params) for member in self.members)
 
+    @property
+    def causal(self) -> bool:
+        return self.members[0].space.causal
+
     def files(self) -> Files:
         """The content of its folder. With calibrations, each member has a folder within it."""
         lowest = ENSEMBLE_FORMAT if self.calibrations or self.operating_point.by_subject else PLAIN_MODEL_FORMAT
         averages = any(len(member.fits) > len(member.subjects) for member in self.members)
         head: dict[str, Any] = {
-            "format": MODEL_FORMAT if self.reads_baseline or averages else lowest,
+            "format": MODEL_FORMAT if self.reads_baseline or averages or self.causal else lowest,
             "notice": NOTICE,
             "decision": self.operating_point.to_json(),
         }

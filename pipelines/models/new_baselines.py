@@ -26,10 +26,18 @@ ALL_SEIZURE = (
     "that may be so, name quiet EEG of the same subject with --baseline FILE, for"
 )
 LITTLE_PAST = (
-    "This model reads each clip against the hour before it, and would miss a change that began earlier than the signal "
+    "This model reads the signal against the hour before it, and would miss a change that began earlier than what "
     "it was given. Add the earlier recordings, or name quiet EEG with --baseline FILE, for"
 )
 NOT_QUIET = "--baseline is far louder than these recordings, or is one of them, so seizures may be missed in"
+
+
+def quiet_timeline(quiet: Sequence[Entry], like: Recording) -> Timeline:
+    """The EEG that the user named as a baseline, at the channels and rate of a recording."""
+    opened = [build_recording(entry, like.channels, like.sampling_rate, Findings()) for entry in quiet]
+    if not (source := Timeline(with_dropouts(opened, None), may_run=False)).seconds:
+        raise InputError(f"--baseline {listed(source.names)} has no usable signal. Name another recording.")
+    return source
 
 
 @dataclass
@@ -41,6 +49,7 @@ class NewBaselines:
     compute: Compute
     findings: Findings
     quiet: Sequence[Entry] = ()  # EEG that the user named, to take the place of the recordings' own
+    past_needed: int = WINDOW_SECONDS  # by a baseline that reads the past alone
     _measured: dict[str, Baselines] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -49,14 +58,9 @@ class NewBaselines:
                 f"--baseline is one subject's, and these recordings seem to be of several: {listed(subjects)}. "
                 "Score each subject alone, or say with --subject that they are one."
             )
-        self._sources = [self._quiet_for(each) if self.quiet else each for each in self.timelines]
-
-    def _quiet_for(self, timeline: Timeline) -> Timeline:
-        like = timeline.recordings[0]
-        opened = [build_recording(entry, like.channels, like.sampling_rate, Findings()) for entry in self.quiet]
-        if not (source := Timeline(with_dropouts(opened, None), may_run=False)).seconds:
-            raise InputError(f"--baseline {listed(source.names)} has no usable signal. Name another recording.")
-        return source
+        self._sources = [
+            quiet_timeline(self.quiet, each.recordings[0]) if self.quiet else each for each in self.timelines
+        ]
 
     def source(self, recording: Recording) -> list[str] | None:
         """The recordings that its baseline comes from."""
@@ -96,7 +100,7 @@ class NewBaselines:
                 if source.seconds < SHORTEST_SECONDS:
                     self.findings.minor(TOO_SHORT, name)
                 elif source.past_only:
-                    if is_short:
+                    if source.seconds < self.past_needed:
                         self.findings.minor(LITTLE_PAST, name)
                 elif may_be_seizure and name not in with_seizures and not self.quiet:
                     self.findings.minor(ALL_SEIZURE, name)

@@ -3,7 +3,7 @@
 import copy
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Sized
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from pipelines.datasets.assemble import build_recording
 from pipelines.datasets.dropouts import signal_warnings
@@ -23,21 +24,29 @@ from pipelines.datasets.selection import channels_for_any, require_eeg
 from pipelines.datasets.source import Entry, Source
 from pipelines.datasets.timeline import in_order
 from pipelines.errors import InputError
-from pipelines.metrics.events import EventRule
+from pipelines.features.view import View
 from pipelines.metrics.operating_point import OperatingPoint
 from pipelines.models.calibration import blend
 from pipelines.models.data_shift import profile_of
+from pipelines.models.lag import lag_of
+from pipelines.models.live_signal import LiveSignal
 from pipelines.models.model import Fit, Model
-from pipelines.models.new_baselines import NewBaselines
-from pipelines.models.streaming import RestoredMembers, stream
+from pipelines.models.new_baselines import TOO_SHORT, NewBaselines, quiet_timeline
+from pipelines.models.scoring import RestoredMembers, score_segments
+from pipelines.models.stream import NAME, Stream
 from pipelines.protocol.clips import unlabelled_clips
 from pipelines.protocol.segments import Segment, whole_segments
-from pipelines.store.baseline import timelines_of
+from pipelines.store.baseline import GATHERED_SECONDS, SHORTEST_SECONDS, WINDOW_SECONDS, measure, timelines_of
 from pipelines.store.compute import Compute
 from pipelines.store.fingerprints import with_dropouts
 
 # (seconds, share): it is implausible that more of a recording at least that long is seizure.
 PLAUSIBLE_SHARES = ((3600, 0.1), (600, 0.25), (60, 0.5))
+NO_BASELINE = "This model reads no baseline, so --baseline changes nothing."
+BASELINE_OF_THE_PAST = (
+    "This model was validated with a baseline that reads ahead. A stream has only the past, so its probabilities "
+    "differ from predict's. Give baseline= quiet EEG, or train with --causal."
+)
 COLUMNS = ["recording", "onset", "duration", "probability", "flagged"]
 NO_SCORES = pd.DataFrame(columns=["recording", "onset", "duration", "run", "probability"]).astype(
     {"recording": str, "onset": int, "duration": int, "run": int, "probability": np.float32}
@@ -102,6 +111,20 @@ class Predictor:
             "fingerprint": self.model.fingerprint,
         }
 
+    @property
+    def causal(self) -> bool:
+        return self.model.causal
+
+    @property
+    def lag_seconds(self) -> int | None:
+        """How long after a second's end a stream returns its row. A prediction model has none."""
+        if self.model.clip_seconds:
+            return None
+        rules = [self.model.operating_point.of(each).events for each in self.model.members[0].subjects]
+        return lag_of(each.untrained() for each in self.model.members) + max(
+            each.reach[1] if each else 0 for each in rules
+        )
+
     def fit_for(self, subject: str) -> Fit:
         """The first. The others have the same channels, rate and training data."""
         return self.model.members[0].fits_for(subject)[0]
@@ -133,6 +156,15 @@ class Predictor:
         for remark in fit.training.differences(profile) if fit.training else ():
             note(remark, name)
 
+    def _check_length(self, recording: Recording) -> None:
+        window = max(each.settings.window_seconds for each in self._members(self.fit_for(recording.subject)).methods)
+        if recording.seconds < window:
+            self.findings.minor(
+                f"The signal is shorter than the model's window of {window} s, so its probabilities are not those of a "
+                "longer recording. To score pieces as they arrive, use the model's `stream`. See",
+                recording.name,
+            )
+
     def _check_share(self, name: str, table: pd.DataFrame, operating_point: OperatingPoint) -> None:
         background = flagged(table, operating_point)[table["label"] == 0]
         limit = next((share for seconds, share in PLAUSIBLE_SHARES if len(background) >= seconds), 1)
@@ -146,16 +178,21 @@ class Predictor:
     def baselines(self, recordings: Sequence[Recording], quiet: Sequence[Entry] = ()) -> NewBaselines:
         """Of recordings that are in order. `quiet` is EEG of their subject, to take the baseline from instead."""
         if quiet and not self.model.reads_baseline:
-            self.findings.warn("This model reads no baseline, so --baseline changes nothing.")
-        timelines = timelines_of(recordings, self.model.task == "prediction") if self.model.reads_baseline else []
+            self.findings.warn(NO_BASELINE)
+        timelines = timelines_of(recordings, self.model.task, self.causal) if self.model.reads_baseline else []
         return NewBaselines(
-            timelines, lambda each: self._members(self.fit_for(each)).baseline_views, self.compute, self.findings, quiet
+            timelines,
+            lambda each: self._members(self.fit_for(each)).baseline_views,
+            self.compute,
+            self.findings,
+            quiet,
+            GATHERED_SECONDS if self.causal else WINDOW_SECONDS,
         )
 
     def score(self, subject: str, segments: Sequence[Segment], baselines: NewBaselines) -> pd.DataFrame:
         """Every example of one subject's segments, which share their channels, with its `probability`."""
         fit = self.fit_for(subject)
-        table, probabilities = stream(self._members(fit), segments, self.compute, baselines.of(subject))
+        table, probabilities = score_segments(self._members(fit), segments, self.compute, baselines.of(subject))
         table = table.assign(probability=blend(self.model.calibrations, list(probabilities)))
         for name, own in groupby(segments, lambda each: each.clip.recording if each.clip else each.recording.name):
             self._check_signal(name, fit, list(own))
@@ -192,6 +229,8 @@ class Predictor:
             segments, point = self._segments(recording), self.operating_point_for(recording.subject)
             if not segments:
                 self.findings.minor("Nothing could be scored in", recording.name)
+            elif not self.model.clip_seconds:
+                self._check_length(recording)
             table = self.score(recording.subject, segments, baselines) if segments else NO_SCORES
             if flagged(table, point).any():
                 with_seizures.add(recording.name)
@@ -235,21 +274,41 @@ class Predictor:
         scores.attrs |= {"baseline": sources} if self.model.reads_baseline else {}
         return scores
 
+    def _quiet_rows(self, like: Recording, quiet: Sequence[Entry]) -> dict[View, NDArray[np.floating]]:
+        if not (views := self._members(self.fit_for(like.subject)).baseline_views) or not quiet:
+            if quiet or (views and not self.causal):
+                self.warn(NO_BASELINE if quiet else BASELINE_OF_THE_PAST)
+            return {}
+        if (timeline := quiet_timeline(quiet, like)).seconds < SHORTEST_SECONDS:
+            self.warn(f"{TOO_SHORT}: {NAME}.")
+        return dict(measure(timeline, views, self.compute))
 
-def szcore_events(recording: Recording, table: pd.DataFrame, rule: EventRule) -> pd.DataFrame:
-    """SzCORE's annotation table. Without a detection, each stretch that was scored has a row of background."""
-    runs = [(int(run["onset"].iloc[0]), run["probability"].to_numpy()) for _, run in table.groupby("run")]
-    last = int(recording.seconds)  # what is left over after the last whole second goes with it
-    rows: list[tuple[float, float, str, str]] = [
-        (onset + start, stop - start, "sz", f"{own[start:stop].mean():.2f}")
-        for onset, own in runs
-        for start, stop in rule.events(own)
-    ] or [
-        (onset, len(own) if onset + len(own) < last else recording.seconds - onset, "bckg", f"{1 - own.mean():.2f}")
-        for onset, own in runs
-    ]
-    events = pd.DataFrame(rows, columns=["onset", "duration", "eventType", "confidence"]).astype(
-        {"onset": float, "duration": float}
-    )
-    # The date stays out: with it, a recording could be traced to its patient.
-    return events.assign(channels="n/a", dateTime="n/a", recordingDuration=recording.seconds)
+    def stream(
+        self,
+        sampling_rate: float,
+        channels: Sequence[str],
+        *,
+        unit: str = "uV",
+        subject: str | None = None,
+        baseline: Any = None,
+    ) -> Stream:
+        """An object whose `push` scores one subject's samples as they arrive. The arguments are those of `predict`."""
+        if self.model.clip_seconds:
+            raise InputError(
+                f"A prediction model scores whole clips of {self.model.clip_seconds} s. Give each to predict."
+            )
+        traces = len(channels) if isinstance(channels, Sized) else 0
+        source = source_of_array(np.zeros((traces, 0)), sampling_rate, channels, unit)
+        # Any length will do, since only the channels and the rates are taken from it.
+        like = self._opened(Entry(NAME, "", replace(source, seconds=2), labelled=False), subject or "")
+        quiet = [] if baseline is None else _entries(baseline, "baseline", sampling_rate, channels, unit)
+        fit, call = self.fit_for(like.subject), copy.copy(self)
+
+        def check(segment: Segment) -> None:
+            call.findings = Findings()
+            call._check_signal(NAME, fit, [segment])
+            for warning in call.findings.warnings:
+                self.warn(warning)
+
+        point, rows = self.operating_point_for(like.subject), self._quiet_rows(like, quiet)
+        return Stream(LiveSignal(like, traces), self._members(fit), self.model.calibrations, point, rows, check)

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pipelines.models.model import Member
-from pipelines.models.streaming import RestoredMembers, count_pieces, stream
+from pipelines.models.scoring import RestoredMembers, count_pieces, score_segments
 from pipelines.protocol.rules import Population
 from pipelines.store.baseline import Baselines
 from pipelines.store.compute import Compute
@@ -38,7 +38,7 @@ def out_of_fold(
             for population, baselines in populations:
                 if segments := [each for each in population.segments if each.group in groups]:
                     restored = RestoredMembers(members, population.name)
-                    table, probabilities = stream(restored, segments, compute, baselines, advance=advance)
+                    table, probabilities = score_segments(restored, segments, compute, baselines, advance=advance)
                     yield table.assign(fold=fold).astype(SMALL_TYPES), probabilities
 
     tables, outputs = zip(*scored(), strict=True)

@@ -69,15 +69,19 @@ def sampled_weights(segments: Sequence[Segment], background_seconds: float, seed
     return weights
 
 
-def _context_spans(segment: Segment, weights: NDArray[np.float64]) -> list[tuple[int, int]]:
+def _context_spans(segment: Segment, weights: NDArray[np.float64], causal: bool) -> list[tuple[int, int]]:
     # A window that slides inwards at the segment's end reaches twice as far the other way.
     needed = maximum_filter1d(weights > 0, 2 * CONTEXT_SECONDS + 1)
+    if causal:  # and so does one that ends with its second
+        needed[:-CONTEXT_SECONDS] |= needed[CONTEXT_SECONDS:]
     for edge in (slice(None, 2 * CONTEXT_SECONDS), slice(-2 * CONTEXT_SECONDS, None)):
         needed[edge] |= (weights[edge] > 0).any()
     return runs_of(needed)
 
 
-def lay_out(selection: Iterable[tuple[Segment, NDArray[np.float64]]], seed: int = 0) -> tuple[list[Span], pd.DataFrame]:
+def lay_out(
+    selection: Iterable[tuple[Segment, NDArray[np.float64]]], seed: int = 0, causal: bool = False
+) -> tuple[list[Span], pd.DataFrame]:
     """The spans to compute and the examples in them, for segments with a weight for each second."""
     spans: list[Span] = []
     columns = []
@@ -86,7 +90,7 @@ def lay_out(selection: Iterable[tuple[Segment, NDArray[np.float64]]], seed: int 
     for segment, weights in selection:
         recording, clip = segment.recording, segment.clip
         labels, seizures, groups = segment.labels(), segment.seizure_numbers(), segment.groups(seed)
-        for first, last in _context_spans(segment, weights):
+        for first, last in _context_spans(segment, weights, causal):
             spans.append(Span(recording, segment.start + first, segment.start + last, segment.start, segment.stop))
             seconds = np.zeros(1, np.int64) if clip else first + np.flatnonzero(weights[first:last])
             begins_run = np.diff(seconds, prepend=-2) > 1
@@ -124,7 +128,7 @@ def _windows(method: Method, frames: Frames, examples: pd.DataFrame) -> Windows:
     )
     places = np.tile(np.arange(each) + 0.5, len(examples))
     centres = second + (places * duration / each).astype(np.int64)
-    return Windows(frames.against_baseline(method.reads_baseline), centres, first, last, label)
+    return Windows(frames.against_baseline(method.reads_baseline), centres, first, last, label, causal=method.causal)
 
 
 def training_windows(method: Method, frames: Frames, examples: pd.DataFrame) -> Windows:

@@ -56,6 +56,7 @@ class Rules:
     version: int = RULES_VERSION
     gap_hours: float | None = None
     no_mining: bool = False
+    causal: bool = False
 
     @property
     def leaky(self) -> bool:
@@ -114,7 +115,8 @@ class Protocol:
             return "these clips have no times, so their past is not known" if published else None
         with_seizures = [each for each in self.timelines if any(recording.seizures for recording in each.recordings)]
         if any(2 * sum(each.is_doubtful for each in own) > len(own) for own in (self.timelines, with_seizures)):
-            return f"most subjects have under {SHORTEST_SECONDS} s of signal, or hardly any beside their seizures"
+            where = "before" if self.rules.causal else "beside"
+            return f"most subjects have under {SHORTEST_SECONDS} s of signal, or hardly any {where} their seizures"
         return None
 
 
@@ -215,12 +217,10 @@ def make_population(name: str, subjects: Sequence[list[Segment]], dataset: Datas
     weights = [
         each for subject in subjects for each in sampled_weights(subject, 60 * rules.background_minutes, rules.seed)
     ]
-    spans, examples = lay_out(zip(segments, weights, strict=True), rules.seed)
+    spans, examples = lay_out(zip(segments, weights, strict=True), rules.seed, rules.causal)
     taking_part, unlike = {each.subject for each in recordings}, tuple(lists.values())[:2] if len(lists) > 1 else ()
     signal = (padded(each, most) for each in dataset.recordings if each.subject in taking_part)
-    return Population(
-        name, montage, segments, spans, examples, timelines_of(signal, rules.task == "prediction"), unlike
-    )
+    return Population(name, montage, segments, spans, examples, timelines_of(signal, rules.task, rules.causal), unlike)
 
 
 def sides(examples: pd.DataFrame, outer_split: OuterSplit, fold: int) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -107,6 +107,7 @@ class Space(BaseModel):
     source: str | None = None  # the text of the user's own file, if the class is in one
     parameters: dict[str, Parameter]
     methods: dict[str, "Space"] = Field({}, exclude_if=lambda methods: not methods)
+    causal: bool = Field(False, exclude_if=lambda flag: not flag)
     # Configurations that a search tries first. They come from the YAML file at each launch, and are not stored.
     starts: tuple[Params, ...] = Field((), exclude=True)
     preset: Preset | None = Field(None, exclude=True)  # its parameters are among the others already
@@ -168,8 +169,12 @@ class Space(BaseModel):
 
     def build(self, params: Mapping[str, Value], montage: Montage) -> Method[Any]:
         method = self.method_space(params).method_type(self.settings(params), montage)
-        method.reads_baseline = self.reads_baseline(params)
+        method.reads_baseline, method.causal = self.reads_baseline(params), self.causal
         return method
+
+    def as_causal(self) -> "Space":
+        methods = {name: each.as_causal() for name, each in self.methods.items()}
+        return self.model_copy(update={"causal": True, "methods": methods})
 
     def without_baseline(self) -> "Space":
         """For data that have no honest one."""

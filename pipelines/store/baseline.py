@@ -1,6 +1,7 @@
 """A subject's baseline: what their own quieter signal is like. No label is read to find it."""
 
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from pipelines.datasets.findings import listed
+from pipelines.datasets.options import Task
 from pipelines.datasets.recording import Recording, runs_of
 from pipelines.features.rhythm import FLAT_BELOW
 from pipelines.features.view import Excerpt, View
@@ -24,6 +26,7 @@ WINDOW_SECONDS = 3600
 STEP_SECONDS = 30  # a running baseline reads one frame, and has one row, this often
 SHARED_FRAMES = 600  # a shared one reads about this many, evenly spread
 SHORTEST_SECONDS = 60  # of signal, for a baseline to mean anything
+GATHERED_SECONDS = 10 * STEP_SECONDS  # of the past, for its quantile to settle
 LOUDER = 0.4  # a rise in the mean level that the user is told of. Most levels are log10 of a power
 
 Levels = NDArray[np.floating]
@@ -74,6 +77,9 @@ class Timeline:
             own = labels[position : (position := position + span.seconds)]
             for onset, end in span.recording.seizures:
                 own[max(round(onset) - span.start, 0) : max(round(end) - span.start, 0)] = True
+        if self.past_only:
+            share = labels.cumsum() / np.arange(1, self.seconds + 1)
+            return bool(2 * np.sum(share[labels] > 1 - QUANTILE) > labels.sum())
         length, sums = min(WINDOW_SECONDS, self.seconds) if self.running else self.seconds, np.r_[0, labels.cumsum()]
         return bool((sums[length:] - sums[:-length]).max() > (1 - QUANTILE) * length)
 
@@ -100,10 +106,43 @@ class Timeline:
             else:
                 quiet = np.nanquantile(columns, QUANTILE, axis=0, keepdims=True)
                 quiet = _running(columns, quiet) if self.running else quiet
-            quiet = quiet.reshape(-1, *levels.shape[1:])
-            if quiet.ndim > 1 and np.isnan(quiet).any():  # should it come back, it is probably like the others
-                quiet = np.where(np.isnan(quiet), np.nanmedian(quiet, axis=1, keepdims=True), quiet)
-        return np.nan_to_num(quiet).astype(np.float16)
+        return _completed(quiet.reshape(-1, *levels.shape[1:]))
+
+
+def _completed(quiet: Levels) -> NDArray[np.float16]:
+    """A channel that has been flat throughout is probably like the others, should it come back."""
+    if quiet.ndim > 1 and np.isnan(quiet).any():
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            quiet = np.where(np.isnan(quiet), np.nanmedian(quiet, axis=1, keepdims=True), quiet)
+    return np.nan_to_num(quiet).astype(np.float16)
+
+
+class LiveBaseline:
+    """The rows of a timeline that is `past_only`, for signal that arrives a piece at a time."""
+
+    def __init__(self, view: View) -> None:
+        self.view, self.seconds = view, 0
+        self._levels: deque[Levels] = deque(maxlen=WINDOW_SECONDS // STEP_SECONDS)
+        self._quiet: Levels = np.full(1, np.nan)
+        self._row = _completed(self._quiet)
+
+    def _add(self, levels: Levels) -> None:
+        self._levels.append(levels.astype(np.float64))
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            quiet = np.nanquantile(self._levels, QUANTILE, axis=0)
+        self._quiet = np.where(np.isnan(quiet), self._quiet, quiet)
+
+    def rows(self, excerpt: Excerpt) -> NDArray[np.float16]:
+        """One for each of its seconds, which follow those of the last call."""
+        rows = []
+        for second in range(len(excerpt.second_starts)):
+            if self.seconds % STEP_SECONDS == 0:
+                earlier = self._quiet
+                self._add(_sampled_levels([self.view], [np.array([second])], [excerpt])[0][0])
+                self._row = _completed((earlier if self.seconds else self._quiet)[None])[0]
+            rows.append(self._row)
+            self.seconds += 1
+        return np.array(rows)
 
 
 def _sampled_levels(
@@ -146,18 +185,18 @@ def _running(columns: Levels, overall: Levels) -> Levels:
     return maximum_filter1d(centred, 2 * reach + 1, axis=0, mode="nearest")
 
 
-def timelines_of(recordings: Iterable[Recording], past_only: bool) -> list[Timeline]:
-    """Of recordings in order: those of one subject and the same channels share one. The past needs a known time."""
+def timelines_of(recordings: Iterable[Recording], task: Task = "detection", causal: bool = False) -> list[Timeline]:
+    """Of recordings in order: those of one subject and the same channels share one. Prediction needs their times."""
     shared: dict[Any, list[Recording]] = {}
     for each in recordings:
         if each.signal is not None and each.usable:
-            alone = past_only and each.start is None and each.name
+            alone = task == "prediction" and each.start is None and each.name
             shared.setdefault((each.subject, each.channels, alone), []).append(each)
-    return [Timeline(tuple(own), past_only) for own in shared.values()]
+    return [Timeline(tuple(own), causal or task == "prediction") for own in shared.values()]
 
 
-def doubts_about(timelines: Sequence[Timeline]) -> list[str]:
-    subjects = [each.subject for each in timelines if each.is_doubtful and not each.past_only]
+def doubts_about(timelines: Sequence[Timeline], task: Task = "detection") -> list[str]:
+    subjects = [each.subject for each in timelines if task == "detection" and each.is_doubtful]
     return [
         f"These subjects have under {SHORTEST_SECONDS} s of signal, or so much seizure that it becomes their baseline. "
         f"Their seizures may be missed, so add quiet EEG of theirs: {listed(subjects)}."

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeVar
 
+from threadpoolctl import ThreadpoolController, threadpool_limits
+
 from pipelines.errors import InputError
 from pipelines.features.view import Excerpt
 from pipelines.store.spans import Span
@@ -29,14 +31,15 @@ class Job(Generic[Result]):
 
 
 @contextlib.contextmanager
-def _one_thread() -> Iterator[None]:
-    """Dask runs a task on each core, so a task that started threads of its own would only crowd the others."""
-    from threadpoolctl import threadpool_limits
+def one_thread(pools: ThreadpoolController | None = None) -> Iterator[None]:
+    """Dask runs a task on each core, so a task that started threads of its own would only crowd the others.
 
+    Finding the `pools` takes milliseconds, so a frequent caller keeps them.
+    """
     torch = sys.modules.get("torch")
     earlier = torch.get_num_threads() if torch else 1
     try:
-        with threadpool_limits(1):
+        with (pools or ThreadpoolController()).limit(limits=1):
             if torch:
                 torch.set_num_threads(1)  # each new thread takes its count from here, and not from OpenMP
             yield
@@ -52,8 +55,6 @@ def _read_and_work(job: Job[Result], advance: Callable[[int], None]) -> Result:
 
 
 def _work_remotely(work: Callable[[list[Excerpt]], Result], excerpts: list[Excerpt]) -> Result:
-    from threadpoolctl import threadpool_limits
-
     # The limits stay, because the other threads of a Dask worker may be in the middle of a task.
     threadpool_limits(1)
     if torch := sys.modules.get("torch"):
@@ -81,11 +82,14 @@ class Compute:
     def run(self, jobs: Sequence[Job[Result]], advance: Callable[[int], None] = lambda count: None) -> list[Result]:
         if self.cluster_scheduler is not None:
             return self._run_on_cluster(jobs, advance)
+        if self.workers == 1:  # so that a model can score where Dask is not installed
+            with one_thread():
+                return [_read_and_work(job, advance) for job in jobs]
         from dask import threaded  # `dask.compute` would also import all of `distributed`
 
         # A partial hides its arguments from Dask, which would otherwise walk through and hash them.
         graph = {("job", place): (partial(_read_and_work, job, advance),) for place, job in enumerate(jobs)}
-        with _one_thread():
+        with one_thread():
             return list(threaded.get(graph, list(graph), num_workers=self.workers))
 
     def _on_cluster(self, tasks: Sequence[Callable[[], Any]]) -> list[Any]:

@@ -79,6 +79,7 @@ class Windows:
     lasts: Indices
     known_labels: NDArray[np.int64] | None = None
     subjects: Indices | None = None  # a number for each, in training
+    causal: bool = False  # each window ends with its second, instead of being centred on it
 
     def __len__(self) -> int:
         return len(self.centres)
@@ -90,25 +91,35 @@ class Windows:
         return self.known_labels
 
     def __getitem__(self, rows: slice | NDArray[np.integer] | NDArray[np.bool_]) -> "Windows":
-        known = (None if each is None else each[rows] for each in (self.known_labels, self.subjects))
-        return Windows(self.frames, self.centres[rows], self.firsts[rows], self.lasts[rows], *known)
+        known_labels, subjects = (None if each is None else each[rows] for each in (self.known_labels, self.subjects))
+        return Windows(
+            self.frames, self.centres[rows], self.firsts[rows], self.lasts[rows], known_labels, subjects, self.causal
+        )
+
+    def at(self, centres: Indices) -> "Windows":
+        """The windows of other seconds, each within the same limits as before."""
+        return replace(self, centres=centres, known_labels=None)
 
     def shifted(self, seconds: int) -> tuple["Windows", NDArray[np.bool_]]:
         """Each window's neighbour that far away, and whether it exists within the same limits."""
         wanted = self.centres + seconds
-        centres = np.clip(wanted, self.firsts, self.lasts - 1)
-        return replace(self, centres=centres, known_labels=None), centres == wanted
+        centres = np.clip(wanted, self.firsts, self.centres if self.causal else self.lasts - 1)
+        return self.at(centres), centres == wanted
 
     def positions(self, view: View, seconds: int) -> Indices:
         """The frame numbers of each window, as (windows, frames).
 
         A window that would pass a limit slides inwards, so nothing in it tells how near the edge its centre is.
         Only where the limits are closer together than its length is it padded, by mirroring.
+
+        A causal window slides inwards in training alone, which keeps a model from learning what a file's start is like.
         """
         step = view.frame_seconds
         length = max(1, seconds // step)
-        firsts, available = self.firsts // step, (self.lasts - self.firsts) // step
-        starts = np.clip(self.centres // step - length // 2 - firsts, 0, np.maximum(available - length, 0))
+        lasts = self.centres + 1 if self.causal and self.known_labels is None else self.lasts
+        firsts, available = self.firsts // step, (lasts - self.firsts) // step
+        before = length - 1 if self.causal else length // 2
+        starts = np.clip(self.centres // step - before - firsts, 0, np.maximum(available - length, 0))
         offsets = starts[:, None] + np.arange(length)
         short = available < length
         if short.any():

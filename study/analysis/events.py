@@ -1,11 +1,13 @@
 """Seizures found, false alarms and delay: the sentences, tables and files that every report shares."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
 from pipelines.metrics.events import RATE, Episode, EventRule
 from pipelines.metrics.operating_curve import BOUND, CONFIDENCE, point_within
+from pipelines.metrics.szcore import KINDS, NAMES
 from study.analysis.markup import MISSING, Table, count, number
 from study.records.result import Figures, Intervals, OperatingCurves
 from study.tables import csv_text
@@ -54,11 +56,51 @@ def rule_sentence(rule: EventRule | None, threshold: float, example: str = "seco
     """Which threshold decides what."""
     if rule is None:
         return f"A {example} is called positive from a probability of {threshold:.3g}."
+    causal = f" The model is causal, with a lag of {rule.lag_seconds} s. A delay runs until the alarm could sound."
     return (
         f"A detection is {rule.shortest_seconds} s or more in which the probability, averaged over "
         f"{rule.smoothing_seconds} s, is at least {rule.threshold:.4g}. That threshold decides every seizure found and "
         f"every false alarm. Sensitivity, specificity and the other scores of single seconds use {threshold:.3g}."
-    )
+    ) + causal * (rule.lag_seconds is not None)
+
+
+def windows_table(by_window: Sequence[Figures] | None) -> Table:
+    rows = [
+        [
+            *(str(own[name]) for name in ("window_seconds", "trial")),
+            f"{own['seizures_found']} of {own['seizures']}",
+            str(own["false_alarms"]),
+            daily(own[RATE]),
+            MISSING if (delay := own["median_delay_seconds"]) is None else f"{delay:g}",
+        ]
+        for own in by_window or ()
+    ]
+    columns = ["Window (s)", "Trial", "Seizures found", "False alarms", "A day", "Median delay (s)"]
+    return Table("Window against delay, in validation", columns, rows)
+
+
+def szcore_tables(szcore: Mapping[str, Any] | None) -> list[Table]:
+    """Over subjects, and for each."""
+    if not szcore:
+        return []
+
+    def cell(scores: Figures, name: str) -> str:
+        text = daily if name == "fpRate" else number
+        deviation = scores.get(f"{name}_std")
+        return text(scores[name]) + ("" if deviation is None else f" ± {text(deviation)}")
+
+    names = ["Sensitivity", "Precision", "F1", "False a day" + " (scaled up)" * szcore["scaled_up"]]
+    kinds = dict(zip(("Sample", "Event"), KINDS, strict=True))
+    overall = [[title, *(cell(szcore[kind], name) for name in NAMES)] for title, kind in kinds.items()]
+    each = [
+        [subject, title, *(cell(own[kind], name) for name in NAMES)]
+        for subject, own in szcore["by_subject"].items()
+        for title, kind in kinds.items()
+    ]
+    return [
+        Table("SzCORE's scores: mean and deviation over subjects", ["Scoring", *names], overall),
+        Table("SzCORE's scores by subject", ["Subject", "Scoring", *names], each),
+    ]
 
 
 def budgets_table(curves: OperatingCurves | None) -> Table:

@@ -90,6 +90,7 @@ def write_report(folder: Path, result: ExternalValidation, parts: Parts, traces:
         traces,
         found if result.event_rule else None,
         budgets=events.budgets_table(result.operating_curve),
+        szcore=events.szcore_tables(result.szcore),
         title=title_of(result),
         result=result,
         marks=labels,

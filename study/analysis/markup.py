@@ -50,7 +50,7 @@ class Table:
     @property
     def numeric(self) -> list[bool]:
         """Which columns are set flush right. The first names the row, so it never is."""
-        allowed = set("0123456789.,+-<%() etof")  # the letters are those of "1e-3", "1 to 2" and "3 of 4"
+        allowed = set("0123456789.,+-±<%() etof")  # the letters are those of "1e-3", "1 to 2" and "3 of 4"
         return [
             index > 0 and all(set(cell) <= allowed for row in self.rows for cell in row[index : index + 1])
             for index in range(len(self.columns))

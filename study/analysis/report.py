@@ -44,6 +44,7 @@ def _pictures(
 def _tables(study: FinishedStudy, curves: Sequence[SensitivityCurve]) -> dict[str, Table]:
     return {
         "budgets": events.budgets_table(study.model.operating_curve),
+        "windows": events.windows_table(study.result.by_window),
         "scores": report_tables.scores_table(study),
         "outer_folds": report_tables.outer_folds_table(study),
         "datasets": report_tables.study_datasets_table(study),
@@ -88,6 +89,7 @@ def _write(study: FinishedStudy, traces: Pictures | None) -> Path:
         found if model.event_rule else None,
         lead=events.events_sentence(model.test, model.test_intervals),
         rule=events.rule_sentence(model.event_rule, model.threshold, "clip" if study.predicts else "second"),
+        szcore=events.szcore_tables(model.szcore),
         title=study.name,
         study=study,
         result=result,

@@ -123,7 +123,7 @@ def predict(
 
 
 def export(
-    name: Annotated[str, Parameter(help="A finished study.")],
+    name: Annotated[str, Parameter(help="A finished study; with --szcore, a model folder too.")],
     /,
     *,
     out: Annotated[Path, Parameter(help="A new folder for the model.")],
@@ -132,6 +132,8 @@ def export(
     all_subjects: Annotated[
         bool, Parameter(help="Train and validate it again with the test set too. It then has no test figure.")
     ] = False,
+    szcore: Annotated[bool, Parameter(help="Write a folder that builds an entry for the SzCORE benchmark.")] = False,
+    trust_code: TrustCodeOption = False,
     data: MovedData = None,
     annotations: MovedAnnotations = None,
     cluster: ClusterOptions = Cluster(),
@@ -147,6 +149,8 @@ def export(
         model=model,
         max_false_alarms=max_false_alarms,
         all_subjects=all_subjects,
+        szcore=szcore,
+        trust_code=trust_code,
         data=data,
         annotations=annotations,
         cluster=cluster,

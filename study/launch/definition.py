@@ -66,6 +66,7 @@ class StudyDefinition:
             sampler=self.search.sampler,
             no_racing=self.search.no_racing,
             no_mining=self.search.no_mining,
+            causal=rules.causal,
         )
 
 

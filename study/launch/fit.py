@@ -11,6 +11,7 @@ from pipelines.hashing import digest
 from pipelines.learning.method import FitError
 from pipelines.metrics.operating_point import choose_operating_point
 from pipelines.models.calibration import blend
+from pipelines.models.lag import lag_of
 from pipelines.models.mining import with_false_alarms
 from pipelines.models.model import Member, Model, fold_averages
 from pipelines.models.validation import out_of_fold, pieces_to_validate
@@ -96,7 +97,7 @@ class FinalModels:
         """The folds with the background outside the sample that the best trial gets wrong, if there is any."""
         say("Looking for false alarms in all the training subjects' background, to train on them too")
         (scored,), before = self._validate("Mining", folds, trials[:1]), self.study_data.protocol.populations
-        populations = [with_false_alarms(population, scored) for population in before]
+        populations = [with_false_alarms(population, scored, self.study_data.rules.causal) for population in before]
         if all(each is other for each, other in zip(populations, before, strict=True)):
             return None
         mined, space = self.study_data.with_populations(populations), self.objective.space
@@ -110,6 +111,8 @@ class FinalModels:
         study_data, policy = self.study_data, self.objective.operating_point_policy
         by_fold = [_fold_models(folds, selection.trials, fold) for fold in range(len(folds.outer_split.folds))]
         members = fold_averages(list(zip(*by_fold, strict=True)), selection.weights)
+        if study_data.rules.causal:
+            policy = replace(policy, lag_seconds=lag_of(member.untrained() for member in members))
         alone = [choose_operating_point(each, policy, with_events=False) for each in tables if selection.calibrations]
         return Model(
             study_data.with_training_data(members, folds.outer_split.development),

@@ -15,7 +15,7 @@ from pipelines.metrics.operating_point import OperatingPoint
 from pipelines.metrics.scores import reported
 from pipelines.models.calibration import blend
 from pipelines.models.model import Model
-from pipelines.models.streaming import RestoredMembers, count_pieces, stream
+from pipelines.models.scoring import RestoredMembers, count_pieces, score_segments
 from pipelines.store.compute import Compute
 from study.execution.cross_validation import Objective
 from study.launch.study_data import StudyData
@@ -61,7 +61,7 @@ def predict_test_set(
             population, baselines = populations[index], study_data.baselines(index)
             restored = RestoredMembers(members, population.name)
             try:
-                table, probabilities = stream(
+                table, probabilities = score_segments(
                     restored, population.segments, compute, baselines, test, objective.seed, progress.advance
                 )
             except FitError as error:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipelines.datasets.recording import Dataset
 from pipelines.metrics.curve import BY_SUBJECT_METRICS, RANKING_METRICS, Metrics, mean_of_defined
-from pipelines.metrics.scores import CLOCK_METRICS, UNDEFINED, score_test_set
+from pipelines.metrics.scores import CLOCK_METRICS, UNDEFINED, score_test_set, szcore_scores
 from pipelines.models.model import Model
 from pipelines.protocol.clips import HOUR
 from pipelines.protocol.segments import holds_out_subjects, scatters_examples
@@ -78,6 +78,7 @@ def evaluation(
         threshold=point.threshold,
         event_rule=point.events,
         operating_curve=OperatingCurves.of(point, parts) if dataset else None,
+        szcore=szcore_scores(parts) if dataset else None,
         by_subject={
             subject: figures | ({"threshold": own[subject].threshold} if subject in own else {})
             for subject, figures in test.by_subject.items()

@@ -1,9 +1,10 @@
 """Running queued trials, with a progress bar and with each finished trial sent to MLflow."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 from pipelines.hashing import digest
+from pipelines.models.lag import lag_of
 from pipelines.protocol.splits import OuterSplit
 from pipelines.store.location import Location
 from study.analysis.markup import metric_name
@@ -33,12 +34,15 @@ def make_cross_validation(
 def make_objective(
     record: StudyRecord, cross_validations: Mapping[str, CrossValidation], runtime: Runtime
 ) -> Objective:
-    settings = record.settings
+    settings, space, policy = record.settings, record.space, record.settings.operating_point_policy
+    if settings.causal:
+        montage = next(iter(cross_validations.values())).populations[0].montage
+        policy = replace(policy, lag_seconds=lag_of(space.build(each, montage) for each in space.view_variants()))
     return Objective(
-        record.space,
+        space,
         cross_validations,
         settings.metric,
-        settings.operating_point_policy,
+        policy,
         settings.seed,
         runtime.on_cluster,
     )

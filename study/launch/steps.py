@@ -11,6 +11,7 @@ from pipelines.errors import InputError
 from pipelines.spaces.space import Space
 from pipelines.store.baseline import sources_of
 from study.execution.cross_validation import Objective
+from study.inputs import has_events
 from study.launch import publishing, results
 from study.launch.features import build_features, store_locations
 from study.launch.fit import FinalModels, Selections
@@ -19,6 +20,7 @@ from study.launch.presets import announce_time, protocol_sentence
 from study.launch.save import save_models, write_predictions
 from study.launch.search import make_cross_validation, make_objective, run_remaining, start_workers
 from study.launch.study_data import StudyData, make_study_data
+from study.launch.window_lengths import by_window
 from study.machines.examination import versions
 from study.machines.runtime import Runtime
 from study.records.definition import StudyRecord
@@ -88,6 +90,10 @@ class StudyRun:
                 saved = final.on_everyone({role: lead[role].selection for role in saved})
             searches = [queue.finished for queue in queues]
             figures = results.figures(searches, tested, saved, self.study_data, objective.metric)
+            if self.study_data.rules.causal and has_events(self.study_data.rules):
+                figures["by_window"] = by_window(
+                    objective, next(q.finished for q in queues if q.name == lead["best"].trial.search)
+                )
             if self.study_data.rules.split == "random-windows":
                 figures["split_by_subject"] = self._split_by_subject(objective, lead["best"], journal)
             save_models(self.folder, saved)

@@ -65,12 +65,13 @@ class StudyData:
         return self.rules.mines and self.is_sampled
 
     def suited(self, space: Space) -> tuple[Space, list[str]]:
-        """The space without a baseline where these data have no honest one, and what the user must know of that."""
+        """The space under these rules, without a baseline if the data have no honest one; and what to say of that."""
+        space = space.as_causal() if self.rules.causal else space
         if not any(map(space.reads_baseline, space.corners())):
             return space, []
         if reason := self.protocol.why_no_baseline:
             return space.without_baseline(), [f"This study does without a baseline, because {reason}."]
-        return space, doubts_about(self.protocol.timelines)
+        return space, doubts_about(self.protocol.timelines, self.rules.task)
 
     def with_populations(self, populations: list[Population]) -> "StudyData":
         stored = [_stored(each, self.populations[0].stores, self.files) for each in populations]

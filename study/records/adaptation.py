@@ -2,10 +2,9 @@
 
 from typing import Literal
 
-from pipelines.metrics.events import EventRule
 from study.records.external_validation import ModelSummary
 from study.records.record import Record, RecordFile
-from study.records.result import DatasetSummary, Figures, Intervals
+from study.records.result import DatasetSummary, Figures, Intervals, StoredRule
 
 Change = Literal["none", "threshold", "fine-tuned"]
 
@@ -15,7 +14,7 @@ class Checked(Record):
 
     metrics: Figures
     intervals: Intervals
-    event_rule: EventRule | None
+    event_rule: StoredRule | None
 
 
 class Adaptation(RecordFile):

@@ -58,6 +58,7 @@ class StudySettings(Record):
     sampler: SamplerName = Field("default", exclude_if=lambda name: name == "default")
     no_racing: bool = Field(False, exclude_if=lambda flag: not flag)
     no_mining: bool = Field(False, exclude_if=lambda flag: not flag)
+    causal: bool = Field(False, exclude_if=lambda flag: not flag)
 
     @property
     def leaky(self) -> bool:

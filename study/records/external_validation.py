@@ -1,9 +1,10 @@
 """evaluation.json: how a saved model did on other recordings."""
 
+from typing import Any
+
 from pipelines.datasets.options import Task
-from pipelines.metrics.events import EventRule
 from study.records.record import Record, RecordFile, omitted_if_none
-from study.records.result import DatasetSummary, Figures, Intervals, OperatingCurves
+from study.records.result import DatasetSummary, Figures, Intervals, OperatingCurves, StoredRule
 
 
 class ModelSummary(Record):
@@ -32,9 +33,10 @@ class ExternalValidation(RecordFile):
     interval_note: str
     undefined: dict[str, str]
     threshold: float
-    event_rule: EventRule | None
+    event_rule: StoredRule | None
     max_false_alarms: float | None = omitted_if_none()
     operating_curve: OperatingCurves | None = omitted_if_none()
+    szcore: dict[str, Any] | None = omitted_if_none()
     by_subject: dict[str, Figures]
     by_dataset: dict[str, Figures] | None = omitted_if_none()
     intervals_by_dataset: dict[str, Intervals] | None = omitted_if_none()

@@ -1,6 +1,8 @@
 """result.json: what a finished study found."""
 
-from typing import get_args
+from typing import Annotated, Any, get_args
+
+from pydantic import PlainSerializer
 
 from pipelines.datasets.options import Task
 from pipelines.errors import InputError, unknown_name
@@ -14,6 +16,7 @@ from study.records.record import ConfidenceInterval, Record, RecordFile, omitted
 
 Figures = dict[str, int | float | None]  # by metric; counts of seizures stay whole numbers
 Intervals = dict[str, ConfidenceInterval | None]
+StoredRule = Annotated[EventRule, PlainSerializer(EventRule.to_json)]
 
 
 class DatasetSummary(Record):
@@ -102,7 +105,7 @@ class OwnOperatingPoint(Record):
     """The threshold and event rule of one subject's model."""
 
     threshold: float
-    event_rule: EventRule | None
+    event_rule: StoredRule | None
 
 
 class OperatingCurves(Record):
@@ -123,8 +126,9 @@ class Evaluation(_TrialFigures):
     test_intervals: Intervals
     undefined: UndefinedFigures
     threshold: float
-    event_rule: EventRule | None
+    event_rule: StoredRule | None
     operating_curve: OperatingCurves | None = omitted_if_none()
+    szcore: dict[str, Any] | None = omitted_if_none()
     by_subject: dict[str, Figures]
     interval_note: str | None = omitted_if_none()
     operating_points_by_subject: dict[str, OwnOperatingPoint] | None = omitted_if_none()
@@ -217,6 +221,7 @@ class StudyResult(RecordFile):
     ensemble: EnsembleEvaluation | None = omitted_if_none()
     recommended: Recommendation | None = omitted_if_none()
     gain: Gain | None = omitted_if_none()
+    by_window: list[Figures] | None = omitted_if_none()  # of a causal study, in validation
     outer_folds: list[OuterFoldResult] | None = omitted_if_none()
     split_by_subject: SplitBySubject | NoSplitBySubject | None = omitted_if_none()
     baselines: dict[str, list[str]] | None = omitted_if_none()  # the recordings that each subject's came from

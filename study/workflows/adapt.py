@@ -35,7 +35,7 @@ from pipelines.models.fine_tuning import across_folds, fine_tuned, fine_tunes, f
 from pipelines.models.mining import with_false_alarms
 from pipelines.models.model import NOTICE, Model
 from pipelines.models.predictor import Predictor
-from pipelines.models.streaming import RestoredMembers
+from pipelines.models.scoring import RestoredMembers
 from pipelines.models.validation import out_of_fold, pieces_to_validate
 from pipelines.ownership import OwnFolder
 from pipelines.protocol.rules import EVERYONE, Rules, make_population
@@ -106,12 +106,12 @@ def _fine_tuned(
     """Each fold's networks train on the other folds, with the old model's false alarms among the background."""
     model, compute, folds = predictor.model, predictor.compute, division.folds
     subject = model.members[0].subjects[0]
-    population = make_population(subject, list(division.segments.values()), dataset, Rules())
+    population = make_population(subject, list(division.segments.values()), dataset, Rules(causal=model.causal))
     restored = RestoredMembers(model.members, subject)
     if population.unlike and not all(method.skips_flat_channels for method in restored.methods):
         raise InputError(f"{' and '.join(population.unlike)} differ in channels. Choose among them with --channels.")
     baselines = Baselines.on_demand(population.timelines, compute)
-    population = with_false_alarms(population, scored[scored["group"].isin(division.adapted_on)])
+    population = with_false_alarms(population, scored[scored["group"].isin(division.adapted_on)], model.causal)
     frames = frames_in_memory(population, baselines, compute)
     with bar("Training", len(folds) * len(restored.methods)) as progress:
         by_fold = [

@@ -16,7 +16,7 @@ from pipelines.datasets.selection import requested_channels
 from pipelines.datasets.source import Source
 from pipelines.errors import InputError
 from pipelines.hashing import digest
-from pipelines.metrics.scores import Parts, episodes, score_test_set
+from pipelines.metrics.scores import Parts, episodes, score_test_set, szcore_scores
 from pipelines.models.new_baselines import NewBaselines
 from pipelines.models.predictor import Predictor
 from pipelines.ownership import OwnFolder
@@ -212,6 +212,7 @@ def validate_externally(
         event_rule=point.events,
         max_false_alarms=predictor.model.operating_point.max_false_alarms,
         operating_curve=OperatingCurves.of(point, parts),
+        szcore=szcore_scores(parts),
         by_subject=found.by_subject,
         by_dataset={name: each.metrics for name, each in found.by_dataset.items()} or None,
         intervals_by_dataset={name: each.intervals for name, each in found.by_dataset.items()} or None,
@@ -225,7 +226,7 @@ def validate_externally(
             *_leak_warnings(dataset, seen, study, predictor),
             *["This model was trained on simulated data."] * (summary.simulated and not dataset.simulated),
             *signal_warnings(dataset.recordings, data.task == "detection"),
-            *doubts_about(baselines.timelines),
+            *doubts_about(baselines.timelines, data.task),
             *predictor.findings.warnings,
             *dataset.label_warnings,
             *left_out,

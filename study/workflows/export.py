@@ -24,11 +24,12 @@ from study.records.result import StudyResult
 from study.search.journal import TrialRecord, searched_trials
 from study.search.selection import Selection
 from study.terminal import say, warn
-from study.workflows.load_model import check_budget, within_budget
+from study.workflows.load_model import check_budget, load_model, study_named, within_budget
+from study.workflows.szcore_submission import NAMES, check_suits_szcore, submission
 from study.workspace import StudyFolder, Workspace
 
 DESCRIPTION = "export.json"
-MODEL_FILES = re.compile(r"(export|adaptation|model)\.json|NOTICE\.txt|review\.csv|(member-)?\d+/.*")
+MODEL_FILES = re.compile(rf"(export|adaptation|model)\.json|NOTICE\.txt|review\.csv|(member-)?\d+/.*|{NAMES}")
 OLD_THRESHOLD = "An earlier release chose its threshold for other fits. Export it with --all-subjects to choose anew."
 TESTED = "This is the model that the study tested, with the threshold that validation chose for it."
 NO_TEST_FIGURE = (
@@ -79,6 +80,29 @@ def _fit_on_everyone(
         return FinalModels(study_data, home, folder, runtime, objective).on_everyone({"export": selection})["export"]
 
 
+def _write(out: Path, saved: Model, description: dict[str, Any], szcore: bool) -> dict[str, Any]:
+    files, notes = submission(saved) if szcore else (saved.files(), [])
+    files["NOTICE.txt"] = "\n".join(description["notes"]) + "\n"
+    description |= {"members": len(saved.members), "max_false_alarms": saved.operating_point.max_false_alarms}
+    description["notes"] += notes
+    files[DESCRIPTION] = json.dumps(description | {"files": sorted(files)}, indent=2) + "\n"
+    OwnFolder(out).write(files, {name: description[name] for name in ("study", "model")}, replacing="")
+    return description | {"folder": str(out)}
+
+
+def _submit_folder(folder: Path, out: Path, budget: float | None, trust_code: bool) -> dict[str, Any]:
+    """For a model that was exported or adapted earlier."""
+    if out.is_relative_to(folder.resolve()) or folder.resolve().is_relative_to(out):
+        raise InputError(f"--out {out} overlaps the model's own folder. Name a new one.")
+    check_model_folder(out)
+    saved = load_model(folder, max_false_alarms=budget, trust_code=trust_code).model
+    notes = [*saved.operating_point.budget_warnings(), *[SIMULATED_NOTE] * saved.simulated, NOTICE]
+    role = "ensemble" if saved.calibrations else "best"
+    return _write(
+        out, saved, {"format": STUDY_FORMAT, "study": folder.resolve().name, "model": role, "notes": notes}, True
+    )
+
+
 def export(
     name: str,
     out: Path | str,
@@ -86,6 +110,8 @@ def export(
     model: str = "recommended",
     max_false_alarms: float | None = None,
     all_subjects: bool = False,
+    szcore: bool = False,
+    trust_code: bool = False,
     data: Paths = None,
     annotations: Paths = None,
     cluster: Cluster = Cluster(),
@@ -93,11 +119,19 @@ def export(
 ) -> dict[str, Any]:
     """Write a study's tested model to `out`. With `all_subjects`, it is trained and validated again on all of them.
 
-    Only that reads `data`, `annotations` and `cluster`.
+    Only that reads `data`, `annotations` and `cluster`. With `szcore`, the folder builds an entry for that benchmark,
+    and `name` may be a model's folder.
     """
     inputs.check_types(cluster=cluster)
     home, out = Workspace(workspace), Path(out).expanduser().resolve()
-    folder = home.existing_study(name)
+    if not szcore:
+        folder = home.existing_study(name)
+    elif found := study_named(name, home):
+        folder = found
+    elif all_subjects or model != "recommended":
+        raise InputError(f"--all-subjects and --model need a study, and {name} is a model's folder. Leave them out.")
+    else:
+        return _submit_folder(Path(name).expanduser(), out, max_false_alarms, trust_code)
     check_budget(max_false_alarms)
     check_model_folder(out)
     with folder.locked():
@@ -105,6 +139,8 @@ def export(
         role = result.role(model)
         saved = read_model(folder.model_of(role), trust_code=True)  # the study has run this code already
         point = saved.operating_point
+        if szcore:
+            check_suits_szcore(saved)
         if all_subjects and not point.has_rates and (point.curve or not point.events):
             within_budget(saved, max_false_alarms)  # which refuses, before any long work
         # A nested study's models have seen everyone. Those of earlier releases were refitted, under a fold's threshold.
@@ -129,10 +165,6 @@ def export(
         *leak,
         NOTICE,
     ]
-    description = {"format": STUDY_FORMAT, "study": folder.name, "model": role, "members": len(saved.members)}
+    description = {"format": STUDY_FORMAT, "study": folder.name, "model": role, "tested": is_tested}
     description |= {"people": result.dataset.subjects, "recordings": result.dataset.recordings, "notes": notes}
-    description |= {"tested": is_tested, "max_false_alarms": saved.operating_point.max_false_alarms}
-    files = saved.files() | {"NOTICE.txt": "\n".join(notes) + "\n"}
-    files[DESCRIPTION] = json.dumps(description | {"files": sorted(files)}, indent=2) + "\n"
-    OwnFolder(out).write(files, {"study": folder.name, "model": role}, replacing="")
-    return description | {"folder": str(out)}
+    return _write(out, saved, description, szcore)

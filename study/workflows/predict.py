@@ -1,7 +1,6 @@
 """Applying a study's model to new recordings."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,8 @@ from pipelines.datasets.load import open_recordings
 from pipelines.datasets.recording import Recording
 from pipelines.errors import InputError
 from pipelines.models.model import NOTICE
-from pipelines.models.predictor import Scored, szcore_events
+from pipelines.models.predictor import Scored
+from pipelines.models.szcore_entry import events_text, szcore_events
 from pipelines.ownership import OwnFolder
 from pipelines.store.fingerprints import fingerprint_files, source_files
 from study.inputs import check_writable
@@ -71,8 +71,8 @@ def _write(out: OwnFolder, stem: str, scored: Scored, origin: dict[str, Any]) ->
         events = szcore_events(recording, table, operating_point.events)
         seizures = events.loc[events["eventType"] == "sz", ["onset", "duration"]].to_numpy().tolist()
         entry |= {"events": str(out.path / f"{stem}{EVENTS}"), "seizures": len(seizures) if len(table) else None}
-        files[f"{stem}{EVENTS}"] = events.to_csv(sep="\t", index=False, float_format="%.2f", lineterminator="\n")
-        entry["event_rule"] = asdict(operating_point.events)
+        files[f"{stem}{EVENTS}"] = events_text(events)
+        entry["event_rule"] = operating_point.events.to_json()
         origin = origin | {"seizures": seizures}
         if mirrored := _mirrored(recording, out):
             _check_free(out, [mirrored], origin["recordings"])

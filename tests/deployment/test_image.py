@@ -1,4 +1,4 @@
-"""infra/Dockerfile, built and run by Podman. Run by `make test-image`."""
+"""infra/Dockerfile and an entry for SzCORE, built and run by Podman. Run by `make test-image`."""
 
 import json
 import os
@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 
+from study import api
 from tests.cluster.lab import REPOSITORY
 from tests.running import QUICK
 
@@ -24,12 +25,15 @@ def podman(*arguments):
     return done.stdout
 
 
+def build(tag, dockerfile, folder):
+    base = ["--from", os.environ["BASE_IMAGE"]] if os.environ.get("BASE_IMAGE") else []
+    podman("build", "--network=host", "--isolation=chroot", *base, "--file", dockerfile, "--tag", tag, folder)
+
+
 @pytest.fixture(scope="module")
 def in_image():
     """Runs a command in a new container that has no network."""
-    base = ["--from", os.environ["BASE_IMAGE"]] if os.environ.get("BASE_IMAGE") else []
-    recipe = ["--file", REPOSITORY / "infra" / "Dockerfile", "--tag", IMAGE]
-    podman("build", "--network=host", "--isolation=chroot", *base, *recipe, REPOSITORY)
+    build(IMAGE, REPOSITORY / "infra" / "Dockerfile", REPOSITORY)
     return lambda *command: podman("run", "--rm", "--network=none", *LIMITS, "--shm-size=1g", IMAGE, *command)
 
 
@@ -48,3 +52,17 @@ def test_it_has_torch_for_cuda_and_the_compiler_that_triton_needs(in_image):
         echo '#include <stdlib.h>' | gcc -shared -xc - -o /tmp/empty.so
     """
     assert in_image("bash", "-ec", script).split() == ["13.0", "1000", "/usr/local/nvidia/lib64"]
+
+
+def test_an_entry_for_szcore_scores_a_file_offline_as_its_user(finished_study, cohort, tmp_path):
+    entry, output, recording = tmp_path / "entry", tmp_path / "output", cohort / "sim01" / "sim01_01.edf"
+    api.export("first", entry, szcore=True, workspace=finished_study.workspace)
+    api.predict("first", recording, tmp_path / "predicted", workspace=finished_study.workspace)
+    build(f"{IMAGE}-szcore", entry / "Dockerfile", entry)
+    output.mkdir()
+    output.chmod(0o777)
+    volumes = "--volume", f"{recording.parent}:/data:ro", "--volume", f"{output}:/output"
+    names = "--env", f"INPUT={recording.name}", "--env", "OUTPUT=two words.tsv"
+    podman("run", "--rm", "--network=none", *LIMITS, *volumes, *names, f"{IMAGE}-szcore")
+    assert (output / "two words.tsv").read_text() == (tmp_path / "predicted" / "sim01_01_events.tsv").read_text()
+    assert podman("run", "--rm", "--network=none", *LIMITS, f"{IMAGE}-szcore", "id", "-u").strip() == "10001"

@@ -51,6 +51,7 @@ def test_counts_are_added_within_a_subject_and_then_averaged():
             "event_auc": 0.5 * np.log(100 / 6) / np.log(100),
             "event_f1": (4 / 5 + 0) / 2,
             "event_sensitivity": 0.5,
+            "event_precision": 2 / 3,
             "false_alarms_per_day": (12 + 0) / 2,
             "false_alarms": 1,
             "hours": 3,

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.in_memory import frames_of
 from pipelines.models.mining import MOST_BLOCKS, with_false_alarms
-from pipelines.models.streaming import stream
+from pipelines.models.scoring import score_segments
 from pipelines.protocol.examples import probabilities
 from pipelines.protocol.rules import Rules, make_protocol
 from pipelines.store.compute import Compute
@@ -25,7 +25,7 @@ def mined(artefacts):
             samples[:, 64 * start : 64 * stop] += 10
         recordings.append(replace(own, signal=ArraySignal(samples)))
     (population,) = make_protocol(dataset(recordings), Rules(folds=2, background_minutes=4)).populations
-    scored, (outputs,) = stream(Alone(METHOD), population.segments, Compute(1), groups={"a", "c"})
+    scored, (outputs,) = score_segments(Alone(METHOD), population.segments, Compute(1), groups={"a", "c"})
     after = with_false_alarms(population, scored.assign(probability=outputs))
     return population, after, after.examples[len(population.examples) :]
 

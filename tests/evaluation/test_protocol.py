@@ -12,7 +12,7 @@ from pipelines.errors import InputError
 from pipelines.features.view import View
 from pipelines.learning.method import Settings
 from pipelines.metrics.curve import curve_of
-from pipelines.models.streaming import RestoredMembers, stream
+from pipelines.models.scoring import RestoredMembers, score_segments
 from pipelines.protocol.examples import probabilities, sampled_weights, training_windows
 from pipelines.protocol.rules import Rules, make_protocol, sides
 from pipelines.protocol.segments import detection_segments
@@ -42,7 +42,7 @@ class WindowMean:
 
 class Alone(RestoredMembers):
     def __init__(self, method):
-        self.by_member, self._by_device = [[method]], {}
+        self.by_member, self.methods, self._by_device = [[method]], [method], {}
 
 
 def frames_of(cohort):
@@ -148,7 +148,7 @@ def test_sampled_blocks_and_streamed_pieces_give_the_probabilities_of_the_whole(
         (cohort,) = make_protocol(data, Rules(background_minutes=minutes)).populations
         tables.append(cohort.examples.assign(value=probabilities(method, frames_of(cohort), cohort.examples)))
     whole, sampled = (table.set_index(["recording", "onset"])["value"] for table in tables)
-    streamed, (values,) = stream(Alone(method), cohort.segments, Compute(2))
+    streamed, (values,) = score_segments(Alone(method), cohort.segments, Compute(2))
     assert len(sampled) < len(whole) / 2
     np.testing.assert_allclose(sampled, whole[sampled.index], atol=1e-6)
     np.testing.assert_allclose(values, whole, atol=1e-6)
@@ -193,7 +193,7 @@ def test_random_windows_put_everyone_on_every_side_and_stream_the_same_test_seco
     test = cohort.examples[cohort.examples["group"].isin(outer_split.test)].reset_index()
     assert len(test) / len(cohort.examples) == pytest.approx(0.2, abs=0.02)
     assert set(test["subject"]) == set(sides(cohort.examples, outer_split, 0)[0]["subject"])
-    streamed, _ = stream(Alone(WindowMean(3)), cohort.segments, Compute(1), None, set(outer_split.test))
+    streamed, _ = score_segments(Alone(WindowMean(3)), cohort.segments, Compute(1), None, set(outer_split.test))
     pd.testing.assert_frame_equal(streamed[["recording", "onset", "label"]], test[["recording", "onset", "label"]])
 
 

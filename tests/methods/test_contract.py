@@ -11,7 +11,7 @@ from torch.overrides import TorchFunctionMode
 from pipelines.learning.method import FitContext
 from pipelines.learning.persistence import _leaves
 from pipelines.models.model import Fit, Member
-from pipelines.models.streaming import RestoredMembers, _score
+from pipelines.models.scoring import RestoredMembers, _score
 from pipelines.protocol.rules import EVERYONE
 from pipelines.spaces.documents import built_in_methods
 from tests.methods.cohort import (

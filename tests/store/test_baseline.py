@@ -36,7 +36,9 @@ def scaled(own, gain, start=0, stop=None, channels=slice(None)):
 
 
 def against_baseline(recordings, view=Loudness(), past_only=False):
-    baselines = Baselines.measured(timelines_of(recordings, past_only), [view], Compute(1))
+    baselines = Baselines.measured(
+        timelines_of(recordings, "prediction" if past_only else "detection"), [view], Compute(1)
+    )
     segments = [segment for each in recordings for segment in whole_segments(each, each.subject)]
     spans, examples = lay_out((segment, np.ones(segment.seconds)) for segment in segments)
     baseline = Baseline(baselines.load, baselines.rows(examples))

@@ -65,6 +65,10 @@ class ContextFusion(Method[ContextFusionSettings]):
     def uses_gpu(self) -> bool:
         return True
 
+    @property
+    def context_seconds(self) -> int:
+        return self.settings.context_words
+
     def views(self) -> list[View]:
         return [WaveformView() if self.settings.domain == "time" else ScalogramView(wavelet=self.settings.wavelet)]
 
@@ -89,7 +93,8 @@ class ContextFusion(Method[ContextFusionSettings]):
         words = np.empty(len(distinct), np.int64)
         words[known] = codes.argmax(axis=1)[first_use[known]]
         if not known.all():
-            others = Windows(windows.frames, *distinct[~known].T)
+            centres, firsts, lasts = distinct[~known].T
+            others = Windows(windows.frames, centres, firsts, lasts, causal=windows.causal)
             words[~known] = in_chunks(lambda chunk: self._codes(self._fragments(chunk)).argmax(axis=1), others)
         exists = np.column_stack([exists for _, exists in neighbours])
         return np.where(exists, words[which.reshape(len(neighbours), -1).T], NO_WORD)

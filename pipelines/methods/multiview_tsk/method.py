@@ -77,6 +77,9 @@ class MultiviewTsk(Method[TskSettings]):
         copies = self.settings.copies if self.settings.oversampling == "sliding" else 1
         return [self._shifted(view, copy) for copy in range(copies) for view, _ in self._inputs().values()]
 
+    def scored_views(self) -> list[View]:
+        return [view for view, _ in self._inputs().values()]
+
     def _tables(self, windows: Windows, copy: int = 0) -> list[FeatureTable]:
         seconds = self.settings.window_seconds
         return [

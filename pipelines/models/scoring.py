@@ -94,7 +94,7 @@ def _batches(segments: Sequence[Segment], groups: Collection[str] | None, seed: 
 
 
 def count_pieces(segments: Sequence[Segment], groups: Collection[str] | None, seed: int = 0) -> int:
-    """How far `stream` advances."""
+    """How far `score_segments` advances."""
     return sum(1 for _ in _batches(segments, groups, seed))
 
 
@@ -120,7 +120,7 @@ def _score(
     return restored.probabilities(frames, examples)
 
 
-def stream(
+def score_segments(
     restored: RestoredMembers,
     segments: Sequence[Segment],
     compute: Compute,
@@ -132,7 +132,7 @@ def stream(
     """Every example of the segments, or of their `groups`, and their probabilities as (members, examples)."""
     jobs, tables, on_device = [], [], restored.on(compute.device)
     for batch in _batches(segments, groups, seed):
-        spans, examples = lay_out(batch, seed)
+        spans, examples = lay_out(batch, seed, restored.methods[0].causal)
         places, baseline = examples[[*PLACE_COLUMNS, "duration", "label"]], _baseline(restored, baselines, examples)
         jobs.append(Job(spans, partial(_score, restored, on_device, places, baseline)))
         tables.append(examples.drop(columns=PLACE_COLUMNS))
