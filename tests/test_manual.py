@@ -94,7 +94,7 @@ def test_make_targets_and_benchmarks_exist(page):
 
 @every_page
 def test_links_lead_to_files_and_headings(page):
-    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+    for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:

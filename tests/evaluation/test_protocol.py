@@ -31,7 +31,7 @@ class MeanView(View):
 
 
 class WindowMean:
-    reads_baseline = False
+    reads_baseline = causal = False
 
     def __init__(self, seconds):
         self.settings = Settings(window_seconds=seconds)

@@ -1,6 +1,7 @@
 """A stream gives what `predict` gives, however it is cut."""
 
 import gc
+import sys
 import tracemalloc
 from dataclasses import replace
 
@@ -85,16 +86,14 @@ def test_a_model_that_reads_ahead_for_its_baseline_says_so_or_takes_a_fixed_one(
 
 
 def test_its_state_does_not_grow():
-    stream, minute, sizes = (
-        predictor_of("invariant_cnn", True, baseline="subject").stream(RATE, CHANNELS),
-        signal(RATE, 60),
-        [],
-    )
+    stream = predictor_of("invariant_cnn", True, baseline="subject").stream(RATE, CHANNELS)
+    minute, sizes = signal(RATE, 60), []
     tracemalloc.start()
     for minutes in (70, 60):
         for _ in range(minutes):
             stream.push(minute)
         gc.collect()
+        sys._clear_type_cache()  # it fills slowly, with the names that NumPy looks up
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert sizes[1] - sizes[0] < 4 * 3600  # an hour's probabilities alone
