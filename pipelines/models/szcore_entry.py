@@ -49,8 +49,14 @@ def detect(model: Path, recording: Path, out: Path) -> None:
     predictor = Predictor(read_model(model, trust_code=True), model.name, Compute(1), _warn)
     (scored,) = predictor.score_each(predictor.open(open_recordings([recording]), None))
     assert scored.operating_point.events is not None
+    events, seconds = (
+        szcore_events(scored.recording, scored.table, scored.operating_point.events),
+        scored.recording.seconds,
+    )
+    if events.empty:  # nothing could be scored, but the benchmark cannot read a table without rows
+        events.loc[0] = 0.0, seconds, "bckg", "n/a", "n/a", "n/a", seconds
     out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(events_text(szcore_events(scored.recording, scored.table, scored.operating_point.events)))
+    out.write_text(events_text(events))
     for warning in predictor.findings.warnings:
         _warn(warning)
 

@@ -18,7 +18,7 @@ from pipelines.datasets.simulated.detection import Cohort, write_cohort
 from pipelines.errors import InputError
 from pipelines.metrics.operating_point import OperatingPoint
 from study import api
-from study.workflows.szcore_submission import check_suits_szcore
+from study.workflows.szcore_submission import UNIPOLAR, check_suits_szcore
 from tests.cluster.lab import REPOSITORY
 from tests.live.models import predictor_of
 from tests.running import run_json, run_study
@@ -98,6 +98,13 @@ def test_the_entry_passes_the_benchmarks_own_check(live, real_data, tmp_path):
     done = run_entry(live / "entry", real_data / "formats/unipolar.edf", tmp_path / "out.tsv")
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "out.tsv").read_text().splitlines()[0] == HEADER
+
+
+def test_a_flat_file_gets_the_one_row_that_the_benchmark_needs(live, tmp_path):
+    flat = [edfio.EdfSignal(np.zeros(60 * 256), 256, label=name, physical_range=(-1, 1)) for name in UNIPOLAR]
+    edfio.Edf(flat).write(tmp_path / "flat.edf")
+    assert "Nothing could be scored" in run_entry(live / "entry", tmp_path / "flat.edf", tmp_path / "out.tsv").stderr
+    assert (tmp_path / "out.tsv").read_text().splitlines() == [HEADER, "0.00\t60.00\tbckg\tn/a\tn/a\tn/a\t60.00"]
 
 
 def test_the_folder_asks_for_what_the_benchmark_needs_and_no_more(live):
