@@ -1,6 +1,6 @@
 summary: braindecode's EEGNet on the raw signal
 paper: Lawhern 2018
-class: braindecode.models:EEGNetv4
+class: eegnet.py:EEGNet
 parameters:
   view: raw
   raw_rate: 64

@@ -29,8 +29,9 @@ parameters:
   max_rows: 3000
 presets:
   paper:
-    protocol: one model per subject, with overlapping windows split 4 to 1 at random.
+    protocol: one model per subject, with five-fold cross-validation over overlapping windows.
     split: within-subject-windows
+    nested: true
     searched: [rules, lambda1, lambda2, lambda3]
     parameters:
       {networks: published, optimizer: sgd, steps: 3000, steps_by_view: true, copies: 4, max_rows: 200000,

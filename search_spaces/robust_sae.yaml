@@ -24,7 +24,7 @@ presets:
   paper:  # it gives no optimiser and no training lengths. It trained on 750 windows of each class
     protocol: one model per subject, with overlapping seizure windows split at random.
     split: within-subject-windows
-    parameters: {compression: none, background_step_seconds: 5, max_rows: 1500, pretrain_epochs: 200, epochs: 200}
+    parameters: {compression: none, background_step_seconds: 5, class_rows: 750, pretrain_epochs: 200, epochs: 200}
 starts:  # the best on the CHB-MIT excerpts without a baseline, by `python -m benchmarks.replay starts`
   - {baseline: subject, window_seconds: 12, sigma: 0.0655, hidden_size: 44, feature_count: 4, weight_decay: 0.000271,
      beta: 0.569, rho: 0.0401, learning_rate: 0.00116}

@@ -25,7 +25,6 @@ from study.workflows.ui import ui
 
 doctor = isolated_on_a_cluster(doctor)
 export = isolated_on_a_cluster(export)
-launch = isolated_on_a_cluster(launch)
 prepare = isolated_on_a_cluster(prepare)
 sensitivity = isolated_on_a_cluster(sensitivity)
 

@@ -19,7 +19,7 @@ GROUPS = {"data": Data, "search": Search, "cluster": Cluster}
 TYPES: dict[str, Any] = {"method": str, "trials": int, "sensitivity": bool, "workspace": Path} | {
     name: kind for group in GROUPS.values() for name, kind in get_type_hints(group).items()
 }
-PATHS = ("data", "annotations", "space", "workspace", "storage")
+PATHS = ("data", "annotations", "subject_table", "space", "workspace", "storage")
 WITH_COMMAS = ("dataset_name", "subjects", "test_subjects", "channels", "seizure_labels")
 HEADER = "# `study launch --config study.toml` resumes this study. Paths are relative to this file.\n"
 

@@ -5,13 +5,17 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import zip_longest
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, get_args
 
 from pipelines.datasets.combining import load_together
+from pipelines.datasets.findings import listed
 from pipelines.datasets.load import MontageFor, load_dataset
 from pipelines.datasets.options import DataOptions, check_task
 from pipelines.datasets.recording import Dataset
+from pipelines.datasets.subject_table import Attributes, default_table, joined, read_attributes
 from pipelines.errors import InputError, unknown_name
 from pipelines.metrics.scores import EVENT_METRICS, OBJECTIVES
 from pipelines.protocol.clips import PredictionTimes
@@ -24,14 +28,15 @@ from pipelines.text import composed, without_accents
 from study.machines.joined_ray import check_head_answers
 from study.machines.local_ray import usable_cores
 from study.options import Cluster, Data, SamplerName, Search, SplitName, dataset_option_parts, names, paths_in
+from study.terminal import warn
 from study.workspace import Workspace
 
 SPLITS = get_args(SplitName)
 MOST_FOLDS = 16 * OUTER_FOLDS
 
 
-def absolute(path: Path | str | None) -> Path | None:
-    return None if path is None else Path(path).expanduser().absolute()
+def absolute(path: object) -> Path | None:
+    return next(iter(paths_in(path, "space")), None)
 
 
 def at_least(option: str, value: float, lowest: float) -> None:
@@ -166,6 +171,24 @@ def read_dataset(data: Data, workspace: Workspace, montage_for: MontageFor | Non
     return replace(dataset, recordings=with_dropouts(dataset.recordings, memo))
 
 
+def subject_attributes(data: Data, dataset: Dataset) -> Attributes:
+    """From --subject-table, or else from each dataset's own table. A fault in one that nobody named only warns."""
+    subjects, tables = dataset.subjects, []
+    for path in (given := paths_in(data.subject_table, "subject_table")):
+        tables.append(read_attributes(path, subjects))
+        if not tables[-1]:
+            raise InputError(f"--subject-table {path} says nothing of these subjects: {listed(subjects)}.")
+    for name, root in zip_longest(dataset_names(data), () if given else paths_in(data.data, "data")):
+        if root and (found := default_table(root)):
+            try:
+                tables.append(
+                    read_attributes(found, [each for each in subjects if dataset.origins.get(each, name) == name])
+                )
+            except InputError as error:
+                warn(f"There are no figures by the columns of {found.name}. {error}")
+    return joined(tables)
+
+
 def prediction_times(data: Data) -> PredictionTimes:
     at_least("clip-minutes", data.clip_minutes, 0.5)
     at_least("preictal-minutes", data.preictal_minutes, data.clip_minutes)
@@ -182,8 +205,6 @@ def make_rules(data: Data, search: Search, version: int = RULES_VERSION) -> Rule
     split = search.split or ("within-subject" if predicting else "subject")
     if split not in SPLITS:
         raise unknown_name("--split", split, SPLITS)
-    if search.sampler not in get_args(SamplerName):
-        raise unknown_name("--sampler", search.sampler, get_args(SamplerName))
     if not 2 <= search.folds <= MOST_FOLDS:
         raise InputError(f"--folds is {search.folds}. Give 2 to {MOST_FOLDS}.")
     background = search.background_minutes if search.background_minutes is not None else 600 if predicting else 30
@@ -200,6 +221,26 @@ def make_rules(data: Data, search: Search, version: int = RULES_VERSION) -> Rule
     rules = Rules(data.task, split, search.folds, search.seed, subjects, nested, float(background), times, version, gap)
     no_mining = search.no_mining or search.preset is not None  # no paper mines
     return replace(rules, no_mining=no_mining, causal=search.causal)
+
+
+def check_search(search: Search) -> None:
+    """The options that shape no protocol."""
+    from optuna.samplers import BaseSampler
+
+    if isinstance(search.sampler, str) and search.sampler not in get_args(SamplerName):
+        hint = " A study that was given a sampler in Python goes on only from Python." * search.sampler.endswith(
+            "Sampler"
+        )
+        raise InputError(f"{unknown_name('--sampler', search.sampler, get_args(SamplerName))}{hint}")
+    if not isinstance(search.sampler, str | BaseSampler):
+        raise InputError(
+            f"sampler must be a name or an Optuna sampler, as TPESampler() is, and not {search.sampler!r}."
+        )
+    if not isinstance(search.repeats, Integral) or search.repeats < 1:
+        raise InputError(f"--repeats is {search.repeats!r}. Give a whole number of 1 or more.")
+    for option, limit in (("max-megabytes", search.max_megabytes), ("max-scoring-seconds", search.max_scoring_seconds)):
+        if limit is not None and not (isinstance(limit, Real) and 0 < float(limit) < math.inf):
+            raise InputError(f"--{option} is {limit!r}. Give a number above 0.")
 
 
 def search_metric(search: Search, rules: Rules) -> str:

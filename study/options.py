@@ -1,10 +1,10 @@
 """The options that the command line and the Python API share. Their docstrings are the help text."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -19,6 +19,13 @@ SplitName = Literal[
 Paths = Annotated[Sequence[Path | str] | Path | str | None, Parameter(metavar="PATH")]
 MetricName = Literal["auprc", "auroc", "auprc_by_person", "auroc_by_person", "f1", "accuracy", "event_f1", "event_auc"]
 ModelName = Literal["best", "ensemble", "recommended"]
+if TYPE_CHECKING:
+    from optuna.samplers import BaseSampler
+
+    SpaceOption = Path | str | Mapping[str, Any] | None
+    SamplerOption = str | BaseSampler
+else:  # what a flag or a config file can give
+    SpaceOption, SamplerOption = Path | None, SamplerName
 
 # What may differ between the datasets of one study.
 DATASET_OPTIONS = (
@@ -74,6 +81,8 @@ class Data:
         A CSV, TSV or xlsx table of seizures: file, onset, duration or end, and optionally subject.
         By default a seizures.csv in the folder, if the recordings have no seizures of their own.
         With several datasets, give one for each, or tables that lie in their datasets' folders.
+    subject_table
+        A table with a row for each subject, whose columns give figures by subgroup. By default participants.tsv.
     dataset_option
         With several datasets, an option of one alone, as in siena.table_times=clock. May be repeated.
     subjects
@@ -108,6 +117,7 @@ class Data:
     dataset_name: str | None = None
     dataset: str | None = None
     annotations: Paths = None
+    subject_table: Paths = None
     dataset_option: tuple[str, ...] = ()
     subjects: str | None = None
     channels: str | None = None
@@ -126,7 +136,7 @@ class Data:
     def __post_init__(self) -> None:
         own = self.dataset_option
         object.__setattr__(self, "dataset_option", (own,) if isinstance(own, str) else tuple(own))
-        for name in ("data", "annotations"):
+        for name in ("data", "annotations", "subject_table"):
             if isinstance(given := getattr(self, name), list | tuple):
                 object.__setattr__(self, name, tuple(given) if len(given) > 1 else next(iter(given), None))
             paths_in(getattr(self, name), name)
@@ -163,16 +173,23 @@ class Search:
         Read only a few seconds past each second that is scored, so that the model can raise a live alarm.
     max_false_alarms
         Set the threshold for at most this many false alarms a day, with 90% confidence.
+    max_megabytes
+        Recommend no model whose weights take more than this.
+    max_scoring_seconds
+        Recommend no model that takes more CPU seconds than this to score an hour of EEG, besides its features.
+    repeats
+        Train and test the final models with this many seeds, for a mean and deviation. The splits stay.
     background_minutes
         Background that the search reads of each subject. By default 30, or 600 for prediction.
     space
-        A YAML file that changes the method's search space.
+        A YAML file that changes the method's search space. In Python, also a dictionary of its `parameters`.
     set
         Change one hyperparameter: depth=3, depth=1..5 or optimizer=[sgd,adam]. May be repeated.
     timeout
         Start no trial after this long: seconds, or a time such as 10m or 2h. Without --trials, search until then.
     sampler
         What suggests the trials: our own Gaussian process, or Optuna's TPESampler, GPSampler or RandomSampler.
+        In Python, also any Optuna sampler.
     no_racing
         Run every trial on every fold, instead of pruning the poor ones.
     no_mining
@@ -190,11 +207,14 @@ class Search:
     metric: MetricName | None = None
     causal: bool = False
     max_false_alarms: float | None = None
+    max_megabytes: float | None = None
+    max_scoring_seconds: float | None = None
+    repeats: int = 1
     background_minutes: float | None = None
-    space: Path | None = None
+    space: SpaceOption = None
     set: tuple[str, ...] = ()
     timeout: str | None = None
-    sampler: SamplerName = "default"
+    sampler: SamplerOption = "default"
     no_racing: bool = False
     no_mining: bool = False
 

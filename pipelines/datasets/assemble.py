@@ -1,7 +1,7 @@
 """From a layout's entries to recordings that share channels and rate."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pipelines.datasets.channels import Recipe, channel_map_of, microvolts_per
 from pipelines.datasets.derived_signal import DerivedSignal, TraceGroup
 from pipelines.datasets.findings import Findings, listed
-from pipelines.datasets.recording import Recording, Signal
+from pipelines.datasets.recording import Interval, Recording, Signal
 from pipelines.datasets.selection import requested_channels, require_eeg, shared_channels, usual_rate
 from pipelines.datasets.source import MAX_SAMPLING_RATE, Entry, Source
 from pipelines.errors import InputError
@@ -84,7 +84,13 @@ def build_recording(entry: Entry, channels: Sequence[str], rate: float, findings
         start=entry.start,
         labelled=entry.labelled,
         clip=entry.clip,
+        seizure_types=tuple(_type_of(each, entry.seizure_types) for each in entry.seizures if entry.seizure_types),
     )
+
+
+def _type_of(seizure: Interval, types: Mapping[Interval, str]) -> str:
+    overlapping = (kind for own, kind in types.items() if own.start < seizure.end and seizure.start < own.end)
+    return types.get(seizure) or next(overlapping, "")
 
 
 def _recipes(source: Source, channels: Sequence[str]) -> tuple[Recipe, ...]:

@@ -70,6 +70,7 @@ class Recording:
     labelled: bool = True  # False when nothing says whether it holds seizures
     clip: Clip | None = None
     dropouts: tuple[Interval, ...] = ()  # recorded, but without EEG; they overlap no gap
+    seizure_types: tuple[str, ...] = ()  # one for each seizure, which is empty if unknown; or none
 
     @property
     def seconds(self) -> float:

@@ -35,6 +35,7 @@ class Event(NamedTuple):
     text: str
     place: str = ""  # where it is written, if not in the recording itself
     raw: bytes = b""  # the text as stored, where its encoding is not stated
+    seizure_type: str = ""  # from a column of its own
 
 
 class SampleReader(Protocol):
@@ -94,6 +95,7 @@ class Entry:
     path: Path | None = None  # where it is, or would be
     events: tuple[Event, ...] = ()  # marks that have yet to be paired into seizures
     evidence: Mapping[Interval, str] = field(default_factory=dict)  # the marks that seizures came from
+    seizure_types: Mapping[Interval, str] = field(default_factory=dict)  # as written, before seizures are joined
 
     @property
     def seconds(self) -> float:

@@ -84,16 +84,17 @@ def subject_in_name(path: Path) -> str | None:
     return None
 
 
+def subject_key(label: str) -> str:
+    """The same for each way to write one subject."""
+    return subject_named(label.strip()).casefold().removeprefix("sub-")
+
+
 def choose_subjects(subjects: Iterable[str], wanted: Sequence[str]) -> set[str]:
     """The subjects that --subjects names, or everyone."""
     everyone = set(subjects)
-
-    def key(label: str) -> str:
-        return subject_named(label.strip()).casefold().removeprefix("sub-")
-
     chosen: set[str] = set()
     for name in wanted:
-        matches = {name} & everyone or {subject for subject in everyone if key(subject) == key(name)}
+        matches = {name} & everyone or {subject for subject in everyone if subject_key(subject) == subject_key(name)}
         if not matches:
             raise unknown_name("subject in --subjects", name, everyone)
         chosen |= matches

@@ -5,7 +5,7 @@ from typing import Any, Literal
 import torch
 from torch import Tensor, optim
 
-OptimizerName = Literal["sgd", "momentum", "adam", "adadelta", "rmsprop"]
+OptimizerName = Literal["sgd", "momentum", "adam", "adamw", "adadelta", "rmsprop"]
 ADADELTA_DECAY = 0.95
 ADADELTA_EPSILON = 1e-6
 
@@ -52,6 +52,8 @@ def make_optimizer(name: OptimizerName, groups: list[dict[str, Any]], device: to
             return optimizer
         case "adam":
             return optim.Adam(groups, fused=fused)
+        case "adamw":
+            return optim.AdamW(groups, fused=fused)
         case "adadelta":
             return QuickAdadelta(groups, {})
         case "rmsprop":

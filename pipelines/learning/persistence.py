@@ -39,15 +39,15 @@ def dump_state(state: State) -> dict[str, bytes]:
     return files
 
 
-def load_state(files: Mapping[str, bytes], trusted_modules: Collection[str] = ()) -> State:
-    """The state in these files. Only scikit-learn's types and those of `trusted_modules` are loaded."""
+def load_state(files: Mapping[str, bytes], trusted_modules: Collection[str] | None = ()) -> State:
+    """The state in these files. Only scikit-learn's types and those of `trusted_modules` are loaded; with None, any."""
     leaves: dict[str, Any] = {name: array.copy() for name, array in safetensors.numpy.load(files[ARRAYS]).items()}
     if ESTIMATORS in files:
         import skops.io
 
         unusual = skops.io.get_untrusted_types(data=files[ESTIMATORS])
-        trusted = (*TRUSTED_PACKAGES, *(f"{module}." for module in trusted_modules))
-        if refused := [name for name in unusual if not name.startswith(trusted)]:
+        trusted = (*TRUSTED_PACKAGES, *(f"{module}." for module in trusted_modules or ()))
+        if trusted_modules is not None and (refused := [name for name in unusual if not name.startswith(trusted)]):
             raise InputError(f"{ESTIMATORS} holds types that are not scikit-learn's: {', '.join(refused)}.")
         leaves |= skops.io.loads(files[ESTIMATORS], trusted=unusual)
     state: State = {}

@@ -36,12 +36,14 @@ class Schedule:
     anneal: bool = False  # lower the rate along a half cosine
     large_products: bool = False  # throughout the network; see `training_dtype`
     epochs: float | None = None  # in place of `steps`: as many as draw each training window this often, on average
+    warmup_steps: int = 0
 
     def in_steps(self, windows: int) -> "Schedule":
         return self if self.epochs is None else replace(self, steps=math.ceil(self.epochs * windows / self.batch_size))
 
     def rate_at(self, step: int) -> float:
-        return self.learning_rate * ((1 + math.cos(math.pi * step / self.steps)) / 2 if self.anneal else 1)
+        rate = self.learning_rate * min((step + 1) / max(self.warmup_steps, 1), 1)
+        return rate * ((1 + math.cos(math.pi * step / self.steps)) / 2 if self.anneal else 1)
 
 
 def class_balanced(labels: NDArray[np.integer], weights: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
@@ -143,7 +145,7 @@ def train(
     device, schedule = torch.device(context.device), schedule.in_steps(len(sampling_weights))
     if context.fine_tuning:
         steps, rate = min(schedule.steps, FINE_TUNING_STEPS), FINE_TUNING_RATE * schedule.learning_rate
-        schedule = replace(schedule, steps=steps, learning_rate=rate)
+        schedule = replace(schedule, steps=steps, learning_rate=rate, warmup_steps=0)
     network.to(device).train().zero_grad()
     trained = [(name, parameter) for name, parameter in network.named_parameters() if parameter.requires_grad]
     groups = [

@@ -1,4 +1,4 @@
-"""Averaging several models' probabilities, after each has been calibrated on out-of-fold predictions."""
+"""Calibrating probabilities on out-of-fold predictions, and averaging those of several models."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,13 +26,14 @@ class Calibration:
     intercept: float
 
     @classmethod
-    def fitted(cls, out_of_fold: pd.DataFrame) -> "Calibration":
-        """Platt scaling: to the log-odds that the predictions bear out. Both classes count equally, as in training."""
+    def fitted(cls, out_of_fold: pd.DataFrame, balanced: bool = True) -> "Calibration":
+        """Platt scaling: to the log-odds that the predictions bear out, or would with equally common classes."""
         from sklearn.linear_model import LogisticRegression
 
         odds, labels = _log_odds(out_of_fold["probability"]), out_of_fold["label"].to_numpy()
         weights = out_of_fold["weight"].to_numpy()
-        weights = weights / np.bincount(labels, weights)[labels] / 2
+        totals = np.bincount(labels, weights)
+        weights = weights / (totals[labels] if balanced else totals.min()) / 2
         centre, spread = odds.mean(), max(odds.std(), CERTAIN)
         line = LogisticRegression(C=1 / PENALTY, solver="newton-cholesky", tol=1e-8)
         line.fit((odds[:, None] - centre) / spread, labels, weights)
@@ -41,6 +42,9 @@ class Calibration:
 
     def log_odds(self, probabilities: ArrayLike) -> NDArray[np.float64]:
         return self.slope * _log_odds(probabilities) + self.intercept
+
+    def __call__(self, probabilities: ArrayLike) -> NDArray[np.float32]:
+        return expit(self.log_odds(probabilities)).astype(np.float32)
 
 
 def weigh_members(

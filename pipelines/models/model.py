@@ -18,17 +18,17 @@ from pipelines.learning.method import Method, Montage
 from pipelines.learning.persistence import dump_state, load_state
 from pipelines.metrics.operating_point import OperatingPoint
 from pipelines.models.calibration import Calibration
+from pipelines.models.cost import Cost
 from pipelines.models.data_shift import TrainingData
 from pipelines.protocol.rules import EVERYONE
 from pipelines.spaces.parameter import Params
-from pipelines.spaces.space import Space, module_name
+from pipelines.spaces.space import Space
 from pipelines.store.baseline import BaselineOf
 
 # A model is written in the lowest format that holds it.
 MODEL_FORMAT = 3  # adds baselines, fits that are averaged, and causal models
 ENSEMBLE_FORMAT = 2  # adds ensembles, and an operating point for each subject
 PLAIN_MODEL_FORMAT = 1
-MOST_FITS = 10  # for one subject, over all members, unless there are more of those. Each adds to the time to score
 Files = dict[str, bytes | str]  # by their names within a folder
 NOTICE = "This is a research tool, not a medical device. Do not use it to make decisions about anyone's care."
 
@@ -53,6 +53,10 @@ class Fit:
     def of(cls, subject: str, method: Method[Any]) -> "Fit":
         explanations = [asdict(table) for table in method.explain()]
         return cls(subject, method.montage, dump_state(method.state()), _views(method), explanations)
+
+    @property
+    def megabytes(self) -> float:
+        return sum(map(len, self.files.values())) / 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +85,9 @@ class Member:
         return own
 
     def restore(self, fit: Fit) -> Method[Any]:
-        own_module = module_name(self.space.target, self.space.source)
         method = self.space.build(self.params, fit.montage)
-        method.restore(load_state(fit.files, ["pipelines.methods", own_module]))
+        # Any other model is read only with --trust-code, and may hold the types of any library.
+        method.restore(load_state(fit.files, ["pipelines.methods"] if self.space.is_built_in else None))
         return method
 
     def untrained(self) -> Method[Any]:
@@ -123,19 +127,15 @@ class Member:
         return cls(Space(**saved["space"]), saved["params"], fits)
 
 
-def fold_averages(fold_models: Sequence[Sequence[Member]], shares: Sequence[float]) -> list[Member]:
-    """Of each member's fold models, as many as its share of MOST_FITS. The members take the folds in turn."""
+def fold_averages(fold_models: Sequence[Sequence[Member]], counts: Sequence[int]) -> list[Member]:
+    """So many of each member's fold models. The members take the folds in turn."""
     members, taken = [], 0
-    for by_fold, share in zip(fold_models, shares, strict=True):
-        whole, count = (
-            replace(by_fold[0], fits=[fit for each in by_fold for fit in each.fits]),
-            round(share * MOST_FITS),
-        )
-        fits = []
+    for by_fold, count in zip(fold_models, counts, strict=True):
+        whole, fits = replace(by_fold[0], fits=[fit for each in by_fold for fit in each.fits]), []
         for own in map(whole.fits_for, whole.subjects):
-            fits += [own[(taken + place) % len(own)] for place in range(min(max(count, 1), len(own)))]
+            fits += [own[(taken + place) % len(own)] for place in range(min(count, len(own)))]
         members.append(replace(whole, fits=fits))
-        taken += max(count, 1)
+        taken += count
     return members
 
 
@@ -152,6 +152,8 @@ class Model:
     member_points: Sequence[OperatingPoint] = ()  # which let a member's folder be used by itself
     # The name, fingerprint and training files of each model that it was adapted from, the latest first.
     parents: Sequence[Mapping[str, Any]] = ()
+    output_calibration: Calibration | None = None  # from its output to the chance of seizure in validation
+    cost: Cost = Cost()  # known only to the study that made it
 
     @cached_property
     def fingerprint(self) -> str:
@@ -176,12 +178,13 @@ class Model:
             "decision": self.operating_point.to_json(),
         }
         head |= {"parents": list(self.parents)} if self.parents else {}
+        head |= {"output_calibration": asdict(self.output_calibration)} if self.output_calibration else {}
         if not self.calibrations:
             head |= {"task": self.task, "clip_seconds": self.clip_seconds, "simulated": self.simulated}
             return self.members[0].files(head)
         files = _description(head | {"calibrations": list(map(asdict, self.calibrations))})
         for index, (member, point) in enumerate(zip(self.members, self.member_points, strict=True)):
-            alone = replace(self, members=[member], calibrations=(), operating_point=point)
+            alone = replace(self, members=[member], calibrations=(), operating_point=point, output_calibration=None)
             files |= {f"member-{index}/{name}": content for name, content in alone.files().items()}
         return files
 
@@ -209,14 +212,22 @@ def _read_description(folder: Path | zipfile.Path) -> dict[str, Any]:
 def _read(folder: Path, trust_code: bool) -> Model:
     saved = _read_description(folder)
     point, parents = OperatingPoint.from_json(saved["decision"]), saved.get("parents", ())
+    line = Calibration(**saved["output_calibration"]) if "output_calibration" in saved else None
     if "calibrations" not in saved:
         _check(member := Member.read(folder), folder, trust_code)
-        return Model([member], (), point, saved["task"], saved["clip_seconds"], saved["simulated"], (), parents)
+        return Model([member], (), point, saved["task"], saved["clip_seconds"], saved["simulated"], (), parents, line)
     if not (calibrations := [Calibration(**fields) for fields in saved["calibrations"]]):
         raise ValueError("it lists no member")
     alone = [_read(folder / f"member-{index}", trust_code) for index in range(len(calibrations))]
     members, points = [each.members[0] for each in alone], [each.operating_point for each in alone]
-    return replace(alone[0], members=members, calibrations=calibrations, operating_point=point, member_points=points)
+    return replace(
+        alone[0],
+        members=members,
+        calibrations=calibrations,
+        operating_point=point,
+        member_points=points,
+        output_calibration=line,
+    )
 
 
 def _check(member: Member, folder: Path, trust_code: bool) -> None:

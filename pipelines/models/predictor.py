@@ -93,8 +93,15 @@ def _entries(
 class Predictor:
     """Scores recordings with one model, and collects in `findings` the reasons to distrust the scores."""
 
-    def __init__(self, model: Model, name: str, compute: Compute, warn: Callable[[str], None]) -> None:
-        """`name` is that of the model's study or folder."""
+    def __init__(
+        self, model: Model, name: str, compute: Compute, warn: Callable[[str], None], calibrated: bool = False
+    ) -> None:
+        """`name` is that of the model's study or folder. `calibrated` adds a column of that name to its tables."""
+        if calibrated and model.output_calibration is None:
+            raise InputError(
+                "This model is fine-tuned or from an earlier release, and is not calibrated. Leave out --calibrated."
+            )
+        self._calibrated = model.output_calibration if calibrated else None
         self.model, self.name, self.compute, self.warn, self.findings = model, name, compute, warn, Findings()
         self.any_channels = all(member.space.method_type.any_channels for member in model.members)
         self._restored: dict[str, RestoredMembers] = {}
@@ -124,6 +131,9 @@ class Predictor:
         return lag_of(each.untrained() for each in self.model.members) + max(
             each.reach[1] if each else 0 for each in rules
         )
+
+    def with_calibrated(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(calibrated=self._calibrated(table["probability"])) if self._calibrated else table
 
     def fit_for(self, subject: str) -> Fit:
         """The first. The others have the same channels, rate and training data."""
@@ -264,7 +274,7 @@ class Predictor:
         call, tables, read, missing, sources = copy.copy(self), [], {}, {}, {}
         call.findings = Findings()
         for each, table, point, source in call.score_each(call.open(entries, subject), quiet):
-            tables.append(table.assign(flagged=flagged(table, point))[COLUMNS])
+            tables.append(self.with_calibrated(table.assign(flagged=flagged(table, point))[COLUMNS]))
             read[each.name], missing[each.name] = list(each.channels), list(map(list, each.without_signal))
             sources[each.name] = source
         for warning in (warnings := list(call.findings.warnings)):
@@ -311,4 +321,12 @@ class Predictor:
                 self.warn(warning)
 
         point, rows = self.operating_point_for(like.subject), self._quiet_rows(like, quiet)
-        return Stream(LiveSignal(like, traces), self._members(fit), self.model.calibrations, point, rows, check)
+        return Stream(
+            LiveSignal(like, traces),
+            self._members(fit),
+            self.model.calibrations,
+            point,
+            rows,
+            check,
+            self.with_calibrated,
+        )

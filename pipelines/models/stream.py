@@ -65,6 +65,7 @@ class Stream:
         point: OperatingPoint,
         quiet: Mapping[View, NDArray[np.floating]],
         check: Callable[[Segment], None],
+        with_calibrated: Callable[[pd.DataFrame], pd.DataFrame],
     ) -> None:
         """`quiet` is a fixed baseline, or is empty. `check` is called once, on the first signal."""
         self._signal, self._restored, self._calibrations, self._point = signal, restored, calibrations, point
@@ -77,6 +78,7 @@ class Stream:
         self._rule_reach = point.events.reach if point.events else (0, 0)
         self.lag_seconds = lag_of(methods) + self._rule_reach[1]
         self._run: _Run | None = None
+        self._with_calibrated = with_calibrated
         self._pools, self._is_checked, self._is_closed = ThreadpoolController(), False, False
 
     @property
@@ -113,7 +115,7 @@ class Stream:
     def _table(self, finished: Sequence[Finished]) -> pd.DataFrame:
         onsets, probabilities, flagged = map(np.concatenate, zip(NOTHING, *finished, strict=True))
         columns = {"recording": NAME, "onset": onsets, "duration": 1, "probability": probabilities, "flagged": flagged}
-        table = pd.DataFrame(columns)
+        table = self._with_calibrated(pd.DataFrame(columns))
         table.attrs = {"lag_seconds": self.lag_seconds, "gathering_baseline": self.gathering_baseline}
         return table
 

@@ -52,6 +52,12 @@ def typed_parameter(settings_type: type[Settings], name: str, fields: Mapping[st
         raise InputError(f"{origin}: {unknown_name('parameter', name, known)}")
     if is_the_baseline(settings_type, name, "none"):
         fields = {"reference": "none", **fields}
+    elif (
+        (field := settings_type.model_fields.get(name))
+        and isinstance(field.default, Value)
+        and field.default is not None
+    ):
+        fields = {"reference": field.default, **fields}
     typed = dict(fields)
     for key in ("range", "choices", "sensitivity"):
         if fields.get(key) is not None:

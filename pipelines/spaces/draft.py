@@ -9,7 +9,8 @@ from pipelines.errors import InputError, unknown_name
 from pipelines.spaces.checks import check_space, typed_parameter, typed_start
 from pipelines.spaces.documents import Documents, is_built_in, method_file, read_document
 from pipelines.spaces.parameter import Parameter, overridden
-from pipelines.spaces.space import BASELINE, METHOD, Preset, Space, read_presets
+from pipelines.spaces.space import BASELINE, METHOD, Preset, Space, load_class, read_presets
+from pipelines.spaces.standalone import standalone
 from pipelines.text import read_text
 
 
@@ -146,6 +147,9 @@ def _class_and_source(target: str, path: Path) -> dict[str, str | None]:
     module, _, name = target.rpartition(":")
     if not module:
         raise InputError(f"{path}: `class` is {target!r}. Write file.py:ClassName or package.module:ClassName.")
+    if module == "__main__":  # which is another module in every worker
+        name, source = standalone(load_class(target, None))
+        return {"target": f"main.py:{name}", "source": source}
     if not module.endswith(".py"):
         return {"target": target, "source": None}
     file = path.parent / module

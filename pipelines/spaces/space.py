@@ -65,8 +65,11 @@ def module_name(target: str, source: str | None) -> str:
     return target.rpartition(":")[0] if source is None else f"study_user_method_{digest(source)}"
 
 
-def load_class(target: str, source: str | None) -> type[Any]:
-    """`module:Class`, or `file.py:Class` from the file's text, which is how it reaches workers and saved models."""
+def load_class(target: str, source: str | None) -> Any:
+    """`module:Class`, or `file.py:Class` from the file's text, which is how it reaches workers and saved models.
+
+    A scikit-learn estimator may stand in for a class.
+    """
     name = module_name(target, source)
     try:
         if source is not None and name not in sys.modules:
@@ -77,7 +80,7 @@ def load_class(target: str, source: str | None) -> type[Any]:
         if source is not None:
             sys.modules.pop(name, None)
         raise InputError(f"The class {target!r} cannot be loaded: {type(error).__name__}: {error}") from error
-    if not isinstance(found, type):
+    if not (isinstance(found, type) or hasattr(found, "get_params")):
         raise InputError(f"{target!r} is not a class.")
     return found
 
@@ -85,7 +88,7 @@ def load_class(target: str, source: str | None) -> type[Any]:
 @cache
 def _method_type(target: str, source: str | None) -> type[Method[Any]]:
     found = load_class(target, source)
-    if issubclass(found, Method):
+    if isinstance(found, type) and issubclass(found, Method):
         return found
     from pipelines.learning.adapters.adapt import adapt
 

@@ -7,12 +7,14 @@ import pandas as pd
 
 from pipelines.metrics.scores import Parts, episodes
 from study.analysis import events
+from study.analysis.calibration import calibration_sentences
 from study.analysis.figures import outcome
 from study.analysis.figures.canvas import BLUE, house_style
 from study.analysis.figures.timeline import timelines
 from study.analysis.markup import SIMULATED_NOTE, Table, capital, count, marks, metric_name, number, span
 from study.analysis.page import Pictures, write_page
 from study.analysis.report_tables import SUBJECT_METRICS, datasets_table, heading
+from study.analysis.subgroups import subgroup_sentences, subgroups_table
 from study.analysis.summary import missing_signal_sentence
 from study.records.external_validation import ExternalValidation
 
@@ -48,6 +50,7 @@ def sentences(result: ExternalValidation) -> Iterator[str]:
     yield f"At the model's own threshold, {' and '.join(rates)}."
     if result.event_rule and not (result.operating_curve and result.operating_curve.test[0]["threshold"] is None):
         yield events.rule_sentence(result.event_rule, result.threshold)
+    yield from subgroup_sentences(result.subgroups)
     if any(result.intervals.values()):
         yield result.interval_note
     if dataset.simulated:
@@ -81,6 +84,7 @@ def write_report(folder: Path, result: ExternalValidation, parts: Parts, traces:
         pictures = {
             "operating": outcome.operating_curves(result.operating_curve, result.metrics, labels),
             "curves": outcome.ranking_curves(table, {kind: BLUE}, labels),
+            "reliability": outcome.reliability_diagram(result.calibration, labels),
             "timeline": timelines(parts, found, "files" if result.dataset.subjects is None else "subjects", labels),
         }
     return write_page(
@@ -91,6 +95,8 @@ def write_report(folder: Path, result: ExternalValidation, parts: Parts, traces:
         found if result.event_rule else None,
         budgets=events.budgets_table(result.operating_curve),
         szcore=events.szcore_tables(result.szcore),
+        calibration=calibration_sentences(result.calibration),
+        subgroups=subgroups_table(result.subgroups),
         title=title_of(result),
         result=result,
         marks=labels,

@@ -5,7 +5,9 @@ from pathlib import Path
 
 from pipelines.metrics.events import Episode
 from pipelines.metrics.scores import episodes
+from pipelines.models.cost import Cost
 from study.analysis import events, report_tables, sensitivity, sensitivity_tables, summary
+from study.analysis.calibration import calibration_sentences
 from study.analysis.corrections import is_from_first_release
 from study.analysis.figures import outcome, parameters, search
 from study.analysis.figures.canvas import BLUE, GREY, INK, ORANGE, Picture, house_style
@@ -13,8 +15,10 @@ from study.analysis.figures.timeline import timelines
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.importance import untested_sentence
 from study.analysis.markup import Table
+from study.analysis.methods_text import methods_files
 from study.analysis.page import Pictures, write_page
 from study.analysis.recommendation import model_title, recommendation_sentences
+from study.analysis.subgroups import subgroups_table
 from study.records.sensitivity import Importance, SensitivityCurve, SensitivityGrid
 from study.workspace import StudyFolder
 
@@ -37,6 +41,8 @@ def _pictures(
             "slices": parameters.slices(study.own_searches, study.own_space, study.metric, labels),
             "operating": outcome.operating_curves(study.model.operating_curve, study.model.test, labels),
             "curves": outcome.ranking_curves(study.test_table, colours, labels),
+            "cost": search.quality_against_cost(study.searches, study.metric, study.settings.limit, labels),
+            "reliability": outcome.reliability_diagram(study.model.calibration, labels),
             "timeline": timelines(study.test_parts(study.role), found, study.units[1], labels),
         }
 
@@ -46,6 +52,7 @@ def _tables(study: FinishedStudy, curves: Sequence[SensitivityCurve]) -> dict[st
         "budgets": events.budgets_table(study.model.operating_curve),
         "windows": events.windows_table(study.result.by_window),
         "scores": report_tables.scores_table(study),
+        "repeats": report_tables.repeats_table(study),
         "outer_folds": report_tables.outer_folds_table(study),
         "datasets": report_tables.study_datasets_table(study),
         "ensemble": report_tables.ensemble_table(study),
@@ -81,6 +88,9 @@ def _write(study: FinishedStudy, traces: Pictures | None) -> Path:
     best = result.by_search("best")[0]
     varied: list[SensitivityCurve | SensitivityGrid] = [*curves, *grids]
     left_out = [f"{subject} is left out: {reason}." for subject, reason in result.protocol.left_out.items()]
+    methods = methods_files(study)
+    # A user may keep a file of such a name here, or have edited ours.
+    folder.files.write({name: text for name, text in methods.items() if not folder.files.objection(name)})
     return write_page(
         folder.path,
         "report.html",
@@ -90,6 +100,10 @@ def _write(study: FinishedStudy, traces: Pictures | None) -> Path:
         lead=events.events_sentence(model.test, model.test_intervals),
         rule=events.rule_sentence(model.event_rule, model.threshold, "clip" if study.predicts else "second"),
         szcore=events.szcore_tables(model.szcore),
+        calibration=calibration_sentences(model.calibration),
+        subgroups=subgroups_table(result.subgroups),
+        methods=methods["methods.txt"],
+        cost=Cost(**model.cost) if model.cost else None,
         title=study.name,
         study=study,
         result=result,

@@ -74,6 +74,23 @@ def null_reasons(study: FinishedStudy) -> Iterator[str]:
                 yield f"No {side} figure for {metric_name(metric)}: {reason}"
 
 
+def repeats_table(study: FinishedStudy) -> Table:
+    repeats = study.result.repeats or {}
+    names = repeats[study.role].mean if repeats else ()
+    rows = [
+        [
+            heading(name),
+            *(f"{number(own.mean.get(name))} ± {number(own.deviation.get(name))}" for own in repeats.values()),
+        ]
+        for name in names
+        if name not in ("seizures", "hours")
+    ]
+    seeds = len(repeats[study.role].runs) if repeats else 1
+    return Table(
+        f"Test figures over {seeds} training seeds: mean and deviation", ["", *map(str.capitalize, repeats)], rows
+    )
+
+
 def settings_table(study: FinishedStudy) -> Table:
     best = study.result.best
     space = study.space.method_space(best.params)

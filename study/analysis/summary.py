@@ -22,6 +22,7 @@ from study.analysis.markup import (
 )
 from study.analysis.paired import SIGNIFICANCE
 from study.analysis.recommendation import model_title
+from study.analysis.subgroups import subgroup_sentences
 from study.records.result import DatasetSummary, Evaluation, FailedEvaluation, SplitBySubject
 
 MOST_NAMED = 8
@@ -210,9 +211,21 @@ def alerts(study: FinishedStudy) -> Iterator[str]:
         yield f"This test set has been used {times} times. Extending a study until it tests well inflates the figures."
 
 
+def repeats_sentence(study: FinishedStudy) -> list[str]:
+    if (own := (study.result.repeats or {}).get(study.role)) is None:
+        return []
+    names = [name for name in (study.metric, "seizures_found", "false_alarms") if name in own.mean]
+    figures = ", ".join(
+        f"{metric_name(name)} {number(own.mean[name])} ± {number(own.deviation[name])}" for name in names
+    )
+    return [f"Over {len(own.runs)} training seeds, as mean and deviation: {figures}."] * bool(names)
+
+
 def practical_sentences(study: FinishedStudy) -> Iterator[str]:
     """What the figures mean in seizures and alarms."""
     test = study.model.test
+    yield from subgroup_sentences(study.result.subgroups)
+    yield from repeats_sentence(study)
     if study.predicts and (seizures := test.get("seizures")):
         yield (
             f"The model warned of {test['seizures_warned']} of {count(int(seizures), 'test seizure')}, and was in "

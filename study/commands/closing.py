@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pipelines.metrics.scores import PREDICTION_METRICS
+from pipelines.models.cost import Cost
 from study.analysis import summary
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.markup import (
@@ -17,6 +18,7 @@ from study.analysis.markup import (
 )
 from study.analysis.recommendation import recommendation_sentences
 from study.analysis.report_tables import heading, study_datasets_table
+from study.analysis.subgroups import subgroup_sentences
 from study.commands.tables import print_table
 from study.records.result import Evaluation, FailedEvaluation, ProtocolSummary, SplitBySubject
 from study.terminal import show
@@ -100,6 +102,10 @@ def print_closing(study_name: str, workspace: Path, briefly: bool = False) -> No
     ran = f"{count(trials.finished, 'trial')}: {states}."
     show("", ran, *filter(None, (_protocol_line(protocol), protocol.preset, *study.faults)))
     show(" ".join(recommendation_sentences(result)), " ".join(_test_sentences(study)))
+    for sentence in (*summary.repeats_sentence(study), *subgroup_sentences(result.subgroups)):
+        show(sentence)
+    if protocol.limit and model.cost:
+        show(f"It needs {Cost(**model.cost)}, and the limit is {protocol.limit}.")
     caveat = summary.false_alarm_caveat(study)
     for name, reason in model.undefined.test.items():
         if not (name == "false_alarms_per_day" and caveat):

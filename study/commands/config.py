@@ -5,7 +5,7 @@ from typing import Any
 from cyclopts import App, ArgumentCollection, Token
 
 # Other recordings on the command line replace the file's, with all that describes them.
-OF_THE_DATA = ("annotations", "dataset", "dataset_name", "dataset_option")
+OF_THE_DATA = ("annotations", "subject_table", "dataset", "dataset_name", "dataset_option")
 
 
 def _words(value: Any) -> list[str]:

@@ -81,6 +81,9 @@ def predict(
         list[Path] | None,
         Parameter(help="Quiet EEG of that subject, to read them against. May be repeated.", negative=""),
     ] = None,
+    calibrated: Annotated[
+        bool, Parameter(help="Add a column with the probability as validation calibrated it.")
+    ] = False,
     trust_code: TrustCodeOption = False,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     json: JsonOption = False,
@@ -97,6 +100,7 @@ def predict(
         max_false_alarms=max_false_alarms,
         subject=subject,
         baseline=baseline,
+        calibrated=calibrated,
         trust_code=trust_code,
         workspace=workspace,
     )

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from pipelines.errors import StudyError
 from pipelines.metrics.forewarning import with_clock_baseline
 from pipelines.metrics.operating_point import OperatingPointPolicy
+from pipelines.models.cost import Cost
 from pipelines.models.fitting import StoredPopulation
 from pipelines.models.model import MODEL_FORMAT, Member
 from pipelines.protocol.rules import sides
@@ -31,7 +32,7 @@ class FoldResult:
     """One configuration's predictions for the validation examples of one fold."""
 
     probabilities: NDArray[np.float32]
-    notes: dict[str, Any]  # seconds, fits, node, device, curves, caps; or the error
+    notes: dict[str, Any]  # seconds, fits, node, device, curves, caps and cost; or the error
 
 
 @dataclass(frozen=True)
@@ -133,4 +134,5 @@ class Objective:
     on_cluster: bool
     varies_few: bool = False  # its configurations differ in a parameter or two, and so share most stages
     keeps_fold_models: bool = False
+    limit: Cost = Cost()
     id: str = field(default_factory=lambda: uuid.uuid4().hex)

@@ -136,15 +136,18 @@ class Fitter:
         started = time.perf_counter()
         probabilities, fits, caps = [], [], dict[str, str]()
         curves: dict[str, list[tuple[int, float]]] = {}
+        clock, scoring_seconds, hours = time.process_time if self.device == "cpu" else time.perf_counter, 0.0, 0.0
         for population in cross_validation.populations:
             training, scored = sides(population.examples, cross_validation.outer_split, fold)
             if len(scored):
                 method, context = self.fit(cross_validation, population, configuration, set(training["group"]), fold)
+                scoring_seconds -= clock()
                 probabilities.append(checked_probabilities(method, self.frames(population), scored))
+                scoring_seconds, hours = scoring_seconds + clock(), hours + scored["duration"].sum() / 3600
                 caps |= context.caps
-                fits += [Fit.of(population.name, method)] if self.objective.keeps_fold_models else []
+                fits.append(Fit.of(population.name, method))
                 curves |= {f"{population.name} {stage}".strip(): curve for stage, curve in context.curves.items()}
-        if fits:
+        if self.objective.keeps_fold_models:
             cross_validation.save_fold_model(
                 configuration, fold, Member.of(self.objective.space, configuration.params, fits)
             )
@@ -155,5 +158,7 @@ class Fitter:
             "device": self.device,
             "curves": curves,
             "caps": caps,
+            "megabytes": max(fit.megabytes for fit in fits),
+            "scoring_seconds": float(scoring_seconds / hours),
         }
         return FoldResult(np.concatenate(probabilities), notes)

@@ -19,7 +19,7 @@ from study.records.definition import StudyRecord, StudySettings
 from study.terminal import say
 from study.workspace import StudyFolder
 
-PATHS = ("data", "annotations", "space")
+PATHS = ("data", "annotations", "subject_table", "space")
 REPEATED = (*PATHS, "set", "dataset_option")
 
 
@@ -34,6 +34,7 @@ class StudyDefinition:
     search: Search  # with what a preset fills in, and with `longer_training`
     warnings: Sequence[str] = ()
     longer_training: Sequence[str] = ()  # values of --set that were chosen for the user
+    checkpoints: Sequence[str] = ()  # the hashes of those that a user's module reads
 
     @property
     def settings(self) -> StudySettings:
@@ -43,6 +44,7 @@ class StudyDefinition:
             method=space.name,
             method_class=", ".join(each.target for each in space.single_methods),
             code=digest(*sources) if sources else None,
+            checkpoints=list(self.checkpoints) or None,
             parameters={
                 name: parameter.model_dump(mode="json", exclude={"sensitivity"}, exclude_defaults=True)
                 for name, parameter in space.all_parameters().items()
@@ -63,10 +65,12 @@ class StudyDefinition:
             prediction_seconds=rules.times if rules.task == "prediction" else None,
             rules_version=rules.version,
             gap_hours=rules.gap_hours,
-            sampler=self.search.sampler,
+            sampler=str(self.search.sampler),
             no_racing=self.search.no_racing,
             no_mining=self.search.no_mining,
             causal=rules.causal,
+            max_megabytes=self.search.max_megabytes,
+            max_scoring_seconds=self.search.max_scoring_seconds,
         )
 
 

@@ -10,7 +10,8 @@ from pipelines.errors import StudyError
 from pipelines.hashing import digest
 from pipelines.learning.method import FitError
 from pipelines.metrics.operating_point import choose_operating_point
-from pipelines.models.calibration import blend
+from pipelines.models.calibration import Calibration, blend
+from pipelines.models.cost import Cost, fit_counts, total_cost
 from pipelines.models.lag import lag_of
 from pipelines.models.mining import with_false_alarms
 from pipelines.models.model import Member, Model, fold_averages
@@ -31,12 +32,29 @@ Selections = Mapping[str, Selection]  # of one search, by role. The first trial 
 Models = dict[str, tuple[Selection, Model]]  # the same. A selection's predictions are then its model's own
 
 
+class BeyondLimitError(StudyError):
+    """The best trial outgrew the limit when it was trained again."""
+
+
 def _trials_of(selections: Selections) -> list[TrialRecord]:
     return list({trial.number: trial for selection in selections.values() for trial in selection.trials}.values())
 
 
 def _fold_models(folds: CrossValidation, trials: Sequence[TrialRecord], fold: int) -> list[Member]:
     return [folds.fold_model(trial.configuration, fold) for trial in trials]
+
+
+def _cost(members: Sequence[Member], trials: Sequence[TrialRecord]) -> Cost:
+    """For the subject whose model is largest."""
+    costs = (
+        total_cost(
+            Cost(fit.megabytes, trial.cost.scoring_seconds)
+            for member, trial in zip(members, trials, strict=True)
+            for fit in member.fits_for(subject)
+        )
+        for subject in members[0].subjects
+    )
+    return max(costs, key=lambda cost: cost.megabytes or 0)
 
 
 def _apart(folds: CrossValidation) -> CrossValidation:
@@ -64,15 +82,29 @@ class FinalModels:
         objective = replace(self.objective, cross_validations={queue.name: folds}, metric=queue.metric)
         run_remaining("Training", self.runtime, replace(objective, keeps_fold_models=True), [queue], None)
         errors = {trial.configuration.key: trial.error for trial in queue.finished if trial.state != "complete"}
+        sizes, limit = {trial.configuration.key: trial.cost.megabytes for trial in queue.finished}, self.objective.limit
+
+        def resized(trial: TrialRecord) -> TrialRecord:
+            """Trees and SVMs grow with their data."""
+            return replace(
+                trial, folds=[replace(each, megabytes=sizes[trial.configuration.key]) for each in trial.folds]
+            )
+
+        for trial in map(resized, trials):
+            if not (trial.beyond_limit or trial.cost.within(limit)):
+                errors[trial.configuration.key] = f"It now needs {trial.cost}, and the limit is {limit}."
         for trial in (each for each in trials if each.configuration.key in errors):
             if trial is trials[0]:
-                raise StudyError(f"The best trial failed when it was trained again. {errors[trial.configuration.key]}")
+                kind = StudyError if resized(trial).cost.within(limit) else BeyondLimitError
+                raise kind(f"The best trial failed when it was trained again. {errors[trial.configuration.key]}")
             warn(f"Trial {trial.number} failed when trained again, and is left out. {errors[trial.configuration.key]}")
         left = {}
         for role, selection in selections.items():
-            if len(kept := [each for each in selection.trials if each.configuration.key not in errors]):
-                is_whole = len(kept) == len(selection.trials)
-                left[role] = selection if is_whole else select_ensemble(kept, folds.out_of_fold, self.objective.metric)
+            if len(kept := [resized(each) for each in selection.trials if each.configuration.key not in errors]):
+                is_affordable = len(kept) == 1 or total_cost(each.cost for each in kept).within(limit)
+                left[role] = replace(selection, trials=kept)
+                if len(kept) < len(selection.trials) or not is_affordable:
+                    left[role] = select_ensemble(kept, folds.out_of_fold, self.objective.metric, limit)
         return folds, left
 
     def _validate(self, title: str, folds: CrossValidation, trials: Sequence[TrialRecord]) -> list[pd.DataFrame]:
@@ -110,7 +142,9 @@ class FinalModels:
         """`selection` has the blend of its members' `tables`."""
         study_data, policy = self.study_data, self.objective.operating_point_policy
         by_fold = [_fold_models(folds, selection.trials, fold) for fold in range(len(folds.outer_split.folds))]
-        members = fold_averages(list(zip(*by_fold, strict=True)), selection.weights)
+        costs = [trial.cost for trial in selection.trials]
+        counts = fit_counts(selection.weights, costs, len(by_fold), self.objective.limit)
+        members = fold_averages(list(zip(*by_fold, strict=True)), counts)
         if study_data.rules.causal:
             policy = replace(policy, lag_seconds=lag_of(member.untrained() for member in members))
         alone = [choose_operating_point(each, policy, with_events=False) for each in tables if selection.calibrations]
@@ -122,6 +156,8 @@ class FinalModels:
             study_data.clip_seconds,
             study_data.dataset.simulated,
             alone,
+            output_calibration=Calibration.fitted(selection.out_of_fold, balanced=False),
+            cost=_cost(members, selection.trials),
         )
 
     def of(self, selections: Selections, searched: CrossValidation) -> Models:
@@ -134,8 +170,15 @@ class FinalModels:
                 places.add(folds.results)
             mined = self._mined(folds, _trials_of(selections))
         if mined or not all(folds.has_fold_models(trial.configuration) for trial in _trials_of(selections)):
-            folds, selections = self._train(mined or folds, selections)
-            places.add(folds.results)
+            try:
+                folds, selections = self._train(mined or folds, selections)
+            except BeyondLimitError as error:
+                if not mined:
+                    raise
+                warn(f"{error} So the models do without the mined false alarms.")
+                if not all(folds.has_fold_models(trial.configuration) for trial in _trials_of(selections)):
+                    folds, selections = self._train(folds, selections)
+            places |= {_apart(mined or folds).results, _apart(folds).results}
         trials = _trials_of(selections)
         tables = dict(zip((each.number for each in trials), self._validate("Validating", folds, trials), strict=True))
         for role, selection in selections.items():

@@ -17,7 +17,7 @@ from pipelines.store.location import Location
 from study import inputs
 from study.launch.definition import StudyDefinition, stored_options
 from study.launch.presets import with_preset_protocol
-from study.launch.study_data import StudyData, make_study_data
+from study.launch.study_data import StudyData, check_windows, make_study_data, try_on_one_batch
 from study.launch.training_length import leaves_length_open, longer_training
 from study.options import Cluster, Data, Paths, Search, paths_in
 from study.records.definition import StudyRecord, StudySettings
@@ -85,8 +85,14 @@ class StudyFinder:
             search = replace(search, set=(*search.set, *longer))
             space = load_space(method, task, None, search.set, built_in)
         space, warnings = study_data.suited(space)
+        checkpoints: list[str] = []
+        if not all(each.is_built_in for each in space.single_methods):
+            check_windows(space, [space.reference()], study_data, quietly=True)
+            checkpoints = try_on_one_batch(space, study_data.protocol.populations[0])
+        if rules_version < 3:  # those releases did not record them
+            checkpoints = []
         return StudyDefinition(
-            method, space, built_in_documents(method, built_in), study_data, search, warnings, longer
+            method, space, built_in_documents(method, built_in), study_data, search, warnings, longer, checkpoints
         )
 
     def _as_stored(self, method: str, folder: StudyFolder, record: StudyRecord) -> FoundStudy:

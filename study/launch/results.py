@@ -13,6 +13,7 @@ from pipelines.protocol.clips import HOUR
 from pipelines.protocol.segments import holds_out_subjects, scatters_examples
 from pipelines.protocol.splits import OuterSplit
 from study.analysis.by_subject import paired_gain
+from study.analysis.calibration import calibration_figures
 from study.analysis.recommendation import recommend
 from study.launch.held_out import Tested
 from study.launch.study_data import StudyData
@@ -79,6 +80,10 @@ def evaluation(
         event_rule=point.events,
         operating_curve=OperatingCurves.of(point, parts) if dataset else None,
         szcore=szcore_scores(parts) if dataset else None,
+        cost=(saved or lead.model).cost._asdict(),
+        calibration=calibration_figures([(each.predictions, each.model.output_calibration) for each in models])
+        if dataset
+        else None,
         by_subject={
             subject: figures | ({"threshold": own[subject].threshold} if subject in own else {})
             for subject, figures in test.by_subject.items()
@@ -134,6 +139,9 @@ def protocol_summary(study_data: StudyData, times_tested: int, preset: str | Non
         gap_hours=None if rules.gap_seconds is None else rules.gap_seconds / HOUR,
         without_gap=list(study_data.protocol.without_gap) or None,
         preset=preset,
+        prediction_seconds=rules.times
+        if rules.task == "prediction" and not any(each.clip for each in study_data.dataset.recordings)
+        else None,
     )
 
 
@@ -191,6 +199,7 @@ def trials_table(searches: Sequence[Sequence[TrialRecord]], predicts: bool) -> p
         | {"state": trial.state, "score": trial.score, "folds": len(trial.folds)}
         | _pooled(trial, metrics)
         | {"seconds": round(sum(fold.seconds for fold in trial.folds), 3), "error": trial.error}
+        | trial.cost._asdict()
         | {f"params.{name}": value for name, value in trial.configuration.params.items()}
         for index, trials in enumerate(searches)
         for trial in sorted(trials, key=lambda trial: trial.number)

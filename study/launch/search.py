@@ -45,6 +45,7 @@ def make_objective(
         policy,
         settings.seed,
         runtime.on_cluster,
+        limit=settings.limit,
     )
 
 

@@ -2,14 +2,19 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from optuna.samplers import BaseSampler
 from optuna.storages import BaseStorage
 
+from pipelines.datasets.subject_table import Attributes
 from pipelines.errors import InputError
+from pipelines.metrics.scores import episodes
 from pipelines.spaces.space import Space
 from pipelines.store.baseline import sources_of
+from study.analysis.finished_study import FinishedStudy
+from study.analysis.subgroups import subgroups
 from study.execution.cross_validation import Objective
 from study.inputs import has_events
 from study.launch import publishing, results
@@ -17,6 +22,7 @@ from study.launch.features import build_features, store_locations
 from study.launch.fit import FinalModels, Selections
 from study.launch.held_out import Tested, predict_test_set
 from study.launch.presets import announce_time, protocol_sentence
+from study.launch.repeats import figures_of, summarised, with_seed
 from study.launch.save import save_models, write_predictions
 from study.launch.search import make_cross_validation, make_objective, run_remaining, start_workers
 from study.launch.study_data import StudyData, make_study_data
@@ -62,6 +68,7 @@ class StudyRun:
     record: StudyRecord
     clock: float  # when the time not yet counted began
     warnings: Sequence[str] = ()
+    attributes: Attributes = field(default_factory=dict)
     _new_result: StudyResult | None = None
 
     def _count_time(self, stage: str | None) -> None:
@@ -70,10 +77,10 @@ class StudyRun:
         seconds = {name: round(value + spent * (name in ("total", stage)), 3) for name, value in self.record.seconds}
         self.record = self.folder.update_record(seconds=Seconds(**seconds))
 
-    def run(self, trials: int | None, timeout: float | None) -> StudyResult:
+    def run(self, trials: int | None, timeout: float | None, sampler: str | BaseSampler, repeats: int) -> StudyResult:
         """Search until each outer split has `trials` trials or the time is up, and go through the steps that follow."""
         journal = open_journal(self.folder.journal)
-        objective, queues = self._open_searches(journal, trials or count_configurations(self.space, ENDLESS))
+        objective, queues = self._open_searches(journal, trials or count_configurations(self.space, ENDLESS), sampler)
         finished, result = [trial for queue in queues for trial in queue.finished], self.folder.result()
         if result is None or result.trials != trial_counts(finished) or any(queue.remaining for queue in queues):
             result = None
@@ -102,17 +109,55 @@ class StudyRun:
             for warning in on_budget:
                 warn(warning)
             self._new_result = result = self._write_result(searches, tested, figures, on_budget)
+        # These can be added to a finished study, and choose nothing.
+        if more := self._subgroups(result) | self._repeats(result, repeats, objective, queues):
+            self.folder.files.remove("report.html")
+            self._new_result = result = result.model_copy(update=more)
+            result.write(self.folder.result_file)
         from study.analysis.report import ensure_report  # its libraries would delay the first trial
 
         reported = ensure_report(self.folder)
         self.tracker.outcome = publishing.run_outcome(reported)
         return result
 
+    def _subgroups(self, result: StudyResult) -> dict[str, Any]:
+        if result is not self._new_result and not self.attributes:
+            return {}
+        study = FinishedStudy(self.folder, "recommended")
+        found = episodes(study.test_parts(study.role))
+        groups = subgroups(self.attributes, study.model.by_subject, found, self.study_data.dataset.recordings) or None
+        return {} if groups == result.subgroups else {"subgroups": groups}
+
+    def _repeats(
+        self, result: StudyResult, wanted: int, objective: Objective, queues: Sequence[TrialQueue]
+    ) -> dict[str, Any]:
+        role, runs = result.role("recommended"), {name: [model.test] for name, model in result.models.items()}
+        runs |= {name: list(own.runs) for name, own in (result.repeats or {}).items()}
+        if wanted <= len(runs[role]):
+            return {}
+        searches = [
+            select_models(
+                queue.finished, objective.cross_validations[queue.name].out_of_fold, queue.metric, objective.limit
+            )
+            for queue in queues
+        ]
+        build_features(self.space, self.space.view_variants(), self.study_data, self.workspace, self.runtime)
+        final = FinalModels(self.study_data, self.workspace, self.folder, self.runtime, objective)
+        for repeat in range(len(runs[role]), wanted):
+            say(f"Training seed {repeat + 1} of {wanted}")
+            tested = [self._tested(final, with_seed(own, role, repeat)) for own in searches]
+            runs[role].append(figures_of(tested, "best"))
+            if all("reference" in own for own in tested):
+                runs["reference"].append(figures_of(tested, "reference"))
+        return {"repeats": {name: summarised(own) for name, own in runs.items() if len(own) > 1}}
+
     def _tested(self, final: FinalModels, selections: Selections) -> dict[str, Tested]:
         models = final.of(selections, final.objective.cross_validations[selections["best"].search])
         return predict_test_set(models, final.study_data, final.objective, self.runtime.compute(scoring=True))
 
-    def _open_searches(self, journal: BaseStorage, trials: int) -> tuple[Objective, list[SearchQueue]]:
+    def _open_searches(
+        self, journal: BaseStorage, trials: int, sampler: str | BaseSampler
+    ) -> tuple[Objective, list[SearchQueue]]:
         """There is one for each test set: five in a nested study, and otherwise one."""
         cross_validations = {
             search_name(index): make_cross_validation(self.folder, self.record, self.study_data, outer_split)
@@ -121,7 +166,7 @@ class StudyRun:
         objective = replace(make_objective(self.record, cross_validations, self.runtime), keeps_fold_models=True)
         # One trial at a time is how a search is made to repeat, and times never do.
         may_weigh_time, settings = self.runtime.options.parallel_trials != 1, self.record.settings
-        policy = SearchPolicy(settings.sampler, not settings.no_racing, may_weigh_time)
+        policy = SearchPolicy(sampler, not settings.no_racing, may_weigh_time, settings.limit)
         queues = [
             SearchQueue(
                 journal, name, objective.metric, len(each.outer_split.folds), self.space, objective.seed, policy
@@ -155,7 +200,10 @@ class StudyRun:
         table = results.trials_table([queue.finished for queue in queues], self.study_data.rules.task == "prediction")
         self.folder.files.write({"trials.csv": csv_text(table)})
         folds = objective.cross_validations
-        return [select_models(queue.finished, folds[queue.name].out_of_fold, queue.metric) for queue in queues]
+        return [
+            select_models(queue.finished, folds[queue.name].out_of_fold, queue.metric, objective.limit)
+            for queue in queues
+        ]
 
     def _split_by_subject(
         self, objective: Objective, winner: Tested, journal: BaseStorage
@@ -207,13 +255,16 @@ class StudyRun:
         times_tested = earlier.protocol.times_tested + 1 if earlier else 1
         fitting_seconds = round(sum(fold.seconds for fold in distinct_folds(trials)), 3)
         reads_baseline = any(each.model.reads_baseline for by_role in tested for each in by_role.values())
+        limits = self.record.settings.model_dump(include={"max_false_alarms", "max_megabytes", "max_scoring_seconds"})
         result = StudyResult(
             name=folder.name,
             method=self.space.name,
             task=rules.task,
             metric=self.record.settings.metric,
             dataset=DatasetSummary(**dataset.summary(), fingerprint=study_data.fingerprint),
-            protocol=results.protocol_summary(study_data, times_tested, protocol_sentence(self.space, rules)),
+            protocol=results.protocol_summary(
+                study_data, times_tested, protocol_sentence(self.space, rules)
+            ).model_copy(update=limits),
             trials=trial_counts(trials),
             **figures,
             baselines=sources_of(study_data.protocol.timelines) if reads_baseline else None,

@@ -1,5 +1,6 @@
 """Everything that a study is run on, checked before any long work."""
 
+import hashlib
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,9 +11,10 @@ import numpy as np
 from pipelines.datasets.dropouts import places, signal_warnings
 from pipelines.datasets.recording import Dataset, Recording
 from pipelines.errors import InputError
-from pipelines.hashing import digest
+from pipelines.hashing import digest, file_digest
 from pipelines.learning.adapters.base import UserMethod
-from pipelines.learning.method import Method
+from pipelines.learning.adapters.pretrained import is_checkpoint
+from pipelines.learning.method import FitError, Method
 from pipelines.models.data_shift import TrainingData
 from pipelines.models.fitting import StoredPopulation
 from pipelines.models.model import Member
@@ -160,7 +162,7 @@ def make_study_data(dataset: Dataset, rules: Rules, workspace: Workspace, storag
     return StudyData(present, protocol, populations, data_fingerprint(dataset, files), files, warnings)
 
 
-def check_windows(space: Space, variants: Sequence[Params], study_data: StudyData) -> None:
+def check_windows(space: Space, variants: Sequence[Params], study_data: StudyData, quietly: bool = False) -> None:
     """Refuse windows and frames that the task cannot serve, and channels that the method cannot."""
     clips = {
         int(seconds) for population in study_data.populations for seconds in population.examples["duration"].unique()
@@ -185,7 +187,7 @@ def check_windows(space: Space, variants: Sequence[Params], study_data: StudyDat
                     f"frame_seconds is {frame}, but it must divide both {LONGEST_SPAN_SECONDS} and the {min(clips)} s "
                     f"that {study_data.rules.task} scores at a time."
                 )
-    if study_data.rules.task == "prediction" and longest > min(clips):
+    if study_data.rules.task == "prediction" and longest > min(clips) and not quietly:
         warn(f"Windows of up to {longest} s only mirror clips of {min(clips)} s. Shorten window_seconds with --set.")
 
 
@@ -202,17 +204,32 @@ def _two_windows(population: Population, method: Method[Any]) -> Windows:
     return training_windows(method, frames, examples)[np.zeros(2, int)]
 
 
-def try_on_one_batch(space: Space, population: Population) -> None:
-    """Build the reference, and pass two windows through it. Other configurations may fail as trials."""
+def try_on_one_batch(space: Space, population: Population) -> list[str]:
+    """Build the reference, and pass two windows through it. Other configurations may fail as trials.
+
+    Returns the hashes of the checkpoints that it read, and of those that the space offers in their place.
+    """
     method = space.build(space.reference(), population.montage)
     method.reads_baseline = False  # it changes no shape
     if not (isinstance(method, UserMethod) and method.uses_gpu):
-        return
+        return []
     table = method.settings.table(_two_windows(population, method))
     try:
         method.try_on(table)
+    except FitError as error:
+        raise InputError(f"{method.user_class.__name__} cannot be trained: {error}") from error
+    except FileNotFoundError as error:
+        raise InputError(f"{method.user_class.__name__} needs a file that is missing: {error}") from error
     except Exception as error:  # the user's code may raise any kind
         raise InputError(
             f"{method.user_class.__name__} fails on a batch shaped {table.shape}, with {type(error).__name__}: "
             f"{str(error).rstrip('.')}. {HINTS[method.settings.view == 'raw']}"
         ) from error
+    offered = (
+        Path(str(value))
+        for each in space.all_parameters().values()
+        for value in each.extremes()
+        if is_checkpoint(value)
+    )
+    hashes = {hashlib.sha256(content).hexdigest() for content in method.checkpoints.values()}
+    return sorted(hashes | {file_digest(path) for path in offered if path.is_file()})

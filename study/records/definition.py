@@ -8,13 +8,14 @@ from pydantic import Field
 
 from pipelines.datasets.options import Task
 from pipelines.metrics.operating_point import OperatingPointPolicy
+from pipelines.models.cost import Cost
 from pipelines.ownership import write_atomically
 from pipelines.protocol.clips import PredictionTimes
 from pipelines.protocol.rules import is_leaky
 from pipelines.protocol.segments import Split, has_a_model_a_subject
 from pipelines.spaces.documents import Documents
 from pipelines.spaces.space import Space
-from study.options import ModelName, SamplerName
+from study.options import ModelName
 from study.records.record import Record, RecordFile, omitted_if_none
 from study.records.result import Seconds
 
@@ -37,6 +38,7 @@ class StudySettings(Record):
     method: str
     method_class: str = Field(alias="class")
     code: str | None  # a hash of the user's own file
+    checkpoints: list[str] | None = omitted_if_none()  # the SHA-256 of each that it reads
     parameters: dict[str, dict[str, Any]]
     dataset: str
     recordings: int
@@ -55,10 +57,16 @@ class StudySettings(Record):
     rules_version: int = Field(1, exclude_if=lambda version: version == 1)
     gap_hours: float | None = omitted_if_none()
     # Trials stay comparable under another sampler or pruner, but the study could then not say which it used.
-    sampler: SamplerName = Field("default", exclude_if=lambda name: name == "default")
+    sampler: str = Field("default", exclude_if=lambda name: name == "default")  # of an object, its class's name
     no_racing: bool = Field(False, exclude_if=lambda flag: not flag)
     no_mining: bool = Field(False, exclude_if=lambda flag: not flag)
     causal: bool = Field(False, exclude_if=lambda flag: not flag)
+    max_megabytes: float | None = omitted_if_none()
+    max_scoring_seconds: float | None = omitted_if_none()
+
+    @property
+    def limit(self) -> Cost:
+        return Cost(self.max_megabytes, self.max_scoring_seconds)
 
     @property
     def leaky(self) -> bool:

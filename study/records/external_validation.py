@@ -4,7 +4,15 @@ from typing import Any
 
 from pipelines.datasets.options import Task
 from study.records.record import Record, RecordFile, omitted_if_none
-from study.records.result import DatasetSummary, Figures, Intervals, OperatingCurves, StoredRule
+from study.records.result import (
+    CalibrationFigures,
+    DatasetSummary,
+    Figures,
+    Intervals,
+    OperatingCurves,
+    StoredRule,
+    Subgroup,
+)
 
 
 class ModelSummary(Record):
@@ -37,6 +45,8 @@ class ExternalValidation(RecordFile):
     max_false_alarms: float | None = omitted_if_none()
     operating_curve: OperatingCurves | None = omitted_if_none()
     szcore: dict[str, Any] | None = omitted_if_none()
+    calibration: CalibrationFigures | None = omitted_if_none()
+    subgroups: list[Subgroup] | None = omitted_if_none()
     by_subject: dict[str, Figures]
     by_dataset: dict[str, Figures] | None = omitted_if_none()
     intervals_by_dataset: dict[str, Intervals] | None = omitted_if_none()

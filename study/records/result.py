@@ -2,13 +2,15 @@
 
 from typing import Annotated, Any, get_args
 
-from pydantic import PlainSerializer
+from pydantic import Field, PlainSerializer
 
 from pipelines.datasets.options import Task
 from pipelines.errors import InputError, unknown_name
 from pipelines.metrics.events import EventRule
 from pipelines.metrics.operating_point import OperatingPoint
 from pipelines.metrics.scores import Parts, curve_of_parts
+from pipelines.models.cost import Cost
+from pipelines.protocol.clips import PredictionTimes
 from pipelines.protocol.segments import Split, has_a_model_a_subject, scatters_examples
 from pipelines.spaces.parameter import Params
 from study.options import ModelName
@@ -54,6 +56,15 @@ class ProtocolSummary(Record):
     gap_hours: float | None = omitted_if_none()  # between the sides of a split in time
     without_gap: list[str] | None = omitted_if_none()  # the subjects who could not be given it
     preset: str | None = omitted_if_none()  # the paper's protocol, and how this one relates to it
+    prediction_seconds: PredictionTimes | None = omitted_if_none()
+    max_false_alarms: float | None = omitted_if_none()
+    max_megabytes: float | None = omitted_if_none()
+    max_scoring_seconds: float | None = omitted_if_none()
+
+    @property
+    def limit(self) -> str:
+        """In words; empty if there is none."""
+        return str(Cost(self.max_megabytes, self.max_scoring_seconds))
 
     @property
     def per_subject(self) -> bool:
@@ -120,6 +131,47 @@ class OperatingCurves(Record):
         return cls(validation=validation, test=curve_of_parts(tested)) if point.events else None
 
 
+class Reliability(Record):
+    """The Brier score of an output, and the bins of its reliability diagram."""
+
+    brier: float
+    bins: list[dict[str, int | float]]  # examples, predicted, observed
+
+
+class CalibrationFigures(Record):
+    """On the test set. A model of release 0.1.0 or 0.2.0, or a fine-tuned one, has no calibrated output."""
+
+    positive_share: float
+    raw: Reliability
+    calibrated: Reliability | None
+
+
+class Subgroup(Record):
+    """Test figures of some of the subjects, or some of the seizures. A small group has only its counts."""
+
+    by: str  # a column of the table of subjects, `seizure type` or `seizure length`
+    group: str
+    subjects: int
+    seizures: int
+    seizures_found: int  # in prediction, those that were warned of
+    found_interval: ConfidenceInterval | None  # of their share
+    false_alarms: int | None = None
+    hours: float | None = None
+    false_alarms_per_day: float | None = None
+    rate_interval: ConfidenceInterval | None = None
+    auroc_by_subject: float | None = None
+    p_values: dict[str, float] = Field(default_factory=dict)  # against the rest, corrected for all the groups' tests
+    weaker_in: list[str] = Field(default_factory=list)
+
+
+class Repeats(Record):
+    """A model's test figures with each training seed. The first run is the one that was saved."""
+
+    runs: list[Figures]
+    mean: dict[str, float]
+    deviation: dict[str, float]
+
+
 class Evaluation(_TrialFigures):
     """A model's figures in cross-validation and on the test set."""
 
@@ -129,6 +181,8 @@ class Evaluation(_TrialFigures):
     event_rule: StoredRule | None
     operating_curve: OperatingCurves | None = omitted_if_none()
     szcore: dict[str, Any] | None = omitted_if_none()
+    cost: Figures | None = omitted_if_none()  # the fields of `Cost`
+    calibration: CalibrationFigures | None = omitted_if_none()
     by_subject: dict[str, Figures]
     interval_note: str | None = omitted_if_none()
     operating_points_by_subject: dict[str, OwnOperatingPoint] | None = omitted_if_none()
@@ -221,6 +275,8 @@ class StudyResult(RecordFile):
     ensemble: EnsembleEvaluation | None = omitted_if_none()
     recommended: Recommendation | None = omitted_if_none()
     gain: Gain | None = omitted_if_none()
+    subgroups: list[Subgroup] | None = omitted_if_none()  # of the recommended model
+    repeats: dict[str, Repeats] | None = omitted_if_none()  # of that and the reference, by role
     by_window: list[Figures] | None = omitted_if_none()  # of a causal study, in validation
     outer_folds: list[OuterFoldResult] | None = omitted_if_none()
     split_by_subject: SplitBySubject | NoSplitBySubject | None = omitted_if_none()

@@ -1,6 +1,7 @@
 """The Optuna storage, which is the record of a study, and its trials as plain values."""
 
 import os
+import statistics
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from optuna.storages.journal import JournalFileBackend
 from optuna.trial import FrozenTrial, TrialState
 
 from pipelines.hashing import digest
+from pipelines.models.cost import Cost
 from pipelines.spaces.parameter import Params
 from study.records.result import TrialCounts
 
@@ -26,6 +28,7 @@ STATES: dict[TrialState, State] = {
 SENSITIVITY = "sensitivity"
 BY_SUBJECT_SEARCH = "by person"
 FIRST_FOLD = "first fold"
+BEYOND_LIMIT = "beyond the limit"
 
 
 def search_name(outer_fold: int) -> str:
@@ -58,6 +61,16 @@ class FoldReport:
     device: str
     curves: dict[str, list[list[float]]] = field(default_factory=dict)
     caps: dict[str, str] = field(default_factory=dict)  # as in `FitContext`
+    # The `Cost` of its model. Releases 0.1.0 and 0.2.0 did not measure it.
+    megabytes: float | None = None
+    scoring_seconds: float | None = None
+
+
+def cost_of(folds: Sequence[FoldReport]) -> Cost:
+    """Of one of a trial's fold models: the largest size, and the usual time."""
+    sizes = [each.megabytes for each in folds if each.megabytes is not None]
+    times = [each.scoring_seconds for each in folds if each.scoring_seconds is not None]
+    return Cost(max(sizes, default=None), statistics.median_low(times) if times else None)
 
 
 def fold_reports(user_attrs: Mapping[str, Any]) -> list[FoldReport]:
@@ -80,6 +93,11 @@ class TrialRecord:
     error: str | None
     started: float  # seconds since 1970
     finished: float
+    beyond_limit: bool = False  # of size or scoring time, so that it cannot be chosen
+
+    @property
+    def cost(self) -> Cost:
+        return cost_of(self.folds)
 
     @property
     def caps(self) -> dict[str, str]:
@@ -101,13 +119,15 @@ class TrialRecord:
             notes.get("error") if trial.state == TrialState.FAIL else None,
             started,
             trial.datetime_complete.timestamp() if trial.datetime_complete else started,
+            BEYOND_LIMIT in notes,
         )
 
 
 def ranked_trials(trials: Sequence[TrialRecord]) -> list[TrialRecord]:
-    """The complete trials, best first, with each configuration once. Among equals, the lowest number leads."""
+    """The trials that can be chosen, best first, with each configuration once. Among equals, the earliest leads."""
     complete = sorted(
-        (trial for trial in trials if trial.state == "complete"), key=lambda t: (-(t.score or 0), t.number)
+        (trial for trial in trials if trial.state == "complete" and not trial.beyond_limit),
+        key=lambda t: (-(t.score or 0), t.number),
     )
     distinct: dict[str, TrialRecord] = {}
     for trial in complete:

@@ -51,6 +51,7 @@ def estimated_scores(trials: Sequence[TrialRecord], metric: str) -> list[tuple[T
     for trial in trials:
         if trial.state == "pruned" and (lead := _lead(trial.folds, leaders, metric)) is not None:
             scores[trial.configuration.key] = (trial, level + lead[0])
+    complete += [trial for trial in trials if trial.state == "complete" and trial.beyond_limit]
     scores |= {trial.configuration.key: (trial, trial.score or 0) for trial in complete}
     return sorted(scores.values(), key=lambda pair: pair[0].number)
 

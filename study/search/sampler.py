@@ -12,8 +12,10 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.samplers import RandomSampler
 from optuna.trial import FrozenTrial
+from scipy.special import ndtr
 
 from pipelines.hashing import derived_seed
+from pipelines.models.cost import Cost
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import METHOD, Space
 from study.search.axis import Array, Axes, distribution, optuna_params
@@ -34,16 +36,30 @@ STEPS = (0.2, 0.1, 0.05)  # the deviation of a move in each round, where a param
 MOVED = 0.5  # the share of a candidate's parameters that move
 PRUNED_NOISE = 0.3  # what a trial that ran no fold would add to the variance, where that of all scores is 1
 BEST_OF_A_METHOD = 3  # how many of its trials stand for a method
+LEAST_COST_ERROR = 0.05  # of its logarithm
+
+
+def _over_the_usual(logarithms: Array, points: Array, wanted: Array) -> Array:
+    """A ridge regression of a cost's logarithm, as each size multiplies it."""
+    inputs = points - (centre := points.mean(axis=0))
+    return (wanted - centre) @ np.linalg.solve(inputs.T @ inputs + 0.1 * np.eye(len(centre)), inputs.T @ logarithms)
 
 
 def relative_seconds(trials: Sequence[TrialRecord], points: Array, wanted: Array) -> Array:
-    """A fold's time at `wanted` over the usual one: a ridge regression of its logarithm, as each size multiplies it."""
+    """A fold's time at `wanted` over the usual one."""
     timed = [row for row, trial in enumerate(trials) if trial.folds]
     seconds = np.log([1e-3 + np.mean([fold.seconds for fold in trials[row].folds]) for row in timed])
-    centre = points[timed].mean(axis=0)
-    inputs = points[timed] - centre
-    slopes = np.linalg.solve(inputs.T @ inputs + 0.1 * np.eye(len(centre)), inputs.T @ seconds)
-    return np.exp((wanted - centre) @ slopes)
+    return np.exp(_over_the_usual(seconds, points[timed], wanted))
+
+
+def chance_within(limit: Cost, trials: Sequence[TrialRecord], points: Array, wanted: Array) -> Array:
+    chance = np.ones(len(wanted))
+    for index, most in enumerate(limit):
+        if most is not None and (known := {row: own for row, each in enumerate(trials) if (own := each.cost[index])}):
+            costs, own_points = np.log(list(known.values())), points[list(known)]
+            error = np.std(costs - _over_the_usual(costs, own_points, own_points)) + LEAST_COST_ERROR
+            chance *= ndtr((np.log(most) - costs.mean() - _over_the_usual(costs, own_points, wanted)) / error)
+    return chance
 
 
 def _standardized(scores: Array) -> Array:
@@ -72,8 +88,8 @@ def _refined(places: Array, promise: Callable[[Array], Array], random: np.random
 class MethodSampler:
     """Proposes the starting configurations, then a few random ones, then those with the most expected improvement."""
 
-    def __init__(self, space: Space, starts: Sequence[Params]) -> None:
-        self.axes, self.starts = Axes(space), starts
+    def __init__(self, space: Space, starts: Sequence[Params], limit: Cost = Cost()) -> None:
+        self.axes, self.starts, self.limit = Axes(space), starts, limit
         self._later = [name for name in space.method_type.later_parameters if name in self.axes.by_name]
         self._kernel: Kernel | None = None
         self._kernel_fitted_at = 0
@@ -88,13 +104,13 @@ class MethodSampler:
     ) -> Params | None:
         """A configuration that is not among those `tried` or `running`, or None if there is none left.
 
-        `scored` has minus infinity for a failed trial. `tried` includes `running`.
+        `scored` has minus infinity for a trial that failed or is beyond a limit. `tried` includes `running`.
         """
         if start := next((start for start in self.starts if start not in tried), None):
             return start
         scores = {score for _, score in scored if np.isfinite(score)}
         if len(tried) < STARTUP_TRIALS or len(tried) % RANDOM_EVERY == 0 or len(scores) < 2 or not self.axes:
-            return self._at_random(tried, random)
+            return self._within_limit(scored, tried, random) or self._at_random(tried, random)
         best_first = self._modelled(scored, random)
         trials = [trial for trial, _ in best_first]
         points = self.axes.points([trial.configuration.params for trial in trials])
@@ -103,6 +119,7 @@ class MethodSampler:
         def promise(places: Array) -> Array:
             wanted = self.axes.points_at(places)
             gain = expected_improvement(*process.predict(wanted), best + MARGIN)
+            gain *= chance_within(self.limit, trials, points, wanted)
             return gain / relative_seconds(trials, points, wanted) ** time_weight if time_weight else gain
 
         # A single parameter has few neighbours worth a trial.
@@ -121,6 +138,19 @@ class MethodSampler:
     def _at_random(self, tried: Sequence[Params], random: np.random.Generator) -> Params | None:
         drawn = (self.axes.configuration(random.random(len(self.axes))) for _ in range(CANDIDATES))
         return next((params for params in chain(drawn, self.axes.configurations()) if params not in tried), None)
+
+    def _within_limit(self, scored: Scored, tried: Sequence[Params], random: np.random.Generator) -> Params | None:
+        """A random configuration that probably is, once some trial has not been."""
+        trials = [trial for trial, _ in scored]
+        if not (self.axes and any(trial.beyond_limit for trial in trials)):
+            return None
+        places, points = (
+            random.random((CANDIDATES, len(self.axes))),
+            self.axes.points([each.configuration.params for each in trials]),
+        )
+        chances = np.minimum(chance_within(self.limit, trials, points, self.axes.points_at(places)), 0.5)
+        ranked = (self.axes.configuration(places[row]) for row in np.argsort(-chances, kind="stable"))
+        return next((params for params in ranked if params not in tried), None)
 
     def _neighbour(
         self,
@@ -187,13 +217,14 @@ class DefaultSampler(RandomSampler):
         metric: str,
         seed: int,
         history: Callable[[], tuple[Sequence[TrialRecord], Sequence[Params]]],
+        limit: Cost = Cost(),
     ) -> None:
         """`history` gives the finished trials, and the configurations that are still running."""
         super().__init__(seed)
         self.space, self.metric, self.seed, self.history = space, metric, seed, history
         self.time_weight = 0.0  # the power of its time that a configuration's promise is divided by
         self._by_method = {
-            each.name: MethodSampler(each, [each.nearest({})] * (index > 0) + list(each.starts))
+            each.name: MethodSampler(each, [each.nearest({})] * (index > 0) + list(each.starts), limit)
             for index, each in enumerate(space.single_methods)
         }
 
@@ -204,7 +235,7 @@ class DefaultSampler(RandomSampler):
         # Seeded by the trial's number, so a resumed study neither repeats nor changes its random trials.
         random = np.random.default_rng(derived_seed(self.seed, trial.number))
         finished, running = self.history()
-        scored = estimated_scores(finished, self.metric)
+        scored = [pair for pair in estimated_scores(finished, self.metric) if not pair[0].beyond_limit]
         tried = [*(each.configuration.params for each in finished), *running]
 
         def method_of(params: Params) -> str:
@@ -225,7 +256,7 @@ class DefaultSampler(RandomSampler):
             failed = [
                 (each, -np.inf)
                 for each in finished
-                if each.state == "failed" and method_of(each.configuration.params) == method
+                if (each.state == "failed" or each.beyond_limit) and method_of(each.configuration.params) == method
             ]
             history = by_method.pop(method) + failed, own(method, tried), own(method, running)
             if (params := self._by_method[method].propose(*history, self.time_weight, random)) is not None:

@@ -1,5 +1,6 @@
 """An Optuna study that searches, and the policy by which it does."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,11 +11,11 @@ from optuna.storages import BaseStorage
 from optuna.trial import Trial, TrialState
 
 from pipelines.hashing import derived_seed
+from pipelines.models.cost import Cost
 from pipelines.spaces.parameter import Params
 from pipelines.spaces.space import Space
-from study.options import SamplerName
 from study.search.axis import optuna_params, suggest
-from study.search.journal import FIRST_FOLD, FoldReport, TrialRecord
+from study.search.journal import BEYOND_LIMIT, FIRST_FOLD, FoldReport, TrialRecord, cost_of, fold_reports
 from study.search.racing import FEWEST_LEADERS, PairedPruner
 from study.search.sampler import DefaultSampler
 from study.search.trial_queue import TrialQueue
@@ -30,9 +31,10 @@ TIME_POWER = ((0, 100), (1, 5))
 class SearchPolicy:
     """How a search chooses and prunes its trials."""
 
-    sampler: SamplerName = "default"
+    sampler: str | BaseSampler = "default"
     racing: bool = True
     may_weigh_time: bool = True  # times never repeat, so a search that must repeat leaves them out
+    limit: Cost = Cost()
 
 
 class SearchQueue(TrialQueue):
@@ -58,10 +60,20 @@ class SearchQueue(TrialQueue):
             self._pruner.add(trial)
 
     def _sampler(self, seed: int) -> BaseSampler:
+        if not isinstance(self.policy.sampler, str):
+            # A grid that is used up stops its study, which Optuna allows only within `optimize`.
+            self.study.stop = self._stop  # type: ignore[method-assign]
+            sampler = copy.deepcopy(self.policy.sampler)
+            if self.target:
+                sampler.reseed_rng()
+            return sampler
         if self.policy.sampler != "default":
             # With the same seed, a resumed study would repeat its first trials.
             return getattr(optuna.samplers, OPTUNA_SAMPLERS[self.policy.sampler])(seed=derived_seed(seed, self.target))
-        return DefaultSampler(self.space, self.metric, seed, self._history)
+        return DefaultSampler(self.space, self.metric, seed, self._history, self.policy.limit)
+
+    def _stop(self) -> None:
+        self.target = len(self.study.get_trials(deepcopy=False))
 
     def _history(self) -> tuple[list[TrialRecord], list[Params]]:
         running = self.study.get_trials(deepcopy=False, states=[TrialState.RUNNING])
@@ -85,8 +97,15 @@ class SearchQueue(TrialQueue):
         )
 
     def _should_prune(self, number: int, folds: Sequence[FoldReport]) -> bool:
-        return self.policy.racing and self._pruner.should_prune(number, folds) and number > 0
+        is_behind = self.policy.racing and self._pruner.should_prune(number, folds)
+        return number > 0 and (is_behind or not cost_of(folds).within(self.policy.limit))
 
     def _close(self, number: int, state: TrialState, score: float | None = None) -> None:
+        trial = self._open[number]
+        excesses = cost_of(fold_reports(trial.user_attrs)).excesses(self.policy.limit)
+        for name, excess in excesses.items():
+            trial.set_constraint(name, excess)  # for Optuna's samplers
+        if any(excess > 0 for excess in excesses.values()):
+            trial.set_user_attr(BEYOND_LIMIT, True)
         super()._close(number, state, score)
         self._pruner.add(self.finished[-1])

@@ -10,6 +10,7 @@ import pandas as pd
 from pipelines.errors import StudyError
 from pipelines.metrics.curve import BY_SUBJECT_METRICS, RANKING_METRICS, ranking_metrics
 from pipelines.models.calibration import Calibration, blend, weigh_members
+from pipelines.models.cost import Cost, total_cost
 from study.search.journal import Configuration, TrialRecord, ranked_trials
 
 MOST_MEMBERS = 10
@@ -40,9 +41,16 @@ def _error(out_of_fold: pd.DataFrame, metric: str) -> float:
     return 1 - (ranking_metrics(out_of_fold)[ranking] or 0) + ERROR_FLOOR
 
 
-def select_ensemble(trials: Sequence[TrialRecord], out_of_fold: OutOfFold, metric: str) -> Selection:
+def select_ensemble(
+    trials: Sequence[TrialRecord], out_of_fold: OutOfFold, metric: str, limit: Cost = Cost()
+) -> Selection:
     """The best complete trials, which count alike if their validation errors are close, and hardly at all if far."""
-    ranked = ranked_trials(trials)[:MOST_MEMBERS]
+    ranked: list[TrialRecord] = []
+    for trial in ranked_trials(trials):
+        if not ranked or (
+            len(ranked) < MOST_MEMBERS and total_cost(each.cost for each in (*ranked, trial)).within(limit)
+        ):
+            ranked.append(trial)
     tables = [out_of_fold(trial.configuration) for trial in ranked]
     errors = np.array([_error(table, metric) for table in tables])
     weights = np.minimum(errors[0] / errors, 1) ** ERROR_POWER
@@ -53,11 +61,19 @@ def select_ensemble(trials: Sequence[TrialRecord], out_of_fold: OutOfFold, metri
     return Selection([ranked[index] for index in members], blended, calibrations, shares.tolist())
 
 
-def select_models(trials: Sequence[TrialRecord], out_of_fold: OutOfFold, metric: str) -> dict[str, Selection]:
+def select_models(
+    trials: Sequence[TrialRecord], out_of_fold: OutOfFold, metric: str, limit: Cost = Cost()
+) -> dict[str, Selection]:
     """By role: the `best` trial, the `reference` unless it failed, and the `ensemble`."""
     if not trials:
         raise StudyError("Time ran out, and every trial so far had failed. Run it without --timeout to see why.")
-    if not (ranked := ranked_trials(trials)):
+    if not (ranked := ranked_trials(trials)) and (costs := [trial.cost for trial in trials if trial.beyond_limit]):
+        least = Cost(*(min(filter(None, each), default=None) for each in zip(*costs, strict=True)))
+        raise StudyError(
+            f"No trial stayed within the limit of {limit}. The least that any needed is {least}. Raise --trials, or "
+            "start a study with a higher limit or a smaller space."
+        )
+    if not ranked:
         reason, count = Counter(trial.error for trial in trials).most_common(1)[0]
         raise StudyError(f"No trial finished every fold. {count} of {len(trials)} failed with: {reason}")
     singles = {"best": ranked[0], "reference": min(trials, key=lambda trial: trial.number)}
@@ -65,4 +81,4 @@ def select_models(trials: Sequence[TrialRecord], out_of_fold: OutOfFold, metric:
         role: Selection([trial], out_of_fold(trial.configuration))
         for role, trial in singles.items()
         if trial.state == "complete"
-    } | {"ensemble": select_ensemble(trials, out_of_fold, metric)}
+    } | {"ensemble": select_ensemble(trials, out_of_fold, metric, limit)}

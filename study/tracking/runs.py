@@ -181,6 +181,9 @@ class RunWriter:
             metrics += [
                 (f"validation.{name}", value, trial.finished, 0) for name, value in trial.folds[-1].pooled.items()
             ]
+        metrics += [
+            (name, value, trial.finished, 0) for name, value in trial.cost._asdict().items() if value is not None
+        ]
         self._log(run, {**trial.configuration.params, "training_seed": trial.configuration.repeat}, metrics, tags)
         if status:
             self._log_dataset(run)

@@ -121,7 +121,7 @@ def _fine_tuned(
             ]
             for fold in folds
         ]
-    tuned = replace(model, members=across_folds(by_fold))
+    tuned = replace(model, members=across_folds(by_fold), output_calibration=None)
     groups, members = [*folds, division.later], [*by_fold, tuned.members]
     with bar("Validating", pieces_to_validate([population], groups)) as progress:
         tables = out_of_fold([(population, baselines)], groups, members.__getitem__, compute, progress.advance)

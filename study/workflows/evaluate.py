@@ -26,7 +26,9 @@ from pipelines.store.baseline import doubts_about, sources_of
 from pipelines.store.fingerprints import fingerprint_files, source_files
 from study import inputs
 from study.analysis import events, external_validation
+from study.analysis.calibration import calibration_figures
 from study.analysis.markup import count, markdown_text, marked
+from study.analysis.subgroups import subgroups
 from study.launch.publishing import curve_records, mlflow_tables
 from study.launch.save import PREDICTION_COLUMNS
 from study.launch.study_data import data_fingerprint, with_signals
@@ -188,7 +190,7 @@ def validate_externally(
     check_tracking_uri(tracking_uri, home)
     check_tracking_writes(tracking_uri, home, predictor.name)
     read = read_for_model(data, predictor, home)
-    dataset, timeline = with_signals(read)
+    (dataset, timeline), attributes = with_signals(read), inputs.subject_attributes(data, read)
     files, summary = fingerprint_files(dataset.recordings, home.fingerprints), ModelSummary(**predictor.summary)
     seen, fingerprint = trained_on(dataset, predictor, files), data_fingerprint(read, files)
     stem = re.sub(r"[^\w.+-]+", "_", f"{summary.name[:60]}-on-{dataset.name[:60]}")
@@ -213,6 +215,8 @@ def validate_externally(
         max_false_alarms=predictor.model.operating_point.max_false_alarms,
         operating_curve=OperatingCurves.of(point, parts),
         szcore=szcore_scores(parts),
+        calibration=calibration_figures([(table, predictor.model.output_calibration) for table, _ in parts]),
+        subgroups=subgroups(attributes, found.by_subject, episodes(parts), dataset.recordings) or None,
         by_subject=found.by_subject,
         by_dataset={name: each.metrics for name, each in found.by_dataset.items()} or None,
         intervals_by_dataset={name: each.intervals for name, each in found.by_dataset.items()} or None,

@@ -24,8 +24,9 @@ from study.analysis.markup import NO_GAP_NOTE, count
 from study.launch.definition import record_launch
 from study.launch.lookup import FoundStudy, StudyFinder
 from study.launch.presets import protocol_sentence
+from study.launch.python_method import method_as_file, space_as_file
 from study.launch.steps import StudyRun
-from study.launch.study_data import StudyData, check_windows, try_on_one_batch, uses_gpu
+from study.launch.study_data import StudyData, check_windows, uses_gpu
 from study.launch.training_length import length_sentence
 from study.machines.runtime import Runtime, SharedRuntime
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search, names
@@ -35,6 +36,7 @@ from study.terminal import say, warn
 from study.tracking.checks import check_tracking_uri, check_tracking_writes
 from study.tracking.client import as_stored
 from study.tracking.tracker import Tracker
+from study.workflows.isolation import isolated_on_a_cluster
 from study.workspace import Workspace
 
 DEFAULT_TRIALS = 50
@@ -139,7 +141,8 @@ def _find_studies(
         study = finder.find(method, space, name)
         check_windows(study.definition.space, study.definition.space.corners(), study.definition.study_data)
         study.check_unchanged(storage)
-        try_on_one_batch(study.definition.space, study.definition.study_data.protocol.populations[0])
+        if search.repeats > 1 and study.definition.settings.rules_version < 3:
+            raise InputError(f"--repeats needs fold models, and {study.folder.name!r} is older. Give a new --name.")
         _check_metric(study.definition.study_data, study.definition.settings.metric)
         studies.append(study)
     if search.preset and len({study.definition.study_data.rules for study in studies}) > 1:
@@ -187,7 +190,11 @@ def launch_all(
         inputs.at_least("trials", trials, 1)
     elif search.preset or not timeout:
         trials = 1 if search.preset else DEFAULT_TRIALS
+    inputs.check_search(search)
+    sampler = search.sampler
+    search = replace(search, sampler=sampler if isinstance(sampler, str) else type(sampler).__name__)
     studies, results = _find_studies(methods, data, search, cluster, home), []
+    attributes = inputs.subject_attributes(data, studies[0].definition.study_data.dataset)
     _describe_data(studies[0].definition.study_data, search)
     for study in studies:
         check_tracking_writes(cluster.tracking_uri, home, study.folder.name)
@@ -202,8 +209,10 @@ def launch_all(
                     machines.for_study(uses_gpu(space, space.corners(), study_data), study is studies[-1]) as runtime,
                 ):
                     record = _record(study, trials, data, runtime)
-                    run = StudyRun(home, folder, space, study_data, runtime, tracker, record, started, warnings)
-                    result = run.run(trials, timeout)
+                    run = StudyRun(
+                        home, folder, space, study_data, runtime, tracker, record, started, warnings, attributes
+                    )
+                    result = run.run(trials, timeout, sampler, search.repeats)
                 results.append(run.with_closing_time(result))
             started = time.monotonic()
     return results
@@ -222,8 +231,22 @@ def run_curves(result: StudyResult, cluster: Cluster, workspace: Path | str) -> 
     return sensitivity(result.name, cluster=cluster, workspace=workspace)
 
 
-def launch(
+def _launch_one(
     method: str,
+    trials: int | None,
+    data: Data,
+    search: Search,
+    sensitivity: bool,
+    workspace: Path | str,
+    *,
+    cluster: Cluster,
+) -> dict[str, Any]:
+    (result,) = launch_all([method], trials, data, search, cluster, workspace)
+    return result.to_dict() | ({"sensitivity": run_curves(result, cluster, workspace)} if sensitivity else {})
+
+
+def launch(
+    method: Any,
     trials: int | None = None,
     *,
     data: Data | Path | str = Data(),
@@ -234,13 +257,15 @@ def launch(
 ) -> dict[str, Any]:
     """Run, resume or extend a study of one method, and return its result.
 
-    `trials` is by default 50, 1 with a preset, or as many as a timeout allows. With `sensitivity`, the result has the
-    curves under that key.
+    `method` is a name, a YAML file, a torch module's class, a scikit-learn estimator or its class, or a subclass of
+    `study.extend.Method`. `trials` is by default 50, 1 with a preset, or as many as a timeout allows. With
+    `sensitivity`, the result has the curves under that key.
     """
     inputs.check_types(search, cluster)
     if trials is not None and not isinstance(trials, Real):
         raise InputError(f"trials must be a number, and not {type(trials).__name__}. Give the data as data=...")
-    if comparison_of(str(method)):
+    data, home = inputs.as_data(data), Workspace(workspace)
+    method, search = method_as_file(method, home), space_as_file(search, home)
+    if comparison_of(method):
         raise InputError(f"{method} stands for several methods. Launch each of methods({method!r}), then compare them.")
-    (result,) = launch_all([str(method)], trials, inputs.as_data(data), search, cluster, workspace)
-    return result.to_dict() | ({"sensitivity": run_curves(result, cluster, workspace)} if sensitivity else {})
+    return isolated_on_a_cluster(_launch_one)(method, trials, data, search, sensitivity, workspace, cluster=cluster)

@@ -63,12 +63,14 @@ def load_model(
     *,
     model: str | None = None,
     max_false_alarms: float | None = None,
+    calibrated: bool = False,
     trust_code: bool = False,
     workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> Predictor:
     """The model of a study, or in a folder. `model` is recommended, best or ensemble.
 
-    `max_false_alarms`, a day, moves its threshold along its validation curve.
+    `max_false_alarms`, a day, moves its threshold along its validation curve. With `calibrated`, its tables have
+    a column of that name too: the chance of seizure, where seizures are as common as in validation.
     """
     if study := study_named(name, Workspace(workspace)):
         folder, called = study.model_of(study.role(model)), study.name
@@ -79,4 +81,6 @@ def load_model(
     else:
         raise InputError(f"--model chooses among a study's models, and {name} is not a study. Leave it out.")
     saved = within_budget(read_model(folder, trust_code), max_false_alarms)
-    return Predictor(saved, called, Compute(min(usable_cores(), MOST_THREADS), device=scoring_device()), warn)
+    return Predictor(
+        saved, called, Compute(min(usable_cores(), MOST_THREADS), device=scoring_device()), warn, calibrated
+    )

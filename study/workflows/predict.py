@@ -64,7 +64,7 @@ def _write(out: OwnFolder, stem: str, scored: Scored, origin: dict[str, Any]) ->
     """Write one recording's outputs, and return its entry of the result."""
     recording, table, operating_point, baseline = scored
     entry: dict[str, Any] = {"recording": recording.name, "probabilities": str(out.path / f"{stem}{PROBABILITIES}")}
-    files = {f"{stem}{PROBABILITIES}": csv_text(table[["onset", "duration", "probability"]])}
+    files = {f"{stem}{PROBABILITIES}": csv_text(table.filter(["onset", "duration", "probability", "calibrated"]))}
     read: dict[str, Any] = {"without_signal": list(map(list, recording.without_signal))}
     read |= {"baseline": baseline} if baseline else {}
     if operating_point.events is not None:
@@ -90,6 +90,7 @@ def predict(
     max_false_alarms: float | None = None,
     subject: str | None = None,
     baseline: Paths = None,
+    calibrated: bool = False,
     trust_code: bool = False,
     workspace: Path | str = DEFAULT_WORKSPACE,
 ) -> dict[str, Any]:
@@ -104,7 +105,12 @@ def predict(
         raise InputError("No recording was given. Name one or more files after the model.")
     check_writable(out)
     predictor = load_model(
-        name, model=model, max_false_alarms=max_false_alarms, trust_code=trust_code, workspace=workspace
+        name,
+        model=model,
+        max_false_alarms=max_false_alarms,
+        calibrated=calibrated,
+        trust_code=trust_code,
+        workspace=workspace,
     )
     folder = OwnFolder(out)
     recordings = predictor.open(open_recordings(paths), subject)
@@ -129,11 +135,11 @@ def predict(
     entries, submission, thresholds = [], [], set()
     baselines: dict[str, list[str]] = {}
     for scored in predictor.score_each(recordings, quiet):
-        recording, table, operating_point, _ = scored
+        recording, table, operating_point, _ = scored = scored._replace(table=predictor.with_calibrated(scored.table))
         thresholds.add(operating_point.threshold)
         if recording.name in clips:
             baselines |= {recording.name: scored.baseline} if scored.baseline else {}
-            submission.append((Path(recording.name).name, table["probability"].mean()))
+            submission.append((Path(recording.name).name, table["calibrated" if calibrated else "probability"].mean()))
             continue
         own = origin | {"recordings": {recording.name: contents[recording.name]}}
         entries.append(_write(folder, stems[recording.name], scored, own))

@@ -8,6 +8,7 @@ from pipelines.store.stores import Store
 from study import inputs
 from study.launch.features import build_features, store_locations
 from study.launch.presets import with_preset_protocol
+from study.launch.python_method import method_as_file, space_as_file
 from study.launch.study_data import check_windows, make_study_data
 from study.machines.runtime import Runtime
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search
@@ -16,7 +17,7 @@ from study.workspace import Workspace
 
 
 def prepare(
-    method: str,
+    method: Any,
     *,
     data: Data | Path | str = Data(),
     search: Search = Search(),
@@ -29,8 +30,9 @@ def prepare(
     inputs.make_rules(data, search)  # a mistake is refused before the data are read
     storage = inputs.storage_location(cluster.storage)
     inputs.check_cluster_options(cluster)
-    space = load_space(str(method), data.task, inputs.absolute(search.space), search.set, preset=search.preset)
     home = Workspace(workspace)
+    method, search = method_as_file(method, home), space_as_file(search, home)
+    space = load_space(method, data.task, inputs.absolute(search.space), search.set, preset=search.preset)
     home.create()
     dataset = inputs.read_dataset(data, home)
     rules = inputs.make_rules(data, with_preset_protocol(search, space, dataset, data.task))

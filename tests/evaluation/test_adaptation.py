@@ -9,7 +9,8 @@ import pytest
 from pipelines.errors import InputError
 from pipelines.metrics.operating_point import OperatingPoint
 from pipelines.models.adaptation import adapted_point, cross_checked, divide, is_better, is_better_by_rate
-from pipelines.models.model import MOST_FITS, Fit, Member, fold_averages
+from pipelines.models.cost import MOST_FITS, Cost, fit_counts
+from pipelines.models.model import Fit, Member, fold_averages
 from pipelines.protocol.splits import OuterSplit
 from tests.evaluation.test_events import PLAIN, run
 from tests.signals import recording
@@ -83,7 +84,9 @@ def test_a_model_holds_few_fits_and_some_of_every_fold(shares):
     def fold_model(fold):
         return Member(None, {}, [Fit(name, None, {"fold": fold}, [], []) for name in "ab"[: 1 + (fold < 2)]])
 
-    members = fold_averages([list(map(fold_model, range(5)))] * len(shares), shares)
+    members = fold_averages(
+        [list(map(fold_model, range(5)))] * len(shares), fit_counts(shares, [Cost()] * len(shares), 5, Cost())
+    )
     for name, folds in (("a", 5), ("b", 2)):
         own = [[fit.files["fold"] for fit in member.fits_for(name)] for member in members]
         assert all(len(set(each)) == len(each) for each in own)

@@ -9,6 +9,7 @@ from pipelines.datasets.simulated import PredictionCohort, write_prediction_coho
 from pipelines.datasets.simulated.waveforms import band_noise
 from pipelines.datasets.simulated.writing import SimulatedFile, write_chbmit_case
 from study import api
+from tests.analysis.methods_numbers import assert_methods_agree
 from tests.evaluation.timelines import drift
 from tests.running import QUICK, run_json, run_study
 
@@ -29,6 +30,7 @@ def test_a_planted_change_is_found_by_one_model_a_subject(layout, tmp_path):
     assert result["best"]["test"]["clock_auroc_by_person"] == (0.5 if layout == "chbmit" else None)
     assert result["best"]["test"]["chance_p_value"] < 0.1
     assert not result["protocol"]["leaky"]
+    assert ("Clips of 10 min" in assert_methods_agree(tmp_path / "studies/a")) == (layout == "chbmit")
     thresholds = {subject: figures["threshold"] for subject, figures in result["best"]["by_person"].items()}
     assert len(set(thresholds.values())) == 2
     table = pd.read_csv(tmp_path / "studies/a/predictions.csv")

@@ -63,7 +63,9 @@ def own(folder, target, parameters=""):
     return str(folder / "own.yaml")
 
 
-@pytest.mark.parametrize("name", sorted({path.name for path in ROOT.glob("examples/*.*")} - {"replay_stream.py"}))
+@pytest.mark.parametrize(
+    "name", sorted({path.name for path in ROOT.glob("examples/*.*")} - {"replay_stream.py", "own_network.ipynb"})
+)
 def test_the_manual_shows_the_examples_as_they_are(name):
     page = "commands.md" if name.endswith(".toml") else "adding-a-method.md"
     assert (ROOT / "examples" / name).read_text() in (ROOT / "docs" / page).read_text()

@@ -95,7 +95,7 @@ def events_of(
     texts = {row: _deciding(row[:split], row[split:], vocabulary) for row in set(rows)}
     # Among labelled events a blank is some other event. A file of blanks may well be a list of seizures.
     undecided = not any(texts.values()) and not vocabulary.patterns
-    events: list[Event] = []
+    events, types = list[Event](), table.texts("seizure type")
     for columns in time_columns(table).values():
         spans, first, by_clock = list(zip(*map(table.times, columns), strict=True)), len(events), False
         if source is not None:
@@ -108,7 +108,8 @@ def events_of(
                     f"seizures. Add a column eventType or trial_type, or count them with --seizure-labels '{NO_LABEL}'."
                 )
             if onset is not None:
-                events.append(Event(onset, None if end is None else end - onset, text or NO_LABEL, table.place(row)))
+                duration = None if end is None else end - onset
+                events.append(Event(onset, duration, text or NO_LABEL, table.place(row), seizure_type=types[row]))
             elif vocabulary.meaning(text or NO_LABEL).sense == "seizure":  # BIDS allows n/a
                 raise InputError(
                     f"{table.place(row)}: the onset of {text!r} is missing. Fill it in, or remove the row."

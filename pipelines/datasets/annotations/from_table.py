@@ -70,7 +70,11 @@ def with_table_seizures(
             findings.note("A seizure listed twice was counted once, in", entry.name)
         if not own.labelled:
             findings.note("Marked unlabelled in the table, so left out of studies", entry.name)
-        marked = replace(entry, seizures=seizures, events=tuple(events), evidence={}, labelled=own.labelled)
+        rows = zip((*own.seizures, *own.by_clock), seizures, strict=False) if own.types else ()
+        types = {seizure: own.types[row] for row, seizure in rows if row in own.types}
+        marked = replace(
+            entry, seizure_types=types, seizures=seizures, events=tuple(events), evidence={}, labelled=own.labelled
+        )
         labelled.append(replace(marked, annotated_in=str(table.path)))
     if any(entry.events for entry in labelled):
         return with_marked_seizures(labelled, table.vocabulary, findings, table.default_duration)

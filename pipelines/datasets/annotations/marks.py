@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from pipelines.datasets.annotations.pairing import NO_END, NO_END_HINT, Mark, MarkedSeizure, pair_marks
-from pipelines.datasets.annotations.vocabulary import Vocabulary, is_background
+from pipelines.datasets.annotations.vocabulary import Vocabulary, is_background, type_in
 from pipelines.datasets.findings import Doubt, Findings, listed
 from pipelines.datasets.formats.edf_header import patient_words
 from pipelines.datasets.recording import Interval
@@ -50,6 +50,7 @@ class _Timeline:
         self.marks: list[Mark] = []
         self.texts: set[str] = set()
         self._origins: list[tuple[int, str]] = []
+        self.types: list[str] = []  # of each mark
         for index, entry in enumerate(entries):
             private = patient_words(entry.path) if entry.events and entry.source and entry.path else ()
             for event in entry.events:
@@ -69,6 +70,7 @@ class _Timeline:
                     time = self.offsets[index] + event.onset
                     self.marks.append(Mark(time, max(event.duration or 0, 0), meaning, shown, len(self._origins)))
                     self._origins.append((index, event.place or entry.name))
+                    self.types.append(event.seizure_type or type_in(text))
 
     def home(self, mark: Mark) -> int:
         """The recording that holds the mark."""
@@ -167,6 +169,7 @@ def with_marked_seizures(
             f"The labels are: {listed(map(repr, texts), most=30) or 'none'}.{hint}"
         )
     found: dict[str, dict[Interval, str]] = {entry.name: {} for entry in entries}
+    types = {entry.name: dict(entry.seizure_types) for entry in entries}
     for line in timelines:
         # Sites word their marks differently. Beside a subject's own "sz onset", a bare "onset" may be something else.
         trusts_bare_edges = bool(naming) and line.entries[0].subject not in naming
@@ -189,7 +192,15 @@ def with_marked_seizures(
                 continue
             for index, piece in pieces:
                 found[line.entries[index].name][piece] = line.quote(reading.marks)
+                if kind := next(filter(None, (line.types[mark.origin] for mark in reading.marks)), None):
+                    types[line.entries[index].name][piece] = kind
     return [
-        replace(entry, seizures=(*entry.seizures, *own), evidence={**entry.evidence, **own}, events=())
+        replace(
+            entry,
+            seizures=(*entry.seizures, *own),
+            evidence={**entry.evidence, **own},
+            events=(),
+            seizure_types=types[entry.name],
+        )
         for entry, own in ((entry, found[entry.name]) for entry in entries)
     ]

@@ -13,7 +13,7 @@ from pipelines.datasets.annotations.headers import TIME_ROLES
 from pipelines.datasets.annotations.pairing import NO_END_HINT
 from pipelines.datasets.annotations.row_verdicts import RowJudge, RowVerdict
 from pipelines.datasets.annotations.table import AnnotationTable, Time, read_tables
-from pipelines.datasets.annotations.vocabulary import Vocabulary, is_background, words_of
+from pipelines.datasets.annotations.vocabulary import Vocabulary, is_background, type_in, words_of
 from pipelines.datasets.findings import Doubt, Findings, listed
 from pipelines.datasets.recording import Interval
 from pipelines.datasets.source import Event
@@ -38,6 +38,7 @@ class FileNotes:
     events: list[Event] = field(default_factory=list)  # and these need pairing
     doubts: list[Doubt] = field(default_factory=list)
     labelled: bool = True
+    types: dict[Interval | ClockRow, str] = field(default_factory=dict)  # of those seizures that have one
 
 
 def read_seizure_tables(path: Path, one_file: bool) -> list[AnnotationTable]:
@@ -175,7 +176,7 @@ class SeizureTable:
     def _read_seizures(
         self, table: AnnotationTable, owners: Sequence[FileNotes | None], number: int, columns: TimeColumns
     ) -> None:
-        verdicts = RowJudge(table, self.vocabulary, number, self.is_own).verdicts()
+        verdicts = (judge := RowJudge(table, self.vocabulary, number, self.is_own)).verdicts()
         rows = list(zip(*map(table.times, columns), strict=True))
         self._labels |= {each.text: each.verdict == "seizure" for each in set(verdicts)}
         lists_marks = not self.is_own and self._lists_marks(verdicts, rows)
@@ -183,8 +184,10 @@ class SeizureTable:
         for row, (notes, (verdict, text), times) in enumerate(zip(owners, verdicts, rows, strict=True)):
             if notes is None:
                 continue
-            if verdict == "seizure" and not lists_marks and (plain := _plain_interval(*times)):
-                notes.seizures.append(plain)
+            seizure: Interval | ClockRow | None = None
+            kind = judge.types[row] or type_in(text)
+            if verdict == "seizure" and not lists_marks and (seizure := _plain_interval(*times)):
+                notes.seizures.append(seizure)
             elif verdict == "unlabelled":
                 notes.labelled = False
             elif verdict == "doubtful" and not lists_marks and (any(times) or text.casefold() == "doubtful"):
@@ -192,17 +195,18 @@ class SeizureTable:
             elif not any(times) and not (lists_marks and times[0] == 0):
                 continue  # empty or zero times list a recording without seizures
             elif lists_marks:
-                notes.events.append(_event(table, row, text, times))
+                notes.events.append(_event(table, row, text, times)._replace(seizure_type=kind))
             elif verdict == "other":
                 others[text] = None
             elif self.default_duration and times[1:] == (None, None) and isinstance(times[0], float):
-                notes.events.append(Event(times[0], None, "seizure onset", table.place(row)))
+                notes.events.append(Event(times[0], None, "seizure onset", table.place(row), seizure_type=kind))
             elif isinstance(times[0], ClockTime):
-                notes.by_clock.append(
-                    context.clock_row(row, times[0], times[1] if any(times[1:]) else self.default_duration, times[2])
-                )
+                duration = times[1] if any(times[1:]) else self.default_duration
+                notes.by_clock.append(seizure := context.clock_row(row, times[0], duration, times[2]))
             else:
-                notes.seizures.append(_interval(table, row, times))
+                notes.seizures.append(seizure := _interval(table, row, times))
+            if seizure and kind:
+                notes.types[seizure] = kind
         for text in (text for text in others if not is_background(text)):
             self.findings.note("Rows not counted as seizures (see --seizure-labels)", repr(text[:60]))
         for text, counted in self._labels.items():

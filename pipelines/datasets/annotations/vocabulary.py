@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from pipelines.datasets.annotations.context import is_general, reports_an_event, spelt_out
@@ -136,6 +137,17 @@ def words_of(text: str) -> str:
 
 def is_background(text: str) -> bool:
     return text.casefold() in _BACKGROUND or bool(re.fullmatch(r"non? ?(seizures?|sz|ictal)", words_of(text)))
+
+
+@lru_cache(maxsize=4096)
+def type_in(label: str) -> str:
+    """The kind of seizure that its label names, if any. Other words may be a note on the patient, and are dropped."""
+    if re.fullmatch(r"(?i)sz([_-]\w+)+|(fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz", label) and usual_meaning(label).edge not in (
+        "start",
+        "end",
+    ):
+        return label  # a code of SzCORE or TUH
+    return " ".join(word for word in words_of(label).split() if word in KINDS - {"epileptic", "to"})
 
 
 def mentions_seizure(text: str) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ConfigDict, Field, create_model
 
 from pipelines.errors import InputError
-from pipelines.learning.adapters.base import SHAPE_ARGUMENT, SIGNAL_ARGUMENTS, UserMethod
+from pipelines.learning.adapters.base import HIDDEN_BY_ARGUMENTS, SHAPE_ARGUMENT, SIGNAL_ARGUMENTS, UserMethod
 from pipelines.learning.adapters.estimator import EstimatorMethod
 from pipelines.learning.method import Method
 
@@ -40,17 +40,28 @@ def _base_for(cls: type[Any]) -> type[UserMethod[Any]]:
     )
 
 
-def adapt(cls: type[Any]) -> type[Method[Any]]:
-    """Wrap a torch module's or an estimator's class as a method."""
-    base = _base_for(cls)
+def _arguments(model: Any) -> list[inspect.Parameter]:
+    if not isinstance(model, type):
+        return [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=value)
+            for name, value in model.get_params().items()
+            if name.isidentifier() and name != "steps" and not hasattr(value, "get_params")
+        ]
     # torch's own constructor declares *args and **kwargs but takes neither.
-    inherited = cls.__init__.__module__.startswith("torch.") if inspect.isfunction(cls.__init__) else True
-    arguments = [] if inherited else list(inspect.signature(cls).parameters.values())
+    constructor = inspect.getattr_static(model, "__init__")
+    inherited = constructor.__module__.startswith("torch.") if inspect.isfunction(constructor) else True
+    return [] if inherited else list(inspect.signature(model).parameters.values())
+
+
+def adapt(model: Any) -> type[Method[Any]]:
+    """Wrap a torch module's class, an estimator's class or an estimator as a method."""
+    cls = model if isinstance(model, type) else type(model)
+    base, arguments = _base_for(cls), _arguments(model)
+    taken = {SHAPE_ARGUMENT, *base.settings_type.model_fields} - set(HIDDEN_BY_ARGUMENTS)
     fields: dict[str, Any] = {
         argument.name: _field(argument, cls.__name__)
         for argument in arguments
-        if argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY)
-        and argument.name not in (SHAPE_ARGUMENT, *base.settings_type.model_fields)
+        if argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY) and argument.name not in taken
     }
     takes_any = any(argument.kind is argument.VAR_KEYWORD for argument in arguments)
     settings_type = create_model(
@@ -59,4 +70,5 @@ def adapt(cls: type[Any]) -> type[Method[Any]]:
         __config__=ConfigDict(extra="allow" if takes_any else "forbid", protected_namespaces=()),
         **fields,
     )
-    return type(f"{cls.__name__}Method", (base,), {"user_class": cls, "settings_type": settings_type})
+    members = {"user_class": cls, "settings_type": settings_type, "template": None if cls is model else model}
+    return type(f"{cls.__name__}Method", (base,), members)

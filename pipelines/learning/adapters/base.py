@@ -1,6 +1,8 @@
 """What the adapters of modules and of estimators share."""
 
 import inspect
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +16,8 @@ from pipelines.learning.tables.rows import FeatureTable, Labels
 SHAPE_ARGUMENT = "input_shape"
 # braindecode's names. With the raw view they are filled in, unless the space sets them.
 SIGNAL_ARGUMENTS = ("n_chans", "n_times", "sfreq", "input_window_seconds", "n_outputs")
+# Classes that were written for earlier releases may have arguments of these names.
+HIDDEN_BY_ARGUMENTS = ("warmup_steps", "frozen")
 
 
 class UserSettings(InputSettings):
@@ -25,6 +29,8 @@ class UserMethod(TableMethod[InputSettingsType]):
     """A method whose classifier is built from a user's class."""
 
     user_class: ClassVar[type[Any]]
+    template: ClassVar[Any]  # the estimator, if one was given in place of its class
+    checkpoints: Mapping[str, bytes] = MappingProxyType({})  # the files that its constructor has read, by path
 
     def fit_projection(self, table: FeatureTable, labels: Labels, seed: int) -> Projection:
         if self.settings.view != "raw":
@@ -37,8 +43,8 @@ class UserMethod(TableMethod[InputSettingsType]):
     def try_on(self, table: FeatureTable) -> None:
         """Raise whatever the user's class would on such windows, where that can be found without a fit."""
 
-    def construct(self) -> Any:
-        """The user's object. An argument that the space leaves out keeps the constructor's default."""
+    def arguments(self) -> dict[str, Any]:
+        """Of the constructor. One that the space leaves out keeps its default."""
         accepted = inspect.signature(self.user_class).parameters
         arguments = self.settings.model_dump(include=set(accepted) & self.settings.model_fields_set)
         arguments |= self.settings.model_extra or {}
@@ -49,4 +55,4 @@ class UserMethod(TableMethod[InputSettingsType]):
             } | arguments
         if SHAPE_ARGUMENT in accepted:
             arguments[SHAPE_ARGUMENT] = self.row_shape
-        return self.user_class(**arguments)
+        return arguments

@@ -21,4 +21,9 @@ class EstimatorMethod(UserMethod[UserSettings]):
     settings_type = UserSettings
 
     def new_classifier(self) -> Classifier:
-        return UserEstimator(self.construct())
+        if self.template is None:
+            return UserEstimator(self.user_class(**self.arguments()))
+        from sklearn.base import clone
+
+        given = self.settings.model_dump(include=self.settings.model_fields_set & self.template.get_params().keys())
+        return UserEstimator(clone(self.template).set_params(**given))

@@ -20,8 +20,9 @@ class Estimator(Classifier):
         self.estimator = estimator
 
     def fit(self, table: FeatureTable, labels: Labels, context: FitContext) -> None:
-        if self.estimator.get_params().get("random_state", 0) is None:
-            self.estimator.set_params(random_state=derived_seed(context.seed, "estimator"))
+        for name, value in self.estimator.get_params().items():
+            if name.rpartition("__")[2] == "random_state" and value is None:
+                self.estimator.set_params(**{name: derived_seed(context.seed, "estimator")})
         self.estimator.fit(table, labels)
 
     def predict(self, table: FeatureTable) -> NDArray[np.floating]:

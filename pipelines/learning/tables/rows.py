@@ -75,8 +75,13 @@ def every(windows: Windows, seconds: int, label: int | None = None) -> Windows:
     return windows[kept | ~np.isin(windows.labels, windows.labels[kept])] if seconds > 1 else windows
 
 
-def sampled_rows(labels: Labels, settings: SampleSettings, row_values: int, context: FitContext) -> NDArray[np.int64]:
-    """A seeded sample in the original order. The rarer class gets half of it, or as much as it can fill."""
+def sampled_rows(
+    labels: Labels, settings: SampleSettings, row_values: int, context: FitContext, each: int | None = None
+) -> NDArray[np.int64]:
+    """A seeded sample in the original order. The rarer class gets half of it, or as much as it can fill.
+
+    No class gets more than `each`.
+    """
     limits = {
         "max_rows": settings.max_rows,
         "table_megabytes": max(2, settings.table_megabytes * VALUES_A_MEGABYTE // row_values),
@@ -91,8 +96,8 @@ def sampled_rows(labels: Labels, settings: SampleSettings, row_values: int, cont
             f"{getattr(settings, cap):,}. `--set {cap}=N` raises it."
         )
     random = np.random.default_rng(derived_seed(context.seed, "sample"))
-    rare = random.permutation(rare)[: at_most // 2]
-    return np.sort(np.concatenate([rare, random.permutation(common)[: at_most - len(rare)]]))
+    rare = random.permutation(rare)[: at_most // 2][:each]
+    return np.sort(np.concatenate([rare, random.permutation(common)[: at_most - len(rare)][:each]]))
 
 
 def training_sample(windows: Windows, settings: SampleSettings, row_values: int, context: FitContext) -> Windows:

@@ -13,7 +13,7 @@ from pipelines.features.view import View
 from pipelines.learning.method import Explanation, FitContext, Method, State
 from pipelines.learning.tables.classifier import Classifier
 from pipelines.learning.tables.reducers import Projection, standard_scores
-from pipelines.learning.tables.rows import FeatureTable, Labels, every, in_chunks, pooled, training_sample
+from pipelines.learning.tables.rows import FeatureTable, Labels, every, in_chunks, pooled, sampled_rows
 from pipelines.learning.tables.settings import SampleSettings
 from pipelines.store.windows import Windows
 
@@ -22,6 +22,7 @@ class CrossPowerSettings(SampleSettings):
     band: Literal["fisher", "theta", "alpha", "beta"] = Field(description="The band, or fisher to choose it by data")
     compression: Literal["log", "none"] = Field(description="Whether powers go through a signed logarithm")
     background_step_seconds: int = Field(1, ge=1, description="From one background training window to the next")
+    class_rows: int | None = Field(None, ge=4, description="Most training windows of either class")
 
 
 CrossPowerSettingsType = TypeVar("CrossPowerSettingsType", bound=CrossPowerSettings)
@@ -66,7 +67,8 @@ class CrossPowerMethod(Method[CrossPowerSettingsType]):
 
     def fit(self, windows: Windows, context: FitContext) -> None:
         windows = every(windows, self.settings.background_step_seconds, label=0)
-        sample = training_sample(windows, self.settings, self._bands(windows[:1]).size, context)
+        size, each = self._bands(windows[:1]).size, self.settings.class_rows
+        sample = windows[sampled_rows(windows.labels, self.settings, size, context, each)]
         bands = self._bands(sample)
         if not context.fine_tuning:
             self.ratios = np.array([fisher_ratio(self.compressed(own), sample.labels) for own in bands.swapaxes(0, 1)])

@@ -18,7 +18,7 @@ from study.analysis.figures.canvas import (
     finish,
 )
 from study.analysis.markup import capital, metric_name, number
-from study.records.result import Figures, OperatingCurves
+from study.records.result import CalibrationFigures, Figures, OperatingCurves
 
 CURVE_POINTS = 400
 
@@ -57,6 +57,22 @@ def ranking_curves(table: pd.DataFrame, colours: Mapping[str, str], marks: Seque
         figure.legend(loc="lower center", ncols=2, fontsize=8, columnspacing=1, handlelength=1.3)
         pictures.append(finish(figure, name, f"{title} on the test set", marks))
     return pictures
+
+
+def reliability_diagram(figures: CalibrationFigures | None, marks: Sequence[str]) -> list[Picture]:
+    if figures is None or not 0 < figures.positive_share < 1:
+        return []
+    figure = blank(HALF_INCHES, 4.3, bottom=1.0)
+    axes = figure.add_subplot()
+    axes.plot([0, 1], [0, 1], ls=":", color=GREY, label="perfect")
+    for name, own, colour in (("raw", figures.raw, ORANGE), ("calibrated", figures.calibrated, BLUE)):
+        if own:
+            bins = pd.DataFrame(own.bins)
+            axes.plot(bins["predicted"], bins["observed"], color=colour, lw=1, label=f"{name}, Brier {own.brier:.3g}")
+            axes.scatter(bins["predicted"], bins["observed"], 2 + 3 * np.log10(bins["examples"]) ** 2, colour)
+    axes.set(xlabel="Probability given", ylabel="Share that was positive", xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
+    figure.legend(loc="lower center", ncols=2, fontsize=8, columnspacing=1, handlelength=1.3)
+    return [finish(figure, "reliability", "Reliability on the test set", marks)]
 
 
 def operating_curves(curves: OperatingCurves | None, own: Figures, marks: Sequence[str]) -> list[Picture]:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from pipelines.hashing import digest
+from pipelines.models.cost import Cost
 from study.analysis.figures.canvas import (
     BLUE,
     GREY,
@@ -25,11 +26,39 @@ from study.analysis.importance import importance_verdict
 from study.analysis.markup import metric_name, value_text
 from study.analysis.sensitivity_tables import VERDICTS
 from study.records.sensitivity import Importance, SensitivityCurve
-from study.search.journal import TrialRecord
+from study.search.journal import TrialRecord, ranked_trials
 from study.search.racing import estimated_scores
 
 # Ticks that are nearer than this share of the axis would print over each other.
 LEAST_TICK_GAP = 0.11
+
+
+def quality_against_cost(
+    searches: Sequence[Sequence[TrialRecord]], metric: str, limit: Cost, marks: Sequence[str]
+) -> list[Picture]:
+    scored = [pair for trials in searches for pair in estimated_scores(trials, metric) if all(pair[0].cost)]
+    titles = {"size": "MB", "scoring time": "CPU seconds for an hour of EEG"}
+    pictures = []
+    for index, (name, unit) in enumerate(titles.items() if len(scored) > 1 else ()):
+        figure = blank(HALF_INCHES, 4.3, bottom=1.0)
+        axes = figure.add_subplot()
+        for state, text, colour, face in (
+            ("pruned", "pruned (estimate)", GREY, "none"),
+            ("complete", "complete", BLUE, BLUE),
+        ):
+            if points := [
+                (trial.cost[index], min(max(score, 0), 1)) for trial, score in scored if trial.state == state
+            ]:
+                axes.plot(*zip(*points, strict=True), "o", ms=4.5, label=text, color=colour, mfc=face)
+        if (most := limit[index]) is not None:
+            axes.axvline(most, color=RED, lw=1, label="limit")
+        axes.set(xscale="log", xlabel=f"{unit}, of one fold model", ylabel=f"Validation {metric_name(metric)}")
+        ticks = sorted({float(f"{each:.2g}") for each in np.geomspace(*axes.get_xlim(), num=9)[1::2]})
+        axes.set_xticks(ticks, [f"{each:g}" for each in ticks])
+        axes.minorticks_off()
+        figure.legend(loc="lower center", ncols=3, fontsize=8, columnspacing=1, handlelength=1.3)
+        pictures.append(finish(figure, name.replace(" ", "-"), f"Quality against {name}", marks))
+    return pictures
 
 
 def progress(searches: Sequence[Sequence[TrialRecord]], metric: str, marks: Sequence[str]) -> Picture:
@@ -47,9 +76,11 @@ def progress(searches: Sequence[Sequence[TrialRecord]], metric: str, marks: Sequ
                 failed, [0.03] * len(failed), "x", color=RED, transform=axes.get_xaxis_transform(), label="failed"
             )
         axes.plot(numbers, scores, "o", ms=4.5, color=BLUE, label="complete")
-        if complete:
-            leading = np.maximum.accumulate(scores)
-            axes.step([*numbers, last], [*leading, leading[-1]], where="post", color=BLUE, lw=1, label="best so far")
+        if eligible := sorted((trial.number, trial.score or 0) for trial in ranked_trials(trials)):
+            leading = np.maximum.accumulate([score for _, score in eligible])
+            axes.step(
+                [*dict(eligible), last], [*leading, leading[-1]], where="post", color=BLUE, lw=1, label="best so far"
+            )
         if 0 in numbers:
             axes.plot(0, scores[0], "D", ms=7, color=ORANGE, label="reference")
     handles, names = axes.get_legend_handles_labels()
