@@ -88,6 +88,7 @@ def test_every_figure_is_valid_svg_that_is_marked_and_keeps_names_as_text(full):
         "parameters",
         "roc",
         "precision-recall",
+        "reliability",
         "timeline",
         *curves,
     }
@@ -109,7 +110,7 @@ def test_in_a_browser_no_request_leaves_the_page_and_users_text_is_text(full):
         page.goto(address)
         assert [url for url in requests if not url.startswith("data:")] == [address]
         assert complaints == []
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 9
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 10
         assert page.locator("b, script").count() == 0
         for section in ("summary", "subjects", "model", "failures", "data", "repeat"):
             assert ODD[:-1] in page.inner_text(f"#{section}")

@@ -11,7 +11,7 @@ from pipelines.datasets.channels import BIPOLAR_PAIRS
 from pipelines.datasets.simulated.detection import WardCohort, write_cohort
 from pipelines.datasets.simulated.waveforms import Subject, add_artefacts, add_seizure, add_sleep, background
 from study import api
-from tests.running import run_json, run_study
+from tests.running import QUICK, run_json, run_study
 
 pytestmark = pytest.mark.slow
 RATE, CHANNELS, MINUTE = 128, 6, 60
@@ -54,12 +54,15 @@ def test_the_test_evaluate_and_predict_give_the_same_probabilities_and_name_thei
     assert [each["baseline"] for each in predicted["recordings"]] == [files, files]
 
 
-def test_the_chosen_trials_are_trained_again_on_their_false_alarms(ward):
-    said = (ward / "said.txt").read_text()
+def test_the_chosen_trials_are_trained_again_on_their_false_alarms(ward, tmp_path):
+    """The fixture's own model may raise none, so this one is hardly trained."""
+    options = *QUICK, "--trials", 1, "--background-minutes", 2
+    done = run_study("launch", *options, "--data", ward / "data", "--name", "ward", "--workspace", tmp_path)
+    said = " ".join((done.stderr + done.stdout).split())
     assert said.index("Looking for false alarms") < said.index("Training 1/1") < said.index("Validating 6/6")
     assert "cannot know its false alarms" not in said
-    assert not any(store["removed"] for store in api.stores(remove_unused=True, workspace=ward))
-    assert len([each for each in ward.glob("studies/ward/state/folds/*") if any(each.iterdir())]) == 1
+    assert not any(store["removed"] for store in api.stores(remove_unused=True, workspace=tmp_path))
+    assert len([each for each in tmp_path.glob("studies/ward/state/folds/*") if any(each.iterdir())]) == 1
 
 
 def test_sleep_and_a_change_of_gain_raise_no_more_alarms_than_waking(ward):

@@ -63,11 +63,11 @@ def test_every_command_moves_to_the_same_point_and_szcore_agrees_on_predicts_fil
     assert (exported["tested"], exported["max_false_alarms"]) == (True, budget)
     found = api.evaluate(ward / "studies/ward", faint, **common)
     rule = api.load_model(tmp_path / "export").model.operating_point.events
-    assert vars(rule) == found["event_rule"]
+    assert rule.to_json() == found["event_rule"]
     assert rule.threshold <= result["best"]["event_rule"]["threshold"]
     truth, totals = api.describe(faint, workspace=tmp_path)["by_recording"], np.zeros(2)
     for each in api.predict(ward / "studies/ward", faint, tmp_path / "out", **common)["recordings"]:
-        assert each["event_rule"] == vars(rule)
+        assert each["event_rule"] == rule.to_json()
         rows = pd.read_csv(each["events"], sep="\t").query("eventType == 'sz'")
         ours = Annotation(list(zip(rows["onset"], rows["onset"] + rows["duration"], strict=True)), 1, 600)
         scoring = EventScoring(Annotation(truth[Path(each["recording"]).name]["seizures"], 1, 600), ours)

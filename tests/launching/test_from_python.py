@@ -139,7 +139,7 @@ def test_a_nested_studys_paragraph_and_subgroups(cohort, tmp_path):
     (data / "participants.tsv").write_text(
         "participant_id\tage\n" + "".join(f"sub-sim0{n}\t{n}0\n" for n in range(1, 9))
     )
-    options = "--method", "band_boost", "--trials", 2, "--folds", 2, "--nested", "--set", "trees=5", "--repeats", 2
+    options = "--method", "band_boost", "--trials", 2, "--folds", 2, "--nested", "--set", "trees=5"
     run_study("launch", *options, "--data", data, "--name", "nested", "--workspace", tmp_path)
     assert "nested cross-validation" in assert_methods_agree(tmp_path / "studies/nested")
     groups = json.loads((tmp_path / "studies/nested/result.json").read_text())["subgroups"]
