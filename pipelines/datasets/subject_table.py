@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from pipelines.datasets.annotations.table import read_tables
+from pipelines.datasets.annotations.table import AnnotationTable, read_tables
 from pipelines.datasets.subjects import subject_key
 from pipelines.errors import InputError
 
@@ -18,12 +18,22 @@ def default_table(root: Path) -> Path | None:
     return next(filter(Path.is_file, found), None)
 
 
+def _values(table: AnnotationTable, position: int) -> list[str]:
+    """Empty where unknown. Here "none" is an answer, and so is a minus beside a plus."""
+    cells = [str(row[position]).strip() if position < len(row) else "" for row in table.rows]
+    answers = ("none", "-") if "+" in cells else ("none",)
+    return [
+        cell if cell.casefold() in answers else "" if text.casefold() in ("unknown", "?") else text
+        for cell, text in zip(cells, table.texts(position), strict=True)
+    ]
+
+
 def _rows(path: Path) -> Iterator[tuple[str, dict[str, str]]]:
     if not path.is_file():
         raise InputError(f"--subject-table {path} is not a file.")
     for table in read_tables(path, lambda roles: "subject" in roles, "a column subject, patient or participant_id"):
         own = table.positions("subject")
-        columns = {header: table.texts(each) for each, header in table.headers.items() if each not in own}
+        columns = {header: _values(table, each) for each, header in table.headers.items() if each not in own}
         for row, name in enumerate(table.texts("subject")):
             yield name, {header: texts[row] for header, texts in columns.items() if texts[row]}
 

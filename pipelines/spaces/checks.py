@@ -55,7 +55,7 @@ def typed_parameter(settings_type: type[Settings], name: str, fields: Mapping[st
     elif (
         (field := settings_type.model_fields.get(name))
         and isinstance(field.default, Value)
-        and field.default is not None
+        and (field.default is not None or field.annotation is Any)
     ):
         fields = {"reference": field.default, **fields}
     typed = dict(fields)

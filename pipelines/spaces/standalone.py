@@ -32,7 +32,11 @@ def _is_installed(name: str) -> bool:
         return True
     folders = (sysconfig.get_path("purelib"), site.getusersitepackages(), *site.getsitepackages())
     file = getattr(sys.modules.get(name.partition(".")[0]), "__file__", None)
-    return name != "__main__" and file is not None and any(map(Path(file).is_relative_to, folders))
+    if name == "__main__" or file is None:
+        return False
+    # A cluster's modules put packages in folders of their own.
+    is_beside_its_record = Path(file).name == "__init__.py" and any(Path(file).parents[1].glob("*.dist-info"))
+    return is_beside_its_record or any(map(Path(file).is_relative_to, folders))
 
 
 def import_path(value: Any) -> tuple[str, str] | None:
@@ -97,6 +101,22 @@ def _names_read(table: symtable.SymbolTable) -> Iterator[str]:
         yield from _names_read(child)
 
 
+def _set_afterwards(cls: type, node: ast.ClassDef) -> dict[str, Any]:
+    """Its plain attributes that may differ from what its text says, as after `Config.width = 8`."""
+    written = {}
+    for line in (each for each in node.body if isinstance(each, ast.Assign | ast.AnnAssign)):
+        with contextlib.suppress(ValueError):
+            target = line.targets[0] if isinstance(line, ast.Assign) else line.target
+            written[ast.unparse(target)] = ast.literal_eval(line.value or ast.Name(""))
+    return {
+        name: each
+        for name, each in vars(cls).items()
+        if not name.startswith("_")
+        and (type(each) in (bool, int, float, str, list, tuple) or (name in written and type(each) is dict))
+        and (name not in written or repr(written[name]) != repr(each))
+    }
+
+
 def _namespace(value: Any) -> dict[str, Any]:
     """What names meant where it was defined."""
     functions = _functions_of(value)
@@ -155,7 +175,7 @@ class _File:
         text = ast.unparse(node)
         self.postpones_annotations |= type(namespace.get("annotations")).__module__ == "__future__"
         for name in dict.fromkeys(_names_read(symtable.symtable(text, value.__name__, "exec"))):
-            if name in namespace and name != value.__name__ and not name.startswith("__"):
+            if name in namespace and name != value.__name__ and (name == "__file__" or not name.startswith("__")):
                 self.bind(name, namespace[name])
         # `import sklearn.svm` binds only `sklearn`, which does not bring its parts.
         dotted = (ast.unparse(each) for each in ast.walk(node) if isinstance(each, ast.Attribute))
@@ -167,6 +187,9 @@ class _File:
             and namespace[root].__name__ == root
         }
         self.statements.append(text)
+        if isinstance(node, ast.ClassDef):
+            changed = _set_afterwards(value, node).items()
+            self.statements += [f"{node.name}.{name} = {self._expression(each, name)}" for name, each in changed]
 
     def _call(self, function: Any, keywords: Mapping[str, Any], owner: str, *arguments: Any) -> str:
         listed = [self._expression(each, owner) for each in arguments]

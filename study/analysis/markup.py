@@ -8,6 +8,7 @@ from typing import Any
 MISSING = "-"
 SIMULATED_NOTE = "These figures come from simulated EEG and say nothing about real patients."
 NO_GAP_NOTE = "Times are unknown, or seizures too close for a gap between training and test data, for"
+NOT_MINED_NOTE = "So the models do without the mined false alarms."
 WITHIN_SUBJECT_NOTE = "Each subject has a model of their own, so these figures say nothing about new subjects."
 METRIC_NAMES = {
     "auroc": "AUROC",

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import astuple
 
 from study.analysis.finished_study import FinishedStudy
-from study.analysis.markup import count, latex_text, metric_name
+from study.analysis.markup import NOT_MINED_NOTE, count, latex_text, metric_name
 from study.analysis.references import REFERENCES
 
 FILES = ("methods.txt", "methods.tex", "references.bib")
@@ -121,8 +121,12 @@ def _search(study: FinishedStudy) -> Iterator[str]:
         if settings.rules_version >= 3 and not (
             settings.no_mining or study.predicts or result.protocol.preset or result.protocol.scattered
         ):
-            yield "The rest of the training subjects' background was searched for false alarms to train on."
-    averaged = ", averaged over fold models" * (settings.rules_version >= 3)
+            kept_out = any(NOT_MINED_NOTE in each for each in result.warnings)
+            yield from ["The rest of the training background was searched for false alarms to train on."] * (
+                not kept_out
+            )
+    folds = "as many fold models as the limit allowed" if result.protocol.limit else "fold models"
+    averaged = f", averaged over {folds}" * (settings.rules_version >= 3)
     if study.role == "ensemble" and result.ensemble:
         size = "" if result.protocol.nested else f"{len(result.ensemble.trials)} "
         yield f"The tested model was an ensemble of {size}leading trials, weighted in validation{averaged}."

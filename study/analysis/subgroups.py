@@ -4,7 +4,7 @@ Among many groups, one always looks poor. So a group is called weaker only after
 units and allows for the number of tests.
 """
 
-import contextlib
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -40,11 +40,13 @@ class _Tested(NamedTuple):
 
 
 def _as_numbers(values: Mapping[str, str]) -> dict[str, float] | None:
-    """BIDS writes the oldest ages as 89+."""
-    with contextlib.suppress(ValueError):
-        numbers = {subject: float(text.replace(",", ".").rstrip("+")) for subject, text in values.items()}
-        return numbers if np.isfinite(list(numbers.values())).all() else None
-    return None
+    """If nearly all are numbers; the rest are then unknown. BIDS writes the oldest ages as 89+."""
+    numbers = {
+        subject: float(found[0].replace(",", "."))
+        for subject, text in values.items()
+        if (found := re.fullmatch(r"-?\d+([.,]\d+)?", text.rstrip("+")))
+    }
+    return numbers if len(numbers) >= 0.8 * len(values) else None
 
 
 def _merged(texts: Sequence[str]) -> list[str]:
@@ -55,8 +57,11 @@ def _merged(texts: Sequence[str]) -> list[str]:
 
 def _groups_of(values: Mapping[str, str], tested: Sequence[str]) -> dict[str, list[str]]:
     """The tested subjects by group, in order. None of their figures plays a part."""
-    known, numbers, groups = [each for each in tested if each in values], _as_numbers(values), dict[str, list[str]]()
-    if known and numbers and len(set(numbers.values())) > MOST_CODES:
+    numbers, groups = _as_numbers(values) or {}, dict[str, list[str]]()
+    if is_measured := len(set(numbers.values())) > MOST_CODES:
+        values = {subject: values[subject] for subject in numbers}
+    known = [each for each in tested if each in values]
+    if known and is_measured:
         own = np.array([numbers[each] for each in known])
         cuts = np.quantile(own, [1 / 3, 2 / 3] if len(own) >= THIRDS_FROM else [0.5], method="lower")
         for place in np.unique(places := np.searchsorted(cuts, own)):

@@ -214,6 +214,8 @@ def alerts(study: FinishedStudy) -> Iterator[str]:
 def repeats_sentence(study: FinishedStudy) -> list[str]:
     if (own := (study.result.repeats or {}).get(study.role)) is None:
         return []
+    if all(run == own.runs[0] for run in own.runs):
+        return [f"All {len(own.runs)} seeds gave the same figures. This training is not random, or sets its own seed."]
     names = [name for name in (study.metric, "seizures_found", "false_alarms") if name in own.mean]
     figures = ", ".join(
         f"{metric_name(name)} {number(own.mean[name])} ± {number(own.deviation[name])}" for name in names

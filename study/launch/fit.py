@@ -1,7 +1,7 @@
 """From the selected trials to models: their fold models, at operating points chosen on what those did not train on."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
 
 import pandas as pd
 from optuna.storages import InMemoryStorage
@@ -16,6 +16,7 @@ from pipelines.models.lag import lag_of
 from pipelines.models.mining import with_false_alarms
 from pipelines.models.model import Member, Model, fold_averages
 from pipelines.models.validation import out_of_fold, pieces_to_validate
+from study.analysis.markup import NOT_MINED_NOTE
 from study.execution.cross_validation import CrossValidation, Objective
 from study.inputs import has_events
 from study.launch.features import build_features, store_locations
@@ -42,6 +43,13 @@ def _trials_of(selections: Selections) -> list[TrialRecord]:
 
 def _fold_models(folds: CrossValidation, trials: Sequence[TrialRecord], fold: int) -> list[Member]:
     return [folds.fold_model(trial.configuration, fold) for trial in trials]
+
+
+def _grown(trial: TrialRecord, megabytes: float | None) -> TrialRecord:
+    """Trees and SVMs grow with their data, and slow down alike. A new timing would pass a limit by luck."""
+    size, seconds = trial.cost
+    seconds = seconds and seconds * max((megabytes or 0) / (size or 1), 1)
+    return replace(trial, folds=[replace(each, megabytes=megabytes, scoring_seconds=seconds) for each in trial.folds])
 
 
 def _cost(members: Sequence[Member], trials: Sequence[TrialRecord]) -> Cost:
@@ -72,6 +80,8 @@ class FinalModels:
     folder: StudyFolder
     runtime: Runtime
     objective: Objective
+    hands_over: bool = True  # a repeat's models are only tested, so they may outgrow a limit
+    warnings: list[str] = field(default_factory=list)
 
     def _train(self, folds: CrossValidation, selections: Selections) -> tuple[CrossValidation, Selections]:
         """Train the selections on these folds. Those that fail are left out."""
@@ -82,29 +92,26 @@ class FinalModels:
         objective = replace(self.objective, cross_validations={queue.name: folds}, metric=queue.metric)
         run_remaining("Training", self.runtime, replace(objective, keeps_fold_models=True), [queue], None)
         errors = {trial.configuration.key: trial.error for trial in queue.finished if trial.state != "complete"}
-        sizes, limit = {trial.configuration.key: trial.cost.megabytes for trial in queue.finished}, self.objective.limit
-
-        def resized(trial: TrialRecord) -> TrialRecord:
-            """Trees and SVMs grow with their data."""
-            return replace(
-                trial, folds=[replace(each, megabytes=sizes[trial.configuration.key]) for each in trial.folds]
-            )
-
-        for trial in map(resized, trials):
-            if not (trial.beyond_limit or trial.cost.within(limit)):
-                errors[trial.configuration.key] = f"It now needs {trial.cost}, and the limit is {limit}."
         for trial in (each for each in trials if each.configuration.key in errors):
             if trial is trials[0]:
-                kind = StudyError if resized(trial).cost.within(limit) else BeyondLimitError
-                raise kind(f"The best trial failed when it was trained again. {errors[trial.configuration.key]}")
+                raise StudyError(f"The best trial failed when it was trained again. {errors[trial.configuration.key]}")
             warn(f"Trial {trial.number} failed when trained again, and is left out. {errors[trial.configuration.key]}")
-        left = {}
+        sizes, left = {trial.configuration.key: trial.cost.megabytes for trial in queue.finished}, {}
         for role, selection in selections.items():
-            if len(kept := [resized(each) for each in selection.trials if each.configuration.key not in errors]):
-                is_affordable = len(kept) == 1 or total_cost(each.cost for each in kept).within(limit)
-                left[role] = replace(selection, trials=kept)
-                if len(kept) < len(selection.trials) or not is_affordable:
-                    left[role] = select_ensemble(kept, folds.out_of_fold, self.objective.metric, limit)
+            limit = self.objective.limit if self.hands_over and role != "reference" else Cost()
+            grown = [
+                _grown(each, sizes[each.configuration.key])
+                for each in selection.trials
+                if each.configuration.key not in errors
+            ]
+            if grown and not grown[0].cost.within(limit):
+                raise BeyondLimitError(
+                    f"Trained again, the best trial needs {grown[0].cost}, and the limit is {limit}."
+                )
+            if len(grown) == len(selection.trials) and total_cost(each.cost for each in grown).within(limit):
+                left[role] = replace(selection, trials=grown)
+            elif grown:
+                left[role] = select_ensemble(grown, folds.out_of_fold, self.objective.metric, limit)
         return folds, left
 
     def _validate(self, title: str, folds: CrossValidation, trials: Sequence[TrialRecord]) -> list[pd.DataFrame]:
@@ -138,12 +145,14 @@ class FinalModels:
         build_features(space, variants, mined, self.workspace, self.runtime)
         return replace(folds, populations=mined.populations)
 
-    def _model(self, folds: CrossValidation, selection: Selection, tables: Sequence[pd.DataFrame]) -> Model:
+    def _model(
+        self, folds: CrossValidation, selection: Selection, tables: Sequence[pd.DataFrame], limit: Cost
+    ) -> Model:
         """`selection` has the blend of its members' `tables`."""
         study_data, policy = self.study_data, self.objective.operating_point_policy
         by_fold = [_fold_models(folds, selection.trials, fold) for fold in range(len(folds.outer_split.folds))]
         costs = [trial.cost for trial in selection.trials]
-        counts = fit_counts(selection.weights, costs, len(by_fold), self.objective.limit)
+        counts = fit_counts(selection.weights, costs, len(by_fold), limit)
         members = fold_averages(list(zip(*by_fold, strict=True)), counts)
         if study_data.rules.causal:
             policy = replace(policy, lag_seconds=lag_of(member.untrained() for member in members))
@@ -175,7 +184,7 @@ class FinalModels:
             except BeyondLimitError as error:
                 if not mined:
                     raise
-                warn(f"{error} So the models do without the mined false alarms.")
+                self.warnings.append(f"{error} {NOT_MINED_NOTE}")
                 if not all(folds.has_fold_models(trial.configuration) for trial in _trials_of(selections)):
                     folds, selections = self._train(folds, selections)
             places |= {_apart(mined or folds).results, _apart(folds).results}
@@ -185,7 +194,9 @@ class FinalModels:
             own = [tables[trial.number] for trial in selection.trials]
             blended = blend(selection.calibrations, [table["probability"] for table in own])
             validated = replace(selection, out_of_fold=own[0].assign(probability=blended))
-            models[role] = validated, self._model(folds, validated, own)
+            # A reference with fewer fold models would flatter the tuning.
+            is_free = role == "reference" and selection.trials[0].number != trials[0].number
+            models[role] = validated, self._model(folds, validated, own, Cost() if is_free else self.objective.limit)
         for place in places:
             place.remove(r"[0-9a-f]{16}-\d+\.(npz|zip)")
         return models

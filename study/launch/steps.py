@@ -19,7 +19,7 @@ from study.execution.cross_validation import Objective
 from study.inputs import has_events
 from study.launch import publishing, results
 from study.launch.features import build_features, store_locations
-from study.launch.fit import FinalModels, Selections
+from study.launch.fit import BeyondLimitError, FinalModels, Selections
 from study.launch.held_out import Tested, predict_test_set
 from study.launch.presets import announce_time, protocol_sentence
 from study.launch.repeats import figures_of, summarised, with_seed
@@ -94,7 +94,10 @@ class StudyRun:
             saved = {role: lead[role].model for role in ("best", "ensemble")}
             if self.study_data.rules.nested:
                 say("Training the models to hand over, on all subjects")
-                saved = final.on_everyone({role: lead[role].selection for role in saved})
+                try:
+                    saved = final.on_everyone({role: lead[role].selection for role in saved})
+                except BeyondLimitError as error:
+                    final.warnings.append(f"{error} So the saved models are one outer fold's, without its test set.")
             searches = [queue.finished for queue in queues]
             figures = results.figures(searches, tested, saved, self.study_data, objective.metric)
             if self.study_data.rules.causal and has_events(self.study_data.rules):
@@ -105,36 +108,39 @@ class StudyRun:
                 figures["split_by_subject"] = self._split_by_subject(objective, lead["best"], journal)
             save_models(self.folder, saved)
             write_predictions(self.folder, tested)
-            on_budget = list(saved[figures["recommended"].model].operating_point.budget_warnings())
+            on_budget = [*saved[figures["recommended"].model].operating_point.budget_warnings(), *final.warnings]
             for warning in on_budget:
                 warn(warning)
             self._new_result = result = self._write_result(searches, tested, figures, on_budget)
         # These can be added to a finished study, and choose nothing.
-        if more := self._subgroups(result) | self._repeats(result, repeats, objective, queues):
-            self.folder.files.remove("report.html")
-            self._new_result = result = result.model_copy(update=more)
-            result.write(self.folder.result_file)
+        result = self._with_repeats(self._with_subgroups(result), repeats, objective, queues)
         from study.analysis.report import ensure_report  # its libraries would delay the first trial
 
         reported = ensure_report(self.folder)
         self.tracker.outcome = publishing.run_outcome(reported)
         return result
 
-    def _subgroups(self, result: StudyResult) -> dict[str, Any]:
+    def _amended(self, result: StudyResult, **more: Any) -> StudyResult:
+        self.folder.files.remove("report.html")
+        self._new_result = result = result.model_copy(update=more)
+        result.write(self.folder.result_file)
+        return result
+
+    def _with_subgroups(self, result: StudyResult) -> StudyResult:
         if result is not self._new_result and not self.attributes:
-            return {}
+            return result
         study = FinishedStudy(self.folder, "recommended")
         found = episodes(study.test_parts(study.role))
         groups = subgroups(self.attributes, study.model.by_subject, found, self.study_data.dataset.recordings) or None
-        return {} if groups == result.subgroups else {"subgroups": groups}
+        return result if groups == result.subgroups else self._amended(result, subgroups=groups)
 
-    def _repeats(
+    def _with_repeats(
         self, result: StudyResult, wanted: int, objective: Objective, queues: Sequence[TrialQueue]
-    ) -> dict[str, Any]:
+    ) -> StudyResult:
         role, runs = result.role("recommended"), {name: [model.test] for name, model in result.models.items()}
         runs |= {name: list(own.runs) for name, own in (result.repeats or {}).items()}
         if wanted <= len(runs[role]):
-            return {}
+            return result
         searches = [
             select_models(
                 queue.finished, objective.cross_validations[queue.name].out_of_fold, queue.metric, objective.limit
@@ -142,14 +148,15 @@ class StudyRun:
             for queue in queues
         ]
         build_features(self.space, self.space.view_variants(), self.study_data, self.workspace, self.runtime)
-        final = FinalModels(self.study_data, self.workspace, self.folder, self.runtime, objective)
+        final = FinalModels(self.study_data, self.workspace, self.folder, self.runtime, objective, hands_over=False)
         for repeat in range(len(runs[role]), wanted):
             say(f"Training seed {repeat + 1} of {wanted}")
             tested = [self._tested(final, with_seed(own, role, repeat)) for own in searches]
             runs[role].append(figures_of(tested, "best"))
             if all("reference" in own for own in tested):
                 runs["reference"].append(figures_of(tested, "reference"))
-        return {"repeats": {name: summarised(own) for name, own in runs.items() if len(own) > 1}}
+            result = self._amended(result, repeats={name: summarised(own) for name, own in runs.items() if own[1:]})
+        return result
 
     def _tested(self, final: FinalModels, selections: Selections) -> dict[str, Tested]:
         models = final.of(selections, final.objective.cross_validations[selections["best"].search])

@@ -7,7 +7,7 @@ from benchmarks.subgroups import simulated, weaker
 from pipelines.datasets.subject_table import read_attributes
 from pipelines.errors import InputError
 from study import api, inputs
-from study.analysis.subgroups import subgroup_sentences, subgroups_table
+from study.analysis.subgroups import subgroup_sentences, subgroups, subgroups_table
 from study.workspace import Workspace
 
 
@@ -56,6 +56,14 @@ def test_tables_are_read_as_people_save_them(tmp_path):
         read_attributes(path, ["one/b", "two/b"])
 
 
+def test_none_is_an_answer_and_a_remark_among_ages_is_unknown(tmp_path):
+    rows = [f"s{n},{'LEV' if n % 2 else 'none'},{'+-'[n % 2]},{n or 'adult'}" for n in range(7)]
+    (path := tmp_path / "subjects.csv").write_text("\n".join(["subject,drug,mri,age", *rows]))
+    figures = {f"s{n}": {"auroc": 0.9} for n in range(7)}
+    groups = subgroups(read_attributes(path, list(figures)), figures, [], [])
+    assert [each.group for each in groups] == ["LEV", "none", "+", "-", "1 to 3", "4 to 6", "unknown"]
+
+
 def test_chbmits_own_table_gives_its_twice_recorded_subject_no_age(real_data):
     found = read_attributes(real_data / "chbmit-annotations/SUBJECT-INFO", ["chb01", "chb02"])
     assert found == {"Gender": {"chb01": "F", "chb02": "M"}, "Age (years)": {"chb02": "11"}}
@@ -66,7 +74,9 @@ def test_chbmits_own_table_gives_its_twice_recorded_subject_no_age(real_data):
     [
         ("seizures.csv", "file,onset,end,seizure type\nsim01_01.edf,50,60,\nsim01_01.edf,5,9,FBTC", ("FBTC", "")),
         ("seizures.csv", "file,onset,end,label\nsim01_01.edf,5,9,Focal seizure in Anna", ("focal",)),
-        ("seizures.csv", "file,onset,end,label\nsim01_01.edf,5,9,seizure", ()),
+        ("seizures.csv", "file,onset,end,label\nsim01_01.edf,5,9,sz_1", ()),
+        ("seizures.csv", "file,onset,end,label\nsim01_01.edf,5,9,focal non-motor seizure", ("focal nonmotor",)),
+        ("seizures.csv", "file,onset,end,label\nsim01_01.edf,5,9,sub-clinical seizure", ("subclinical",)),
         ("sim01_01_events.tsv", "onset\tduration\teventType\n5\t4\tsz_foc_ia\n50\t9\tsz", ("sz_foc_ia", "")),
         ("sim01_01_events.tsv", "onset\tduration\ttrial_type\tseizure_type\n5\t4\tseizure\tgelastic", ("gelastic",)),
     ],

@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 import torch
 from sklearn.metrics import brier_score_loss
+from sklearn.neighbors import KNeighborsClassifier
 
 from pipelines.datasets.simulated import Cohort, write_cohort
 from study import api
@@ -21,7 +22,7 @@ from tests.analysis.methods_numbers import assert_methods_agree
 from tests.running import run_study
 
 pytestmark = pytest.mark.slow
-LIMIT = 0.03
+LIMIT, NESTED_LIMIT = 0.03, 0.19
 SCRIPT = f"""
 import json, sys
 import optuna, torch
@@ -139,8 +140,11 @@ def test_a_nested_studys_paragraph_and_subgroups(cohort, tmp_path):
     (data / "participants.tsv").write_text(
         "participant_id\tage\n" + "".join(f"sub-sim0{n}\t{n}0\n" for n in range(1, 9))
     )
-    options = "--method", "band_boost", "--trials", 2, "--folds", 2, "--nested", "--set", "trees=5"
-    run_study("launch", *options, "--data", data, "--name", "nested", "--workspace", tmp_path)
+    # It keeps its examples, so on all eight subjects it outgrows a limit that each outer fold's search met.
+    search = api.Search(name="nested", folds=3, nested=True, max_megabytes=NESTED_LIMIT)
+    result = api.launch(KNeighborsClassifier(), 1, data=data, search=search, workspace=tmp_path)
+    assert result["best"]["cost"]["megabytes"] <= NESTED_LIMIT
+    assert "the saved models are one outer fold's" in result["warnings"][0]
     assert "nested cross-validation" in assert_methods_agree(tmp_path / "studies/nested")
     groups = json.loads((tmp_path / "studies/nested/result.json").read_text())["subgroups"]
     assert [(each["group"], each["subjects"]) for each in groups] == [("10 to 40", 4), ("50 to 80", 4)]

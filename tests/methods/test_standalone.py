@@ -148,6 +148,27 @@ def test_a_pipelines_own_values_are_the_reference_and_a_trial_changes_a_copy(tmp
     assert (method.new_classifier().estimator[0].n_components, method.template[0].n_components) == (2, 5)
 
 
+def test_an_estimators_values_do_not_narrow_its_space(tmp_path):
+    home, given = Workspace(tmp_path), {"pca__n_components": [2, 3], "randomforestclassifier__max_depth": [4, None]}
+    path = method_as_file(make_pipeline(PCA(0.95), RandomForestClassifier()), home)
+    space = load_space(path, space=space_as_file(api.Search(space=given), home).space)
+    assert list(space.reference().values()) == [0.95, None]
+    assert repr(space.parameters["pca__n_components"].choices) == "(2, 3)"
+
+
+def test_an_attribute_that_was_set_later_and_the_scripts_place_go_along():
+    class Config:
+        rate, depth = 1.0, 2
+
+        def place(self):
+            return __file__
+
+    Config.rate, Config.sizes = 0.001, [1, 2]
+    exec(standalone(Config)[1], names := {})
+    copy = names["Config"]()
+    assert (copy.rate, copy.depth, copy.sizes, copy.place()) == (0.001, 2, [1, 2], __file__)
+
+
 def test_a_yaml_file_may_name_a_class_of_the_script(tmp_path, monkeypatch):
     monkeypatch.setattr(sys.modules["__main__"], "Own", Own, raising=False)
     (tmp_path / "own.yaml").write_text("class: __main__:Own\nparameters: {window_seconds: 2}")

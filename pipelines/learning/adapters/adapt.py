@@ -18,7 +18,7 @@ def _field(argument: inspect.Parameter, owner: str) -> tuple[Any, Any]:
     annotation = argument.annotation
     # A default of 1.0 marks a real number, so that a range written [1, 100] is not searched in whole steps.
     kind: Any = PLAIN_TYPES.get(getattr(annotation, "__name__", str(annotation)))
-    kind = kind or (float if type(argument.default) is float else Any)
+    kind = kind or (float if type(argument.default) is float and annotation is not Any else Any)
     default = argument.default
     if default is argument.empty:
         default = None if argument.name in SIGNAL_ARGUMENTS else ...
@@ -43,7 +43,7 @@ def _base_for(cls: type[Any]) -> type[UserMethod[Any]]:
 def _arguments(model: Any) -> list[inspect.Parameter]:
     if not isinstance(model, type):
         return [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=value)
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=value, annotation=Any)
             for name, value in model.get_params().items()
             if name.isidentifier() and name != "steps" and not hasattr(value, "get_params")
         ]
