@@ -68,14 +68,10 @@ def _split(study: FinishedStudy) -> Iterator[str]:
         held_out = f"whole seizures or hours of each subject{gap}" + " where their times allowed it" * bool(
             gap and protocol.without_gap
         )
+    elif protocol.split == "dataset":
+        held_out = "one dataset"
     else:
-        held_out = (
-            "one dataset"
-            if protocol.split == "dataset"
-            else f"whole {units[1]}"
-            if protocol.nested
-            else count(len(protocol.test), *units)
-        )
+        held_out = f"whole {units[1]}" if protocol.nested else count(len(protocol.test), *units)
     if result.outer_folds:
         inner = " or ".join(map(str, sorted({len(each.folds) for each in result.outer_folds})))
         yield (
@@ -118,13 +114,10 @@ def _search(study: FinishedStudy) -> Iterator[str]:
         yield f"Models were limited to {limit}."
     if result.protocol.background_sampled:
         yield "Training read a sample of the background, and the test all of it."
-        if settings.rules_version >= 3 and not (
-            settings.no_mining or study.predicts or result.protocol.preset or result.protocol.scattered
-        ):
-            kept_out = any(NOT_MINED_NOTE in each for each in result.warnings)
-            yield from ["The rest of the training background was searched for false alarms to train on."] * (
-                not kept_out
-            )
+        never_mines = settings.no_mining or study.predicts or result.protocol.preset or result.protocol.scattered
+        kept_out = any(NOT_MINED_NOTE in each for each in result.warnings)
+        if settings.rules_version >= 3 and not (never_mines or kept_out):
+            yield "The rest of the training background was searched for false alarms to train on."
     folds = "as many fold models as the limit allowed" if result.protocol.limit else "fold models"
     averaged = f", averaged over {folds}" * (settings.rules_version >= 3)
     if study.role == "ensemble" and result.ensemble:

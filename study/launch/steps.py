@@ -55,6 +55,11 @@ def _caps_met(tested: Sequence[Mapping[str, Tested]]) -> list[str]:
     return list({cap: message for trial in trials for cap, message in trial.caps.items()}.values())
 
 
+def _selections(objective: Objective, queues: Sequence[TrialQueue]) -> list[dict[str, Selection]]:
+    folds = objective.cross_validations
+    return [select_models(each.finished, folds[each.name].out_of_fold, each.metric, objective.limit) for each in queues]
+
+
 @dataclass
 class StudyRun:
     """One launch of one study. It does only what earlier launches have left undone."""
@@ -108,10 +113,10 @@ class StudyRun:
                 figures["split_by_subject"] = self._split_by_subject(objective, lead["best"], journal)
             save_models(self.folder, saved)
             write_predictions(self.folder, tested)
-            on_budget = [*saved[figures["recommended"].model].operating_point.budget_warnings(), *final.warnings]
-            for warning in on_budget:
+            on_models = [*saved[figures["recommended"].model].operating_point.budget_warnings(), *final.warnings]
+            for warning in on_models:
                 warn(warning)
-            self._new_result = result = self._write_result(searches, tested, figures, on_budget)
+            self._new_result = result = self._write_result(searches, tested, figures, on_models)
         # These can be added to a finished study, and choose nothing.
         result = self._with_repeats(self._with_subgroups(result), repeats, objective, queues)
         from study.analysis.report import ensure_report  # its libraries would delay the first trial
@@ -141,12 +146,7 @@ class StudyRun:
         runs |= {name: list(own.runs) for name, own in (result.repeats or {}).items()}
         if wanted <= len(runs[role]):
             return result
-        searches = [
-            select_models(
-                queue.finished, objective.cross_validations[queue.name].out_of_fold, queue.metric, objective.limit
-            )
-            for queue in queues
-        ]
+        searches = _selections(objective, queues)
         build_features(self.space, self.space.view_variants(), self.study_data, self.workspace, self.runtime)
         final = FinalModels(self.study_data, self.workspace, self.folder, self.runtime, objective, hands_over=False)
         for repeat in range(len(runs[role]), wanted):
@@ -206,11 +206,7 @@ class StudyRun:
             objective.cross_validations[queue.name].keep_fold_models_of(complete)
         table = results.trials_table([queue.finished for queue in queues], self.study_data.rules.task == "prediction")
         self.folder.files.write({"trials.csv": csv_text(table)})
-        folds = objective.cross_validations
-        return [
-            select_models(queue.finished, folds[queue.name].out_of_fold, queue.metric, objective.limit)
-            for queue in queues
-        ]
+        return _selections(objective, queues)
 
     def _split_by_subject(
         self, objective: Objective, winner: Tested, journal: BaseStorage
@@ -253,7 +249,7 @@ class StudyRun:
         searches: Sequence[Sequence[TrialRecord]],
         tested: Sequence[Mapping[str, Tested]],
         figures: dict[str, Any],
-        on_budget: Sequence[str],
+        on_models: Sequence[str],
     ) -> StudyResult:
         folder, study_data = self.folder, self.study_data
         dataset, rules = study_data.dataset, study_data.rules
@@ -276,7 +272,7 @@ class StudyRun:
             **figures,
             baselines=sources_of(study_data.protocol.timelines) if reads_baseline else None,
             seconds=SecondsWithFitting(**dict(self.record.seconds), fitting=fitting_seconds),
-            warnings=[*on_budget, *self.warnings, *study_data.signal_warnings, *dataset.warnings, *_caps_met(tested)],
+            warnings=[*on_models, *self.warnings, *study_data.signal_warnings, *dataset.warnings, *_caps_met(tested)],
             command=self.record.command,
             versions=versions(),
             finished=time.time(),

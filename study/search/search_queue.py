@@ -102,10 +102,10 @@ class SearchQueue(TrialQueue):
 
     def _close(self, number: int, state: TrialState, score: float | None = None) -> None:
         trial = self._open[number]
-        excesses = cost_of(fold_reports(trial.user_attrs)).excesses(self.policy.limit)
-        for name, excess in excesses.items():
+        cost = cost_of(fold_reports(trial.user_attrs))
+        for name, excess in cost.excesses(self.policy.limit).items():
             trial.set_constraint(name, excess)  # for Optuna's samplers
-        if any(excess > 0 for excess in excesses.values()):
+        if not cost.within(self.policy.limit):
             trial.set_user_attr(BEYOND_LIMIT, True)
         super()._close(number, state, score)
         self._pruner.add(self.finished[-1])

@@ -27,6 +27,7 @@ def prepare(
     """Build the stores that a launch with the same options would read, and list them."""
     data = inputs.as_data(data)
     inputs.check_types(search, cluster)
+    inputs.check_search(search)
     inputs.make_rules(data, search)  # a mistake is refused before the data are read
     storage = inputs.storage_location(cluster.storage)
     inputs.check_cluster_options(cluster)

@@ -142,13 +142,9 @@ def is_background(text: str) -> bool:
 @lru_cache(maxsize=4096)
 def type_in(label: str) -> str:
     """The kind of seizure that its label names, if any. Other words may be a note on the patient, and are dropped."""
-    if re.fullmatch(r"(?i)sz([_-][a-z]+)+|(fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz", label) and usual_meaning(
-        label
-    ).edge not in (
-        "start",
-        "end",
-    ):
-        return label  # a code of SzCORE or TUH
+    is_code = re.fullmatch(r"(?i)sz([_-][a-z]+)+|(fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz", label)  # of SzCORE or TUH
+    if is_code and usual_meaning(label).edge not in ("start", "end"):
+        return label
     words = re.sub(r"\b(non|sub|un) ", r"\1", words_of(label)).split()
     return " ".join(each for each in words if {each, each.removeprefix("non")} & (KINDS - {"epileptic", "to"}))
 
