@@ -18,7 +18,7 @@ test-quick: $(INSTALLED)
 test-cluster: $(INSTALLED)
 	$(BIN)/python -m pytest tests/cluster --ignore tests/cluster/test_3_faults.py --ignore tests/cluster/test_4_gpus.py
 
-# These six are long, or download gigabytes. docs/cluster.md says what each needs.
+# These six are long, or download gigabytes. docs/reference/architecture.md says what each needs.
 test-cluster-faults: $(INSTALLED)
 	$(BIN)/python -m pytest tests/cluster/test_3_faults.py
 

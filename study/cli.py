@@ -5,8 +5,10 @@ import io
 import os
 import select
 import signal
+import stat
 import sys
 from collections.abc import Callable, Sequence
+from types import FrameType
 from typing import NoReturn
 
 from cyclopts import App, CycloptsError, Parameter
@@ -67,6 +69,15 @@ def _output_is_closed() -> bool:
     return bool(watch.poll(0))
 
 
+def _hang_up(number: int, frame: FrameType | None) -> None:
+    """The terminal has closed. Stop as on Ctrl-C, without writing to it, and without being interrupted again."""
+    signal.signal(number, signal.SIG_IGN)
+    for descriptor in (1, 2):
+        if not stat.S_ISREG(os.fstat(descriptor).st_mode):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+    raise KeyboardInterrupt
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and turn known errors into one message and an exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -76,6 +87,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # A scheduler's polite stop is as clean as Ctrl-C. Shells start background jobs with SIGINT ignored.
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, signal.default_int_handler)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # nohup ignores it
+        signal.signal(signal.SIGHUP, _hang_up)
     try:
         command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
         command(*bound.args, **bound.kwargs)

@@ -43,7 +43,8 @@ def broken_at_spaces(text: str, width: int, indent: str = "") -> list[str]:
 def fitted(text: str, stream: TextIO) -> str:
     if (width := width_of(stream)) is None:
         return text
-    return "\n".join(part for line in text.split("\n") for part in broken_at_spaces(line, width))
+    indented = ((line, " " * (len(line) - len(line.lstrip(" ")))) for line in text.split("\n"))
+    return "\n".join(part for line, indent in indented for part in broken_at_spaces(line, width, indent * 2))
 
 
 def show(*paragraphs: str) -> None:

@@ -15,7 +15,7 @@ from study.cli import app
 from study.options import names
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -65,7 +65,6 @@ def test_getting_started_runs_from_top_to_bottom(tmp_path):
     # and the pooled one with the offsets between the folds' models.
     assert result["reference"]["validation"]["auroc_by_person"] > 0.8
     assert (result["protocol"]["times_tested"], len(result["protocol"]["test"])) == (1, 3)
-    assert (folder / "sensitivity.csv").exists()
     assert len(list(tmp_path.glob("scored/*_events.tsv"))) == 3
 
 

@@ -2,9 +2,9 @@
 
     python -m benchmarks.papers --data PATH [--data PATH] [--healthy PATH] [--raw PATH] [--bonn PATH] [--page FILE]
 
+combined     invariant_cnn trained on the hospitals and --healthy together, nested, and its alarms on --raw
+external     each method and two peers, trained at one hospital and tested on all other data. Needs a second --data
 nested       each method on each hospital, with every subject tested once
-external     each method and two peers, trained at one hospital and tested at the others. Needs --healthy
-combined     invariant_cnn trained on all datasets together, nested, and its alarms on --raw. Needs --healthy
 leaky        each method with random windows of the first hospital, as most papers split their data
 bonn         each method's reference, and one paper as published. Needs --bonn
 sensitivity  the papers' sensitivity curves, on the first hospital
@@ -26,9 +26,9 @@ from pipelines.spaces.loading import load_space
 from study.options import DEFAULT_WORKSPACE, names
 
 PARTS = {
-    "nested": studies.nested,
-    "external": hospitals.external,
     "combined": hospitals.combined,
+    "external": hospitals.external,
+    "nested": studies.nested,
     "leaky": studies.leaky,
     "bonn": studies.bonn,
     "sensitivity": curves.sensitivity,
@@ -56,7 +56,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _chosen_parts(plan: Plan, wanted: list[str]) -> list[str]:
     lacking = {
-        "external": "--healthy and a second --data" * (not plan.healthy or len(plan.hospitals) < 2),
+        "external": "a second --data" * (len(plan.hospitals) < 2),
         "combined": "--healthy" * (not plan.healthy),
         "bonn": "--bonn" * (not plan.bonn),
     }

@@ -15,42 +15,47 @@ PEERS = [str(Path(__file__).parents[2] / "examples" / name) for name in ("eegnet
 # The bipolar pairs without O1 and O2, which the Siena excerpts lack.
 CHANNELS = "FP1-F7,F7-T7,T7-P7,FP1-F3,F3-C3,C3-P3,FP2-F4,F4-C4,C4-P4,FP2-F8,F8-T8,T8-P8,FZ-CZ,CZ-PZ"
 GAINS = (2, 0.5)
-COLUMNS = ("AUROC (95%)", "Sensitivity", "Specificity", "Seizures found")
+COLUMNS = ("AUROC (95%)", "Sensitivity", "Specificity")
+
+
+def _found(metrics: dict[str, Any]) -> str:
+    return f"{metrics['seizures_found']} of {metrics['seizures']}"
 
 
 def _cells(metrics: dict[str, Any], intervals: dict[str, Any]) -> list[str]:
+    rates = (figure(metrics[name], ".2f") for name in ("sensitivity", "specificity"))
     return [
+        _found(metrics),
+        str(metrics["false_alarms"]),
         with_interval(metrics["auroc"], intervals.get("auroc")),
-        *(figure(metrics[name], ".2f") for name in ("sensitivity", "specificity")),
-        figure(metrics["event_sensitivity"], ".0%"),
+        *rates,
     ]
 
 
-def _row(plan: Plan, method: str, home: Path, others: list[Path], no_seizures: Path) -> list[str]:
+def _row(plan: Plan, method: str, home: Path, others: list[Path], quiet: list[Path]) -> list[str]:
     any_channels = load_space(method).method_type.any_channels
-    data = api.Data(data=home, channels=None if any_channels else plan.channels)
-    result = plan.launch(method, plan.external_trials, data)
-    *elsewhere, healthy = (
-        api.evaluate(result["name"], path, model="recommended", trust_code=True, workspace=plan.workspace)
-        for path in (*others, no_seizures)
+    result = plan.launch(
+        method, plan.external_trials, api.Data(data=home, channels=None if any_channels else plan.channels)
     )
-    return [
-        result["method"],
-        figure(recommended(result)["test"]["auroc"]),
-        *(cell for each in elsewhere for cell in _cells(each["metrics"], each["intervals"])),
-        figure(healthy["metrics"]["specificity"], ".2f"),
-    ]
+
+    def tested(path: Path) -> dict[str, Any]:
+        return api.evaluate(result["name"], path, model="recommended", trust_code=True, workspace=plan.workspace)
+
+    elsewhere = [cell for each in map(tested, others) for cell in _cells(each["metrics"], each["intervals"])]
+    without_seizures = [tested(path)["metrics"] for path in quiet]
+    alarms = [f"{own['false_alarms']} ({figure(1 - own['specificity'], '.0%')})" for own in without_seizures]
+    return [result["method"], *elsewhere, *alarms]
 
 
 def external(plan: Plan) -> Tables:
-    assert plan.healthy
+    quiet = [*plan.raw, *filter(None, [plan.healthy])]
     for home in plan.hospitals:
         others = [path for path in plan.hospitals if path != home]
-        columns = [column for path in others for column in (f"{path.name}: {COLUMNS[0]}", *COLUMNS[1:])]
+        columns = [column for path in others for column in (f"{path.name}: seizures found", "False alarms", *COLUMNS)]
         table = Table(
-            title(f"Trained on {home.name}, {plan.external_trials} trials", *plan.hospitals, plan.healthy),
-            ["Method", "Own test set: AUROC", *columns, f"{plan.healthy.name}: specificity"],
-            [_row(plan, method, home, others, plan.healthy) for method in (*plan.methods, *PEERS)],
+            title(f"Trained on {home.name}, {plan.external_trials} trials", *plan.hospitals, *quiet),
+            ["Method", *columns, *(f"{path.name}: alarms (seconds flagged)" for path in quiet)],
+            [_row(plan, method, home, others, quiet) for method in (*plan.methods, *PEERS)],
         )
         yield f"external {home.name}", table
 
@@ -72,14 +77,10 @@ def _with_gain(source: Path, gain: float, folder: Path) -> Path:
 
 def _combined_row(plan: Plan, datasets: list[Path], seed: int) -> list[str]:
     result = plan.launch("invariant_cnn", plan.external_trials, api.Data(data=datasets), nested=True, seed=seed)
-    figures = recommended(result)["by_dataset"]
-    row = [", ".join(path.name for path in datasets[len(plan.hospitals) :]), str(seed)]
+    figures, row = recommended(result)["by_dataset"], [str(seed)]
     for own in (figures[path.name] for path in plan.hospitals):
-        row += [figure(own["auroc"]), figure(own["event_sensitivity"], ".0%")]
+        row += [_found(own), figure(own["auroc"])]
     for path in plan.raw:
-        if path in datasets:
-            row.append(str(figures[path.name]["false_alarms"]))
-            continue
         copies = [path, *(_with_gain(path, gain, plan.workspace / "gains") for gain in GAINS)]
         results = (api.evaluate(result["name"], copy, workspace=plan.workspace) for copy in copies)
         row.append(", ".join(str(each["metrics"]["false_alarms"]) for each in results))
@@ -87,11 +88,11 @@ def _combined_row(plan: Plan, datasets: list[Path], seed: int) -> list[str]:
 
 
 def combined(plan: Plan) -> Tables:
+    """The raw sets are never trained on, because a model could learn to recognise their amplifiers."""
     assert plan.healthy
-    without_raw = [*plan.hospitals, plan.healthy]
-    trainings = [without_raw, *[without_raw + list(plan.raw)] * bool(plan.raw)]
-    rows = [_combined_row(plan, datasets, seed) for datasets in trainings for seed in range(plan.seeds)]
-    columns = [column for path in plan.hospitals for column in (f"{path.name}: AUROC", "Seizures found")]
-    columns += [f"{path.name}: alarms" for path in plan.raw]
-    text = title(f"invariant_cnn trained on the hospitals, {plan.external_trials} trials an outer fold", *trainings[-1])
-    yield "combined", Table(text, ["And on", "Seed", *columns], rows)
+    datasets = [*plan.hospitals, plan.healthy]
+    rows = [_combined_row(plan, datasets, seed) for seed in range(plan.seeds)]
+    columns = [column for path in plan.hospitals for column in (f"{path.name}: seizures found", "AUROC")]
+    columns += [f"{path.name}: false alarms" for path in plan.raw]
+    text = title(f"invariant_cnn, nested, with {plan.external_trials} trials an outer fold", *datasets, *plan.raw)
+    yield "combined", Table(text, ["Seed", *columns], rows)

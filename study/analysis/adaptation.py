@@ -1,7 +1,7 @@
 """What an adaptation found, in words."""
 
 from study.analysis.markup import Table, figure_text, marked, marks
-from study.analysis.report_tables import heading
+from study.analysis.measures import heading
 from study.records.adaptation import Adaptation
 
 TITLES = {"threshold": "New threshold", "fine-tuned": "Fine-tuned"}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipelines.ownership import OwnFolder
 from study.analysis import markup
-from study.analysis.markup import Table, capital, group_name, marked, metric_name, number, p_value, span
+from study.analysis.markup import Table, capital, group_name, is_nil, marked, metric_name, number, p_value, span
 from study.records.comparison import Comparison
 from study.records.record import Record
 from study.tables import csv_text
@@ -33,7 +33,11 @@ def comparison_tables(comparison: Comparison) -> list[Table]:
             span(pair.interval, "+"),
             f"{pair.better} of {comparison.compared}",
             p_value(pair.p_holm),
-            "differs" if pair.significant else "not shown",
+            "differs"
+            if pair.significant
+            else "no difference"
+            if is_nil(pair.difference, pair.interval)
+            else "not shown",
         ]
         for pair in comparison.pairs
     ]

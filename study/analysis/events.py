@@ -8,7 +8,8 @@ import pandas as pd
 from pipelines.metrics.events import RATE, Episode, EventRule
 from pipelines.metrics.operating_curve import BOUND, CONFIDENCE, point_within
 from pipelines.metrics.szcore import KINDS, NAMES
-from study.analysis.markup import MISSING, Table, count, number
+from study.analysis.markup import MISSING, Table, count, number, p_value
+from study.analysis.paired import SIGNIFICANCE
 from study.records.result import Figures, Intervals, OperatingCurves
 from study.tables import csv_text
 
@@ -43,12 +44,26 @@ def events_sentence(figures: Figures, intervals: Intervals) -> str | None:
     return f"{found}, {cost}, a median of {delay:g} s after onset."
 
 
+def warnings_sentence(figures: Figures) -> str | None:
+    """The same for prediction."""
+    if not (seizures := figures.get("seizures")) or figures.get("seizures_warned") is None:
+        return None
+    warned = (
+        f"It warned of {figures['seizures_warned']} of {count(int(seizures), 'seizure')}, and was in warning for "
+        f"{figures['time_in_warning']:.0%} of the time."
+    )
+    if (chance := figures["chance_p_value"]) is None:
+        return warned
+    verdict = "better than chance" if chance < SIGNIFICANCE else "not shown to beat chance"
+    return f"{warned} Its ranking of the clips is {verdict} (p-value {p_value(chance)})."
+
+
 def over_budget(figures: Figures, budget: float | None) -> list[str]:
     if budget is None or (rate := figures.get(RATE) or 0) <= budget:
         return []
     return [
-        f"These subjects had {rate:.1f} false alarms a day, which is over the budget of {budget:g}. The table by "
-        "subject shows whose they are, and `study adapt` sets the threshold on recordings like theirs."
+        f"These subjects had {rate:.1f} false alarms a day, which is over the budget of {budget:g}. The report "
+        "shows whose they are, and `study adapt` sets the threshold on recordings like theirs."
     ]
 
 
@@ -110,13 +125,13 @@ def budgets_table(curves: OperatingCurves | None) -> Table:
         tested = {point["threshold"]: point for point in curves.test}
         for budget in BUDGETS:
             point = point_within(curves.validation, budget)
-            cells = [f"{budget:g}", "yes" if budget >= lowest else "no", f"{point['threshold']:.4g}"]
-            for own in (point, tested.get(point["threshold"], {})):
+            cells = [f"{budget:g}"]
+            for own in (tested.get(point["threshold"], {}), point):
                 cells += [f"{own['seizures_found']} of {own['seizures']}" if own else MISSING, daily(own.get(RATE))]
                 cells.append(MISSING if (delay := own.get("median_delay_seconds")) is None else f"{delay:g}")
-            rows.append(cells)
-    figures = [f"{side}: {name}" for side in ("Validation", "Test") for name in ("found", "a day", "delay (s)")]
-    columns = ["Budget a day", f"Shown at {CONFIDENCE:.0%}", "Threshold", *figures]
+            rows.append([*cells, "yes" if budget >= lowest else "no", f"{point['threshold']:.4g}"])
+    figures = [f"{side}: {name}" for side in ("Test", "Validation") for name in ("found", "a day", "delay (s)")]
+    columns = ["Budget a day", *figures, f"Shown at {CONFIDENCE:.0%}", "Threshold"]
     return Table("At each budget of false alarms", columns, rows)
 
 
@@ -139,17 +154,18 @@ def episode_tables(episodes: Sequence[Episode]) -> list[Table]:
     )
 
     def cells(each: Episode) -> list[str]:
-        place = [each.subject, each.recording, _clock(each.onset), number(each.end - each.onset)]
+        place = [each.recording, _clock(each.onset), number(each.end - each.onset)]
         return [*place, f"{each.probability:.4g}", f"{each.threshold:.4g}"]
 
     def title(name: str, own: Sequence[Episode]) -> str:
         return name + f" ({MOST_ROWS} of {len(own):,})" * (len(own) > MOST_ROWS)
 
-    columns = ["Subject", "File", "Time in file", "Length (s)", "Highest probability", "Threshold"]
-    by_seizure = [[*cells(each), each.kind, number(each.delay)] for each in seizures if each in shown[0]]
+    columns = ["File", "Time in file", "Length (s)", "Highest probability", "Threshold"]
+    by_seizure = [[each.subject, each.kind, number(each.delay), *cells(each)] for each in seizures if each in shown[0]]
+    by_alarm = [[each.subject, *cells(each)] for each in alarms if each in shown[1]]
     return [
-        Table(title("By seizure", seizures), [*columns, "Outcome", "Delay (s)"], by_seizure),
-        Table(title("By false alarm", alarms), columns, [cells(each) for each in alarms if each in shown[1]]),
+        Table(title("By seizure", seizures), ["Subject", "Outcome", "Delay (s)", *columns], by_seizure),
+        Table(title("By false alarm", alarms), ["Subject", *columns], by_alarm),
     ]
 
 

@@ -72,7 +72,14 @@ def number(value: float | None, sign: str = "") -> str:
     return f"{value:{sign},}" if isinstance(value, int) else f"{value:{sign}z.{1 if abs(value) >= 10 else 3}f}"
 
 
+def is_nil(difference: float, interval: Sequence[float] | None = None) -> bool:
+    """Whether nothing but zeros would be printed."""
+    return not any(round(each, 3) for each in (difference, *(interval or ())))
+
+
 def span(interval: Sequence[float] | None, sign: str = "") -> str:
+    if interval and sign and is_nil(0, interval):
+        return "within ±0.001"
     return f"{number(interval[0], sign)} to {number(interval[1], sign)}" if interval else MISSING
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipelines.metrics.operating_point import OperatingPoint
 from study.analysis.by_subject import differences, own_metric, scores_by_subject
-from study.analysis.markup import count, metric_name, number
+from study.analysis.markup import count, is_nil, metric_name, number
 from study.analysis.paired import difference_interval
 from study.records.result import Recommendation, StudyResult
 from study.search.selection import Selection
@@ -54,20 +54,17 @@ def model_title(result: StudyResult, role: str) -> str:
     return "the best trial" + ("" if result.protocol.nested else f" (number {result.best.trial})")
 
 
-def recommendation_sentences(result: StudyResult) -> list[str]:
-    """Which model is recommended, and what validation says of it."""
-    if (found := result.recommended) is None:
-        return [f"This result has no ensemble, so the model is {model_title(result, 'best')}."]
-    chosen = f"Recommended: {model_title(result, found.model)}, chosen without the test set."
-    if found.model == "best" and all(winner.trial == 0 for winner in result.by_search("best")):
-        return [chosen, "It is the reference: no other trial did as well in validation."]
-    if found.validation_gain is None:
-        return [chosen, "Validation cannot compare it with the reference."]
+def validation_sentence(result: StudyResult) -> str | None:
+    """How the recommended model compares with the reference on the subjects that chose it."""
+    found = result.recommended
+    if found is None or found.validation_gain is None:
+        return None
+    if is_nil(found.validation_gain):
+        return "In validation, the recommended model and the reference do equally well on average."
     units = count(found.compared, "subject" if result.best.by_subject else "fold")
-    metric = metric_name(own_metric(result.metric))
-    gain = f"its {metric} differs by {number(found.validation_gain, '+')} on average over {units}"
+    gain = f"{metric_name(own_metric(result.metric))} by {number(found.validation_gain, '+')} on average over {units}"
     if not found.differs_from_reference:
-        return [chosen, f"Validation cannot tell it from the reference: {gain}, which may be chance."]
-    if found.validation_gain < 0:
-        return [chosen, f"Scored one by one, validation favours the reference: {gain}."]
-    return [chosen, f"Validation favours it over the reference: {gain}. It was chosen on them, which flatters it."]
+        return f"In validation, tuning changed {gain}, which may be chance."
+    return f"In validation, tuning changed {gain}." + " They chose the model, which flatters it." * (
+        found.validation_gain > 0
+    )

@@ -6,7 +6,7 @@ from pathlib import Path
 from pipelines.metrics.events import Episode
 from pipelines.metrics.scores import episodes
 from pipelines.models.cost import Cost
-from study.analysis import events, report_tables, sensitivity, sensitivity_tables, summary
+from study.analysis import caveats, events, headline, report_tables, sensitivity, sensitivity_tables, summary
 from study.analysis.calibration import calibration_sentences
 from study.analysis.corrections import is_from_first_release
 from study.analysis.figures import outcome, parameters, search
@@ -15,9 +15,10 @@ from study.analysis.figures.timeline import timelines
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.importance import untested_sentence
 from study.analysis.markup import Table
+from study.analysis.measures import meanings_table
 from study.analysis.methods_text import methods_files
-from study.analysis.page import Pictures, write_page
-from study.analysis.recommendation import model_title, recommendation_sentences
+from study.analysis.page import write_page
+from study.analysis.recommendation import model_title, validation_sentence
 from study.analysis.subgroups import subgroups_table
 from study.records.sensitivity import Importance, SensitivityCurve, SensitivityGrid
 from study.workspace import StudyFolder
@@ -66,20 +67,20 @@ def _tables(study: FinishedStudy, curves: Sequence[SensitivityCurve]) -> dict[st
     }
 
 
-def write_report(folder: StudyFolder, traces: Pictures | None = None) -> Path:
+def write_report(folder: StudyFolder, traces: str = "") -> Path:
     """Write the report from the study's folder alone: neither the recordings nor the method's code is needed."""
     return _write(FinishedStudy(folder, "recommended"), traces)
 
 
-def ensure_report(folder: StudyFolder) -> FinishedStudy:
+def ensure_report(folder: StudyFolder, traces: str = "") -> FinishedStudy:
     """The study's recommended model, after its report has been written if that is missing or is release 0.1.0's."""
     study = FinishedStudy(folder, "recommended")
     if is_from_first_release(folder.finished_result()) or not (folder.path / "report.html").exists():
-        _write(study, None)
+        _write(study, traces)
     return study
 
 
-def _write(study: FinishedStudy, traces: Pictures | None) -> Path:
+def _write(study: FinishedStudy, traces: str) -> Path:
     folder = study.folder
     result, curves, ranking = study.result, sensitivity.stored_curves(folder), study.importance
     grids = sensitivity.stored_grids(folder)
@@ -88,7 +89,7 @@ def _write(study: FinishedStudy, traces: Pictures | None) -> Path:
     best = result.by_search("best")[0]
     varied: list[SensitivityCurve | SensitivityGrid] = [*curves, *grids]
     left_out = [f"{subject} is left out: {reason}." for subject, reason in result.protocol.left_out.items()]
-    methods = methods_files(study)
+    methods, example = methods_files(study), "clip" if study.predicts else "second"
     # A user may keep a file of such a name here, or have edited ours.
     folder.files.write({name: text for name, text in methods.items() if not folder.files.objection(name)})
     return write_page(
@@ -97,8 +98,10 @@ def _write(study: FinishedStudy, traces: Pictures | None) -> Path:
         pictures,
         traces,
         found if model.event_rule else None,
-        lead=events.events_sentence(model.test, model.test_intervals),
-        rule=events.rule_sentence(model.event_rule, model.threshold, "clip" if study.predicts else "second"),
+        lead=headline.seizures_sentence(study),
+        repeats=headline.repeats_sentence(study),
+        tested_on=headline.tested_on(study),
+        rule=events.rule_sentence(model.event_rule, model.threshold, example),
         szcore=events.szcore_tables(model.szcore),
         calibration=calibration_sentences(model.calibration),
         subgroups=subgroups_table(result.subgroups),
@@ -108,11 +111,13 @@ def _write(study: FinishedStudy, traces: Pictures | None) -> Path:
         study=study,
         result=result,
         marks=study.marks,
-        alerts=list(summary.alerts(study)),
-        recommendation=recommendation_sentences(result),
+        alerts=list(caveats.alerts(study)),
+        limits=list(caveats.limits(study)),
+        validation=validation_sentence(result),
         model_title=model_title(result, study.role),
         findings=summary.findings(study),
-        practical=list(summary.practical_sentences(study)),
+        meanings=meanings_table(model.figures_by_side.values(), example),
+        example=example,
         protocol=list(summary.protocol_sentences(study)),
         null_reasons=list(report_tables.null_reasons(study)),
         importance=ranking,

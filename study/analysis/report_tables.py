@@ -19,51 +19,37 @@ from study.analysis.markup import (
     span,
     value_text,
 )
+from study.analysis.measures import defined_in, heading
 from study.analysis.recommendation import model_title
-from study.records.result import Figures, Intervals, SplitBySubject
+from study.records.result import Evaluation, Figures, Intervals
 from study.search.journal import distinct_folds, ranked_trials
 
 SUBJECT_METRICS = {
     "detection": (
-        "auroc",
-        "auprc",
-        "seizures",
-        "seizures_found",
-        "false_alarms_per_day",
-        "false_alarms",
-        "hours",
-        "median_delay_seconds",
-        "event_f1",
-        "sensitivity",
-        "specificity",
+        *("seizures", "seizures_found", "false_alarms", "hours", "false_alarms_per_day", "median_delay_seconds"),
+        *("auroc", "auprc", "sensitivity", "specificity"),
     ),
     "prediction": PREDICTION_METRICS,
 }
 MOST_TRIALS_NAMED = 20
 
 
-def heading(metric: str) -> str:
-    return metric_name(metric) if metric == "chance_p_value" else capital(metric_name(metric))
-
-
 def scores_table(study: FinishedStudy) -> Table:
-    models = {"Reference": study.reference} if study.reference else {}
-    models["Best"] = study.result.best
-    if study.result.ensemble:
-        models["Ensemble"] = study.result.ensemble
-    if isinstance(study.result.split_by_subject, SplitBySubject):
-        models[f"By {study.units[0]} (not leaky)"] = study.result.split_by_subject
+    """The recommended model's test figures come first, since a phone shows little more."""
+    result, own = study.result, study.role.capitalize()
+    tested = {role.capitalize(): result.models.get(role) for role in (study.role, "best", "ensemble", "reference")}
+    models = {**tested, f"By {study.units[0]} (not leaky)": result.split_by_subject}
     columns = {
-        f"{title}, {side}": figures
+        f"{title}, {side}": model.figures_by_side[side]
+        for side in ("test", "validation")
         for title, model in models.items()
-        for side, figures in model.figures_by_side.items()
+        if isinstance(model, Evaluation)
     }
-    rows = [
-        [heading(metric), *(figure_text(figures, metric) for figures in columns.values())]
-        for metric in study.result.best.test
-        if any(figures.get(metric) is not None for figures in columns.values())
-    ]
-    return Table("All scores", ["", *columns], rows)
+    rows = []
+    for metric in defined_in(columns.values()):
+        first, *others = (figure_text(figures, metric) for figures in columns.values())
+        rows.append([heading(metric), first, span(study.model.test_intervals.get(metric)), *others])
+    return Table("All scores", ["", f"{own}, test", "95% interval", *list(columns)[1:]], rows)
 
 
 def null_reasons(study: FinishedStudy) -> Iterator[str]:
@@ -161,7 +147,7 @@ def outer_folds_table(study: FinishedStudy) -> Table:
 def subjects_table(study: FinishedStudy) -> Table:
     subjects, reference = study.model.by_subject, study.reference.by_subject if study.reference else {}
     metric = own_metric(study.metric)
-    wanted = dict.fromkeys((metric, *SUBJECT_METRICS[study.result.task], "threshold"))
+    wanted = dict.fromkeys((*SUBJECT_METRICS[study.result.task], metric, "threshold"))
     metrics = [name for name in wanted if any(figures.get(name) is not None for figures in subjects.values())]
     rows = [
         [subject, *(figure_text(figures, name) for name in metrics), number(reference.get(subject, {}).get(metric))]
@@ -178,8 +164,9 @@ def datasets_table(figures: Mapping[str, Figures], intervals: Mapping[str, Inter
         interval = intervals[dataset].get(metric)
         return figure_text(figures[dataset], metric) + (f" ({span(interval)})" if interval else "")
 
-    metrics = dict.fromkeys(name for own in figures.values() for name, value in own.items() if value is not None)
-    rows = [[heading(metric), *(cell(dataset, metric) for dataset in figures)] for metric in metrics]
+    rows = [
+        [heading(metric), *(cell(dataset, metric) for dataset in figures)] for metric in defined_in(figures.values())
+    ]
     return Table(title, ["", *figures], rows)
 
 

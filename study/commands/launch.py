@@ -2,7 +2,6 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from study.analysis.markup import SIMULATED_NOTE
 from study.commands.analysis import print_comparison, print_sensitivity
 from study.commands.shared import (
     ClusterOptions,
@@ -14,9 +13,8 @@ from study.commands.shared import (
     print_json,
 )
 from study.options import DEFAULT_WORKSPACE, Cluster, Data, Search
-from study.terminal import show
 
-MOST_PRINTED_STUDIES = 3
+MOST_PRINTED_CURVES = 3  # of so many studies
 
 
 def launch(
@@ -39,7 +37,7 @@ def launch(
     json: JsonOption = False,
 ) -> None:
     """Build features, search, test and report. Run it again to resume; raise --trials to extend."""
-    from study.commands.closing import print_closing
+    from study.commands.closing import print_closing, print_next
     from study.workflows.launch import launch_all, run_curves
 
     results = launch_all(method, trials, data_options, search, cluster, workspace)
@@ -57,13 +55,10 @@ def launch(
         print_json(studies[0] if comparison is None else {"studies": studies, "comparison": comparison.to_dict()})
         return
     for result, own in zip(results, curves, strict=True):
-        print_closing(result.name, workspace, briefly=len(results) > MOST_PRINTED_STUDIES)
-        if own and len(results) <= MOST_PRINTED_STUDIES:
+        if own and len(results) <= MOST_PRINTED_CURVES:
             print_sensitivity(own)
-    if comparison is not None:
+        print_closing(result.name, workspace)
+    if comparison is None:
+        print_next(results[0].name, method, workspace)
+    else:
         print_comparison(comparison)
-    if results[0].dataset.simulated:
-        show(f"\n{SIMULATED_NOTE} To use real recordings:")
-        task = "" if data_options.task == "detection" else f" --task {data_options.task}"
-        print(f"  study launch --method {method}{task}{f' --trials {trials}' if trials else ''} --data PATH")
-        show("`study describe --data PATH` checks a folder first, and `study download chbmit` fetches a public one.")

@@ -38,7 +38,7 @@ def evaluate(
 ) -> None:
     """Test a model on other labelled recordings, such as another hospital's."""
     from study.analysis import external_validation
-    from study.analysis.markup import marked
+    from study.analysis.markup import SIMULATED_NOTE, marked
     from study.workflows.evaluate import as_dictionary, validate_externally
     from study.workspace import Workspace
 
@@ -49,13 +49,11 @@ def evaluate(
     if json:
         print_json(as_dictionary(result, folder))
         return
-    show(marked(external_validation.title_of(result), external_validation.marks_of(result)), "")
-    lead, *others = external_validation.sentences(result)
-    show(lead, "")
-    scores = external_validation.tables(result)[0]
-    print_table(scores.columns, scores.rows)
-    show("", *others, *external_validation.null_reasons(result))
-    show(f"Report, with each subject's figures: {folder / 'report.html'}")
+    show(marked(external_validation.title_of(result), external_validation.marks_of(result)))
+    show(external_validation.data_sentence(result), *(f"  {each}" for each in external_validation.headline(result)))
+    if result.dataset.simulated:
+        show(SIMULATED_NOTE)
+    print(f"Report, with each subject's figures: {folder / 'report.html'}")
 
 
 def _baseline_lines(sources: list[tuple[str, ...]], given: bool) -> list[str]:

@@ -1,21 +1,26 @@
-"""What MLflow is told of a study: its parent run, and how that ends."""
+"""What MLflow is told of a study or an evaluation: its run, and how that ends."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-from study.analysis import events, summary
+from pipelines.hashing import digest
+from study.analysis import caveats, events, headline
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.importance import importance_table
 from study.analysis.markup import Table, markdown_table, markdown_text, marked, marks, metric_name
+from study.analysis.recommendation import model_title
 from study.analysis.report_tables import subjects_table
 from study.machines.examination import versions
 from study.records.definition import StudyRecord, flattened
+from study.records.external_validation import ExternalValidation
 from study.records.result import OperatingCurves, OuterFoldResult, StudyResult
 from study.search.journal import search_name, searched_trials
-from study.tracking.dashboard import trials_view
+from study.tracking import dashboard
+from study.tracking.experiments import EVALUATION, end_abandoned_runs, running_runs
 from study.tracking.runs import WINNER, ParentRun, RunOutcome, trial_key
-from study.tracking.tracker import Tracker
+from study.tracking.tracker import Progress, Tracker
 from study.workspace import StudyFolder, Workspace
 
 ARTIFACTS = (
@@ -51,7 +56,7 @@ def parent_run(folder: StudyFolder, record: StudyRecord, kind: str = "study") ->
         record.created,
         labels,
         dataset=(settings.dataset, settings.data_fingerprint),
-        view=trials_view(settings.metric, searched) if kind == "study" else None,
+        view=dashboard.trials_view(settings.metric, searched, record.created) if kind == "study" else None,
     )
 
 
@@ -88,7 +93,7 @@ def _tested_trials(result: StudyResult) -> dict[str, dict[str, float]]:
 
 def _details(study: FinishedStudy) -> str:
     subjects = subjects_table(study)
-    tables = [Table(subjects.title, subjects.columns[:5], [row[:5] for row in subjects.rows[:MOST_DESCRIBED_SUBJECTS]])]
+    tables = [Table(subjects.title, subjects.columns, subjects.rows[:MOST_DESCRIBED_SUBJECTS])]
     more = ["by_person.json has them all."] * (len(subjects.rows) > MOST_DESCRIBED_SUBJECTS)
     tables.append(importance_table(study.importance))
     return "\n".join([*(markdown_table(table) for table in tables if table.rows), *more])
@@ -97,24 +102,29 @@ def _details(study: FinishedStudy) -> str:
 Records = dict[str, list[dict[str, Any]]]  # by file name
 
 
-def curve_records(curves: OperatingCurves | None) -> Records:
+def _curve_records(curves: OperatingCurves | None) -> Records:
     sides = dict(curves) if curves else {}
     return {"operating_curve.json": [{"side": side, **point} for side, own in sides.items() for point in own]}
 
 
 def _records(study: FinishedStudy) -> Records:
-    return curve_records(study.model.operating_curve) | {
+    return _curve_records(study.model.operating_curve) | {
         "by_person.json": [{"person": subject, **figures} for subject, figures in study.model.by_subject.items()],
         "importance.json": [entry.to_dict() for entry in study.importance.parameters],
     }
 
 
-def mlflow_tables(records: Records) -> dict[str, dict[str, Any]]:
+def _tables(records: Records) -> dict[str, dict[str, Any]]:
     return {
         name: {"columns": list(rows[0]), "data": [[row.get(column) for column in rows[0]] for row in rows]}
         for name, rows in records.items()
         if rows
     }
+
+
+def _marked_headline(sentences: Iterable[str], labels: Sequence[str]) -> str:
+    """The marks come first, since the dashboard shows one line."""
+    return markdown_text(" ".join([*(f"{label}." for label in labels), *sentences]))
 
 
 def run_outcome(study: FinishedStudy) -> RunOutcome:
@@ -125,11 +135,10 @@ def run_outcome(study: FinishedStudy) -> RunOutcome:
         for side, figures in model.figures_by_side.items():
             metrics |= _defined(f"{role}.{side}", figures)
     sentences = [
-        *summary.headline(study),
-        *summary.clock_sentences(study),
-        summary.subjects_sentence(study),
-        summary.importance_sentence(study),
+        *headline.results(study),
+        f"These are the figures of {model_title(result, study.role)}, on {headline.tested_on(study)}.",
     ]
+    sentences.append(caveats.gravest(study))
     return RunOutcome(
         "FINISHED",
         metrics,
@@ -138,12 +147,45 @@ def run_outcome(study: FinishedStudy) -> RunOutcome:
         saved if (saved := folder.model_of(folder.role())).exists() else None,
         result.finished,
         result.protocol.times_tested,
-        headline=markdown_text(" ".join(filter(None, sentences))),
+        headline=_marked_headline(sentences, study.marks),
+        model_metrics=_defined("test", study.model.test),
         details=_details(study),
-        tables=mlflow_tables(_records(study)),
+        tables=_tables(_records(study)),
         roles=_roles(result),
         trial_metrics=_tested_trials(result),
     )
+
+
+def evaluation_run(experiment: str, result: ExternalValidation) -> ParentRun:
+    """It has the name of its folder."""
+    params = {"model": result.model.fingerprint, "dataset": result.dataset.name, "data": result.dataset.fingerprint}
+    labels = {"simulated": result.dataset.simulated, "leaky": result.trained_on, "unannotated": result.unannotated}
+    tags = {"kind": EVALUATION} | {name: str(bool(value)).lower() for name, value in labels.items()}
+    tags |= {"model": result.model.title, "subjects": str(result.dataset.subjects or "unknown")}
+    tags["budget"] = "none" if result.max_false_alarms is None else f"{result.max_false_alarms:g}"
+    return ParentRun(experiment, result.name, f"{EVALUATION}-{digest(result.name)}", params, tags, result.finished)
+
+
+def evaluation_outcome(result: ExternalValidation, artifacts: Sequence[Path]) -> RunOutcome:
+    from study.analysis import external_validation
+
+    metrics = _defined("external", result.metrics)
+    for name, own in (result.by_dataset or {}).items():
+        metrics |= _defined(f"external.{name}", own)
+    return RunOutcome(
+        "FINISHED",
+        metrics,
+        artifacts=artifacts,
+        time=result.finished,
+        headline=_marked_headline(external_validation.headline(result), external_validation.marks_of(result)),
+        tables=_tables(_curve_records(result.operating_curve)),
+    )
+
+
+def _progress(folder: StudyFolder) -> Progress:
+    record, searches = folder.record(), searched_trials(folder.journal)
+    target = record.trials and record.trials * max(len(searches), 1)
+    return Progress([trial for search in searches for trial in search], target, score_name(record))
 
 
 def publish(home: Workspace, folder: StudyFolder) -> None:
@@ -151,11 +193,19 @@ def publish(home: Workspace, folder: StudyFolder) -> None:
     from study.analysis.report import ensure_report
 
     with folder.locked(), Tracker(home, None) as tracker:
-        record, trials = folder.record(), [trial for search in searched_trials(folder.journal) for trial in search]
-        tracker.begin(parent_run(folder, record), trials)
+        progress = _progress(folder)
+        tracker.begin(parent_run(folder, folder.record()), progress.trials)
         if folder.result() is None:
-            searches = len({trial.search for trial in trials} or {0})
-            tracker.show_progress(record.trials and record.trials * searches, score_name(record))
+            tracker.show_progress(progress.target, progress.score_name)
             tracker.outcome = RunOutcome("KILLED")
         else:
             tracker.outcome = run_outcome(ensure_report(folder))
+
+
+def mark_if_killed(client: Any, folder: StudyFolder) -> None:
+    """A launch that was killed could not end its runs. This takes no lock, which would refuse a new launch."""
+    if folder.is_running() or (experiment := client.get_experiment_by_name(folder.name)) is None:
+        return
+    runs = running_runs(client, experiment.experiment_id)
+    if runs and not folder.is_running():
+        end_abandoned_runs(client, experiment, runs, lambda: _progress(folder).headline(stopped=True))

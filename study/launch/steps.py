@@ -117,12 +117,14 @@ class StudyRun:
             for warning in on_models:
                 warn(warning)
             self._new_result = result = self._write_result(searches, tested, figures, on_models)
+        # Their libraries would delay the first trial.
+        from study.analysis.page import stored_traces
+        from study.analysis.report import ensure_report
+
+        traces = stored_traces(self.folder.path)
         # These can be added to a finished study, and choose nothing.
         result = self._with_repeats(self._with_subgroups(result), repeats, objective, queues)
-        from study.analysis.report import ensure_report  # its libraries would delay the first trial
-
-        reported = ensure_report(self.folder)
-        self.tracker.outcome = publishing.run_outcome(reported)
+        self.tracker.outcome = publishing.run_outcome(ensure_report(self.folder, traces))
         return result
 
     def _amended(self, result: StudyResult, **more: Any) -> StudyResult:

@@ -1,7 +1,7 @@
 """The default Optuna sampler.
 
 Optuna's TPE ends further from the best, and its Gaussian process takes many times as long and learns nothing from
-pruned trials. docs/performance.md has the measurements.
+pruned trials. docs/reference/performance.md has the measurements.
 """
 
 from collections.abc import Callable, Mapping, Sequence

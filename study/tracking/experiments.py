@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -10,9 +10,11 @@ from urllib.request import url2pathname
 
 from pipelines.errors import StudyError
 from pipelines.ownership import OwnFolder
+from study.tracking import dashboard
 
 KEY_TAG = "study.key"
 ID_TAG = "study.id"
+EVALUATION = "evaluation"
 
 
 def open_experiment(client: Any, name: str, artifact_root: str | None) -> str:
@@ -38,6 +40,30 @@ def runs_of(client: Any, experiment_id: str, query: str = "") -> list[Any]:
     return list(_pages(client.search_runs, [experiment_id], query, size=1000))
 
 
+def running_runs(client: Any, experiment_id: str) -> list[Any]:
+    """Those that are written under a study's lock."""
+    return runs_of(
+        client,
+        experiment_id,
+        f"attributes.status = 'RUNNING' and tags.`{ID_TAG}` LIKE '%' and tags.kind != '{EVALUATION}'",
+    )
+
+
+def end_abandoned_runs(client: Any, experiment: Any, runs: list[Any], progress: Callable[[], str]) -> None:
+    """As an interrupted launch ends them itself."""
+    for run in runs:
+        if run.data.tags[KEY_TAG] != "study":
+            client.delete_run(run.info.run_id)
+            continue
+        if dashboard.RUNNING in run.data.tags.get(dashboard.NOTE_TAG, ""):
+            note = dashboard.in_ascii(progress())
+            client.set_tag(run.info.run_id, dashboard.NOTE_TAG, note)
+            client.set_experiment_tag(
+                experiment.experiment_id, dashboard.NOTE_TAG, dashboard.with_views(experiment.experiment_id, note)
+            )
+        client.set_terminated(run.info.run_id, "KILLED")
+
+
 def delete_runs(client: Any, experiment_id: str, runs: list[Any]) -> None:
     """Move runs, and the models that they logged, to MLflow's bin."""
     ids = {run.info.run_id for run in runs}
@@ -58,7 +84,7 @@ def delete_predecessors(client: Any, experiment_id: str, study_id: str, created:
         run
         for run in runs_of(client, experiment_id)
         if not run.data.tags.get(ID_TAG, own).startswith(own)
-        and (run.data.tags.get("kind") != "evaluation" or run.info.start_time < created * 1000)
+        and (run.data.tags.get("kind") != EVALUATION or run.info.start_time < created * 1000)
     ]
     delete_runs(client, experiment_id, stale)
 

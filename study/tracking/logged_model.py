@@ -48,12 +48,13 @@ def _signature() -> Any:
     return ModelSignature(Schema([ColSpec("string")]), Schema([ColSpec(kind, name) for name, kind in outputs.items()]))
 
 
-def _open_model(client: Any, experiment_id: str, run_id: str, step: int, role: str) -> str:
+def _open_model(client: Any, experiment_id: str, run_id: str, study: str, step: int, role: str) -> str:
     """The id of the model of this test of the study. An upload that was cut off has made it already."""
     key = f"{run_id}-{step}"
     if begun := client.search_logged_models([experiment_id], f"tags.`{KEY_TAG}` = '{key}'"):
         return str(begun[0].model_id)
-    return str(client.create_logged_model(experiment_id, "model", run_id, {KEY_TAG: key, "role": role}).model_id)
+    name = f"{study.replace('.', '-')} {role}"  # MLflow allows no dot
+    return str(client.create_logged_model(experiment_id, name, run_id, {KEY_TAG: key, "role": role}).model_id)
 
 
 def _save_code(code: Path) -> None:
@@ -96,12 +97,13 @@ def _save_model(path: Path, folder: Path) -> None:
     model.save(str(path / "MLmodel"))
 
 
-def log_model(client: Any, experiment_id: str, run_id: str, folder: Path, step: int) -> str:
+def log_model(client: Any, experiment_id: str, run_id: str, study: str, folder: Path, step: int) -> str:
     from mlflow.entities import LoggedModelOutput
 
     with temporary_folder("study-model-") as draft:
         _save_model(draft / "model", folder)
-        model_id = _open_model(client, experiment_id, run_id, step, "ensemble" if folder.name == "ensemble" else "best")
+        role = "ensemble" if folder.name == "ensemble" else "best"
+        model_id = _open_model(client, experiment_id, run_id, study, step, role)
         client.log_model_artifacts(model_id, str(draft / "model"))
     client.finalize_logged_model(model_id, "READY")
     if model_id not in [each.model_id for each in client.get_run(run_id).outputs.model_outputs]:

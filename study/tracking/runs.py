@@ -14,7 +14,16 @@ from pipelines.ownership import OwnFolder, write_atomically
 from study.search.journal import FoldReport, TrialRecord, search_name
 from study.tracking import dashboard
 from study.tracking.client import artifact_root, open_client, patient_uploads
-from study.tracking.experiments import ID_TAG, KEY_TAG, delete_predecessors, local_artifacts, open_experiment, runs_of
+from study.tracking.experiments import (
+    EVALUATION,
+    ID_TAG,
+    KEY_TAG,
+    delete_predecessors,
+    local_artifacts,
+    open_experiment,
+    runs_of,
+)
+from study.tracking.report_copy import for_mlflow
 from study.workspace import Workspace
 
 LONGEST_TAG = 5000
@@ -53,6 +62,7 @@ class RunOutcome:
     step: int = 0
     headline: str | None = None  # this and `details` are Markdown
     details: str = ""
+    model_metrics: Mapping[str, float] = field(default_factory=dict)
     tables: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by file name: `columns` and `data`
     roles: Mapping[str, str] | None = None  # by `trial_key`
     trial_metrics: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # the same
@@ -66,13 +76,13 @@ def _key(name: str) -> str:
     return re.sub(r"[^\w. -]", "_", name, flags=re.ASCII).strip(".")[:250]
 
 
-def _holds_signal(path: Path) -> bool:
-    """A report with the EEG drawn in it stays on this machine, since a tracking server may have other readers."""
-    return path.suffix == ".html" and b'<section id="traces">' in path.read_bytes()
-
-
 def _milliseconds(seconds: float) -> int:
     return int(seconds * 1000)
+
+
+def _sort_key(trial: TrialRecord) -> tuple[str, float, float, int]:
+    """In the order of `ranked_trials`. The dashboard sorts by one column, and puts the latest of equal runs first."""
+    return dashboard.SORT_KEY, (trial.score or 0) - trial.number * 1e-12 - bool(trial.beyond_limit), trial.finished, 0
 
 
 def _origin() -> dict[str, str]:
@@ -98,13 +108,18 @@ class RunWriter:
         self.run_ids = {key: run.info.run_id for key, run in runs.items()}
         self.ended = {key: run.info.status for key, run in runs.items() if run.info.status != "RUNNING"}
         self.roles = {key: run.data.tags["role"] for key, run in runs.items() if "role" in run.data.tags}
+        self.sorted = {key for key, run in runs.items() if dashboard.SORT_KEY in run.data.metrics}
         self.parent_tags = runs["study"].data.tags if "study" in runs else {}
         self.parent_id = self._open("study", parent.name, None, parent.started, {})
-        client.update_run(self.parent_id, status="RUNNING")
+        client.update_run(self.parent_id, status="RUNNING", name=parent.name)
         self._log(self.parent_id, parent.params, [], {**parent.tags, **_origin()})
         self._log_dataset(self.parent_id)
         if parent.view:
             client.set_experiment_tag(self.experiment_id, dashboard.VIEW_TAG, parent.view)
+        if parent.view or parent.tags.get("kind") == EVALUATION:
+            client.set_experiment_tag(
+                self.experiment_id, dashboard.EVALUATIONS_TAG, dashboard.evaluations_view(parent.started)
+            )
 
     def _open(self, key: str, name: str, parent_id: str | None, started: float, tags: Mapping[str, Any]) -> str:
         if key not in self.run_ids:
@@ -163,6 +178,8 @@ class RunWriter:
         if key in self.ended:
             if status and self.ended[key] != status:  # release 0.1.0 ended a pruned trial as it did a complete one
                 self._end(key, status, trial.finished)
+            if key not in self.sorted and trial.state == "complete":  # an earlier release wrote it
+                self._log(self.run_ids[key], {}, [_sort_key(trial)], {})
             return
         tags = {"kind": "trial", "state": trial.state if status else "running", "trial": trial.number}
         tags |= {"search": trial.search} | ({"error": trial.error} if trial.error else {})
@@ -181,6 +198,7 @@ class RunWriter:
             metrics += [
                 (f"validation.{name}", value, trial.finished, 0) for name, value in trial.folds[-1].pooled.items()
             ]
+            metrics.append(_sort_key(trial))
         metrics += [
             (name, value, trial.finished, 0) for name, value in trial.cost._asdict().items() if value is not None
         ]
@@ -203,11 +221,10 @@ class RunWriter:
 
     def describe(self, headline: str, details: str = "") -> None:
         """The experiment's page has room for the headline alone."""
-        # Not every database takes more than ASCII, and Markdown shows these references as their characters.
-        headline, details = (text.encode("ascii", "xmlcharrefreplace").decode() for text in (headline, details))
         if self.parent.view:
-            self.client.set_experiment_tag(self.experiment_id, dashboard.NOTE_TAG, headline[:LONGEST_TAG])
-        self._log(self.parent_id, {}, [], {dashboard.NOTE_TAG: f"{headline}\n\n{details}".strip()})
+            note = dashboard.with_views(self.experiment_id, dashboard.in_ascii(headline))
+            self.client.set_experiment_tag(self.experiment_id, dashboard.NOTE_TAG, note[:LONGEST_TAG])
+        self._log(self.parent_id, {}, [], {dashboard.NOTE_TAG: dashboard.in_ascii(f"{headline}\n\n{details}".strip())})
 
     def _write_summary(self, outcome: RunOutcome) -> None:
         for key, figures in outcome.trial_metrics.items():
@@ -232,7 +249,8 @@ class RunWriter:
         for path in outcome.artifacts:
             source = OwnFolder(path.parent)
             own = [name for name in source.names(path.name) if not source.objection(name)]
-            files |= {name: (source.path / name).read_bytes() for name in own if not _holds_signal(source.path / name)}
+            files |= {name: (source.path / name).read_bytes() for name in own}
+        files |= {name: for_mlflow(content) for name, content in files.items() if name.endswith(".html")}
         if not files:
             return
         if copies := local_artifacts(self.client.get_run(self.parent_id).info.artifact_uri):
@@ -243,14 +261,22 @@ class RunWriter:
                 write_atomically(Path(folder, name), content)
             self.client.log_artifacts(self.parent_id, folder)
 
-    def _write_model(self, folder: Path, step: int) -> None:
+    def _write_model(self, folder: Path, outcome: RunOutcome) -> None:
+        from mlflow.entities import Metric
+
         from study.tracking.logged_model import log_model
 
-        if self.parent_tags.get("model_of_test") != str(step):
-            model_id = log_model(self.client, self.experiment_id, self.parent_id, folder, step)
-            if copy := local_artifacts(self.client.get_logged_model(model_id).artifact_location):
-                copy.claim()
-            self._log(self.parent_id, {}, [], {"model_of_test": step, "model_uri": f"models:/{model_id}"})
+        if self.parent_tags.get("model_of_test") == str(outcome.step):
+            return
+        model_id = log_model(self.client, self.experiment_id, self.parent_id, self.parent.name, folder, outcome.step)
+        if copy := local_artifacts(self.client.get_logged_model(model_id).artifact_location):
+            copy.claim()
+        note = dashboard.in_ascii(outcome.headline or "")[:LONGEST_TAG]
+        self.client.set_logged_model_tags(model_id, {dashboard.NOTE_TAG: note})
+        when = _milliseconds(outcome.time), outcome.step
+        metrics = [Metric(name, value, *when, model_id=model_id) for name, value in outcome.model_metrics.items()]
+        self.client.log_batch(self.parent_id, metrics)
+        self._log(self.parent_id, {}, [], {"model_of_test": outcome.step, "model_uri": f"models:/{model_id}"})
 
     @patient_uploads()
     def write_outcome(self, outcome: RunOutcome) -> None:
@@ -265,7 +291,7 @@ class RunWriter:
         )
         self._write_files(outcome)
         if outcome.model is not None:
-            self._write_model(outcome.model, outcome.step)
+            self._write_model(outcome.model, outcome)
         self._write_summary(outcome)
         self.client.set_terminated(self.parent_id, outcome.status)
 

@@ -14,6 +14,7 @@ from pipelines.errors import InputError, StudyError
 from study.search.journal import TrialRecord, best_trial
 from study.terminal import warn
 from study.tracking.client import FULL, explaining_database, without_secrets, without_sql
+from study.tracking.dashboard import RUNNING
 from study.tracking.runs import WINNER, ParentRun, RunOutcome, RunWriter, open_writer, trial_key
 from study.workspace import Workspace
 
@@ -40,8 +41,10 @@ class Progress:
 
     def headline(self, stopped: bool) -> str:
         running = [trial_key(each.search, each.number) for each in self.trials if each.state == "unfinished"]
-        state, finished = "Stopped" if stopped else "Running", len(self.trials) - len(running)
-        text = f"**{state}.** Trials finished: {finished}{f' of {self.target}' if self.target else ''}."
+        # An open page never changes this line, so it has to say how old it is.
+        state = "**Stopped.**" if stopped else f"{RUNNING} at {time.strftime('%H:%M:%S %Z on %d %b')}."
+        finished = len(self.trials) - len(running)
+        text = f"{state} Trials finished: {finished}{f' of {self.target}' if self.target else ''}."
         if running and not stopped:
             text += f" Now: {', '.join(running) if len(running) <= MOST_NAMED else f'{len(running)} trials'}."
         if leader := best_trial(self.trials):

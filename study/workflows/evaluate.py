@@ -1,5 +1,7 @@
 """External validation: a saved model on other labelled recordings, at its own threshold and event rule."""
 
+import contextlib
+import json
 import re
 import time
 from collections.abc import Iterator, Sequence
@@ -27,9 +29,10 @@ from pipelines.store.fingerprints import fingerprint_files, source_files
 from study import inputs
 from study.analysis import events, external_validation
 from study.analysis.calibration import calibration_figures
-from study.analysis.markup import count, markdown_text, marked
+from study.analysis.markup import count
+from study.analysis.page import traces_section
 from study.analysis.subgroups import subgroups
-from study.launch.publishing import curve_records, mlflow_tables
+from study.launch import publishing
 from study.launch.save import PREDICTION_COLUMNS
 from study.launch.study_data import data_fingerprint, with_signals
 from study.machines.examination import versions
@@ -39,7 +42,6 @@ from study.records.result import DatasetSummary, OperatingCurves
 from study.tables import csv_text
 from study.terminal import bar, warn
 from study.tracking.checks import check_tracking_uri, check_tracking_writes
-from study.tracking.runs import ParentRun, RunOutcome
 from study.tracking.tracker import Tracker
 from study.workflows.load_model import load_model, study_named
 from study.workflows.report import NO_EPISODES
@@ -142,30 +144,13 @@ def _leak_warnings(
             yield f"Subjects of these names were trained on, which may inflate the figures: {listed(same)}."
 
 
-def _track(home: Workspace, uri: str | None, folder: Path, result: ExternalValidation) -> None:
-    params = {"model": result.model.fingerprint, "dataset": result.dataset.name, "data": result.dataset.fingerprint}
-    marks = {"simulated": result.dataset.simulated, "leaky": bool(result.trained_on)}
-    marks["unannotated"] = bool(result.unannotated)
-    tags = {"kind": "evaluation"} | {name: str(value).lower() for name, value in marks.items()}
-    title, key = external_validation.title_of(result), f"evaluation-{digest(result.name)}"
-    figures = {"external": result.metrics} | {
-        f"external.{name}": own for name, own in (result.by_dataset or {}).items()
-    }
-    metrics = {
-        f"{part}.{name}": value for part, own in figures.items() for name, value in own.items() if value is not None
-    }
-    with Tracker(home, uri) as tracker:
-        tracker.begin(ParentRun(result.model.name, title, key, params, tags, result.finished))
-        lead = events.events_sentence(result.metrics, result.intervals)
-        tracker.outcome = RunOutcome(
-            "FINISHED",
-            metrics,
-            {},
-            [folder / name for name in ARTIFACTS],
-            time=result.finished,
-            headline=lead and markdown_text(marked(lead, external_validation.marks_of(result))),
-            tables=mlflow_tables(curve_records(result.operating_curve)),
-        )
+def _experiment(name: str | Path, predictor: Predictor, home: Workspace) -> str:
+    """An export of one of this workspace's studies counts as that study's model."""
+    if not study_named(name, home):
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            origin = json.loads(Path(name, "export.json").expanduser().read_bytes())["study"]
+            return next((each.name for each in home.studies() if each.name == origin), predictor.name)
+    return predictor.name
 
 
 def validate_externally(
@@ -188,7 +173,8 @@ def validate_externally(
     data = options_for_model(data, study, predictor)
     home.create()
     check_tracking_uri(tracking_uri, home)
-    check_tracking_writes(tracking_uri, home, predictor.name)
+    experiment = _experiment(name, predictor, home)
+    check_tracking_writes(tracking_uri, home, experiment)
     read = read_for_model(data, predictor, home)
     (dataset, timeline), attributes = with_signals(read), inputs.subject_attributes(data, read)
     files, summary = fingerprint_files(dataset.recordings, home.fingerprints), ModelSummary(**predictor.summary)
@@ -242,7 +228,7 @@ def validate_externally(
     said = list(predictor.model.operating_point.budget_warnings()) if max_false_alarms is not None else []
     for warning in (each for each in result.warnings if each not in said):
         warn(warning)
-    pages = None
+    pages = ""
     table = pd.concat([own for own, _ in parts], ignore_index=True)
     OwnFolder(folder).write(
         {"evaluation.json": result.to_json(), "predictions.csv": csv_text(table[PREDICTION_COLUMNS])}
@@ -251,9 +237,12 @@ def validate_externally(
         from study.analysis.figures.traces import trace_pages
 
         recordings = {recording.name: recording for recording in dataset.recordings}
-        pages = trace_pages(episodes(parts), recordings, external_validation.marks_of(result))
+        marks = external_validation.marks_of(result)
+        pages = traces_section(trace_pages(episodes(parts), recordings, marks), marks)
     external_validation.write_report(folder, result, parts, pages)
-    _track(home, tracking_uri, folder, result)
+    with Tracker(home, tracking_uri) as tracker:
+        tracker.begin(publishing.evaluation_run(experiment, result))
+        tracker.outcome = publishing.evaluation_outcome(result, [folder / each for each in ARTIFACTS])
     return result, folder
 
 

@@ -14,6 +14,7 @@ from pipelines.spaces.space import Space
 from study import inputs
 from study.analysis.finished_study import FinishedStudy
 from study.analysis.markup import count
+from study.analysis.page import stored_traces
 from study.analysis.report import write_report
 from study.analysis.sensitivity import curve_of, scores_of_grid, store_curves, stored_curves, stored_file, widened
 from study.analysis.sweeps import Centre, Grid, Sweep, plan_grid, plan_sweeps
@@ -117,7 +118,7 @@ def _run(
         curves = [curve_of(sweep, queue.finished, metric, parameters[sweep.parameter].log) for sweep in sweeps]
         scored = [scores_of_grid(grid, queue.finished, metric) for grid in grids]
         outcome = store_curves(folder, FinishedStudy(folder).result, curves, scored)
-        write_report(folder)
+        write_report(folder, stored_traces(folder.path))
         tables = [stored_file(folder), stored_file(folder).with_suffix(".csv")]
         tracker.outcome = RunOutcome("FINISHED", artifacts=[*tables, *report])
     with Tracker(home, cluster.tracking_uri) as tracker:

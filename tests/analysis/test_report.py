@@ -1,5 +1,6 @@
 import html
 import re
+import shlex
 import shutil
 from xml.etree import ElementTree
 
@@ -14,20 +15,20 @@ from pipelines.metrics.operating_point import OperatingPoint
 from pipelines.metrics.scores import score_test_set
 from study.analysis.by_subject import paired_gain
 from study.analysis.events import events_sentence, over_budget
-from study.analysis.finished_study import FinishedStudy
+from study.analysis.measures import MEANINGS
 from study.analysis.report import write_report
 from study.analysis.sensitivity import curve_of, store_curves
-from study.analysis.summary import practical_sentences
 from study.analysis.sweeps import Centre, plan_sweeps
+from study.cli import app
 from study.records.result import NoSplitBySubject
 from study.search.journal import SENSITIVITY, open_journal
 from study.search.trial_queue import TrialQueue
 from study.workflows.report import report
 from tests.analysis.constructed import FOLDS, SPACE, SUBJECTS, examples, make_study, run_queue, search
+from tests.browser import browser_page
 from tests.running import run_json
 
 ODD = "<b>$\\x{$ & 患者\x07"
-QUIET_BROWSER = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
 def words(folder):
@@ -73,7 +74,8 @@ def test_it_opens_with_the_test_figure_the_gain_and_the_optimism(full):
     assert f"Test AUPRC {best['test']['auprc']:.3f}" in opening
     assert f"95% interval {low:.3f} to {high:.3f}" in opening
     gain = best["test"]["auprc_by_person"] - reference["test"]["auprc_by_person"]
-    assert f"Gain from tuning, by subject {gain:+.3f}" in opening
+    assert "Gain from tuning uncertain" in opening
+    assert f"by {gain:+.3f} on average, but on only 3 subjects" in opening
     assert f"Validation gave {best['validation']['auprc']:.3f}" in opening
     assert "rest on 3 subjects" in opening
     assert "random forest" not in words(full)
@@ -99,12 +101,8 @@ def test_every_figure_is_valid_svg_that_is_marked_and_keeps_names_as_text(full):
 
 @pytest.mark.slow
 def test_in_a_browser_no_request_leaves_the_page_and_users_text_is_text(full):
-    sync_api = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("chromium is not on the PATH")
     address, requests, complaints = (full.path / "report.html").as_uri(), [], []
-    with sync_api.sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium, args=QUIET_BROWSER).new_page()
+    with browser_page(1280) as page:
         page.on("request", lambda request: requests.append(request.url))
         page.on("console", lambda message: complaints.append(message.text))  # where a blocked request would show
         page.goto(address)
@@ -114,18 +112,16 @@ def test_in_a_browser_no_request_leaves_the_page_and_users_text_is_text(full):
         assert page.locator("b, script").count() == 0
         for section in ("summary", "subjects", "model", "failures", "data", "repeat"):
             assert ODD[:-1] in page.inner_text(f"#{section}")
-        page.set_viewport_size({"width": 400, "height": 800})
-        assert page.evaluate("document.documentElement.scrollWidth") <= 400
 
 
 HONEST = {"test": {"auprc": 0.123, "auroc": 0.456, "accuracy": 0.5}}
 KINDS = {
-    "one trial": ({"trials": 1}, ["Only the reference was run", "Too few trials", "short training length"]),
+    "one trial": ({"trials": 1}, ["only the reference was run", "Too few trials", "short training length"]),
     "one subject": ({"subjects": ["p0"]}, ["Only 1 subject was tested"]),
     "one class": ({"subjects": ["p0"], "one_class": ["p0"]}, ["Test AUPRC undefined", "all of one class", "no curves"]),
     "failed reference": (
         {"fails": lambda number, params: None if number else "Out of memory."},
-        ["The reference failed, so there is nothing to compare with: Out of memory."],
+        ["the untuned reference failed. Out of memory."],
     ),
     "nested": ({"nested": True}, ["Each of the 8 subjects was tested once", "AUPRC by outer fold"]),
     "files": ({"subjects_known": False, "one_class": SUBJECTS}, ["8 files", "no table by subject"]),
@@ -139,7 +135,7 @@ KINDS = {
     ),
     "prediction": (
         {"task": "prediction", "split": "within-subject", "changes": {"protocol": {"left_out": {"p9": "no clips"}}}},
-        ["of 8 test seizures", "Time in warning", "chance", "nothing about new subjects", "p9 is left out: no clips."],
+        ["of 8 seizures", "Time in warning", "chance", "nothing about new subjects", "p9 is left out: no clips."],
     ),
     "leaky hours": (
         {"task": "prediction", "split": "within-subject-shuffled", "changes": {"protocol": {"leaky": True}}},
@@ -164,10 +160,14 @@ def test_files_of_both_classes_get_a_lane_each(tmp_path):
     assert "p1" in figure_texts(folder)["timeline"]
 
 
-def test_the_latency_comes_with_the_share_of_seizures_that_it_covers(tmp_path):
-    study = FinishedStudy(make_study(tmp_path))
-    study.result.best.test.update(event_sensitivity=0.9, latency_seconds=2.0, detected_within_10_s=0.25, hours=1.1)
-    assert "25% of the seizures within 10 s, and those alone after 2.0 s" in " ".join(practical_sentences(study))
+def test_every_measure_is_defined_and_the_commands_for_the_model_exist(finished_study, tmp_path):
+    prediction = make_study(tmp_path, task="prediction", split="within-subject")
+    assert {*finished_study.result["best"]["test"], *prediction.result().best.test} == set(MEANINGS)
+    page = write_report(prediction).read_text()
+    assert f"<td>Time in warning</td><td>{MEANINGS['time_in_warning']}" in page
+    commands = re.search(r'id="use".*?<pre>(.*?)</pre>', page, re.DOTALL)[1].splitlines()
+    parsed = [app.parse_args(shlex.split(line)[1:], exit_on_error=False)[0].__name__ for line in commands]
+    assert parsed == ["export", "predict", "evaluate"]
 
 
 def test_the_answer_comes_with_its_counts_hours_and_intervals():

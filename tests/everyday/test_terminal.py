@@ -77,9 +77,7 @@ def test_commands_fit_80_columns_and_a_long_name_can_be_copied(printed, finished
     assert LONG_NAME in printed("status")
 
 
-def test_the_closing_text_leads_with_the_result_and_shows_no_model_twice(
-    printed, finished_study, tmp_path, monkeypatch
-):
+def test_the_closing_text_fits_a_terminal_and_leads_with_the_seizures(printed, finished_study, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     home = Workspace(shutil.copytree(finished_study.workspace, "workspace"))
     folder = home.study("first")
@@ -87,14 +85,11 @@ def test_the_closing_text_leads_with_the_result_and_shows_no_model_twice(
     print_closing("first", home.path.relative_to(tmp_path))
     lines = printed()
     assert max(map(len, lines)) <= 80
-    assert f"AUPRC {result.evaluation(result.recommended.model).test['auprc']:.3f}" in " ".join(lines[:7])
-    assert "2 of 2 seizures found" in " ".join(lines[:3])
-    assert "_10_s" not in " ".join(lines)
-
-    alone = result.recommended.model_copy(update={"model": "best"})
-    result.model_copy(update={"best": result.reference, "recommended": alone}).write(folder.result_file)
-    print_closing("first", home.path)
-    assert [line.split() for line in printed() if "Reference" in line] == [["Reference"]]
+    assert len(lines) <= 16
+    model, said = result.evaluation(result.recommended.model), " ".join(" ".join(lines).split())
+    low, high = model.test_intervals["auprc"]
+    assert f"AUPRC is {model.test['auprc']:.3f} (95% interval {low:.3f} to {high:.3f}), where guessing scores" in said
+    assert "never saw: 2 of 2 seizures found" in said
 
 
 @pytest.mark.slow

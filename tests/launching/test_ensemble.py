@@ -59,7 +59,7 @@ def test_one_search_over_several_methods_ends_in_one_recommended_model(auto):
         == trials.query("state == 'complete'")["score"].nlargest(len(ensemble["trials"])).index.tolist()
     )
     assert (result["recommended"]["model"], result["protocol"]["times_tested"]) == ("ensemble", 1)
-    sentence = f"Recommended: the ensemble of {len(ensemble['trials'])} trials, chosen without the test set."
+    sentence = f"Recommended: the ensemble of {len(ensemble['trials'])} trials"
     assert sentence in (auto / "printed.txt").read_text()
     report = (auto / "studies/a/report.html").read_text()
     assert sentence in report

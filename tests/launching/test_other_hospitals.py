@@ -15,7 +15,6 @@ from pipelines.errors import InputError
 from pipelines.metrics.events import EventRule
 from pipelines.metrics.operating_point import OperatingPoint
 from pipelines.metrics.scores import episodes
-from pipelines.ownership import RECEIPT
 from study import api
 from tests.running import mlflow_runs, run_json, run_study
 
@@ -71,14 +70,10 @@ def test_training_recordings_are_known_under_any_name_and_traces_stay_out_of_mlf
     (report,) = workspace.glob("evaluations/*/report.html")
     assert "<img" in report.read_text().partition('<section id="traces">')[2]
     client, (run,) = mlflow_runs(f"sqlite:///{workspace / 'mlflow.db'}", "sent")
-    assert {each.path for each in client.list_artifacts(run.info.run_id)} - {RECEIPT} == {
-        "evaluation.json",
-        "predictions.csv",
-        "figures",
-        "by_seizure.csv",
-        "by_false_alarm.csv",
-        "operating_curve.json",
-    }
+    copies = Path(client.download_artifacts(run.info.run_id, "", tmp_path))
+    copy, charts = (copies / "report.html").read_text(), list(report.parent.glob("figures/*.svg"))
+    assert (copy.count("<img"), "traces" in copy) == (len(charts), False)
+    assert not any("Seconds from the start of the recording" in path.read_text() for path in copies.rglob("*.svg"))
 
     (tmp_path / "lab/seizures.csv").write_text("file,onset,duration\nold.edf,,\nnew.edf,,\n")
     found = api.evaluate(model, tmp_path / "lab", workspace=workspace)
@@ -88,8 +83,13 @@ def test_training_recordings_are_known_under_any_name_and_traces_stay_out_of_mlf
     assert found["metrics"]["false_alarms"] is not None
 
 
-def test_a_studys_report_draws_the_eeg_only_when_asked(workspace):
+def test_a_studys_report_draws_the_eeg_only_when_asked_and_keeps_it_until_asked(workspace):
     assert "<img" in api.report("first", traces=True, workspace=workspace).read_text().partition('id="traces">')[2]
+    api.sensitivity("first", param="steps", values="10", seeds=1, workspace=workspace)
+    page = (workspace / "studies/first/report.html").read_text()
+    assert "<img" in page.partition('id="traces">')[2] and "Every value tried" in page
+    copies = [path.read_text() for path in workspace.glob("mlflow-artifacts/**/report.html")]
+    assert [("Every value tried" in copy, 'id="traces"' in copy) for copy in copies] == [(True, False)] * 2
     assert not any("found" in path.name or "missed" in path.name for path in workspace.glob("studies/first/figures/*"))
     assert 'id="traces"' not in api.report("first", workspace=workspace).read_text()
 
@@ -194,7 +194,7 @@ def test_hospitals_with_different_channels_train_one_model_that_scores_any(tmp_p
     assert api.report("both", traces=True, data=moved, workspace=tmp_path).exists()
     moved[0].rename(wide)
     done = run_study("launch", *options, "--split", "dataset", "--name", "across")
-    assert "Each of 2 datasets was tested by a search that saw only the others." in done.stdout
+    assert "On 2 datasets, each tested by a search that saw only the others:" in done.stdout
     result = json.loads((tmp_path / "studies/across/result.json").read_text())
     for fold in result["outer_folds"]:
         (name,) = {subject.split("/")[0] for subject in fold["test"]}

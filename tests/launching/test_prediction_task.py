@@ -77,7 +77,7 @@ def test_files_that_only_drift_test_at_chance_and_shuffled_hours_are_marked(tmp_
     if baseline == "none":
         printed = run_study("launch", *options, "--split", "within-subject-shuffled").stdout
         assert "LEAKY" in printed
-        assert "A baseline that knows only the clock has AUROC" in printed
+        assert "and the clock alone" in printed
 
 
 def test_a_papers_preset_names_its_protocol_estimates_its_time_and_warns_of_a_cap(cohort, tmp_path):

@@ -16,7 +16,6 @@ from study.analysis.figures.canvas import (
     HALF_INCHES,
     ORANGE,
     RED,
-    WIDE_INCHES,
     Picture,
     blank,
     finish,
@@ -62,7 +61,7 @@ def quality_against_cost(
 
 
 def progress(searches: Sequence[Sequence[TrialRecord]], metric: str, marks: Sequence[str]) -> Picture:
-    figure = blank(WIDE_INCHES, 3.4, top=0.75)
+    figure = blank(HALF_INCHES, 4.3, bottom=1.0)
     axes = figure.add_subplot()
     last = max((trial.number for trials in searches for trial in trials), default=0)
     for trials in searches:
@@ -85,8 +84,8 @@ def progress(searches: Sequence[Sequence[TrialRecord]], metric: str, marks: Sequ
             axes.plot(0, scores[0], "D", ms=7, color=ORANGE, label="reference")
     handles, names = axes.get_legend_handles_labels()
     entries = dict(zip(names, handles, strict=True))
-    axes.legend(entries.values(), entries, ncols=5, loc="lower right", bbox_to_anchor=(1, 1))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    figure.legend(entries.values(), entries, loc="lower center", ncols=3, fontsize=8, columnspacing=1, handlelength=1.3)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     axes.set(xlabel="Trial", ylabel=f"Validation {metric_name(metric)}", xlim=(-0.5 - last / 100, last * 1.01 + 0.5))
     axes.margins(y=0.1)
     axes.set_ylim(top=min(axes.get_ylim()[1], 1.004))
@@ -96,14 +95,14 @@ def progress(searches: Sequence[Sequence[TrialRecord]], metric: str, marks: Sequ
 
 def importance_bars(found: Importance, marks: Sequence[str]) -> Picture:
     entries = found.parameters
-    figure = blank(WIDE_INCHES, 1.2 + 0.25 * len(entries), left=2.1)
+    figure = blank(HALF_INCHES, 1.2 + 0.25 * len(entries), left=1.6)
     axes = figure.add_subplot()
     colours = [GREY if entry.within_noise else BLUE for entry in entries]
     bars = axes.barh(range(len(entries)), [entry.share for entry in entries], color=colours, height=0.65)
     texts = [", ".join(filter(None, importance_verdict(entry))) for entry in entries]
-    axes.bar_label(bars, texts, padding=4)
-    axes.set_yticks(range(len(entries)), [label(entry.parameter) for entry in entries])
-    axes.set(xlabel="Share of the importance", xlim=(0, entries[0].share * 1.25), ylim=(len(entries) - 0.4, -0.6))
+    axes.bar_label(bars, texts, padding=4, fontsize=8)
+    axes.set_yticks(range(len(entries)), [label(entry.parameter, 20) for entry in entries])
+    axes.set(xlabel="Share of the importance", xlim=(0, entries[0].share * 2.2), ylim=(len(entries) - 0.4, -0.6))
     axes.set_xticks([tick for tick in axes.get_xticks() if tick <= min(axes.get_xlim()[1], 1)])
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     return finish(figure, "importance", f"Hyperparameter importance over {found.trials} trials", marks)

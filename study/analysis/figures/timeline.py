@@ -1,6 +1,6 @@
 """The probability over time, with the files, the detections and the mistakes. Its size does not grow with the hours."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -30,9 +30,9 @@ from study.analysis.figures.canvas import (
 )
 
 TIMELINE_BINS = 600
-MOST_LANES = 24
+MOST_LANES, LANES_A_PAGE = 24, 8
 LANE_INCHES = 1.2
-CHARACTERS_A_LANE = 135  # of file names
+CHARACTERS_A_LANE = 115  # of file names
 CLOSE_UPS = 6
 CLOSE_UP_MARGIN_SECONDS = 60
 TOP = 1.32
@@ -97,7 +97,7 @@ def _mark_files(axes: Axes, rows: pd.DataFrame, times: NDArray[np.float64], mist
         left = min(starts[name], 1.02 - width)
         if all(left + width <= first or left >= last for first, last in taken):
             taken.append((left, left + width))
-            axes.text(left, 1.06, ("|" if left == starts[name] else "") + text, fontsize=7, transform=axes.transAxes)
+            axes.text(left, 1.06, ("|" if left == starts[name] else "") + text, fontsize=8, transform=axes.transAxes)
 
 
 def _add_legend(figure: Figure, table: pd.DataFrame, merged: bool, with_mistakes: bool) -> None:
@@ -115,7 +115,7 @@ def _add_legend(figure: Figure, table: pd.DataFrame, merged: bool, with_mistakes
     figure.legend(handles=handles, loc="upper right", bbox_to_anchor=(1, top), ncols=7, fontsize=8, columnspacing=1)
 
 
-def _timeline(table: pd.DataFrame, episodes: Sequence[Episode], units: str, marks: Sequence[str]) -> Picture:
+def _timeline(table: pd.DataFrame, episodes: Sequence[Episode], units: str, marks: Sequence[str]) -> Iterator[Picture]:
     if units == "files" and table.groupby("subject")["label"].nunique().max() == 1:
         lanes = [("seizure files" if value else "other files", rows) for value, rows in table.groupby("label")]
     else:
@@ -123,19 +123,20 @@ def _timeline(table: pd.DataFrame, episodes: Sequence[Episode], units: str, mark
     mistakes = [each for each in episodes if each.kind != "found"]
     wrong = {each.subject for each in mistakes}
     chosen = sorted(sorted(range(len(lanes)), key=lambda place: lanes[place][0] not in wrong)[:MOST_LANES])
-    shown = [lanes[place] for place in chosen]
-    longest = max(rows["duration"].sum() for _, rows in shown)
+    longest = max(lanes[place][1]["duration"].sum() for place in chosen)
     unit, seconds = ("Hours", 3600) if longest > 3 * 3600 else ("Minutes", 60)
-    figure = blank(WIDE_INCHES, 1.1 + LANE_INCHES * len(shown), left=1.4, top=0.95)
-    for axes, (name, rows) in zip(figure.subplots(len(shown), squeeze=False).flat, shown, strict=True):
-        _draw_lane(axes, rows, times := np.append(0, rows["duration"].cumsum()) / seconds)
-        _mark_files(axes, rows, times, mistakes)
-        axes.set_ylabel(label(str(name), 14), rotation=0, ha="right", va="center")
-    axes.set_xlabel(f"{unit} of tested signal, laid end to end")
-    figure.subplots_adjust(hspace=0.7)
-    _add_legend(figure, table, any(len(rows) > TIMELINE_BINS for _, rows in shown), bool(episodes))
-    part = f", {len(shown)} of {len(lanes)} {units}" if len(shown) < len(lanes) else ""
-    return finish(figure, "timeline", f"Probability over time{part}", marks)
+    for page, first in enumerate(range(0, len(chosen), LANES_A_PAGE), 1):
+        shown = [lanes[place] for place in chosen[first : first + LANES_A_PAGE]]
+        figure = blank(WIDE_INCHES, 1.1 + LANE_INCHES * len(shown), left=1.4, top=0.95)
+        for axes, (name, rows) in zip(figure.subplots(len(shown), squeeze=False).flat, shown, strict=True):
+            _draw_lane(axes, rows, times := np.append(0, rows["duration"].cumsum()) / seconds)
+            _mark_files(axes, rows, times, mistakes)
+            axes.set_ylabel(label(str(name), 14), rotation=0, ha="right", va="center")
+        axes.set_xlabel(f"{unit} of tested signal, laid end to end")
+        figure.subplots_adjust(hspace=0.7)
+        _add_legend(figure, table, any(len(rows) > TIMELINE_BINS for _, rows in shown), bool(episodes))
+        part = f", {len(shown)} of {len(lanes)} {units}" if len(shown) < len(lanes) else ""
+        yield finish(figure, "timeline" + f"-{page}" * (page > 1), f"Probability over time{part}", marks)
 
 
 def _close_ups(table: pd.DataFrame, marks: Sequence[str]) -> list[Picture]:
@@ -167,4 +168,4 @@ def timelines(parts: Parts, episodes: Sequence[Episode], units: str, marks: Sequ
     table = _deciding(parts)
     if len(parts) > 1:  # a subject may have been tested in several outer folds
         table = table.sort_values(["subject", "recording", "onset"], ignore_index=True)
-    return [_timeline(table, episodes, units, marks), *(_close_ups(table, marks) if ruled(parts) else [])]
+    return [*_timeline(table, episodes, units, marks), *(_close_ups(table, marks) if ruled(parts) else [])]
