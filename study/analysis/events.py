@@ -1,6 +1,7 @@
 """Seizures found, false alarms and delay: the sentences, tables and files that every report shares."""
 
 from collections.abc import Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from pipelines.metrics.events import RATE, Episode, EventRule
 from pipelines.metrics.operating_curve import BOUND, CONFIDENCE, point_within
 from pipelines.metrics.szcore import KINDS, NAMES
-from study.analysis.markup import MISSING, Table, count, number, p_value
+from study.analysis.markup import MISSING, Table, count, daily, number, p_value
 from study.analysis.paired import SIGNIFICANCE
 from study.records.result import Figures, Intervals, OperatingCurves
 from study.tables import csv_text
@@ -16,10 +17,6 @@ from study.tables import csv_text
 FILES = ("by_seizure.csv", "by_false_alarm.csv")
 BUDGETS = (0.5, 1, 2, 5, 10, 25, 100)  # false alarms a day
 MOST_ROWS = 200
-
-
-def daily(rate: float | None) -> str:
-    return MISSING if rate is None else f"{rate:.2g}" if rate < 1 else f"{rate:,.1f}"
 
 
 def events_sentence(figures: Figures, intervals: Intervals) -> str | None:
@@ -130,6 +127,8 @@ def budgets_table(curves: OperatingCurves | None) -> Table:
                 cells += [f"{own['seizures_found']} of {own['seizures']}" if own else MISSING, daily(own.get(RATE))]
                 cells.append(MISSING if (delay := own.get("median_delay_seconds")) is None else f"{delay:g}")
             rows.append([*cells, "yes" if budget >= lowest else "no", f"{point['threshold']:.4g}"])
+    alike = [list(own) for _, own in groupby(rows, key=lambda row: row[1:])]
+    rows = [[" to ".join(dict.fromkeys((own[0][0], own[-1][0]))), *own[0][1:]] for own in alike]
     figures = [f"{side}: {name}" for side in ("Test", "Validation") for name in ("found", "a day", "delay (s)")]
     columns = ["Budget a day", *figures, f"Shown at {CONFIDENCE:.0%}", "Threshold"]
     return Table("At each budget of false alarms", columns, rows)

@@ -87,8 +87,19 @@ def p_value(value: float | None) -> str:
     return "<0.001" if value is not None and value < 0.001 else number(value)
 
 
+def daily(rate: float | None) -> str:
+    return MISSING if rate is None else f"{rate:.2g}" if rate < 1 else f"{rate:,.1f}"
+
+
 def figure_text(figures: Mapping[str, float | None], metric: str) -> str:
-    return (p_value if metric == "chance_p_value" else number)(figures.get(metric))
+    is_amount = metric in ("false_alarms_per_day", "hours") or metric.endswith("_seconds")
+    return (p_value if metric == "chance_p_value" else daily if is_amount else number)(figures.get(metric))
+
+
+def interval_text(figures: Mapping[str, float | None], interval: Sequence[float] | None, metric: str) -> str:
+    if interval and metric == "seizures_found" and (seizures := figures["seizures"]):
+        return " to ".join(f"{end / seizures:.0%}" for end in interval)
+    return " to ".join(figure_text({metric: end}, metric) for end in interval) if interval else MISSING
 
 
 def value_text(value: Any) -> str:

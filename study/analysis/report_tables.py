@@ -13,10 +13,10 @@ from study.analysis.markup import (
     capital,
     figure_text,
     group_name,
+    interval_text,
     metric_name,
     number,
     settings_line,
-    span,
     value_text,
 )
 from study.analysis.measures import defined_in, heading
@@ -48,7 +48,14 @@ def scores_table(study: FinishedStudy) -> Table:
     rows = []
     for metric in defined_in(columns.values()):
         first, *others = (figure_text(figures, metric) for figures in columns.values())
-        rows.append([heading(metric), first, span(study.model.test_intervals.get(metric)), *others])
+        rows.append(
+            [
+                heading(metric),
+                first,
+                interval_text(study.model.test, study.model.test_intervals.get(metric), metric),
+                *others,
+            ]
+        )
     return Table("All scores", ["", f"{own}, test", "95% interval", *list(columns)[1:]], rows)
 
 
@@ -162,7 +169,9 @@ def datasets_table(figures: Mapping[str, Figures], intervals: Mapping[str, Inter
 
     def cell(dataset: str, metric: str) -> str:
         interval = intervals[dataset].get(metric)
-        return figure_text(figures[dataset], metric) + (f" ({span(interval)})" if interval else "")
+        return figure_text(figures[dataset], metric) + (
+            f" ({interval_text(figures[dataset], interval, metric)})" if interval else ""
+        )
 
     rows = [
         [heading(metric), *(cell(dataset, metric) for dataset in figures)] for metric in defined_in(figures.values())

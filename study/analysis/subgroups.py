@@ -19,8 +19,7 @@ from pipelines.datasets.subject_table import Attributes
 from pipelines.metrics.curve import mean_of_defined
 from pipelines.metrics.events import DAY, RATE, Episode, rate_weights
 from pipelines.metrics.intervals import rate_interval, share_interval
-from study.analysis.events import daily
-from study.analysis.markup import MISSING, Table, number
+from study.analysis.markup import MISSING, Table, daily, number
 from study.analysis.paired import SIGNIFICANCE, holm
 from study.records.result import Figures, Subgroup
 

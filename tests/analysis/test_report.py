@@ -164,7 +164,7 @@ def test_every_measure_is_defined_and_the_commands_for_the_model_exist(finished_
     prediction = make_study(tmp_path, task="prediction", split="within-subject")
     assert {*finished_study.result["best"]["test"], *prediction.result().best.test} == set(MEANINGS)
     page = write_report(prediction).read_text()
-    assert f"<td>Time in warning</td><td>{MEANINGS['time_in_warning']}" in page
+    assert f">Time in warning</td><td>{MEANINGS['time_in_warning']}" in page
     commands = re.search(r'id="use".*?<pre>(.*?)</pre>', page, re.DOTALL)[1].splitlines()
     parsed = [app.parse_args(shlex.split(line)[1:], exit_on_error=False)[0].__name__ for line in commands]
     assert parsed == ["export", "predict", "evaluate"]
