@@ -52,8 +52,8 @@ def limits(study: FinishedStudy) -> Iterator[str]:
         yield WITHIN_SUBJECT_NOTE
     if all("false_alarms_per_day" in reasons for reasons in (model.undefined.validation, model.undefined.test)):
         yield (
-            "This study cannot know its false alarms a day, because its background is short clips or too little. "
-            "Add hours of seizure-free recordings, in the subjects' folders or as another --data."
+            "This study cannot know its false alarms a day, because its seizure-free signal is short clips or too "
+            "little. Evaluate the model on long recordings, or launch again with some as another --data."
         )
     if study.tested_units < ENOUGH_SUBJECTS and not protocol.per_subject:
         cure = " --nested tests them all." * (protocol.split == "subject" and not protocol.nested)

@@ -19,7 +19,7 @@ BUDGETS = (0.5, 1, 2, 5, 10, 25, 100)  # false alarms a day
 MOST_ROWS = 200
 
 
-def events_sentence(figures: Figures, intervals: Intervals) -> str | None:
+def events_sentence(figures: Figures, intervals: Intervals, rule: EventRule | None = None) -> str | None:
     """The answer in one sentence; None for a model without events."""
     if (alarms := figures.get("false_alarms")) is None:
         return None
@@ -38,7 +38,8 @@ def events_sentence(figures: Figures, intervals: Intervals) -> str | None:
     delay = figures["median_delay_seconds"]
     if delay is None or figures["detected_within_10_s"] is None:  # clips that begin at the onset show no delay
         return f"{found}, {cost}."
-    return f"{found}, {cost}, a median of {delay:g} s after onset."
+    reads_ahead = rule is not None and rule.lag_seconds is None
+    return f"{found}, {cost}, a median of {delay:g} s after onset." + " A live alarm would be later." * reads_ahead
 
 
 def warnings_sentence(figures: Figures) -> str | None:

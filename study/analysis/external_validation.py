@@ -33,7 +33,7 @@ def title_of(result: ExternalValidation) -> str:
 def headline(result: ExternalValidation) -> Iterator[str]:
     """The first is the one to lead with."""
     metrics, intervals = result.metrics, result.intervals
-    if lead := events.events_sentence(metrics, intervals) or events.warnings_sentence(metrics):
+    if lead := events.events_sentence(metrics, intervals, result.event_rule) or events.warnings_sentence(metrics):
         yield lead
     if metrics["auroc"] is not None:
         yield figure_sentence(metrics, intervals, "auroc", 0.5)

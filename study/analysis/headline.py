@@ -104,7 +104,9 @@ def repeats_sentence(study: FinishedStudy) -> str | None:
 
 def seizures_sentence(study: FinishedStudy) -> str | None:
     model = study.model
-    return warnings_sentence(model.test) if study.predicts else events_sentence(model.test, model.test_intervals)
+    if study.predicts:
+        return warnings_sentence(model.test)
+    return events_sentence(model.test, model.test_intervals, model.event_rule)
 
 
 def results(study: FinishedStudy) -> list[str]:

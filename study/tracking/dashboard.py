@@ -42,7 +42,12 @@ def evaluations_view(created: float) -> str:
         *(f"tags.`{name}`" for name in ("model", "budget", "subjects", "simulated", "leaky")),
     ]
     return _view(
-        "Evaluations", created, columns, searchFilter="tags.kind = 'evaluation'", orderByKey="attributes.start_time"
+        "Evaluations",
+        created,
+        columns,
+        searchFilter="tags.kind = 'evaluation'",
+        orderByKey="attributes.start_time",
+        columnWidths=dict.fromkeys(columns[: len(EXTERNAL)], 190),
     )
 
 

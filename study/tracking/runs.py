@@ -272,7 +272,7 @@ class RunWriter:
         if copy := local_artifacts(self.client.get_logged_model(model_id).artifact_location):
             copy.claim()
         note = dashboard.in_ascii(outcome.headline or "")[:LONGEST_TAG]
-        self.client.set_logged_model_tags(model_id, {dashboard.NOTE_TAG: note})
+        self.client.set_logged_model_tags(model_id, {dashboard.NOTE_TAG: note, **_origin()})
         when = _milliseconds(outcome.time), outcome.step
         metrics = [Metric(name, value, *when, model_id=model_id) for name, value in outcome.model_metrics.items()]
         self.client.log_batch(self.parent_id, metrics)
