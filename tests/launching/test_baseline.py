@@ -60,7 +60,7 @@ def test_the_chosen_trials_are_trained_again_on_their_false_alarms(ward, tmp_pat
     done = run_study("launch", *options, "--data", ward / "data", "--name", "ward", "--workspace", tmp_path)
     said = " ".join((done.stderr + done.stdout).split())
     assert said.index("Looking for false alarms") < said.index("Training 1/1") < said.index("Validating 6/6")
-    assert "cannot know its false alarms" not in said
+    assert "cannot know its false alarms" not in (tmp_path / "studies/ward/report.html").read_text()
     assert not any(store["removed"] for store in api.stores(remove_unused=True, workspace=tmp_path))
     assert len([each for each in tmp_path.glob("studies/ward/state/folds/*") if any(each.iterdir())]) == 1
 
@@ -118,7 +118,8 @@ def test_a_study_of_cut_out_clips_does_without_and_cannot_know_its_false_alarms(
     assert result["best"]["params"]["baseline"] == "none"
     assert "does without a baseline" in result["warnings"][0]
     assert "does without a baseline" in " ".join(done.stderr.split())
-    assert "cannot know its false alarms" in " ".join(done.stdout.split())
+    assert "too little continuous background for a daily rate" in done.stdout
+    assert "cannot know its false alarms" in (tmp_path / "studies/clips/report.html").read_text()
 
 
 def test_a_users_estimator_gets_a_baseline_without_a_second_copy_of_its_features(ward, tmp_path):
