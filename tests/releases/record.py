@@ -4,6 +4,7 @@ python -m tests.releases.record
 """
 
 import contextlib
+import hashlib
 import json
 import shutil
 import tempfile
@@ -15,7 +16,7 @@ from benchmarks.in_memory import fit, frames_of, protocol_of
 from pipelines.datasets.simulated import Cohort, write_cohort
 from pipelines.metrics.operating_point import OperatingPoint
 from pipelines.models.model import Fit, Member, Model
-from pipelines.ownership import OwnFolder
+from pipelines.ownership import RECEIPT, OwnFolder
 from pipelines.protocol.rules import EVERYONE, Rules
 from pipelines.spaces.loading import load_space
 from study import __version__, api
@@ -52,6 +53,15 @@ def record_study():
     api.launch("space.yaml", 1, data=data, search=api.Search(name="other", folds=2, set="steps=20"), workspace="stored")
     api.compare(["old", "other"], workspace="stored")
     api.delete("other", workspace="stored")
+    api.adapt("final-model", data, "ward-model", workspace="stored")
+    live = api.Search(
+        name="live", folds=2, causal=True, set=("steps=20", "filters=4", "window_seconds=3", "baseline=subject")
+    )
+    api.launch("invariant_cnn", 1, data=data, search=live, workspace="scratch")
+    api.export("live", "live-model", workspace="scratch")
+    shutil.rmtree("scratch")
+    for model in ("ward-model", "live-model"):
+        api.predict(model, "data/sim01", f"scored/{model}")
 
 
 def leave_out_this_machine():
@@ -61,8 +71,14 @@ def leave_out_this_machine():
             shutil.rmtree(path) if path.is_dir() else path.unlink()
     config = Path("stored/studies/old/study.toml")
     config.write_text(config.read_text().replace(f"{Path.cwd()}/", "../../../"))
-    for path in Path().rglob("*.json"):
+    for path in (*Path().rglob("*.json"), *Path().rglob(RECEIPT)):
         path.write_text(path.read_text().replace(f"{Path.cwd()}/", ""))
+    for receipt in Path().rglob(RECEIPT):  # or those files would count as a user's
+        lines = list(map(json.loads, receipt.read_text().splitlines()))
+        for line in lines[1:]:
+            if (path := receipt.parent / line["file"]).is_file():
+                line["sha256"] = hashlib.sha256(path.read_bytes()).hexdigest()
+        receipt.write_text("".join(f"{json.dumps(line)}\n" for line in lines))
 
 
 def record_models(scratch):

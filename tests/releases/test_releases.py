@@ -22,6 +22,7 @@ from study.inputs import read_dataset
 from study.launch.definition import record_launch
 from study.launch.lookup import StudyFinder
 from study.options import Cluster
+from study.records.adaptation import Adaptation
 from study.records.comparison import Comparison
 from study.records.definition import StudyRecord
 from study.records.external_validation import ExternalValidation
@@ -183,7 +184,8 @@ def test_the_background_sample_is_the_one_that_stored_folds_were_scored_on():
 
 
 def test_a_studys_model_gives_its_predictions(release):
-    expected = pd.read_csv("stored/studies/old/predictions.csv")
+    """Without --model, a study of the first two releases means its best trial, and a later one its ensemble."""
+    expected = pd.read_csv(f"stored/studies/old/predictions{'_ensemble' * (release not in RELEASES[:2])}.csv")
     (subject,) = set(expected["subject"])
     np.testing.assert_allclose(predicted("old", subject, workspace="stored"), expected["probability"], atol=1e-4)
 
@@ -211,6 +213,17 @@ def test_a_studys_config_finds_it_again(release):
 def test_a_comparison_and_an_evaluation_are_read_whole(release, record_type, name):
     (path,) = Path("stored").rglob(f"{name}.json")
     record_type.read(path).write(Path("again.json"))
+    assert Path("again.json").read_text() == path.read_text()
+
+
+@pytest.mark.parametrize("release", RELEASES[2:], indirect=True)
+def test_an_adapted_and_a_causal_model_score_alike_and_replace_their_own_outputs(release):
+    for model in ("ward-model", "live-model"):
+        (path,) = Path("scored", model).glob("*_probabilities.csv")
+        expected = pd.read_csv(path)
+        api.predict(model, "data/sim01", path.parent)
+        pd.testing.assert_frame_equal(pd.read_csv(path), expected, atol=1e-4)
+    Adaptation.read(path := Path("ward-model/adaptation.json")).write(Path("again.json"))
     assert Path("again.json").read_text() == path.read_text()
 
 
