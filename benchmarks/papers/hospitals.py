@@ -79,7 +79,7 @@ def _combined_row(plan: Plan, datasets: list[Path], seed: int) -> list[str]:
     result = plan.launch("invariant_cnn", plan.external_trials, api.Data(data=datasets), nested=True, seed=seed)
     figures, row = recommended(result)["by_dataset"], [str(seed)]
     for own in (figures[path.name] for path in plan.hospitals):
-        row += [_found(own), figure(own["auroc"])]
+        row += [_found(own), str(own["false_alarms"]), figure(own["auroc"])]
     for path in plan.raw:
         copies = [path, *(_with_gain(path, gain, plan.workspace / "gains") for gain in GAINS)]
         results = (api.evaluate(result["name"], copy, workspace=plan.workspace) for copy in copies)
@@ -92,7 +92,9 @@ def combined(plan: Plan) -> Tables:
     assert plan.healthy
     datasets = [*plan.hospitals, plan.healthy]
     rows = [_combined_row(plan, datasets, seed) for seed in range(plan.seeds)]
-    columns = [column for path in plan.hospitals for column in (f"{path.name}: seizures found", "AUROC")]
+    columns = [
+        column for path in plan.hospitals for column in (f"{path.name}: seizures found", "False alarms", "AUROC")
+    ]
     columns += [f"{path.name}: false alarms" for path in plan.raw]
     text = title(f"invariant_cnn, nested, with {plan.external_trials} trials an outer fold", *datasets, *plan.raw)
     yield "combined", Table(text, ["Seed", *columns], rows)
