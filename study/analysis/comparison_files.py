@@ -1,5 +1,6 @@
 """A comparison as tables, and as Markdown, LaTeX, CSV and JSON files."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,10 @@ from study.analysis.markup import Table, capital, group_name, is_nil, marked, me
 from study.records.comparison import Comparison
 from study.records.record import Record
 from study.tables import csv_text
+
+
+def _why_not(difference: float, interval: Sequence[float] | None) -> str:
+    return "no difference" if is_nil(difference, interval) else "not shown"
 
 
 def comparison_tables(comparison: Comparison) -> list[Table]:
@@ -33,11 +38,7 @@ def comparison_tables(comparison: Comparison) -> list[Table]:
             span(pair.interval, "+"),
             f"{pair.better} of {comparison.compared}",
             p_value(pair.p_holm),
-            "differs"
-            if pair.significant
-            else "no difference"
-            if is_nil(pair.difference, pair.interval)
-            else "not shown",
+            "differs" if pair.significant else _why_not(pair.difference, pair.interval),
         ]
         for pair in comparison.pairs
     ]

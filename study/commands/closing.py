@@ -11,7 +11,7 @@ from study.terminal import show
 from study.workspace import StudyFolder, Workspace
 
 
-def print_closing(study_name: str, workspace: Path) -> None:
+def print_closing(study_name: str, workspace: Path) -> FinishedStudy:
     """Print which model to use, how good it is, and the gravest caveat."""
     study = FinishedStudy(Workspace(workspace).study(study_name), "recommended")
     result, folder = study.result, StudyFolder(workspace / "studies" / study.name)
@@ -27,11 +27,11 @@ def print_closing(study_name: str, workspace: Path) -> None:
     )
     print(f"Model: {folder.model_of(study.role)}")
     print(f"Report: {folder.path / 'report.html'}")
+    return study
 
 
-def print_next(study_name: str, method: str, workspace: Path) -> None:
+def print_next(study: FinishedStudy, method: str, workspace: Path) -> None:
     """`method` is as the user gave it."""
-    study = FinishedStudy(Workspace(workspace).study(study_name), "recommended")
     if study.result.dataset.simulated:
         words = ["launch", "--method", method, *["--task", "prediction"] * study.predicts, "--data", "YOUR_RECORDINGS"]
     else:

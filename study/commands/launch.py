@@ -57,8 +57,8 @@ def launch(
     for result, own in zip(results, curves, strict=True):
         if own and len(results) <= MOST_PRINTED_CURVES:
             print_sensitivity(own)
-        print_closing(result.name, workspace)
+        study = print_closing(result.name, workspace)
     if comparison is None:
-        print_next(results[0].name, method, workspace)
+        print_next(study, method, workspace)
     else:
         print_comparison(comparison)

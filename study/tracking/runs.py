@@ -222,7 +222,7 @@ class RunWriter:
     def describe(self, headline: str, details: str = "") -> None:
         """The experiment's page has room for the headline alone."""
         if self.parent.view:
-            note = dashboard.with_views(self.experiment_id, dashboard.in_ascii(headline))
+            note = dashboard.with_views(self.experiment_id, headline)
             self.client.set_experiment_tag(self.experiment_id, dashboard.NOTE_TAG, note[:LONGEST_TAG])
         self._log(self.parent_id, {}, [], {dashboard.NOTE_TAG: dashboard.in_ascii(f"{headline}\n\n{details}".strip())})
 

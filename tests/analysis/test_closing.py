@@ -39,8 +39,7 @@ KINDS = {
 def test_a_few_lines_give_the_model_its_figures_one_caveat_and_a_command_that_exists(tmp_path, capsys, kind):
     options, phrase, caveat = KINDS[kind]
     make_study(tmp_path, "my study", **{"trials": 12} | options)
-    print_closing("my study", tmp_path)
-    print_next("my study", "band_boost", tmp_path)
+    print_next(print_closing("my study", tmp_path), "band_boost", tmp_path)
     lines = capsys.readouterr().out.strip().splitlines()
     assert len(lines) <= 9
     assert [line.split(":")[0] for line in (lines[1], *lines[-4:])] == [
