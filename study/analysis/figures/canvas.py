@@ -28,6 +28,9 @@ STYLE = {
     "axes.titlelocation": "left",
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
+    "legend.fontsize": 8,
+    "legend.columnspacing": 1,
+    "legend.handlelength": 1.3,
 }
 
 

@@ -54,7 +54,7 @@ def ranking_curves(table: pd.DataFrame, colours: Mapping[str, str], marks: Seque
         axes.plot([0, 1], chance, ls=":", color=GREY, label="chance")
         names = ("False positive rate", "Sensitivity") if metric == "auroc" else ("Recall (sensitivity)", "Precision")
         axes.set(xlabel=names[0], ylabel=names[1], xlim=(-0.01, 1.01), ylim=(-0.01, 1.02))
-        figure.legend(loc="lower center", ncols=2, fontsize=8, columnspacing=1, handlelength=1.3)
+        figure.legend(loc="lower center", ncols=2)
         pictures.append(finish(figure, name, f"{title} on the test set", marks))
     return pictures
 
@@ -71,7 +71,7 @@ def reliability_diagram(figures: CalibrationFigures | None, marks: Sequence[str]
             axes.plot(bins["predicted"], bins["observed"], color=colour, lw=1, label=f"{name}, Brier {own.brier:.3g}")
             axes.scatter(bins["predicted"], bins["observed"], 2 + 3 * np.log10(bins["examples"]) ** 2, colour)
     axes.set(xlabel="Probability given", ylabel="Share that was positive", xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
-    figure.legend(loc="lower center", ncols=2, fontsize=8, columnspacing=1, handlelength=1.3)
+    figure.legend(loc="lower center", ncols=2)
     return [finish(figure, "reliability", "Reliability on the test set", marks)]
 
 
@@ -101,6 +101,6 @@ def operating_curves(curves: OperatingCurves | None, own: Figures, marks: Sequen
         axes.xaxis.set_major_formatter("{x:g}")
         axes.set(xlabel=capital(metric_name(across)), ylabel="Seconds after onset" if name == "delay" else "Per cent")
         axes.set(xlim=(0, max(axes.get_xlim()[1], 10)), ylim=(0, None if name == "delay" else 101))
-        figure.legend(loc="lower center", ncols=3, fontsize=8, columnspacing=1, handlelength=1.3)
+        figure.legend(loc="lower center", ncols=3)
         pictures.append(finish(figure, name, f"{title} against false alarms", marks))
     return pictures

@@ -55,7 +55,7 @@ def quality_against_cost(
         ticks = sorted({float(f"{each:.2g}") for each in np.geomspace(*axes.get_xlim(), num=9)[1::2]})
         axes.set_xticks(ticks, [f"{each:g}" for each in ticks])
         axes.minorticks_off()
-        figure.legend(loc="lower center", ncols=3, fontsize=8, columnspacing=1, handlelength=1.3)
+        figure.legend(loc="lower center", ncols=3)
         pictures.append(finish(figure, name.replace(" ", "-"), f"Quality against {name}", marks))
     return pictures
 
@@ -84,7 +84,7 @@ def progress(searches: Sequence[Sequence[TrialRecord]], metric: str, marks: Sequ
             axes.plot(0, scores[0], "D", ms=7, color=ORANGE, label="reference")
     handles, names = axes.get_legend_handles_labels()
     entries = dict(zip(names, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="lower center", ncols=3, fontsize=8, columnspacing=1, handlelength=1.3)
+    figure.legend(entries.values(), entries, loc="lower center", ncols=3)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     axes.set(xlabel="Trial", ylabel=f"Validation {metric_name(metric)}", xlim=(-0.5 - last / 100, last * 1.01 + 0.5))
     axes.margins(y=0.1)

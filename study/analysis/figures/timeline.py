@@ -112,7 +112,7 @@ def _add_legend(figure: Figure, table: pd.DataFrame, merged: bool, with_mistakes
         *(Line2D([], [], color=RED, ls="", marker=sign, label=kind) for kind, sign in MARKERS.items() if with_mistakes),
     ]
     top = 1 - 0.4 / figure.get_size_inches()[1]
-    figure.legend(handles=handles, loc="upper right", bbox_to_anchor=(1, top), ncols=7, fontsize=8, columnspacing=1)
+    figure.legend(handles=handles, loc="upper right", bbox_to_anchor=(1, top), ncols=7)
 
 
 def _timeline(table: pd.DataFrame, episodes: Sequence[Episode], units: str, marks: Sequence[str]) -> Iterator[Picture]:
