@@ -47,7 +47,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--methods", default=",".join(METHODS))
     parser.add_argument("--trials", type=int, default=30, help="of `nested` and `leaky`")
     parser.add_argument("--external-trials", type=int, default=20, help="of `external` and `combined`")
-    parser.add_argument("--seeds", type=int, default=3, help="of `combined`, `sensitivity` and `claims`")
+    parser.add_argument("--seeds", type=int, default=3, help="of all parts but `nested`, `leaky` and `bonn`")
     parser.add_argument("--channels", default=hospitals.CHANNELS, help="of `external`; every dataset must have them")
     parser.add_argument("--workspace", type=Path, default=DEFAULT_WORKSPACE)
     parser.add_argument("--page", type=Path, help="write the tables into this page, and the picture beside it")

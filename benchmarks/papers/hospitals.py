@@ -2,6 +2,7 @@
 
 import shutil
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import edfio
@@ -15,46 +16,61 @@ PEERS = [str(Path(__file__).parents[2] / "examples" / name) for name in ("eegnet
 # The bipolar pairs without O1 and O2, which the Siena excerpts lack.
 CHANNELS = "FP1-F7,F7-T7,T7-P7,FP1-F3,F3-C3,C3-P3,FP2-F4,F4-C4,C4-P4,FP2-F8,F8-T8,T8-P8,FZ-CZ,CZ-PZ"
 GAINS = (2, 0.5)
-COLUMNS = ("AUROC (95%)", "Sensitivity", "Specificity")
+COLUMNS = ("False alarms", "AUROC (95%)")
+# One for each seed.
+Evaluations = list[dict[str, Any]]
 
 
-def _found(metrics: dict[str, Any]) -> str:
-    return f"{metrics['seizures_found']} of {metrics['seizures']}"
+def _by_seed(evaluations: Evaluations, metric: str) -> str:
+    return ", ".join(str(each["metrics"][metric]) for each in evaluations)
 
 
-def _cells(metrics: dict[str, Any], intervals: dict[str, Any]) -> list[str]:
-    rates = (figure(metrics[name], ".2f") for name in ("sensitivity", "specificity"))
+def _mean(evaluations: Evaluations, metric: str) -> float | None:
+    values = [each["metrics"][metric] for each in evaluations]
+    return None if None in values else fmean(values)
+
+
+def _alarms(evaluations: Evaluations) -> str:
+    """An alarm that never ends counts little, so the share of the background's seconds stands beside the count."""
+    specificity = _mean(evaluations, "specificity")
+    return (
+        f"{_by_seed(evaluations, 'false_alarms')} ({figure(None if specificity is None else 1 - specificity, '.0%')})"
+    )
+
+
+def _hospital_cells(evaluations: Evaluations) -> list[str]:
+    ends = [end for each in evaluations for end in each["intervals"].get("auroc") or ()]
     return [
-        _found(metrics),
-        str(metrics["false_alarms"]),
-        with_interval(metrics["auroc"], intervals.get("auroc")),
-        *rates,
+        f"{_by_seed(evaluations, 'seizures_found')} of {evaluations[0]['metrics']['seizures']}",
+        _alarms(evaluations),
+        with_interval(_mean(evaluations, "auroc"), ends and (min(ends), max(ends))),
     ]
 
 
 def _row(plan: Plan, method: str, home: Path, others: list[Path], quiet: list[Path]) -> list[str]:
-    any_channels = load_space(method).method_type.any_channels
-    result = plan.launch(
-        method, plan.external_trials, api.Data(data=home, channels=None if any_channels else plan.channels)
-    )
+    data = api.Data(data=home, channels=None if load_space(method).method_type.any_channels else plan.channels)
+    results = [plan.launch(method, plan.external_trials, data, seed=seed) for seed in range(plan.seeds)]
 
-    def tested(path: Path) -> dict[str, Any]:
-        return api.evaluate(result["name"], path, model="recommended", trust_code=True, workspace=plan.workspace)
+    def tested(path: Path) -> Evaluations:
+        return [
+            api.evaluate(result["name"], path, model="recommended", trust_code=True, workspace=plan.workspace)
+            for result in results
+        ]
 
-    elsewhere = [cell for each in map(tested, others) for cell in _cells(each["metrics"], each["intervals"])]
-    without_seizures = [tested(path)["metrics"] for path in quiet]
-    alarms = [f"{own['false_alarms']} ({figure(1 - own['specificity'], '.0%')})" for own in without_seizures]
-    return [result["method"], *elsewhere, *alarms]
+    elsewhere = [cell for path in others for cell in _hospital_cells(tested(path))]
+    return [results[0]["method"], *elsewhere, *(_alarms(tested(path)) for path in quiet)]
 
 
 def external(plan: Plan) -> Tables:
     quiet = [*plan.raw, *filter(None, [plan.healthy])]
     for home in plan.hospitals:
         others = [path for path in plan.hospitals if path != home]
-        columns = [column for path in others for column in (f"{path.name}: seizures found", "False alarms", *COLUMNS)]
+        columns = [column for path in others for column in (f"{path.name}: seizures found", *COLUMNS)]
         table = Table(
-            title(f"Trained on {home.name}, {plan.external_trials} trials", *plan.hospitals, *quiet),
-            ["Method", *columns, *(f"{path.name}: alarms (seconds flagged)" for path in quiet)],
+            title(
+                f"Trained on {home.name}, {plan.external_trials} trials, {plan.seeds} seeds", *plan.hospitals, *quiet
+            ),
+            ["Method", *columns, *(f"{path.name}: false alarms" for path in quiet)],
             [_row(plan, method, home, others, quiet) for method in (*plan.methods, *PEERS)],
         )
         yield f"external {home.name}", table
@@ -79,7 +95,7 @@ def _combined_row(plan: Plan, datasets: list[Path], seed: int) -> list[str]:
     result = plan.launch("invariant_cnn", plan.external_trials, api.Data(data=datasets), nested=True, seed=seed)
     figures, row = recommended(result)["by_dataset"], [str(seed)]
     for own in (figures[path.name] for path in plan.hospitals):
-        row += [_found(own), str(own["false_alarms"]), figure(own["auroc"])]
+        row += [f"{own['seizures_found']} of {own['seizures']}", str(own["false_alarms"]), figure(own["auroc"])]
     for path in plan.raw:
         copies = [path, *(_with_gain(path, gain, plan.workspace / "gains") for gain in GAINS)]
         results = (api.evaluate(result["name"], copy, workspace=plan.workspace) for copy in copies)
