@@ -26,8 +26,9 @@ def too_few_hours(budget: float, hours: float) -> str:
     if math.isinf(needed):
         return "No number of hours can show a rate of 0 false alarms a day."
     shared = ", shared equally among the subjects" if hours >= needed else ""
+    alarms = "false alarm" if budget == 1 else "false alarms"
     return (
-        f"{hours:,.1f} hours cannot show at most {budget:g} false alarms a day with {CONFIDENCE:.0%} confidence. "
+        f"{hours:,.1f} hours cannot show at most {budget:g} {alarms} a day with {CONFIDENCE:.0%} confidence. "
         f"That takes {math.ceil(needed):,} hours without one{shared}."
     )
 

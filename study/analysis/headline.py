@@ -94,9 +94,10 @@ def repeats_sentence(study: FinishedStudy) -> str | None:
         return None
     if all(run == own.runs[0] for run in own.runs):
         return f"All {len(own.runs)} seeds gave the same figures. This training is not random, or sets its own seed."
+    decimals = {"seizures_found": 1, "false_alarms": 1, study.metric: 3}
     figures = ", ".join(
-        f"{metric_name(name)} {number(own.mean[name])} ± {number(own.deviation[name])}"
-        for name in ("seizures_found", "false_alarms", study.metric)
+        f"{metric_name(name)} {own.mean[name]:,.{places}f} ± {own.deviation[name]:,.{places}f}"
+        for name, places in decimals.items()
         if name in own.mean
     )
     return f"Over {len(own.runs)} training seeds, as mean and deviation: {figures}." if figures else None

@@ -15,9 +15,11 @@ def print_closing(study_name: str, workspace: Path) -> FinishedStudy:
     """Print which model to use, how good it is, and the gravest caveat."""
     study = FinishedStudy(Workspace(workspace).study(study_name), "recommended")
     result, folder = study.result, StudyFolder(workspace / "studies" / study.name)
-    trials = count(study.trial_count, "trial") + f", of which {result.trials.failed} failed" * bool(
-        result.trials.failed
-    )
+    trials = count(study.trial_count, "trial")
+    if len(study.searches) > 1:
+        trials += f" in {len(study.searches)} searches"
+    if result.trials.failed:
+        trials += f" ({result.trials.failed} failed)"
     show(
         "",
         marked(f"{result.method} on {result.dataset.name}: seizure {result.task}, {trials}", study.marks),

@@ -95,7 +95,7 @@ def _submit_folder(folder: Path, out: Path, budget: float | None, trust_code: bo
     if out.is_relative_to(folder.resolve()) or folder.resolve().is_relative_to(out):
         raise InputError(f"--out {out} overlaps the model's own folder. Name a new one.")
     check_model_folder(out)
-    saved = load_model(folder, max_false_alarms=budget, trust_code=trust_code).model
+    saved = within_budget(load_model(folder, trust_code=trust_code).model, budget)
     notes = [*saved.operating_point.budget_warnings(), *[SIMULATED_NOTE] * saved.simulated, NOTICE]
     role = "ensemble" if saved.calibrations else "best"
     return _write(

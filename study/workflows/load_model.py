@@ -53,9 +53,7 @@ def within_budget(saved: Model, budget: float | None) -> Model:
             "--max-false-alarms needs daily rates, and this model was validated on short clips or too little "
             f"background. {too_few_hours(budget, point.curve[0]['hours'])} {way_out}"
         )
-    for warning in (point := point.within(float(budget))).budget_warnings():
-        warn(warning)
-    return replace(saved, operating_point=point)
+    return replace(saved, operating_point=point.within(float(budget)))
 
 
 def load_model(
@@ -81,6 +79,9 @@ def load_model(
     else:
         raise InputError(f"--model chooses among a study's models, and {name} is not a study. Leave it out.")
     saved = within_budget(read_model(folder, trust_code), max_false_alarms)
+    if max_false_alarms is not None:
+        for warning in saved.operating_point.budget_warnings():
+            warn(warning)
     return Predictor(
         saved, called, Compute(min(usable_cores(), MOST_THREADS), device=scoring_device()), warn, calibrated
     )

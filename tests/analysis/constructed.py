@@ -136,7 +136,7 @@ def make_study(
     if split == "random-windows":
         result["split_by_person"] = dict(entries["best"], protocol=protocol)
     for key, change in (changes or {}).items():
-        result[key] = result[key] | change if isinstance(change, dict) else change
+        result[key] = result.get(key, {}) | change if isinstance(change, dict) else change
     StudyResult(**result).write(folder.result_file)
     space = search_options.get("space", SPACE)
     record = StudyRecord.read(RELEASED_RECORD)

@@ -5,7 +5,7 @@ import shlex
 import pytest
 
 from study.analysis.finished_study import FinishedStudy
-from study.analysis.headline import chance_level, tuning
+from study.analysis.headline import chance_level, repeats_sentence, tuning
 from study.cli import app
 from study.commands.closing import print_closing, print_next
 from study.records.result import Gain
@@ -16,6 +16,7 @@ KINDS = {
     "many subjects": ({}, "On 8 subjects that the search never saw", "a hospital that is not in these data"),
     "two subjects": ({"subjects": SUBJECTS[:2]}, "tuning helped is uncertain", "rest on 2 subjects"),
     "nested": ({"nested": True}, "each tested by a search that never saw them", "hospital"),
+    "nested trials": ({"nested": True}, "24 trials in 2 searches", "hospital"),
     "simulated": ({"simulated": True}, "(SIMULATED DATA)", "say nothing about real patients"),
     "leaky": (
         {"split": "random-windows", "simulated": True, "changes": {"split_by_person": HONEST}},
@@ -29,7 +30,7 @@ KINDS = {
     "one trial": ({"trials": 1}, "Nothing was tuned", "hospital"),
     "failed reference": (
         {"fails": lambda number, params: None if number else "Full."},
-        "of which 1 failed",
+        "(1 failed)",
         "hospital",
     ),
 }
@@ -88,3 +89,13 @@ def test_guessing_scores_the_share_of_seizure_among_the_subjects_who_count(tmp_p
     study = FinishedStudy(make_study(tmp_path, subjects=SUBJECTS[:2], one_class=["p0"]))
     levels = [chance_level(study, metric) for metric in ("auprc", "auprc_by_person", "auroc_by_person", "f1")]
     assert levels == [30 / 240, 30 / 120, 0.5, None]
+
+
+def test_counts_over_seeds_have_one_decimal_and_scores_three(tmp_path):
+    repeats = {
+        "runs": [{"seizures_found": 17, "false_alarms": alarms, "auprc": 0.965} for alarms in (0, 1)],
+        "mean": {"seizures_found": 17, "false_alarms": 0.5, "auprc": 0.965},
+        "deviation": {"seizures_found": 0, "false_alarms": 0.5**0.5, "auprc": 0},
+    }
+    study = FinishedStudy(make_study(tmp_path, changes={"repeats": {"best": repeats}}), "best")
+    assert repeats_sentence(study).endswith("seizures found 17.0 ± 0.0, false alarms 0.5 ± 0.7, AUPRC 0.965 ± 0.000.")

@@ -78,12 +78,12 @@ def test_every_command_moves_to_the_same_point_and_szcore_agrees_on_predicts_fil
     assert f"is at least {rule.threshold:.4g}" in Path(found["report"]).read_text()
 
 
-def test_a_budget_that_cannot_be_shown_warns_and_one_without_rates_is_refused(ward, finished_study, capfd):
+def test_a_budget_that_cannot_be_shown_warns_and_one_without_rates_is_refused(ward, finished_study, capfd, tmp_path):
     api.load_model("ward", workspace=ward, max_false_alarms=1)
-    assert (
-        "8.0 hours cannot show at most 1 false alarms a day with 90% confidence. That takes 56"
-        in capfd.readouterr().err
-    )
+    warning = "8.0 hours cannot show at most 1 false alarm a day with 90% confidence. That takes 56"
+    assert warning in capfd.readouterr().err
+    notes = api.export("ward", tmp_path / "quiet", workspace=ward, max_false_alarms=1)["notes"]
+    assert "".join([*notes, capfd.readouterr().err]).count(warning) == 1
     for name, budget, words in (
         ("ward", -1, "0 or more"),
         ("ward", "2", "a number"),
