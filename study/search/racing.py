@@ -26,18 +26,32 @@ def _standing(trial_folds: Sequence[FoldReport], wanted: Collection[int], metric
     return statistics.fmean(scores) + _pooling_gain(trial_folds[: len(wanted)], metric) if scores else math.nan
 
 
-def _lead(folds: Sequence[FoldReport], leaders: Sequence[TrialRecord], metric: str) -> tuple[float, float] | None:
-    """By how much a trial is ahead of the leaders' mean on its folds, and by how much that may mislead.
+class _Leaders:
+    """The best complete trials. Hundreds of others are compared with them, so each level is worked out once."""
 
-    The second is the deviation of the leaders' own standing on these folds from their final scores.
-    """
-    wanted = {report.fold for report in folds if metric in report.metrics}
-    standings = np.array([_standing(leader.folds, wanted, metric) for leader in leaders])
-    errors = (standings - [leader.score or 0 for leader in leaders])[known := np.isfinite(standings)]
-    if not len(errors):
-        return None
-    deviation = errors.std(ddof=1) * math.sqrt(1 + 1 / len(errors)) if len(errors) > 1 else math.inf
-    return _standing(folds, wanted, metric) - standings[known].mean(), deviation
+    def __init__(self, trials: Sequence[TrialRecord], metric: str) -> None:
+        self.trials, self.metric = ranked_trials(trials)[:LEADERS], metric
+        self._levels: dict[frozenset[int], tuple[float, float] | None] = {}
+
+    def _level(self, wanted: Collection[int]) -> tuple[float, float] | None:
+        standings = np.array([_standing(leader.folds, wanted, self.metric) for leader in self.trials])
+        errors = (standings - [leader.score or 0 for leader in self.trials])[known := np.isfinite(standings)]
+        if not len(errors):
+            return None
+        deviation = errors.std(ddof=1) * math.sqrt(1 + 1 / len(errors)) if len(errors) > 1 else math.inf
+        return standings[known].mean(), deviation
+
+    def lead(self, folds: Sequence[FoldReport]) -> tuple[float, float] | None:
+        """By how much a trial is ahead of the leaders' mean on its folds, and by how much that may mislead.
+
+        The second is the deviation of the leaders' own standing on these folds from their final scores.
+        """
+        wanted = frozenset(report.fold for report in folds if self.metric in report.metrics)
+        if wanted not in self._levels:
+            self._levels[wanted] = self._level(wanted)
+        if (level := self._levels[wanted]) is None:
+            return None
+        return _standing(folds, wanted, self.metric) - level[0], level[1]
 
 
 def estimated_scores(trials: Sequence[TrialRecord], metric: str) -> list[tuple[TrialRecord, float]]:
@@ -46,10 +60,10 @@ def estimated_scores(trials: Sequence[TrialRecord], metric: str) -> list[tuple[T
     Folds differ in difficulty, so a pruned trial gets the leaders' mean score plus its lead over them.
     """
     complete = ranked_trials(trials)
-    leaders, scores = complete[:LEADERS], {}
-    level = statistics.fmean(leader.score or 0 for leader in leaders) if leaders else 0
+    leaders, scores = _Leaders(complete, metric), {}
+    level = statistics.fmean(leader.score or 0 for leader in leaders.trials) if leaders.trials else 0
     for trial in trials:
-        if trial.state == "pruned" and (lead := _lead(trial.folds, leaders, metric)) is not None:
+        if trial.state == "pruned" and (lead := leaders.lead(trial.folds)) is not None:
             scores[trial.configuration.key] = (trial, level + lead[0])
     complete += [trial for trial in trials if trial.state == "complete" and trial.beyond_limit]
     scores |= {trial.configuration.key: (trial, trial.score or 0) for trial in complete}
@@ -64,14 +78,15 @@ class PairedPruner:
 
     def __init__(self, metric: str) -> None:
         self.metric = metric
-        self._leaders: list[TrialRecord] = []
+        self._leaders = _Leaders([], metric)
 
     def add(self, trial: TrialRecord) -> None:
         """Take note of a finished trial."""
-        self._leaders = ranked_trials([*self._leaders, trial])[:LEADERS]
+        self._leaders = _Leaders([*self._leaders.trials, trial], self.metric)
 
     def should_prune(self, trial: int, folds: Sequence[FoldReport]) -> bool:
-        if len(self._leaders) < FEWEST_LEADERS or (found := _lead(folds, self._leaders, self.metric)) is None:
+        leaders = len(self._leaders.trials)
+        if leaders < FEWEST_LEADERS or (found := self._leaders.lead(folds)) is None:
             return False
         lead, deviation = found
-        return bool(lead + stdtrit(len(self._leaders) - 1, CONFIDENCE) * deviation < 0)
+        return bool(lead + stdtrit(leaders - 1, CONFIDENCE) * deviation < 0)

@@ -6,6 +6,7 @@ pruned trials. docs/reference/performance.md has the measurements.
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import chain
+from statistics import fmean
 
 import numpy as np
 from optuna import Study
@@ -45,11 +46,11 @@ def _over_the_usual(logarithms: Array, points: Array, wanted: Array) -> Array:
     return (wanted - centre) @ np.linalg.solve(inputs.T @ inputs + 0.1 * np.eye(len(centre)), inputs.T @ logarithms)
 
 
-def relative_seconds(trials: Sequence[TrialRecord], points: Array, wanted: Array) -> Array:
-    """A fold's time at `wanted` over the usual one."""
+def relative_seconds(trials: Sequence[TrialRecord], points: Array) -> Callable[[Array], Array]:
+    """What gives a fold's time at any points, over the usual one."""
     timed = [row for row, trial in enumerate(trials) if trial.folds]
-    seconds = np.log([1e-3 + np.mean([fold.seconds for fold in trials[row].folds]) for row in timed])
-    return np.exp(_over_the_usual(seconds, points[timed], wanted))
+    seconds = np.log([1e-3 + fmean(fold.seconds for fold in trials[row].folds) for row in timed])
+    return lambda wanted: np.exp(_over_the_usual(seconds, points[timed], wanted))
 
 
 def chance_within(limit: Cost, trials: Sequence[TrialRecord], points: Array, wanted: Array) -> Array:
@@ -115,12 +116,13 @@ class MethodSampler:
         trials = [trial for trial, _ in best_first]
         points = self.axes.points([trial.configuration.params for trial in trials])
         process, best = self._fit(best_first, points, running)
+        seconds = relative_seconds(trials, points)
 
         def promise(places: Array) -> Array:
             wanted = self.axes.points_at(places)
             gain = expected_improvement(*process.predict(wanted), best + MARGIN)
             gain *= chance_within(self.limit, trials, points, wanted)
-            return gain / relative_seconds(trials, points, wanted) ** time_weight if time_weight else gain
+            return gain / seconds(wanted) ** time_weight if time_weight else gain
 
         # A single parameter has few neighbours worth a trial.
         if self._later and len(tried) % (NEIGHBOUR_EVERY * (2 if len(self._later) == 1 else 1)) == 2:
