@@ -32,6 +32,7 @@ class RetiredWorkers:
     def __init__(self) -> None:
         self.faults: dict[Hashable, Fault] = {}  # by worker
         self.proven: set[Device] = set()  # those that have finished a fit
+        self._blamed: set[Hashable] = set()  # work, whose other folds may still be running elsewhere
         self._named: set[str] = set()
 
     def on(self, nodes: Sequence[Node]) -> list[Fault]:
@@ -46,7 +47,8 @@ class RetiredWorkers:
         """
         same = {name: each for name, each in self.faults.items() if each.work == fault.work and not each.certain}
         elsewhere = any(each.device != fault.device for each in same.values())
-        if not fault.certain and (elsewhere or (is_last and fault.device in self.proven)):
+        if not fault.certain and (fault.work in self._blamed or elsewhere or (is_last and fault.device in self.proven)):
+            self._blamed.add(fault.work)
             for name in same:
                 del self.faults[name]
             return False

@@ -84,7 +84,8 @@ def test_a_large_trial_gets_a_whole_gpu_and_one_that_upsets_any_gpu_fails_alone(
     output = finish(four.launch("large", TRIALS, "--gpus-per-trial", 0.5))
     table = pd.read_csv(four.workspace / "studies" / "large" / "trials.csv")
     assert list(table["error"].dropna()) == ["CUDA error: an illegal memory access was encountered."]
-    assert len({event["host"] for event in controls.events("stray access")}) == 2
+    # Free slots may run its other folds at once, so it can reach more than the two GPUs that convict it.
+    assert len({event["host"] for event in controls.events("stray access")}) >= 2
     assert len(controls.events("had a whole GPU")) == 3  # its folds
     assert four.result("large")["reference"]["test"]["auroc"] > 0.5
     assert output.count("reserve a GPU but train on the CPU. torch") == 1

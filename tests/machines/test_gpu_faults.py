@@ -74,6 +74,14 @@ def test_a_doubtful_error_is_the_trials_once_it_has_followed_it_to_another_devic
     assert list(retired.faults) == [2]
 
 
+def test_a_blamed_trials_folds_on_other_devices_retire_only_a_broken_one():
+    retired, third = RetiredWorkers(), Device("c", "node c", "0")
+    for worker, device in enumerate((A, B, third)):
+        retired.retire(worker, Fault("Odd.", device, "trial", certain=False), is_last=False)
+    assert not retired.faults
+    assert retired.retire(3, Fault("Broken.", third, "trial", certain=True), is_last=False)
+
+
 @pytest.mark.parametrize("proven", [False, True])
 def test_on_the_only_device_it_is_the_trials_if_others_have_run_there(proven):
     retired = RetiredWorkers()
