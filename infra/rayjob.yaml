@@ -31,7 +31,7 @@ spec:
           securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
           containers:
             - name: head
-              image: seizure-study:0.2.0
+              image: seizure-study:0.3.0
               envFrom:
                 - secretRef: {name: study-storage}
               securityContext: {allowPrivilegeEscalation: false}
@@ -60,7 +60,7 @@ spec:
               - {key: nvidia.com/gpu, operator: Exists, effect: NoSchedule}
             containers:
               - name: worker
-                image: seizure-study:0.2.0
+                image: seizure-study:0.3.0
                 envFrom:
                   - secretRef: {name: study-storage}
                 securityContext: {allowPrivilegeEscalation: false}
