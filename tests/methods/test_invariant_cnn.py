@@ -10,6 +10,7 @@ from pipelines.datasets.combining import load_together
 from pipelines.datasets.options import DataOptions
 from pipelines.features.rhythm import RATE, RhythmView, waveform_shape
 from pipelines.methods import invariant_cnn
+from pipelines.models.calibration import mean_log_odds
 from pipelines.models.fitting import checked_probabilities
 from pipelines.protocol.rules import Rules, make_protocol
 from pipelines.store.windows import Frames, Windows
@@ -69,18 +70,20 @@ def test_an_unusable_channel_changes_no_score(fault):
 
 @pytest.mark.slow
 def test_made_up_normal_eeg_keeps_a_model_of_patients_quiet_on_healthy_subjects(real_data, tmp_path):
-    space, flagged = space_of("invariant_cnn"), {}
+    space, fits = space_of("invariant_cnn"), {}
     parts = {name: DataOptions(data=real_data / name) for name in ("chbmit-excerpts", "healthy")}
     (cohort,) = make_protocol(load_together(parts, (), tmp_path), Rules()).populations
     examples, frames = cohort.examples, frames_of(cohort, space.views([space.reference()], cohort.montage), 1)
     healthy = examples["subject"].str.startswith("healthy")
     for baseline, share in product(("none", "subject"), (0, 0.25)):
         params = space.reference() | {"baseline": baseline, "normal_share": share}
-        method = fit(space, params, cohort, frames, examples[~healthy], 0)
-        flagged[baseline, share] = checked_probabilities(method, frames, examples[healthy])
-    assert (flagged["none", 0.25] > 0.5).mean() < 0.01
-    assert flagged["none", 0.25].mean() < flagged["none", 0].mean() / 2
-    assert (flagged["subject", 0.25] > 0.5).mean() < (flagged["subject", 0] > 0.5).mean() / 2
+        methods = (fit(space, params, cohort, frames, examples[~healthy], seed) for seed in range(15))
+        fits[baseline, share] = [checked_probabilities(method, frames, examples[healthy]) for method in methods]
+    assert all((probabilities > 0.5).mean() < 0.01 for probabilities in fits["none", 0.25])
+    # One fit is luck, and even a processor's rounding changes it. So fits are averaged, as a study's model does.
+    averaged = {key: mean_log_odds(probabilities) for key, probabilities in fits.items()}
+    assert averaged["none", 0.25].mean() < averaged["none", 0].mean() / 2
+    assert (averaged["subject", 0.25] > 0.5).mean() < (averaged["subject", 0] > 0.5).mean() / 2
 
 
 def test_waveform_shape_matches_scipy_and_numpy():
