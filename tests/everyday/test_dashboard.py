@@ -109,7 +109,8 @@ def test_a_study_does_not_stay_running_when_its_terminal_closes_or_it_is_killed(
 
     window, terminal = pty.openpty()
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal)
-    process = subprocess.Popen(["setsid", "--ctty", *command(*arguments)], **streams)
+    # Tests that run under nohup would hand its ignored SIGHUP down to the study.
+    process = subprocess.Popen(["env", "--default-signal=HUP", "setsid", "--ctty", *command(*arguments)], **streams)
     os.close(terminal)
     os.set_blocking(window, False)
 
