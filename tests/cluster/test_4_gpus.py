@@ -86,6 +86,7 @@ def test_a_large_trial_gets_a_whole_gpu_and_one_that_upsets_any_gpu_fails_alone(
     assert list(table["error"].dropna()) == ["CUDA error: an illegal memory access was encountered."]
     # Free slots may run its other folds at once, so it can reach more than the two GPUs that convict it.
     assert len({event["host"] for event in controls.events("stray access")}) >= 2
+    assert output.count("is retired") == 1  # the first that it met, until a second GPU showed whose fault it was
     assert len(controls.events("had a whole GPU")) == 3  # its folds
     assert four.result("large")["reference"]["test"]["auroc"] > 0.5
     assert output.count("reserve a GPU but train on the CPU. torch") == 1
